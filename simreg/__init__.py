@@ -1,0 +1,56 @@
+"""Experiments on simulation models: which inputs matter, whether to trust that, and which setting is best."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from simreg import design as design
+    from simreg import models as models
+    from simreg.analysis.control_variates import control_variates as control_variates
+    from simreg.analysis.subruns import subruns as subruns
+    from simreg.api.campaign import Campaign as Campaign
+    from simreg.api.fit import fit as fit
+    from simreg.api.metamodel import Metamodel as Metamodel
+    from simreg.api.optimize import Optimum as Optimum
+    from simreg.api.optimize import optimize as optimize
+    from simreg.api.result import Result as Result
+    from simreg.design import Design as Design
+    from simreg.errors import CollinearityError as CollinearityError
+    from simreg.errors import SimregError as SimregError
+    from simreg.errors import SimregWarning as SimregWarning
+    from simreg.execution.command import Command as Command
+    from simreg.factors import Factor as Factor
+
+# Names load on first use, so that a worker or `simreg --help` pays for neither scipy nor pandas.
+_HOMES = {
+    "Campaign": "api.campaign",
+    "CollinearityError": "errors",
+    "Command": "execution.command",
+    "Design": "design",
+    "Factor": "factors",
+    "Metamodel": "api.metamodel",
+    "Optimum": "api.optimize",
+    "Result": "api.result",
+    "SimregError": "errors",
+    "SimregWarning": "errors",
+    "control_variates": "analysis.control_variates",
+    "fit": "api.fit",
+    "optimize": "api.optimize",
+    "subruns": "analysis.subruns",
+}
+_PACKAGES = ("design", "models")
+__all__ = [*_HOMES, *_PACKAGES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"simreg.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"simreg.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'simreg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

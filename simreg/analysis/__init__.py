@@ -1,0 +1,1 @@
+"""Runs -> metamodel. No input or output."""

@@ -1,0 +1,1 @@
+"""The runs so far -> the next decision. No input, output or clock."""

@@ -1,0 +1,63 @@
+"""What a controller says to the driver, and what the driver hands back at the end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Generic, TypeAlias, TypeVar
+
+import attrs
+
+from simreg.runs import Order, Runs
+
+Question = TypeVar("Question")
+State = TypeVar("State")
+
+
+@attrs.frozen
+class Decision:
+    """One thing that the controller did, and why, in plain words with the numbers."""
+
+    kind: str
+    reason: str
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+@attrs.frozen(eq=False)
+class Plan(Generic[State]):
+    """One round: the runs to make next or, with no orders, the reason to stop.
+
+    `state` is all that the controller remembers, and it gets it back with the finished runs. `outlook` is its
+    guess at the number of runs in all, for a progress bar.
+    """
+
+    state: State
+    decisions: tuple[Decision, ...] = ()
+    orders: tuple[Order, ...] = ()
+    stopped: str | None = None
+    outlook: int | None = None
+
+
+Step: TypeAlias = Callable[[Question, State | None, Runs], Plan[State]]
+"""A controller: a pure function of the question, its last state (None at first) and the runs it ordered."""
+
+
+@attrs.frozen(eq=False)
+class History(Generic[State]):
+    """A study as it stands.
+
+    `runs` holds every finished run, those of an unfinished last round too, and `pending` the rest of that
+    round. `stopped` is the last plan's reason, or else "budget", "time" or "interrupted". `notes` are the
+    driver's own warnings, such as a model that gave two answers on one seed.
+    """
+
+    plans: tuple[Plan[State], ...]
+    runs: Runs
+    stopped: str
+    pending: tuple[Order, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def decisions(self) -> tuple[Decision, ...]:
+        return tuple(decision for plan in self.plans for decision in plan.decisions)

@@ -1,0 +1,61 @@
+"""The errors that a user can cause. Each names its cause and the way out."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A message stays readable with this many names; the rest are counted.
+MOST_LISTED = 12
+
+
+class SimregError(Exception):
+    """Something in the request, the model or the data that the user can mend."""
+
+
+class SimregWarning(UserWarning):
+    """The answer is given, but deserves a doubt."""
+
+
+class CollinearityError(SimregError):
+    """The points cannot tell some terms apart. `extra_points` holds the fewest runs that mend it."""
+
+    def __init__(
+        self, message: str, aliased: Sequence[str] = (), extra_points: pd.DataFrame | None = None
+    ) -> None:
+        super().__init__(message)
+        self.aliased = tuple(aliased)
+        self.extra_points = extra_points
+
+
+def listing(names: Iterable[object]) -> str:
+    """Names joined for a sentence: 'a, b and c'."""
+    words = [str(name) for name in names]
+    if len(words) > MOST_LISTED:
+        words = [*words[: MOST_LISTED - 1], f"{len(words) - MOST_LISTED + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    folded = {option.casefold(): option for option in known}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    if near:
+        return f"Did you mean {folded[near[0]]!r}?"
+    return f"The choices are {listing(map(repr, folded.values()))}." if folded else ""
+
+
+def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise SimregError(f"{argument}={value!r} is not known. {suggestion(value, choices)}")
+
+
+def check_probability(argument: str, value: object) -> None:
+    """Refuse a confidence or a significance level that is not strictly between 0 and 1."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < 1:
+        raise SimregError(f"{argument} must be a number between 0 and 1, not {value!r}. Write 95% as 0.95.")

@@ -1,0 +1,1 @@
+"""Point and seed -> run, and the store. No statistics."""

@@ -1,0 +1,136 @@
+"""Runs: which are wanted, on what seeds, and what came of them."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from simreg.factors import Integers, Level, Mask, Point, Vector
+
+SEED_KINDS = ("independent", "common")
+# The parameters through which a simulation gets its randomness.
+RANDOM_PARAMETERS = ("rng", "seed", "streams")
+# The columns that a table of runs has beside its factors and outputs.
+RUN_COLUMNS = ("replicate", "seed", "status")
+# The one output of a simulation that returns a bare number.
+SOLE_RESPONSE = "y"
+_SEED_MASK = np.uint64(2**31 - 1)
+
+
+@attrs.frozen
+class Order:
+    """Runs wanted at one point. Replicates are numbered from 1."""
+
+    point: Point
+    replicates: range
+
+
+@attrs.frozen
+class Run:
+    """One run for the user to make: what `ask` hands out, and `tell` takes back."""
+
+    point: dict[str, Level] = attrs.field(hash=False)
+    replicate: int
+    seed: int
+
+
+@attrs.frozen(eq=False)
+class Batch:
+    """Finished runs at one point, in columns, sorted by replicate.
+
+    A failed run has NaN outputs and its traceback in `errors`, under its replicate number. Where a simulation
+    returned subruns, `outputs` holds their mean and `subruns` the values, by output and replicate number.
+    """
+
+    point: Point
+    replicates: Integers
+    seeds: Integers
+    outputs: Mapping[str, Vector]
+    seconds: Vector
+    errors: Mapping[int, str] = attrs.field(factory=dict)
+    subruns: Mapping[str, Mapping[int, Vector]] = attrs.field(factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.replicates)
+
+    @property
+    def ok(self) -> Mask:
+        return ~np.isin(self.replicates, list(self.errors)) if self.errors else np.ones(len(self), dtype=bool)
+
+    def select(self, keep: Mask) -> Batch:
+        """The runs where `keep` is true."""
+        kept = set(self.replicates[keep].tolist()) if self.errors or self.subruns else set()
+        return Batch(
+            self.point,
+            self.replicates[keep],
+            self.seeds[keep],
+            {name: values[keep] for name, values in self.outputs.items()},
+            self.seconds[keep],
+            {number: error for number, error in self.errors.items() if number in kept},
+            {name: {n: part for n, part in parts.items() if n in kept} for name, parts in self.subruns.items()},
+        )
+
+
+Runs: TypeAlias = Mapping[Point, Batch]
+"""The runs so far: one batch a point, the points in the order in which they were first ordered."""
+
+
+def join_batches(batches: Sequence[Batch]) -> Batch:
+    """One batch from several at the same point, whatever order they finished in."""
+    if len(batches) == 1:
+        return batches[0]
+    replicates = np.concatenate([batch.replicates for batch in batches])
+    order = np.argsort(replicates, kind="stable")
+
+    def output(name: str) -> Vector:
+        parts = [b.outputs[name] if name in b.outputs else np.full(len(b), np.nan) for b in batches]
+        return np.concatenate(parts)[order]
+
+    subruns: dict[str, dict[int, Vector]] = {}
+    for batch in batches:
+        for name, parts in batch.subruns.items():
+            subruns.setdefault(name, {}).update(parts)
+    return Batch(
+        batches[0].point,
+        replicates[order],
+        np.concatenate([batch.seeds for batch in batches])[order],
+        {name: output(name) for name in dict.fromkeys(name for batch in batches for name in batch.outputs)},
+        np.concatenate([batch.seconds for batch in batches])[order],
+        dict(sorted((number, error) for batch in batches for number, error in batch.errors.items())),
+        subruns,
+    )
+
+
+def count_runs(runs: Runs) -> int:
+    return sum(len(batch) for batch in runs.values())
+
+
+def output_names(runs: Runs) -> list[str]:
+    return list(dict.fromkeys(name for batch in runs.values() for name in batch.outputs))
+
+
+def run_seeds(seed: int, point: Mapping[str, Level] | None, replicates: Sequence[int] | Integers) -> Integers:
+    """The seeds of these replicates, in 1 .. 2^31 - 1. With `point=None` they are the common seeds.
+
+    The replicate numbers go through a permutation keyed by the campaign's seed and the point's values. So a
+    point's seeds never repeat, and neighbours share no pattern that a linear generator could pass on.
+    Stores rely on these values: they must never change.
+    """
+    values = sorted((name, float(v) if type(v) is int else v) for name, v in (point or {}).items())
+    digest = hashlib.blake2b(json.dumps([seed, values]).encode(), digest_size=32).digest()
+    keys = np.frombuffer(digest, dtype="<u4").astype(np.uint64).reshape(4, 2)
+
+    def permute(numbers: np.ndarray[tuple[int, ...], np.dtype[np.uint64]]) -> Integers:
+        for offset, multiplier in keys:
+            numbers = ((numbers + offset) & _SEED_MASK) * (multiplier | np.uint64(1)) & _SEED_MASK
+            numbers ^= numbers >> np.uint64(15)
+        return numbers.astype(np.int64)
+
+    seeds = permute(np.concatenate([[0], np.asarray(replicates)]).astype(np.uint64))
+    # Zero is no seed. No replicate is numbered 0, so the seed that it would get is free to stand in.
+    return np.where(seeds[1:] == 0, seeds[0], seeds[1:])
