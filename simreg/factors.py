@@ -76,9 +76,13 @@ class Factor:
         if self.low > self.high:
             raise self._error(f"has a reversed range. Write ({self.high}, {self.low}), the low end first.")
         if self.low == self.high:
-            raise self._error(f"has an empty range: both ends are {self.low}. Widen it, or pass it in `fixed`.")
+            raise self._error(
+                f"has an empty range: both ends are {self.low}. Widen it, or pass it in `fixed`."
+            )
         if self.log and self.low <= 0:
-            raise self._error(f"is on a log scale, so its range must lie above zero, not start at {self.low}.")
+            raise self._error(
+                f"is on a log scale, so its range must lie above zero, not start at {self.low}."
+            )
         if self.integer and (self.low % 1 or self.high % 1):
             raise self._error(f"is an integer, so its ends must be whole, not ({self.low}, {self.high}).")
 

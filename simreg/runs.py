@@ -72,7 +72,10 @@ class Batch:
             {name: values[keep] for name, values in self.outputs.items()},
             self.seconds[keep],
             {number: error for number, error in self.errors.items() if number in kept},
-            {name: {n: part for n, part in parts.items() if n in kept} for name, parts in self.subruns.items()},
+            {
+                name: {n: part for n, part in parts.items() if n in kept}
+                for name, parts in self.subruns.items()
+            },
         )
 
 

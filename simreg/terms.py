@@ -79,7 +79,9 @@ Terms: TypeAlias = tuple[Term, ...]
 def _power_name(piece: Piece, power: int) -> str:
     if power == 1:
         return piece.name
-    return f"({piece.name})^{power}" if "/" in piece.name and piece.form != "plain" else f"{piece.name}^{power}"
+    return (
+        f"({piece.name})^{power}" if "/" in piece.name and piece.form != "plain" else f"{piece.name}^{power}"
+    )
 
 
 def term(*names: str) -> Term:
@@ -130,7 +132,9 @@ def read_terms(text: str) -> Terms:
             )
         power = int(found[3] or 1)
         if not 1 <= power <= HIGHEST_POWER:
-            raise SimregError(f"The model {text!r} has the power {power}. Powers run from 1 to {HIGHEST_POWER}.")
+            raise SimregError(
+                f"The model {text!r} has the power {power}. Powers run from 1 to {HIGHEST_POWER}."
+            )
         crossed[-1] += [_read_piece(found[1] or found[2])] * power
         position = found.end() + 1
         if joint == "*":
@@ -172,13 +176,19 @@ def check_terms(terms: Terms, factors: Factors) -> None:
         for name in each.factors:
             if name not in named:
                 known = [*named, *NAMED_MODELS] if len(terms) == 1 else named
-                raise SimregError(f"The model names {name!r}, which is not a factor. {suggestion(name, known)}")
+                raise SimregError(
+                    f"The model names {name!r}, which is not a factor. {suggestion(name, known)}"
+                )
         for piece, power in each.powers.items():
             own, over = named[piece.factor], named[piece.over or piece.factor]
             if (own.qualitative or over.qualitative) and (piece.form != "plain" or power > 1):
-                raise SimregError(f"The term {each.name} does arithmetic on a qualitative factor. Leave it out.")
+                raise SimregError(
+                    f"The term {each.name} does arithmetic on a qualitative factor. Leave it out."
+                )
             if piece.form == "log" and own.low <= 0:
-                raise SimregError(f"The term {each.name} needs {own.name} above zero; it starts at {own.low:g}.")
+                raise SimregError(
+                    f"The term {each.name} needs {own.name} above zero; it starts at {own.low:g}."
+                )
             if piece.form in ("reciprocal", "ratio") and over.low <= 0 <= over.high:
                 raise SimregError(f"The term {each.name} divides by {over.name}, whose range includes zero.")
             if piece.over == piece.factor:
