@@ -1,0 +1,6 @@
+"""`python -m simreg`."""
+
+from simreg.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""Text typed on the command line -> numbers, levels and factors."""
+
+import json
+import re
+from typing import Any
+
+from simreg.errors import SimregError, suggestion
+
+# A leading zero marks a label, such as 007, and not a number.
+_INTEGER = re.compile(r"[+-]?(0|[1-9][0-9]*(_[0-9]+)*)")
+_DECIMAL = re.compile(r"[+-]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|[0-9]+[eE][+-]?[0-9]+|inf)")
+_TRUTH = {"true": True, "false": False}
+# Not "none", which is a likely name for a policy.
+_NOTHING = ("None", "null")
+# The words that may follow a range or its levels. Each is an argument of Factor.
+_MARKS = ("log", "integer", "qualitative")
+
+
+def read_value(text: str) -> Any:
+    """A number, true or false, None, JSON (quoted text, a list, an object), or else the text itself."""
+    word = text.strip()
+    if _INTEGER.fullmatch(word):
+        return int(word)
+    if _DECIMAL.fullmatch(word):
+        return float(word)
+    if word.lower() in _TRUTH:
+        return _TRUTH[word.lower()]
+    if word in _NOTHING:
+        return None
+    try:
+        return json.loads(word) if word.startswith(('"', "[", "{")) else word
+    except ValueError:
+        return word
+
+
+def read_assignments(flag: str, written: list[str] | None, example: str) -> dict[str, str]:
+    """Name -> the text after its equals sign."""
+    pairs: dict[str, str] = {}
+    for assignment in written or ():
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not name:
+            raise SimregError(f"{flag} {assignment} needs a name and a value, as in {flag} {example}.")
+        if name in pairs:
+            raise SimregError(f"{flag} gives {name!r} twice. Keep one.")
+        pairs[name] = text
+    return pairs
+
+
+def read_factor(name: str, text: str) -> Any:
+    """A factor from low:high or from levels with commas, either followed by marks such as :log."""
+    from simreg.factors import Factor, is_number
+
+    parts = [part.strip() for part in text.split(":")]
+    marks: dict[str, Any] = {}
+    while len(parts) > 1 and parts[-1] in _MARKS:
+        marks[parts.pop()] = True
+    extent = ":".join(parts)
+    if "," in extent:
+        levels = [read_value(level) for level in extent.split(",")]
+        # Decimal commas, brackets and misspelt marks would otherwise pass as qualitative levels.
+        muddled = extent[0] in "([" or (":" in extent and any(map(is_number, levels)))
+        if not muddled and "" not in levels:
+            return Factor(levels=levels, name=name, **marks)
+    elif len(parts) == 1 and extent:
+        raise SimregError(
+            f"The factor {name!r} has the one value {extent}. Write a range ({name}=0.4:0.7) or levels "
+            f"({name}=fifo,spt), or hold it constant with --fixed {name}={extent}."
+        )
+    elif len(parts) > 2:
+        raise SimregError(
+            f"The factor {name!r} has {parts[-1]!r} after its range. {suggestion(parts[-1], _MARKS)} "
+            "For levels, list them with commas."
+        )
+    elif all(map(is_number, ends := [read_value(part) for part in parts])):
+        return Factor(*ends, name=name, **marks) if marks else tuple(ends)
+    raise SimregError(
+        f"The factor {name!r} is {text!r}, which is neither a range of numbers ({name}=0.4:0.7) nor levels "
+        f"with commas between them ({name}=10,20,50)."
+    )
