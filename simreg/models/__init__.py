@@ -1,1 +1,19 @@
-"""Example simulations."""
+"""Example simulations, to hand to a campaign or to call by hand: `queue(0.5, 1.0, streams=1)`."""
+
+from simreg.models.exchange import call_log, erlang_b, reference_mean, telephone
+from simreg.models.harbour import terminal
+from simreg.models.queueing import queue, times_in_system
+from simreg.models.stock import inventory
+from simreg.models.wiring import grading
+
+__all__ = [
+    "call_log",
+    "erlang_b",
+    "grading",
+    "inventory",
+    "queue",
+    "reference_mean",
+    "telephone",
+    "terminal",
+    "times_in_system",
+]
