@@ -29,7 +29,7 @@ def p_value(p: float) -> str:
 
 
 def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that a user's name for a thing cannot steer a terminal."""
+    """Text with its control characters spelled out, so that a name cannot steer a terminal."""
     return "".join(
         ascii(char)[1:-1]
         if char != "\n" and (unicodedata.category(char) in ("Cc", "Cs") or char in _DIRECTION_MARKS)

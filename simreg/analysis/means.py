@@ -1,0 +1,170 @@
+"""The points' means with their covariance S, and the uncertainty of any linear form in them.
+
+A coefficient, a prediction and a cross-validation error are all linear forms c'ybar, with variance c'Sc.
+S is never built: it is a diagonal plus, under common seeds, D D' with a column of D for each replicate.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.sample import Sample
+from simreg.analysis.transforms import IDENTITY, Transform
+from simreg.factors import Mask, Matrix, Vector
+
+# A mean is known no better than this share of its size, so that rounding never counts as evidence.
+ROUNDING = 16 * float(np.finfo(float).eps)
+# Beyond this, t is the normal distribution to every printed digit.
+MOST_DF = 1e9
+# A small sample seldom shows its own tail. So a guarded interval assumes that single runs are at least this
+# skewed (the exponential has 2), and lets go of that as the degrees of freedom approach TRUSTED_DF.
+ASSUMED_SKEWNESS = 3.0
+TRUSTED_DF = 60
+
+
+@attrs.frozen(eq=False)
+class Means:
+    """The means on the scale of the fit.
+
+    `variances` is the diagonal part of S, and `third` the matching third cumulants. Where a point `borrowed`
+    the pooled variance, its `df` are the pool's. `deviations` is D, or None with independent seeds.
+    """
+
+    values: Vector
+    variances: Vector
+    third: Vector
+    df: Vector
+    borrowed: Mask
+    counts: Vector
+    deviations: Matrix | None = None
+    guarded: bool = False
+
+    @property
+    def total_variances(self) -> Vector:
+        """The diagonal of S."""
+        if self.deviations is None:
+            return self.variances
+        total: Vector = self.variances + np.einsum("ir,ir->i", self.deviations, self.deviations)
+        return total
+
+    @property
+    def rounding(self) -> float:
+        return max(ROUNDING * float(np.abs(self.values).max()), float(np.finfo(float).tiny) ** 0.25)
+
+    def transformed(self, transform: Transform) -> Means:
+        """The transformed means, with their covariance by the delta method."""
+        if transform == IDENTITY:
+            return self
+        slope = transform.slope(self.values)
+        return attrs.evolve(
+            self,
+            values=transform.forward(self.values),
+            variances=self.variances * slope**2,
+            third=self.third * slope**3,
+            deviations=None if self.deviations is None else self.deviations * slope[:, None],
+        )
+
+
+@attrs.frozen(eq=False)
+class Estimates:
+    """Linear forms in the means. `skewness` is the size of it that their intervals allow for."""
+
+    estimate: Vector
+    se: Vector
+    df: Vector
+    skewness: Vector
+
+    def multiplier(self, confidence: float) -> Vector:
+        """Student's t, widened by the first Cornish-Fisher term of a skewed mean (Johnson 1978)."""
+        t = -special.stdtrit(self.df, (1 - confidence) / 2)
+        widened: Vector = t + self.skewness * (2 * t**2 + 1) / 6
+        return widened
+
+    def half_width(self, confidence: float) -> Vector:
+        return self.multiplier(confidence) * self.se
+
+    @property
+    def p(self) -> Vector:
+        """Two-sided, against zero: below 0.05 exactly when the 95% interval excludes zero."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            excess = np.maximum(np.abs(self.estimate) / self.se - self.skewness / 6, 0)
+            t = np.where(
+                np.isinf(excess), excess, 2 * excess / (1 + np.sqrt(1 + 4 / 3 * self.skewness * excess))
+            )
+        p: Vector = 2 * special.stdtr(self.df, -t)
+        return p
+
+
+def point_means(sample: Sample, *, guarded: bool = False) -> Means:
+    """The means of a sample that has replicates. A point with one run borrows the pooled variance.
+
+    `guarded` is for runs whose number was chosen from the runs themselves, as in a campaign: intervals allow
+    for skewness, and a point whose runs all agree is not taken to be certain while others vary.
+    """
+    counts, borrowed = sample.counts.astype(float), sample.counts == 1
+    df = np.where(borrowed, sample.pooled_df, counts - 1)
+    variances = np.where(borrowed, sample.pooled_variance, sample.variances) / counts
+    third, deviations = np.zeros(len(counts)), None
+    if sample.values is not None and (sample.common or guarded):
+        owners = sample.owners
+        centred = sample.values - sample.means[owners]
+        if sample.common and sample.replicates is not None:
+            labels, columns = np.unique(sample.replicates, return_inverse=True)
+            deviations = np.zeros((len(counts), len(labels)))
+            deviations[owners, columns] = centred / np.sqrt(counts * np.maximum(counts - 1, 1))[owners]
+            variances = np.where(borrowed, variances, 0.0)
+        else:
+            cubes = np.bincount(owners, centred * centred * centred)
+            third = cubes / (counts * np.maximum(counts - 1, 1) * np.maximum(counts - 2, 1))
+        if guarded:
+            variances = variances + np.where(sample.variances == 0, _unseen_event(sample) / counts**2, 0.0)
+    return Means(sample.means, variances, third, df, borrowed, counts, deviations, guarded)
+
+
+def _unseen_event(sample: Sample) -> float:
+    """The squared size of one event that a point's runs may have missed so far."""
+    assert sample.values is not None
+    if not np.any(sample.variances == 0):
+        return 0.0
+    if sample.noiseless:
+        return float(may_hide_events(sample))
+    odd = sample.values - np.repeat(sample.values[np.cumsum(sample.counts) - 1], sample.counts)
+    return float(np.median(np.abs(odd[odd != 0])) ** 2)
+
+
+def may_hide_events(sample: Sample) -> bool:
+    """Whether replicates that all agree may be counts of an event that is rare, or nearly sure."""
+    return sample.noiseless and bool(np.all((sample.means == 0) | (sample.means == 1)))
+
+
+def combine(means: Means, forms: Matrix) -> Estimates:
+    """A linear form for each row: Satterthwaite's df, or under common seeds those of the replicates."""
+    # In units of the largest standard error, fourth powers neither overflow nor vanish.
+    unit = max(float(np.sqrt(means.total_variances.max())), means.rounding)
+    parts = forms**2 * (means.variances / unit**2)
+    variance = parts.sum(axis=1)
+    # Points that borrow share one estimate of the variance, so together they count once.
+    lent = parts[:, means.borrowed].sum(axis=1) ** 2 / means.df.max(initial=1, where=means.borrowed)
+    spread = parts**2 @ np.where(means.borrowed, 0.0, 1 / np.maximum(means.df, 1)) + lent
+    third = forms**3 @ (means.third / unit**3)
+    if means.deviations is None:
+        assumed = np.abs((np.sign(forms) * parts**1.5) @ means.counts**-0.5)
+    else:
+        shares = forms @ means.deviations / unit
+        shared = np.einsum("jr,jr->j", shares, shares)
+        replicates = max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1)
+        variance, spread = variance + shared, spread + shared**2 / replicates
+        third = np.einsum("jr,jr,jr->j", shares, shares, shares)
+        assumed = shared**1.5 / np.sqrt(replicates + 1)
+    known = variance > (means.rounding / unit) ** 2 * 1e-4
+    df = np.where(known, variance**2 / np.maximum(spread, 1e-300), means.df.sum()).clip(1, MOST_DF)
+    skewness = np.zeros(len(forms))
+    if means.guarded:
+        assumed *= ASSUMED_SKEWNESS * np.maximum(1 - df / TRUSTED_DF, 0)
+        skewness = np.where(
+            known, np.maximum(np.abs(third), assumed) / np.where(known, variance, 1) ** 1.5, 0
+        )
+    se = np.maximum(unit * np.sqrt(variance), means.rounding * np.linalg.norm(forms, axis=1))
+    return Estimates(forms @ means.values, se, df, skewness)
