@@ -1,0 +1,79 @@
+"""A text file's bytes -> its text."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from simreg.errors import SimregError
+
+# The longer marks come first, because UTF-32's starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What Windows saves in, in Chinese, Japanese, Korean, Cyrillic, Greek, Hebrew and Arabic.
+_CODE_PAGES = ["gbk", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1255", "cp1256"]
+_WESTERN = "cp1252"
+# This many bytes show what kind of file it is.
+PROBED_BYTES = 65_536
+# Text has next to no control characters. Compressed or other binary data has one in ten.
+BINARY_SHARE = 0.02
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+_FENCED = re.compile(r"\A(\s*)```[\w-]*[ \t]*(?=[\r\n])|```\s*\Z")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero in every other byte of its digits and separators.
+    head = content[:PROBED_BYTES]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _western(byte: re.Match[str]) -> str:
+    return bytes([ord(byte[0]) - 0xDC00]).decode(_WESTERN, errors="replace")
+
+
+def _code_page(content: bytes) -> str:
+    """Western accents stand alone or in pairs among plain letters. Other scripts fill whole words."""
+    words = dict.fromkeys(re.findall(rb"[^\x00-\x3f]*[\x80-\xff][^\x00-\x3f]*", content[:PROBED_BYTES]))
+    sample = b" ".join(words)
+    if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
+            return best.encoding
+    return _WESTERN
+
+
+def _decoded(content: bytes) -> tuple[str, list[str]]:
+    if encoding := _wide_encoding(content):
+        return content.decode(encoding, errors="replace"), []
+    text = content.decode("utf-8-sig", errors="surrogateescape")
+    if text.isascii() or not _ESCAPED_BYTE.search(text):
+        return text, []
+    mended, strays = _ESCAPED_BYTE.subn(_western, text)
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 4 * strays:
+        return mended, [f"The file is UTF-8 but for {strays:,} bytes, which are read as {_WESTERN}."]
+    encoding = _code_page(content)
+    return content.decode(encoding, errors="replace"), [
+        f"The file is not UTF-8, and is read as {encoding}. If names look wrong, save it as UTF-8."
+    ]
+
+
+def decode(content: bytes, source: str) -> tuple[str, list[str]]:
+    """The text, without a code fence around it, and a note if its encoding is a guess."""
+    text, notes = _decoded(content)
+    head = text[:PROBED_BYTES]
+    if len(_CONTROL.findall(head)) > BINARY_SHARE * len(head):
+        raise SimregError(f"{source} is neither text nor a workbook. Save the table as CSV or xlsx.")
+    # The fence's line stays, as a blank one, so that the rows keep their numbers.
+    return (_FENCED.sub(r"\1", text) if head.lstrip().startswith("```") else text), notes

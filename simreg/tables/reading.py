@@ -1,0 +1,172 @@
+"""A file, or a table in memory -> `Table`. The content decides the format, not the file's name."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from simreg.errors import SimregError, listing, suggestion
+from simreg.tables.columns import type_columns
+from simreg.tables.decoding import decode
+from simreg.tables.delimited import find_separator, split_rows
+from simreg.tables.grid import MOST_BYTES, Grid, check_bytes, make_grid
+from simreg.tables.layout import distinct_names, frame_grid
+from simreg.tables.netlogo import behaviorspace_table, last_steps
+from simreg.tables.records import JSON_START, json_table, plain_columns
+from simreg.tables.table import Table, matching_names
+from simreg.tables.workbook import OLD_EXCEL, ZIP, read_sheets
+
+_GZIP = b"\x1f\x8b"
+_OTHER_FORMATS = {
+    b"PAR1": "a Parquet file. Pass the DataFrame from pandas.read_parquet, or save it as CSV",
+    b"SQLite format 3": "a SQLite database. If it is a stored study, use `simreg report`",
+    b"%PDF": "a PDF. Save the table as CSV or xlsx",
+}
+
+
+def _locate(path: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """The file, and the sheet if the path ends in `#sheet`."""
+    whole = Path(os.path.expanduser(path))
+    name, _, sheet = whole.name.partition("#")
+    if name and sheet and not os.path.exists(whole) and os.path.exists(whole.with_name(name)):
+        return whole.with_name(name), sheet
+    return whole, None
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise SimregError(f"{path} is a folder. Name the file in it that holds the runs.")
+        check_bytes(path.stat().st_size, path.name)
+        # A pipe has no size, and compressed data hides its own, so reading stops at the limit too.
+        with path.open("rb") as stream:
+            content = stream.read(MOST_BYTES + 1)
+        if content.startswith(_GZIP):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MOST_BYTES + 1)
+    except FileNotFoundError:
+        near = suggestion(path.name, (each.name for each in path.parent.glob("*.*")))
+        hint = near if near.startswith("Did") else f"The current folder is {Path.cwd()}."
+        raise SimregError(f"There is no file {str(path)!r}. {hint}") from None
+    except (OSError, ValueError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise SimregError(
+            f"{path.name[:200]!r} cannot be read: {reason}. Check the path and the file."
+        ) from None
+    check_bytes(len(content), path.name)
+    return content
+
+
+def _grid_table(grid: Grid, source: str, wanted: Sequence[str]) -> Table:
+    if not len(grid.cells):
+        raise SimregError(f"{source} is empty. Export the runs again.")
+    return behaviorspace_table(grid, source) or frame_grid(grid, source, wanted)
+
+
+def _workbook_table(content: bytes, source: str, sheet: str | None, wanted: Sequence[str]) -> Table:
+    """The first sheet that has the wanted columns, or else the one with the most numbers."""
+    tables, refusals = {}, []
+    for name, grid in read_sheets(content, source, sheet):
+        try:
+            tables[name] = type_columns(_grid_table(grid, source, wanted))
+        except SimregError as refusal:
+            refusals.append((grid.cells.size, refusal))
+    if not tables:
+        raise max(refusals, key=lambda pair: pair[0], default=(0, SimregError(f"{source} has no sheet.")))[1]
+    fitting = [
+        name
+        for name, table in tables.items()
+        if wanted and all(matching_names(column, table.names) for column in wanted)
+    ]
+    chosen = (fitting or [max(tables, key=lambda name: tables[name].frame.select_dtypes("number").size)])[0]
+    table = tables[chosen]
+    others = [name for name in fitting or tables if name != chosen]
+    if not others:
+        return table
+    note = (
+        f"{source} has several sheets. {chosen!r} is read, not {listing(map(repr, others))}. "
+        f"To choose, write {source + '#' + others[0]!r}."
+    )
+    return attrs.evolve(table, source=f"{source}#{chosen}", notes=(note, *table.notes))
+
+
+def _text_table(content: bytes, source: str, wanted: Sequence[str]) -> Table:
+    for start, what in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise SimregError(f"{source} is {what}.")
+    text, notes = decode(content, source)
+    if text[:100].lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
+        raise SimregError(
+            f"{source} is a web page or XML. Open it in a spreadsheet, and save it as CSV or xlsx."
+        )
+    if JSON_START.match(text):
+        table = type_columns(json_table(text, source))
+    else:
+        separator = find_separator(text)
+        grid = make_grid(split_rows(text, separator, source), source)
+        # Spreadsheets turn to semicolons where the comma is the decimal mark.
+        table = type_columns(_grid_table(grid, source, wanted), likely="," if separator == ";" else None)
+    return attrs.evolve(table, notes=(*notes, *table.notes))
+
+
+def _finished(table: Table) -> Table:
+    if table.frame.empty:
+        raise SimregError(f"{table.source} has no rows of data. Give a table with a row a run or a point.")
+    return last_steps(table)
+
+
+def read_table(path: str | os.PathLike[str], wanted: Sequence[str] = ()) -> Table:
+    """The table in a file. `wanted` are names of columns, which help to find the right sheet and header."""
+    file, sheet = _locate(path)
+    content = _read_bytes(file)
+    if content.startswith((ZIP, OLD_EXCEL)):
+        return _finished(_workbook_table(content, file.name, sheet, wanted))
+    if sheet is not None:
+        raise SimregError(
+            f"{file.name} is no workbook, so it has no sheet {sheet!r}. Leave out the '#' part."
+        )
+    return _finished(_text_table(content, file.name, wanted))
+
+
+def _frame(data: object, source: str) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        # A named index, as after groupby or pivot, holds columns.
+        named = [name for name in data.index.names if name is not None and name not in data.columns]
+        return data.reset_index(named) if named else data
+    if isinstance(data, pd.Series):
+        return _frame(data.to_frame() if data.index.names != [None] else data.to_dict(), source)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return pd.DataFrame(data)
+    if hasattr(data, "to_pandas"):
+        return _frame(data.to_pandas(), source)
+    columns = plain_columns(data, source)
+    try:
+        return pd.DataFrame(
+            {name: pd.Series(values).reset_index(drop=True) for name, values in columns.items()}
+        )
+    except ValueError as error:
+        raise SimregError(f"{source} has a column that is not a plain list of values ({error}).") from None
+
+
+def _column_name(label: object) -> str:
+    return " ".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)
+
+
+def as_table(data: object, wanted: Sequence[str] = ()) -> Table:
+    """The table in a path, DataFrame, mapping of columns or list of records, which is left unchanged."""
+    if isinstance(data, str | os.PathLike):
+        return read_table(data, wanted)
+    source = "The table"
+    given = _frame(data, source)
+    frame = given.copy(deep=False)
+    frame.columns = pd.Index(distinct_names([_column_name(label) for label in given.columns]))
+    frame.index = pd.RangeIndex(len(frame))
+    has_numbers = any(dtype.kind in "fiu" for dtype in frame.dtypes)
+    return _finished(type_columns(Table(frame, source, given.index), keep_labels=has_numbers))

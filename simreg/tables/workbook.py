@@ -1,0 +1,88 @@
+"""Workbooks (xlsx, xlsm, xlsb, xls and ods) -> a grid a sheet."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError, SheetVisibleEnum
+
+from simreg.errors import SimregError, suggestion
+from simreg.tables.cells import guarded
+from simreg.tables.grid import Grid, check_bytes, check_cells, make_grid
+from simreg.tables.table import matching_names
+from simreg.tables.writing import TYPED_PROPERTY
+
+ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_CHUNK = 1 << 22
+_FILLED_CELL = re.compile(rb'\sr="([A-Z]{1,3})(\d{1,10})"[^>/]{0,200}>')
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _inspect_archive(content: bytes, source: str) -> bool:
+    """Refuse a workbook that is small only on disk. Returns whether `write_table` wrote it.
+
+    The reader lays a sheet out in full, so one cell in the far corner would take all the memory there is.
+    """
+    typed = False
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_bytes(sum(member.file_size for member in archive.infolist()), f"{source}, unpacked,")
+        for member in archive.infolist():
+            height = width = 0
+            # Reading to the end also proves that the member is no larger than it claims.
+            with archive.open(member) as stream:
+                while chunk := stream.read(_CHUNK):
+                    typed |= member.filename == "docProps/custom.xml" and TYPED_PROPERTY.encode() in chunk
+                    if "worksheets/" in member.filename and (cells := _FILLED_CELL.findall(chunk)):
+                        height = max(height, int(cells[-1][1]))
+                        width = max(width, *map(_column_number, {letters for letters, _ in cells}))
+                        check_cells(height, width, source)
+    return typed
+
+
+def _cell(cell: Any, typed: bool) -> Any:
+    if isinstance(cell, float) and cell.is_integer():
+        return int(cell)
+    if isinstance(cell, bool):
+        return str(cell)  # As text it cannot be mistaken for the 0 or 1 that it equals.
+    return guarded(cell) if typed and isinstance(cell, str) else cell
+
+
+def _grid(sheet: CalamineSheet, typed: bool, source: str) -> Grid:
+    check_cells(sheet.height, sheet.width, source)
+    rows = sheet.to_python()
+    top, left = sheet.start or (0, 0)
+    # A value merged down several rows belongs to each of them.
+    for (first, column), (last, right) in getattr(sheet, "merged_cell_ranges", None) or ():
+        if column == right and first >= top and 0 <= column - left < sheet.width:
+            for row in rows[first - top + 1 : last - top + 1]:
+                row[column - left] = rows[first - top][column - left]
+    return make_grid(
+        ((top + i, [_cell(cell, typed) for cell in row]) for i, row in enumerate(rows, 1)), source
+    )
+
+
+def read_sheets(content: bytes, source: str, sheet: str | None) -> Iterator[tuple[str, Grid]]:
+    """The name and grid of the sheet asked for, or else of every visible sheet."""
+    try:
+        typed = content.startswith(ZIP) and _inspect_archive(content, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
+        if sheet is not None and not (names := matching_names(sheet, book.sheet_names)):
+            raise SimregError(f"{source} has no sheet {sheet!r}. {suggestion(sheet, book.sheet_names)}")
+        for name in names:
+            yield name, _grid(book.get_sheet_by_name(name), typed, source)
+    except PasswordError:
+        raise SimregError(f"{source} is protected by a password. Save a copy without one.") from None
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise SimregError(
+            f"{source} is not a workbook that can be read ({error}). If it is an archive, unpack it; "
+            "otherwise save it again as xlsx or CSV."
+        ) from None
