@@ -46,6 +46,18 @@ Program = Annotated[
         "--command", metavar="LINE", help='A program to run instead: "./sim --rate {rate} --seed {seed}".'
     ),
 ]
+Template = Annotated[
+    list[str] | None, option("--template", metavar="PATH", help="A program's input file, with placeholders.")
+]
+Inputs = Annotated[
+    list[str] | None, option("--input", metavar="PATH", help="A file that the program opens by itself.")
+]
+OutputFile = Annotated[
+    str | None, option("--output", metavar="PATH", help="The file in which the program leaves its result.")
+]
+Rows = Annotated[
+    str | None, option("--rows", metavar="RULE", help="Reduce the program's table to its mean or last row.")
+]
 Factor = Annotated[
     list[str] | None,
     option(
@@ -65,6 +77,12 @@ Store = Annotated[
     file_option("--store", help="Where the runs are kept. Default: the simulation's name, with .db."),
 ]
 NoStore = Annotated[bool, typer.Option("--no-store", help="Keep no runs.")]
+AcceptChange = Annotated[
+    bool, typer.Option("--accept-change", help="Keep the stored runs, although the simulation has changed.")
+]
+Inline = Annotated[
+    bool, typer.Option("--inline", help="Run the simulation in this process. A crash then ends the study.")
+]
 TimeLimit = Annotated[
     float | None,
     option("--time-limit", metavar="SECONDS", help="Stop after this long, with the result so far."),
