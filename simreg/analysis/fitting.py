@@ -1,0 +1,237 @@
+"""From a sample and a model to a fitted, validated metamodel."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import attrs
+import numpy as np
+
+from simreg.analysis.box_cox import allowance, deviance_of
+from simreg.analysis.collinearity import collinearity_error
+from simreg.analysis.cross_validation import cross_validate
+from simreg.analysis.estimators import ESTIMATORS, solve
+from simreg.analysis.lack_of_fit import INSTEAD, TESTS, Outcome, r_squared
+from simreg.analysis.means import Estimates, Means
+from simreg.analysis.problem import NotApplicableError, Problem, check_transform, means_of, noise_of, on_scale
+from simreg.analysis.projection import Projection, project
+from simreg.analysis.ranks import Ranking, rank_sample
+from simreg.analysis.sample import Sample
+from simreg.analysis.settings import CROSS_VALIDATION, Settings
+from simreg.analysis.solution import Solution
+from simreg.analysis.transforms import IDENTITY, NAMED_TRANSFORMS, Transform
+from simreg.analysis.validation import Validation, by_errors, by_test, largest_t
+from simreg.factors import Matrix, Vector
+from simreg.terms import Terms, column_names, model_matrix
+
+__all__ = ["Fitted", "Settings", "fit_sample"]
+
+# A robust fit is repeated without each point up to this many points. Beyond, one point hardly moves it.
+MOST_REFITS = 100
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """Coefficients, and the way between the scale of the fit and the response's units.
+
+    `sample` and `means` are in the response's units, and `problem` is on the scale of the fit.
+    """
+
+    sample: Sample
+    terms: Terms
+    settings: Settings
+    transform: Transform
+    ranking: Ranking | None
+    means: Means
+    problem: Problem
+    solution: Solution
+
+    @property
+    def names(self) -> list[str]:
+        return column_names(self.sample.factors, self.terms)
+
+    @property
+    def coefficients(self) -> Estimates:
+        """In coded units."""
+        return self.solution.estimates(np.eye(len(self.solution.coefficients)))
+
+    def rows(self, coded: Matrix) -> Matrix:
+        """The model matrix at coded points."""
+        coded = coded if self.ranking is None else self.ranking.code(coded)
+        return model_matrix(self.problem.sample.factors, self.terms, coded)
+
+    def to_response(self, fitted: Vector) -> Vector:
+        """From the scale of the fit to the response's units."""
+        return self.transform.inverse(fitted) if self.ranking is None else self.ranking.response.value(fitted)
+
+
+@attrs.frozen(eq=False)
+class Fitted(Fit):
+    """A fit with its verdict. `notes` say what was assumed, beyond the sample's own notes."""
+
+    validation: Validation
+    notes: tuple[str, ...]
+
+    def predict(self, coded: Matrix) -> tuple[Vector, Vector, Vector]:
+        """The mean response at coded points, and the ends of its interval, in the response's units."""
+        found = self.solution.estimates(self.rows(coded))
+        half = found.half_width(self.settings.confidence)
+        if self.solution.intervals == "exact":
+            half = half + self._approximation_error()
+        ends = self.to_response(found.estimate - half), self.to_response(found.estimate + half)
+        return self.to_response(found.estimate), np.minimum(*ends), np.maximum(*ends)
+
+    def _approximation_error(self) -> float:
+        """The leave-one-out error that a further point stays within, at the confidence asked for."""
+        projection = self.problem.projection
+        residuals = self.problem.sample.means - self.problem.matrix @ self.solution.coefficients
+        errors = np.sort(
+            np.abs(residuals[projection.testable]) / (1 - projection.leverage[projection.testable])
+        )
+        place = min(math.ceil(self.settings.confidence * (len(errors) + 1)), len(errors))
+        return float(errors[place - 1]) if place else np.nan
+
+
+def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
+    """Fit the terms to the sample and validate them."""
+    fit = estimate(sample, terms, settings)
+    return Fitted(**attrs.asdict(fit, recurse=False), validation=_validate(fit), notes=_notes(fit))
+
+
+def _projected(sample: Sample, terms: Terms, shown: Sample) -> tuple[Matrix, Projection]:
+    matrix = model_matrix(sample.factors, terms, sample.coded)
+    projection = project(matrix)
+    if projection is None:
+        raise collinearity_error(shown, terms, matrix)
+    return matrix, projection
+
+
+def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:
+    """The fit alone, without its validation."""
+    noise = noise_of(sample, deterministic=settings.deterministic, guarded=settings.guarded)
+    means = means_of(sample, noise, guarded=settings.guarded)
+    ranking = rank_sample(sample) if settings.estimator == "rank" else None
+    matrix, projection = _projected(sample if ranking is None else ranking.sample, terms, sample)
+    if ranking is not None:
+        if settings.transform not in (None, IDENTITY):
+            raise NotApplicableError("A transform does not change what ranks say. Leave it out.")
+        transform, scaled = IDENTITY, ranking.sample
+        noise = noise if scaled.pooled_df or noise == "deterministic" else "unreplicated"
+        scaled_means = means_of(scaled, noise, guarded=False)
+    else:
+        transform = settings.transform or _choose_transform(sample, means, matrix, projection, settings)
+        check_transform(sample, transform)
+        robust = ESTIMATORS[settings.estimator].robust
+        scaled = _transformed_runs(sample, transform) if robust else on_scale(sample, transform)
+        scaled_means = means.transformed(transform)
+    problem = Problem(scaled, scaled_means, noise, matrix, projection)
+    solution = solve(problem, settings.estimator, settings.intervals)
+    return Fit(sample, terms, settings, transform, ranking, means, problem, solution)
+
+
+def _transformed_runs(sample: Sample, transform: Transform) -> Sample:
+    if sample.values is None or transform == IDENTITY:
+        return on_scale(sample, transform)
+    if not transform.admits(sample.values):
+        raise NotApplicableError(
+            f"A robust fit transforms the single runs, and transform={transform.name!r} needs them above zero; "
+            f"the least is {sample.values.min():.4g}. Leave the transform out, or use estimator='cls'."
+        )
+    return sample.with_values(transform.forward(sample.values))
+
+
+def _choose_transform(
+    sample: Sample, means: Means, matrix: Matrix, projection: Projection, settings: Settings
+) -> Transform:
+    """Of the named transforms that pass cross-validation, the likeliest; if none does, the closest fit."""
+    checks = {}
+    for each in (IDENTITY, *NAMED_TRANSFORMS):
+        with contextlib.suppress(NotApplicableError):
+            check_transform(sample, each)
+            checks[each] = cross_validate(means, each, projection, settings.level)
+    passed = [each for each, check in checks.items() if not check.rejected]
+    deviance = deviance_of(sample, matrix)
+    if not passed and (sample.pooled_df or deviance is None):
+        return min(checks, key=lambda each: checks[each].misfit)
+    if deviance is None:
+        return passed[0]
+    # The response's own units are the easiest to read, so a transform has to be significantly better.
+    bonus = allowance(settings.confidence)
+    return min(passed or checks, key=lambda each: deviance(each.power) - bonus * (each == IDENTITY))
+
+
+def _left_out(fit: Fit) -> Vector:
+    """Each point's prediction from the others, on the scale of the fit."""
+    problem, estimator = fit.problem, ESTIMATORS[fit.settings.estimator]
+    sample, matrix, testable = problem.sample, problem.matrix, problem.projection.testable
+    kept = np.where(testable, 1 - problem.projection.leverage, np.nan)
+    if not estimator.robust:
+        return sample.means - problem.projection.residuals(sample.means) / kept
+    predicted: Vector = sample.means - (sample.means - matrix @ fit.solution.coefficients) / kept
+    for i in np.flatnonzero(testable) if len(matrix) <= MOST_REFITS else ():
+        rest = np.delete(matrix, i, axis=0)
+        if (projection := project(rest)) is not None:
+            others = attrs.evolve(sample, means=np.delete(sample.means, i), values=None)
+            smaller = attrs.evolve(problem, matrix=rest, projection=projection)
+            predicted[i] = matrix[i] @ estimator.solve(smaller, others, False)
+    return predicted
+
+
+def _validate(fit: Fit) -> Validation:
+    """The test is of the terms, whatever the estimator: weighted fits reject true models too often."""
+    sample, settings, problem = fit.sample, fit.settings, fit.problem
+    tolerance, testable = settings.tolerance.of(sample.scale), problem.projection.testable
+    fitted = problem.matrix @ fit.solution.coefficients
+    explained = r_squared(problem.sample.means, problem.sample.means - fitted)
+    if settings.test != CROSS_VALIDATION:
+        problem.needs_noise(f"test={settings.test!r}", INSTEAD)
+    if fit.ranking is not None:
+        if settings.test != CROSS_VALIDATION:
+            raise NotApplicableError(
+                "Rank regression has no test: its predictions are judged. Leave test out."
+            )
+        return by_errors(sample, fit.to_response(_left_out(fit)), tolerance=tolerance, explained=explained)
+    check = cross_validate(fit.means, fit.transform, problem.projection, settings.level)
+    if problem.noise != "replicated":
+        predicted = (
+            fit.to_response(_left_out(fit)) if ESTIMATORS[settings.estimator].robust else check.predicted
+        )
+        return by_errors(
+            sample, predicted, tolerance=tolerance, explained=explained, exact=not check.rejected
+        )
+    if not testable.any():
+        outcome = Outcome(np.nan, np.nan, np.nan)
+    elif settings.test == CROSS_VALIDATION:
+        outcome = largest_t(check.t[testable], check.df, settings.level)
+    else:
+        tested = attrs.evolve(problem, sample=on_scale(sample, fit.transform))
+        outcome = TESTS[settings.test](tested, settings.level)
+    gaps = check.gaps if settings.estimator == "cls" else sample.means - fit.to_response(fitted)
+    evidence = (check.predicted, np.where(testable, check.t, np.nan), np.where(testable, gaps, np.nan))
+    unseen = check.critical * float(check.gap_se.max()) if testable.any() else np.nan
+    return by_test(
+        settings.test, outcome, sample, evidence, unseen=unseen, tolerance=tolerance, explained=explained
+    )
+
+
+def _notes(fit: Fit) -> tuple[str, ...]:
+    sample, settings, noise = fit.sample, fit.settings, fit.problem.noise
+    notes = []
+    if settings.transform is None:
+        chosen = "no transform" if fit.transform == IDENTITY else f"the {fit.transform.name}"
+        notes.append(f"transform='auto' chose {chosen}.")
+    if noise == "unreplicated" and settings.estimator == "cls":
+        notes.append("With no replicates CLS is OLS: the intervals take the residuals for noise of one size.")
+    if noise == "deterministic" and sample.pooled_df and not settings.deterministic:
+        notes.append(
+            "The replicates agree at every point, so the output is treated as deterministic. "
+            "If the model is random, its runs may all have had the same seed."
+        )
+    if noise == "replicated" and settings.deterministic:
+        notes.append("The replicates differ, so the output is treated as random, not as deterministic.")
+    if lone := int(fit.means.borrowed.sum()):
+        notes.append(
+            f"{lone:,} of the {len(sample.points):,} points had one run, and borrowed the others' pooled variance."
+        )
+    return (*notes, *fit.solution.notes)

@@ -1,0 +1,72 @@
+"""Coefficients with their uncertainty, which is carried over to any linear form in them."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from simreg.analysis.means import Estimates, Means, combine
+from simreg.factors import Matrix, Vector
+
+# Forms are worked through in blocks of this many numbers, so that a large grid of predictions fits in memory.
+BLOCK = 1_000_000
+
+
+@attrs.frozen(eq=False)
+class FromMeans:
+    """The coefficients are `weights` times the means, so their covariance is W S W'."""
+
+    means: Means
+    weights: Matrix
+
+    def estimates(self, rows: Matrix, values: Vector) -> Estimates:
+        blocks = np.array_split(rows, min(1 + len(rows) * self.weights.shape[1] // BLOCK, len(rows) or 1))
+        parts = [combine(self.means, block @ self.weights) for block in blocks]
+        se, df, skewness = np.hstack([(part.se, part.df, part.skewness) for part in parts])
+        return Estimates(values, se, df, skewness)
+
+
+@attrs.frozen(eq=False)
+class FromRoot:
+    """The covariance is `root` times its transpose, on `df` degrees of freedom.
+
+    It is `scaled` if only its size was estimated, as in the textbook fit, and not its shape too.
+    """
+
+    root: Matrix
+    df: float
+    scaled: bool = True
+
+    def estimates(self, rows: Matrix, values: Vector) -> Estimates:
+        se = np.linalg.norm(rows @ self.root, axis=1)
+        return Estimates(values, se, np.full(len(rows), float(self.df)), np.zeros(len(rows)))
+
+
+def from_spread(spread: Matrix, df: float, *, scaled: bool = True) -> FromRoot:
+    """From any matrix whose product with its transpose is the covariance."""
+    return FromRoot(np.linalg.qr(spread.T, mode="r").T, df, scaled)
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """`intervals` names the method behind the uncertainty. `doubts` deserve a warning, `notes` a mention."""
+
+    coefficients: Vector
+    uncertainty: FromMeans | FromRoot
+    intervals: str
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+    def estimates(self, rows: Matrix) -> Estimates:
+        """Each row times the coefficients."""
+        return self.uncertainty.estimates(rows, rows @ self.coefficients)
+
+
+def apply_weights(weights: Matrix, matrix: Matrix, values: Vector) -> Vector:
+    """The coefficients W y of a model with an intercept, to the last digit that the data allow."""
+    # Measured from one of them, equal values give slopes of exactly zero, and huge ones keep their digits.
+    shifted = values - values[0]
+    coefficients: Vector = weights @ shifted
+    coefficients += weights @ (shifted - matrix @ coefficients)
+    coefficients[0] += values[0]
+    return coefficients
