@@ -49,7 +49,9 @@ class History(Generic[State]):
 
     `runs` holds every finished run, those of an unfinished last round too, and `pending` the rest of that
     round. `stopped` is the last plan's reason, or else "budget", "time" or "interrupted". `notes` are the
-    driver's own warnings, such as a model that gave two answers on one seed.
+    driver's own warnings, such as a model that gave two answers on one seed. `repeats` counts the runs made
+    again to find that out, which count against the budget but are not among `runs`. `seconds` is the wall
+    time of all calls of `run`, and `store` the file that holds the study, if any.
     """
 
     plans: tuple[Plan[State], ...]
@@ -57,6 +59,9 @@ class History(Generic[State]):
     stopped: str
     pending: tuple[Order, ...] = ()
     notes: tuple[str, ...] = ()
+    repeats: int = 0
+    seconds: float = 0.0
+    store: str | None = None
 
     @property
     def decisions(self) -> tuple[Decision, ...]:

@@ -1,0 +1,92 @@
+"""What is asked of a simulation, checked at the door."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+
+from simreg.errors import SimregError, check_choice
+from simreg.execution.simulation import check_signature, float_parameters
+from simreg.factors import Factor, Factors, Level, factor_names, read_factors
+from simreg.runs import RANDOM_PARAMETERS, RUN_COLUMNS, SEED_KINDS
+
+
+@attrs.frozen
+class Study:
+    """A campaign or an optimisation, as far as the driver needs to know it.
+
+    `simulation` is None for ask and tell, and for a study read from its store. `settings` is the rest of
+    the question, in plain JSON, and `adjustable` its keys that may differ when a store is resumed. Every run
+    must give the `needed` outputs; with `only_needed` the others are merely recorded, and may be NaN or
+    absent. `known` gives constants of a point, which join its runs' outputs. `accept_change` lets a store go
+    on with a model whose source has changed.
+    """
+
+    kind: str
+    simulation: Callable[..., Any] | None
+    factors: Factors
+    fixed: Mapping[str, Any]
+    seeds: str
+    seed: int
+    settings: Mapping[str, Any] = attrs.field(factory=dict)
+    adjustable: frozenset[str] = frozenset()
+    needed: tuple[str, ...] = ()
+    known: Callable[[dict[str, Level]], Mapping[str, float]] | None = None
+    store: str | os.PathLike[str] | None = None
+    only_needed: bool = False
+    accept_change: bool = False
+
+
+def read_study(
+    kind: str,
+    simulation: Callable[..., Any] | None,
+    factors: Mapping[str, Any] | Factors,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    seeds: str = "independent",
+    seed: int = 0,
+    store: str | os.PathLike[str] | None = None,
+    accept_change: bool = False,
+) -> Study:
+    """The study, from the arguments as a user wrote them. Callers add their settings with `attrs.evolve`."""
+    if isinstance(factors, tuple) and all(isinstance(factor, Factor) for factor in factors):
+        factors = {factor.name: factor for factor in factors}
+    continuous = () if simulation is None else float_parameters(simulation)
+    read = read_factors(factors, continuous=continuous)  # type: ignore[arg-type]
+    fixed = {} if fixed is None else fixed
+    if not isinstance(fixed, Mapping) or not all(isinstance(name, str) for name in fixed):
+        raise SimregError(
+            f"fixed must map parameter names to values, such as {{'servers': 2}}, not {fixed!r}."
+        )
+    _check_names(factor_names(read), fixed)
+    if simulation is not None:
+        check_signature(simulation, factor_names(read), fixed)
+    check_choice("seeds", seeds, SEED_KINDS)
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
+        raise SimregError(f"seed must be a whole number, such as 0, not {seed!r}.")
+    if store is not None and (not isinstance(store, str | os.PathLike) or store in ("", ":memory:")):
+        raise SimregError(f"store must be the path of a file, such as 'study.db', or None, not {store!r}.")
+    return Study(
+        kind, simulation, read, dict(fixed), seeds, int(seed), store=store, accept_change=accept_change
+    )
+
+
+def _check_names(names: list[str], fixed: Mapping[str, Any]) -> None:
+    for name in names:
+        if name in (*RANDOM_PARAMETERS, *RUN_COLUMNS):
+            raise SimregError(
+                f"The factor {name!r} has a reserved name: simreg passes rng, seed and streams itself, and "
+                "adds the columns replicate, seed and status to the runs. Rename the factor."
+            )
+        if name in fixed:
+            raise SimregError(f"{name!r} is both a factor and in `fixed`. Take it out of one of them.")
+    for name in RANDOM_PARAMETERS:
+        if name in fixed:
+            raise SimregError(
+                f"{name!r} cannot be in `fixed`: simreg gives each run its own. "
+                "To choose the random numbers, set the study's `seed`."
+            )

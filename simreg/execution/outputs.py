@@ -1,0 +1,110 @@
+"""What a simulation returned -> named numbers."""
+
+from __future__ import annotations
+
+import decimal
+import math
+import numbers
+import reprlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simreg.errors import SimregError
+from simreg.factors import Vector
+from simreg.runs import SOLE_RESPONSE
+
+# Each output is a column of every table and, unless responses are named, a metamodel of its own.
+MOST_OUTPUTS = 1000
+_FLOATS = (float, np.float64)
+_ADVICE = "Return one number, or a dict of names and numbers such as {'wait': 2.5}."
+
+
+class Outcome(NamedTuple):
+    """What came of one run. A tuple, because one is made for every run, and sent between processes.
+
+    `misshapen` marks an error in what was returned, which no other seed or point is likely to mend.
+    """
+
+    outputs: dict[str, float]
+    seconds: float
+    subruns: dict[str, Vector] | None = None
+    error: str | None = None
+    misshapen: bool = False
+
+
+def failure(error: str, seconds: float, *, misshapen: bool = False) -> Outcome:
+    # A file name or a program's output may hold half a character, which no store or terminal takes.
+    return Outcome({}, seconds, None, error.encode(errors="backslashreplace").decode(), misshapen)
+
+
+def read_outcome(returned: Any, seconds: float) -> Outcome:
+    """The outcome of a run that returned this."""
+    if type(returned) in _FLOATS:
+        return Outcome({SOLE_RESPONSE: float(returned)}, seconds)
+    if returned is None:
+        return failure(f"The simulation returned None. {_ADVICE}", seconds)
+    outputs: dict[str, float] = {}
+    subruns: dict[str, Vector] = {}
+    try:
+        for name, given in _by_name(returned).items():
+            value = float(given) if type(given) in _FLOATS else _read_value(name, given)
+            if not isinstance(value, float):
+                subruns[name], value = value, float(value.mean())
+            outputs[name] = value
+    except SimregError as error:
+        return failure(str(error), seconds, misshapen=True)
+    return Outcome(outputs, seconds, subruns or None)
+
+
+def _by_name(returned: Any) -> Mapping[str, Any]:
+    if isinstance(returned, Mapping):
+        named = returned
+    elif hasattr(returned, "_asdict"):
+        named = returned._asdict()
+    elif isinstance(returned, tuple):
+        # `return wait, cost` means two outputs, and averaging them as subruns would be a silent disaster.
+        raise SimregError(
+            f"The simulation returned the tuple {reprlib.repr(returned)}, whose values have no names. "
+            f"{_ADVICE} Return subruns as a list or an array."
+        )
+    elif _is_labelled_series(returned):
+        named = dict(returned.items())
+    else:
+        return {SOLE_RESPONSE: returned}
+    if not 0 < len(named) <= MOST_OUTPUTS:
+        raise SimregError(
+            f"The simulation returned {len(named):,} outputs, and may return 1 to {MOST_OUTPUTS:,}. {_ADVICE}"
+        )
+    for name in named:
+        if not isinstance(name, str) or not name:
+            raise SimregError(f"An output's name must be text, not {name!r}. {_ADVICE}")
+    return named
+
+
+def _is_labelled_series(value: Any) -> bool:
+    is_series = hasattr(value, "items") and getattr(value, "ndim", None) == 1
+    return is_series and any(isinstance(label, str) for label in value.index)
+
+
+def _read_value(name: str, value: Any) -> float | Vector:
+    if value is None:
+        return math.nan
+    if isinstance(value, numbers.Real | np.bool_ | decimal.Decimal):
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf" or array.ndim > 1:
+        raise SimregError(
+            f"The output {name!r} is not a number, but the {type(value).__name__} {reprlib.repr(value)}. "
+            "Return only numbers, or for subruns a flat list of numbers."
+        )
+    if array.size <= 1:
+        return float(array.item()) if array.size else math.nan
+    return array.astype(float)

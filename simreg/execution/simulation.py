@@ -1,0 +1,198 @@
+"""A user's callable, checked against the factors, and called with a point and a seed."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import hashlib
+import inspect
+import os
+import random
+import re
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from simreg.errors import SimregError, listing, suggestion
+from simreg.execution.outputs import Outcome, failure, read_outcome
+from simreg.factors import Point
+from simreg.runs import RANDOM_PARAMETERS
+
+Task: TypeAlias = tuple[Point, int, int]
+"""One run to make: its point, replicate number and seed."""
+Deliver: TypeAlias = Callable[[Task, Outcome], None]
+"""Takes a finished run. It gets the very task object that was handed out."""
+
+_OWN_FOLDER = os.path.dirname(__file__) + os.sep
+_FLOAT = re.compile(r"\bfloat(ing|64|32)?\b")
+_BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+class Streams(dict[str, np.random.Generator]):
+    """`streams["arrivals"]` is a Generator for that purpose alone, made from the run's seed and the name."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__()
+        self.seed = seed
+
+    def __missing__(self, purpose: str) -> np.random.Generator:
+        digest = hashlib.blake2b(f"{self.seed}:{purpose}".encode(), digest_size=16).digest()
+        return self.setdefault(purpose, np.random.default_rng(int.from_bytes(digest, "little")))
+
+    def __bool__(self) -> bool:
+        # It is empty until used, and `streams or fallback` must not throw it away.
+        return True
+
+
+_RANDOM_SOURCES: dict[str, Callable[[int], Any]] = {
+    "rng": np.random.default_rng,
+    "seed": int,
+    "streams": Streams,
+}
+
+
+@attrs.frozen(eq=False)
+class Model:
+    """A simulation that is ready to run. `changeable` holds the arguments of which each run gets a copy."""
+
+    function: Callable[..., Any]
+    names: tuple[str, ...]
+    random: tuple[str, ...]
+    positional: tuple[Any, ...]
+    constant: dict[str, Any]
+    changeable: dict[str, Any]
+
+    def call(self, point: Point, seed: int) -> Any:
+        """Seed everything, and return what the simulation returns. Exceptions pass."""
+        arguments = dict(zip(self.names, point, strict=True), **self.constant)
+        if self.changeable:
+            arguments.update(copy.deepcopy(self.changeable))
+        for name in self.random:
+            arguments[name] = _RANDOM_SOURCES[name](seed)
+        positional = self.positional and [copy.deepcopy(v) if _needs_copy(v) else v for v in self.positional]
+        random.seed(seed)
+        np.random.seed(seed)
+        return self.function(*positional, **arguments)
+
+    def run(self, point: Point, seed: int) -> Outcome:
+        """One run. An exception is its outcome."""
+        started = perf_counter()
+        try:
+            returned = self.call(point, seed)
+        except (Exception, SystemExit) as error:
+            return failure(users_traceback(error), perf_counter() - started)
+        return read_outcome(returned, perf_counter() - started)
+
+    def run_all(self, tasks: Iterable[Task], deliver: Deliver) -> None:
+        """Make the runs in this process, one after another."""
+        with global_generators_kept():
+            for task in tasks:
+                deliver(task, self.run(task[0], task[2]))
+
+
+@contextmanager
+def global_generators_kept() -> Iterator[None]:
+    """Put the caller's `random` and `numpy.random` states back afterwards."""
+    python_state, numpy_state = random.getstate(), np.random.get_state(legacy=False)
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback without the frames that only lead to the simulation."""
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_OWN_FOLDER)]
+    if isinstance(error, SimregError) and not report.stack:
+        return str(error)
+    return "".join(report.format()).rstrip()
+
+
+def simulation_name(simulation: Callable[..., Any]) -> str:
+    while isinstance(simulation, functools.partial):
+        simulation = simulation.func
+    return str(getattr(simulation, "__name__", type(simulation).__name__))
+
+
+def _parameters(simulation: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    if not callable(simulation):
+        raise SimregError(
+            f"The simulation must be a function, not {simulation!r}. Pass the function itself, without "
+            "calling it, or wrap a program in simreg.Command."
+        )
+    if inspect.iscoroutinefunction(simulation) or inspect.isgeneratorfunction(simulation):
+        raise SimregError(
+            f"{simulation_name(simulation)}() is a generator or a coroutine, so calling it runs nothing. "
+            "Pass a plain function that runs the whole simulation and returns its outputs."
+        )
+    try:
+        return inspect.signature(simulation).parameters
+    except (TypeError, ValueError):
+        # Compiled functions may hide their signature. The first run then shows whether the names fit.
+        return {"factors": inspect.Parameter("factors", inspect.Parameter.VAR_KEYWORD)}
+
+
+def float_parameters(simulation: Callable[..., Any]) -> set[str]:
+    """The parameters annotated `float`, for which a range such as (1, 5) is continuous."""
+    return {name for name, given in _parameters(simulation).items() if _FLOAT.search(str(given.annotation))}
+
+
+def check_signature(simulation: Callable[..., Any], names: Sequence[str], fixed: Mapping[str, Any]) -> None:
+    """Refuse factors and fixed arguments that the simulation does not take, and parameters left unfilled."""
+    parameters = _parameters(simulation).values()
+    title = f"{simulation_name(simulation)}()"
+    for parameter in parameters:
+        if parameter.kind is parameter.POSITIONAL_ONLY and parameter.default is parameter.empty:
+            raise SimregError(
+                f"{title} takes {parameter.name!r} by position only, and simreg passes everything by name. "
+                "Wrap it in a function with ordinary parameters."
+            )
+    taken = {p.name: p for p in parameters if p.kind in _BY_NAME and p.name not in RANDOM_PARAMETERS}
+    free = [name for name in taken if name not in names and name not in fixed]
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        for role, given in (("factor", names), ("fixed argument", fixed)):
+            for name in given:
+                if name not in taken:
+                    advice = suggestion(name, free or taken) or "Add a parameter of that name."
+                    raise SimregError(f"{title} does not take the {role} {name!r}. {advice}")
+    if unfilled := [name for name in free if taken[name].default is inspect.Parameter.empty]:
+        raise SimregError(
+            f"{title} also needs {listing(map(repr, unfilled))}. Give each a range among the factors, or a "
+            "value in `fixed`. Random numbers come through a parameter named rng, seed or streams."
+        )
+
+
+def _is_immutable(value: Any) -> bool:
+    if isinstance(value, tuple | frozenset):
+        return all(map(_is_immutable, value))
+    return isinstance(value, int | float | complex | str | bytes | range | os.PathLike | None)
+
+
+def _needs_copy(value: Any) -> bool:
+    if _is_immutable(value):
+        return False
+    try:
+        return copy.deepcopy(value) is not value
+    except Exception:
+        # A connection, a lock or a module has no copy: sharing it is the only thing that can be meant.
+        return False
+
+
+def wrap(simulation: Callable[..., Any], names: Sequence[str], fixed: Mapping[str, Any]) -> Model:
+    parameters = _parameters(simulation)
+    wanted = tuple(n for n in RANDOM_PARAMETERS if n in parameters and parameters[n].kind in _BY_NAME)
+    positional: tuple[Any, ...] = ()
+    if type(simulation) is functools.partial:
+        # What a partial holds are arguments too, which a run must not change for the next.
+        held = {name: value for name, value in simulation.keywords.items() if name not in (*names, *wanted)}
+        simulation, positional, fixed = simulation.func, simulation.args, {**held, **fixed}
+    changeable = {name: value for name, value in fixed.items() if _needs_copy(value)}
+    constant = {name: value for name, value in fixed.items() if name not in changeable}
+    return Model(simulation, tuple(names), wanted, positional, constant, changeable)
