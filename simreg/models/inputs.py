@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -45,11 +45,9 @@ def check_at_least(least: float, **values: float) -> None:
             raise SimregError(f"{name} must be a finite number{limit}, not {value!r}.")
 
 
-def whole(name: str, value: object, least: int = 1, most: float = LONGEST_RUN) -> int:
+def whole(name: str, value: Any, least: int = 1, most: float = LONGEST_RUN) -> int:
     """A count. It may come as 2.0, as it does from a table of numbers."""
-    if isinstance(value, numbers.Real) and is_number(value) and value % 1 == 0:
-        count = math.floor(value)
-        if least <= count <= most:
-            return count
+    if is_number(value) and value % 1 == 0 and least <= value <= most:
+        return int(value)
     limits = f"from {least} to {most:,}" if math.isfinite(most) else f"of {least} or more"
     raise SimregError(f"{name} must be a whole number {limits}, not {value!r}.")

@@ -59,7 +59,8 @@ def times_in_system(
     work = services.exponential(1 / service, customers)
     arrived = gaps.cumsum()
     ranks = DISCIPLINES[discipline](arrived, work)
-    return np.array(_departures(gaps.tolist(), work.tolist(), ranks.tolist(), servers)) - arrived
+    left: Vector = np.array(_departures(gaps.tolist(), work.tolist(), ranks.tolist(), servers))
+    return left - arrived
 
 
 def _departures(gaps: list[float], work: list[float], ranks: list[float], servers: int) -> list[float]:
