@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from decimal import Decimal
 from typing import Literal, TypeAlias
 
 from simreg.factors import is_number
@@ -60,7 +61,7 @@ def is_numeric(cell: object) -> bool:
     """Whether the cell holds a number, under either decimal mark."""
     if isinstance(cell, str):
         return any(read_number(cell, mark) is not None for mark in MARKS)
-    return is_number(cell)
+    return is_number(cell) or isinstance(cell, Decimal)
 
 
 def is_missing(cell: object) -> bool:

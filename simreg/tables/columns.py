@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from simreg.errors import SimregError, listing
 from simreg.factors import Integers, Vector
 from simreg.tables.cells import MARKS, TRUTH, Mark, is_missing, is_numeric, read_number, unguarded
+from simreg.tables.grouping import level_codes
 from simreg.tables.table import Doubt, Table, quoted
 
 # A column with no number among this many different cells is text, and its other cells are not looked at.
@@ -75,12 +76,9 @@ def _plain_values(cells: NDArray[np.object_]) -> Vector | None:
 
 
 def _survey(raw: NDArray[Any]) -> _Column:
-    try:
-        codes, found = pd.factorize(raw)
-    except TypeError:  # Lists and mappings have no hash.
-        codes, found = pd.factorize(np.array([str(cell) for cell in raw], dtype=object))
+    codes, found = level_codes(raw)
     # The blank at the end is where the code -1, for None and NaN, points.
-    cells = np.append(np.asarray(found, dtype=object), np.array([""], dtype=object))
+    cells = np.fromiter([*found, ""], dtype=object)
     missing = np.array([is_missing(cell) for cell in cells])
     present = cells[~missing]
     values = {mark: np.full(len(cells), np.nan) for mark in MARKS}
@@ -89,7 +87,7 @@ def _survey(raw: NDArray[Any]) -> _Column:
     elif any(map(is_numeric, present[:PROBED_CELLS])):
         for mark in MARKS:
             values[mark][~missing] = [_value(cell, mark) for cell in present]
-    return _Column(codes.astype(np.int64), cells, values, missing)
+    return _Column(codes, cells, values, missing)
 
 
 def _choose_mark(column: _Column, usual: Mark | None, likely: Mark | None) -> Mark | tuple[int, str]:

@@ -136,9 +136,9 @@ def _check_widths(grid: Grid, header: int, rows: Integers, source: str) -> None:
         i, j = np.argwhere(extra)[0]
         raise SimregError(
             f"{source}, row {grid.lines[rows[i]]}, column {width + j + 1}: "
-            f"{quoted(grid.cells[rows[i], width + j])} lies beyond the {width} columns that the header in row "
-            f"{grid.lines[header]} names. If a cell holds the separator, as a decimal comma may, put it in "
-            "quotation marks."
+            f"{quoted(grid.cells[rows[i], width + j])} lies beyond the {width} columns that the header in "
+            f"row {grid.lines[header]} names. If a cell holds the separator, as a decimal comma may, put it "
+            "in quotation marks."
         )
 
 

@@ -1,0 +1,129 @@
+"""`simreg.fit`: a metamodel from runs that were made elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from simreg.analysis.amounts import amount_for
+from simreg.analysis.fitting import Settings, fit_sample
+from simreg.analysis.sample import Sample
+from simreg.analysis.transforms import read_transform
+from simreg.api.metamodel import Metamodel
+from simreg.api.table_input import read_samples
+from simreg.api.table_layout import ByResponse, KnownMean, Layout, as_names
+from simreg.errors import SimregError, check_choice, listing, suggestion
+from simreg.runs import SEED_KINDS
+from simreg.terms import Terms, read_model, squares, term
+
+
+def _whole_factors(sample: Sample) -> list[str]:
+    """The continuous factors that were only ever run at whole numbers."""
+    return [
+        factor.name
+        for j, factor in enumerate(sample.factors)
+        if factor.kind == "continuous"
+        and all(value % 1 == 0 for value in (factor.low, factor.high))
+        and all(float(point[j] or 0) % 1 == 0 for point in sample.points)
+    ]
+
+
+def _choose_terms(sample: Sample, model: str | Sequence[str]) -> tuple[Terms, tuple[str, ...], list[str]]:
+    """The model's terms, the factors whose further runs should be whole numbers, and notes.
+
+    A square needs a third value. Where a column has two, the fit is refused with the runs that would mend it;
+    but a switch or a block number, 0 and 1 or 1 and 2, has no value in between.
+    """
+    terms, whole = read_model(model, sample.factors), _whole_factors(sample)
+    switches = [
+        factor.name
+        for j, factor in enumerate(sample.factors)
+        if factor.name in whole and factor.high - factor.low == 1 and len(set(sample.coded[:, j])) == 2
+    ]
+    notes = []
+    if model == "quadratic" and 0 < len(switches) < len(squares(sample.factors)):
+        terms = tuple(each for each in terms if each not in [term(name, name) for name in switches])
+        notes.append(
+            f"The quadratic model has no square of {listing(switches)}: a curve needs three values, "
+            "and there are two neighbouring whole numbers."
+        )
+    return (
+        terms,
+        tuple(name for name in whole if name not in switches or term(name, name) not in terms),
+        notes,
+    )
+
+
+def fit(
+    data: Any,
+    response: str | Sequence[str],
+    factors: Iterable[str] | Mapping[str, Any] | None = None,
+    *,
+    model: str | Sequence[str] = "linear",
+    transform: str | float | None = None,
+    estimator: str = "cls",
+    intervals: str | None = None,
+    test: str = "cross-validation",
+    seeds: str = "independent",
+    replicate: str | Sequence[str] | None = None,
+    variance: ByResponse | None = None,
+    se: ByResponse | None = None,
+    count: ByResponse | int | None = None,
+    confidence: float = 0.95,
+    alpha: float = 0.20,
+    tolerance: float | str | Mapping[str, float | str] = "10%",
+    controls: Mapping[str, KnownMean] | None = None,
+    deterministic: bool | None = None,
+) -> Any:
+    """Fit and validate a metamodel on a table of runs. A list of responses gives name -> `Metamodel`.
+
+    `data` is a DataFrame, a mapping of columns, a list of records, or the path of a CSV, text, xlsx, JSON or
+    BehaviorSpace file. `factors` are names, coded by their observed range, or name -> range, levels or
+    "qualitative". By default they are those in the model's terms, or else every other column that varies and
+    is no bookkeeping; the result says which. `model` is "linear", "interactions", "quadratic", or terms such
+    as "a + b + a:b + a^2 + log(c)".
+
+    The table has a row a run, unless `replicate` lists a column for each replicate, or `variance` (of one
+    run) or `se` (of the mean), with `count`, say that each row is a point's mean. With `seeds="common"`,
+    `replicate` is the column that pairs the runs.
+
+    `transform` is None, "sqrt", "log", "reciprocal", a Box-Cox power or "auto". `estimator` is "cls", "ols",
+    "ewls", "egls", "rank", "lad", "relative" or "huber"; `intervals` is None for the safe choice,
+    "jackknife", "bootstrap", "rao" or "asymptotic". `test` is "cross-validation", "rao", "lack-of-fit",
+    "chi-square" or "bootstrap", at the level `alpha` over all responses. `tolerance` is the largest
+    prediction error that does not matter. `controls` maps columns to their known means, each a number or a
+    function of the factors. `deterministic=True` says that the output has no noise; by default the replicates
+    tell.
+    """
+    check_choice("seeds", seeds, SEED_KINDS)
+    responses = as_names("response", response)
+    for name in tolerance if isinstance(tolerance, Mapping) else ():
+        if name not in responses:
+            raise SimregError(
+                f"tolerance names {name!r}, which is not a response. {suggestion(name, responses)}"
+            )
+    settings = Settings(
+        transform=read_transform(transform),
+        estimator=estimator,
+        intervals=intervals,
+        test=test,
+        confidence=confidence,
+        alpha=alpha,
+        responses=len(responses),
+        deterministic=deterministic,
+    )
+    tolerances = {name: amount_for("tolerance", tolerance, name, "10%") for name in responses}
+    layout = Layout(replicate, variance, se, count, controls)
+    metamodels = {}
+    for sample in read_samples(data, responses, factors, model, layout, common=seeds == "common"):
+        terms, whole, notes = _choose_terms(sample, model)
+        own = attrs.evolve(settings, tolerance=tolerances[sample.response])  # WHOLE
+        fitted = fit_sample(attrs.evolve(sample, notes=(*sample.notes, *notes)), terms, own)
+        metamodels[sample.response] = Metamodel(fitted, layout=layout.of(responses, sample.response))
+    return (
+        metamodels
+        if isinstance(response, Iterable) and not isinstance(response, str)
+        else metamodels[responses[0]]
+    )
