@@ -2,13 +2,47 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
+import attrs
+import numpy as np
+
 from simreg.analysis.sample import Sample
+from simreg.design import augment_points, candidates
+from simreg.design.estimability import aliased_columns
 from simreg.errors import CollinearityError, listing
-from simreg.factors import Matrix, describe_point, points_frame
-from simreg.terms import Terms, column_names
+from simreg.factors import (
+    Level,
+    Matrix,
+    Point,
+    Vector,
+    decode_points,
+    describe_point,
+    name_point,
+    points_frame,
+)
+from simreg.terms import Terms, column_names, model_matrix
 
 # A message spells out this many groups of aliased terms, and this many extra points.
 MOST_SHOWN = 4
+# The usual bound on a variance inflation factor: the standard error is then three times an orthogonal design's.
+MOST_INFLATION = 10.0
+# No more extra points than this are proposed against near collinearity.
+MOST_EXTRA = 30
+
+
+@attrs.frozen
+class Collinearity:
+    """`inflation` is each coefficient's variance inflation factor, and `entangled` names the large ones.
+
+    Runs at the `extra_points` would bring the largest down to `mended`. There are none if the terms
+    themselves are alike, as high powers are, so that no points would help much.
+    """
+
+    inflation: dict[str, float]
+    entangled: tuple[str, ...]
+    extra_points: tuple[dict[str, Level], ...]
+    mended: float
 
 
 def _some(parts: list[str]) -> str:
@@ -16,11 +50,14 @@ def _some(parts: list[str]) -> str:
     return "; ".join(parts[:MOST_SHOWN] + rest)
 
 
+def with_whole(sample: Sample, whole: Collection[str]) -> Sample:
+    """The sample to propose runs for, in which these factors take whole numbers."""
+    factors = tuple(attrs.evolve(f, integer=True) if f.name in whole else f for f in sample.factors)
+    return attrs.evolve(sample, factors=factors)
+
+
 def collinearity_error(sample: Sample, terms: Terms, matrix: Matrix) -> CollinearityError:
     """The error for a model that the points cannot estimate."""
-    from simreg.design import augment_points
-    from simreg.design.estimability import aliased_columns
-
     groups = aliased_columns(matrix, column_names(sample.factors, terms))
     extra = augment_points(sample.factors, terms, list(sample.points), testable=False)
     aliases = _some([listing(group) if len(group) > 1 else f"{group[0]} never varies" for group in groups])
@@ -35,3 +72,47 @@ def collinearity_error(sample: Sample, terms: Terms, matrix: Matrix) -> Collinea
         list(dict.fromkeys(name for group in groups for name in group)),
         points_frame(sample.factors, extra),
     )
+
+
+def _inflation(matrix: Matrix) -> Vector:
+    """1 / (1 - R^2) of each column but the intercept on the others."""
+    centred = matrix[:, 1:] - matrix[:, 1:].mean(axis=0)
+    inverse = np.linalg.pinv(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
+    inflation: Vector = np.einsum("ij,ij->i", inverse, inverse)
+    return inflation
+
+
+def _mending(sample: Sample, terms: Terms, matrix: Matrix, worst: float) -> tuple[Matrix, float]:
+    """Add the point that the model predicts worst (Wynn 1970), for as long as that is needed and pays."""
+    values = [candidates.factor_values(factor, terms, 0) for factor in sample.factors]
+    pool = candidates.sample(sample.factors, terms, values, np.random.default_rng(0))
+    pool = pool[candidates.unseen(pool, sample.coded)]
+    rows = model_matrix(sample.factors, terms, pool)
+    chosen: list[int] = []
+    paying, mended = 0, worst
+    while mended > MOST_INFLATION and len(chosen) < min(MOST_EXTRA, len(pool)):
+        spread = np.linalg.solve(np.linalg.qr(np.vstack([matrix, rows[chosen]]), mode="r").T, rows.T)
+        variances = np.einsum("ij,ij->j", spread, spread)
+        variances[chosen] = 0
+        chosen.append(int(np.argmax(variances.round(9))))
+        now = float(_inflation(np.vstack([matrix, rows[chosen]])).max())
+        if now <= max(mended / 2, MOST_INFLATION):
+            paying, mended = len(chosen), now
+    return pool[chosen[:paying]], mended
+
+
+def near_collinearity(sample: Sample, terms: Terms) -> Collinearity:
+    if not terms:
+        return Collinearity({}, (), (), 1.0)
+    matrix = model_matrix(sample.factors, terms, sample.coded)
+    inflation = dict(zip(column_names(sample.factors, terms)[1:], _inflation(matrix).tolist(), strict=True))
+    entangled = tuple(name for name, size in inflation.items() if size > MOST_INFLATION)
+    worst = max(inflation.values())
+    extra, mended = _mending(sample, terms, matrix, worst) if entangled else (sample.coded[:0], worst)
+    points = tuple(name_point(sample.factors, point) for point in decode_points(sample.factors, extra))
+    return Collinearity(inflation, entangled, points, mended)
+
+
+def points_for_a_test(sample: Sample, terms: Terms) -> list[Point]:
+    """The fewest new points that let every point be left out."""
+    return augment_points(sample.factors, terms, list(sample.points))

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 
 import attrs
 import numpy as np
 
-from simreg.analysis.box_cox import allowance, deviance_of
-from simreg.analysis.collinearity import collinearity_error
+from simreg.analysis.auto_transform import choose_transform
+from simreg.analysis.collinearity import collinearity_error, with_whole
 from simreg.analysis.cross_validation import cross_validate
 from simreg.analysis.estimators import ESTIMATORS, solve
 from simreg.analysis.lack_of_fit import INSTEAD, TESTS, Outcome, r_squared
 from simreg.analysis.means import Estimates, Means
 from simreg.analysis.problem import NotApplicableError, Problem, check_transform, means_of, noise_of, on_scale
-from simreg.analysis.projection import Projection, project
+from simreg.analysis.projection import project
 from simreg.analysis.ranks import Ranking, rank_sample
 from simreg.analysis.sample import Sample
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
 from simreg.analysis.solution import Solution
-from simreg.analysis.transforms import IDENTITY, NAMED_TRANSFORMS, Transform
+from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.analysis.validation import Validation, by_errors, by_test, largest_t
 from simreg.factors import Matrix, Vector
 from simreg.terms import Terms, column_names, model_matrix
@@ -99,20 +98,16 @@ def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
     return Fitted(**attrs.asdict(fit, recurse=False), validation=_validate(fit), notes=_notes(fit))
 
 
-def _projected(sample: Sample, terms: Terms, shown: Sample) -> tuple[Matrix, Projection]:
-    matrix = model_matrix(sample.factors, terms, sample.coded)
-    projection = project(matrix)
-    if projection is None:
-        raise collinearity_error(shown, terms, matrix)
-    return matrix, projection
-
-
 def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:
     """The fit alone, without its validation."""
     noise = noise_of(sample, deterministic=settings.deterministic, guarded=settings.guarded)
     means = means_of(sample, noise, guarded=settings.guarded)
     ranking = rank_sample(sample) if settings.estimator == "rank" else None
-    matrix, projection = _projected(sample if ranking is None else ranking.sample, terms, sample)
+    regressors = sample if ranking is None else ranking.sample
+    matrix = model_matrix(regressors.factors, terms, regressors.coded)
+    projection = project(matrix)
+    if projection is None:
+        raise collinearity_error(with_whole(sample, settings.whole), terms, matrix)
     if ranking is not None:
         if settings.transform not in (None, IDENTITY):
             raise NotApplicableError("A transform does not change what ranks say. Leave it out.")
@@ -120,7 +115,7 @@ def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:
         noise = noise if scaled.pooled_df or noise == "deterministic" else "unreplicated"
         scaled_means = means_of(scaled, noise, guarded=False)
     else:
-        transform = settings.transform or _choose_transform(sample, means, matrix, projection, settings)
+        transform = settings.transform or choose_transform(sample, means, matrix, projection, settings)
         check_transform(sample, transform)
         robust = ESTIMATORS[settings.estimator].robust
         scaled = _transformed_runs(sample, transform) if robust else on_scale(sample, transform)
@@ -139,26 +134,6 @@ def _transformed_runs(sample: Sample, transform: Transform) -> Sample:
             f"the least is {sample.values.min():.4g}. Leave the transform out, or use estimator='cls'."
         )
     return sample.with_values(transform.forward(sample.values))
-
-
-def _choose_transform(
-    sample: Sample, means: Means, matrix: Matrix, projection: Projection, settings: Settings
-) -> Transform:
-    """Of the named transforms that pass cross-validation, the likeliest; if none does, the closest fit."""
-    checks = {}
-    for each in (IDENTITY, *NAMED_TRANSFORMS):
-        with contextlib.suppress(NotApplicableError):
-            check_transform(sample, each)
-            checks[each] = cross_validate(means, each, projection, settings.level)
-    passed = [each for each, check in checks.items() if not check.rejected]
-    deviance = deviance_of(sample, matrix)
-    if not passed and (sample.pooled_df or deviance is None):
-        return min(checks, key=lambda each: checks[each].misfit)
-    if deviance is None:
-        return passed[0]
-    # The response's own units are the easiest to read, so a transform has to be significantly better.
-    bonus = allowance(settings.confidence)
-    return min(passed or checks, key=lambda each: deviance(each.power) - bonus * (each == IDENTITY))
 
 
 def _left_out(fit: Fit) -> Vector:
@@ -230,7 +205,8 @@ def _notes(fit: Fit) -> tuple[str, ...]:
         )
     if noise == "replicated" and settings.deterministic:
         notes.append("The replicates differ, so the output is treated as random, not as deterministic.")
-    if lone := int(fit.means.borrowed.sum()):
+    lone = int(fit.means.borrowed.sum())
+    if lone and (settings.estimator == "cls" or settings.test == CROSS_VALIDATION):
         notes.append(
             f"{lone:,} of the {len(sample.points):,} points had one run, and borrowed the others' pooled variance."
         )

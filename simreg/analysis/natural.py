@@ -25,11 +25,15 @@ MOST_REFINED = 2_000
 
 @attrs.frozen(eq=False)
 class Natural:
-    """`terms` are the model's, and any lower ones that multiplying out adds. `names` label the columns."""
+    """`terms` are the model's, and any lower ones that multiplying out adds. `names` label the columns.
+
+    `reach` is the largest size that each column has in the region.
+    """
 
     terms: Terms
     names: list[str]
     estimates: Estimates
+    reach: Vector
 
 
 def _parts(term: Term) -> list[tuple[Term, tuple[int, ...]]]:
@@ -50,7 +54,7 @@ def _share(factors: Factors, factor: Factor, piece: Piece, power: int, kept: int
     return np.array([[math.comb(power, kept) * (-centre / half) ** (power - kept) / half**kept]])
 
 
-def expansion(factors: Factors, terms: Terms) -> tuple[Terms, Matrix]:
+def _expansion(factors: Factors, terms: Terms) -> tuple[Terms, Matrix]:
     """The natural terms, and the matrix that turns coded coefficients into theirs."""
     named = {factor.name: factor for factor in factors}
     parts = {each: _parts(each) for each in terms}
@@ -75,7 +79,7 @@ def expansion(factors: Factors, terms: Terms) -> tuple[Terms, Matrix]:
     return tuple(needed), matrix[kept_rows]
 
 
-def shown_term(factors: Factors, term: Term) -> Term:
+def _shown(factors: Factors, term: Term) -> Term:
     """A factor on a log scale enters the equation as its log."""
     logged = {factor.name for factor in factors if factor.log}
     return Term(
@@ -111,13 +115,20 @@ def _can_refine(fit: Fit) -> bool:
     )
 
 
+def _reach(factors: Factors, term: Term) -> float:
+    qualitative = {factor.name for factor in factors if factor.qualitative}
+    scales = (piece_scale(factors, piece) for piece in term.pieces if piece.factor not in qualitative)
+    return math.prod(abs(centre) + half for centre, half in scales)
+
+
 def natural_coefficients(fit: Fit) -> Natural:
     """For rank regression the natural units are ranks."""
     factors = fit.problem.sample.factors
-    terms, matrix = expansion(factors, fit.terms)
+    terms, matrix = _expansion(factors, fit.terms)
     estimates = fit.solution.estimates(matrix)
     if _can_refine(fit) and fit.solution.coefficients[1:].any():
         refined = estimates.estimate + matrix @ _refinement(fit, terms, estimates.estimate)
         estimates = attrs.evolve(estimates, estimate=refined)
-    shown = tuple(shown_term(factors, each) for each in terms)
-    return Natural(shown, column_names(factors, shown), estimates)
+    shown = tuple(_shown(factors, each) for each in terms)
+    reach = np.repeat([1.0, *(_reach(factors, each) for each in terms)], [1, *term_widths(factors, terms)])
+    return Natural(shown, column_names(factors, shown), estimates, reach)

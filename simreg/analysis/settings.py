@@ -21,7 +21,8 @@ class Settings:
 
     A `transform` of None is chosen from the data. `responses` counts the responses that share `alpha`.
     `deterministic=None` lets the replicates tell. `guarded` is for a campaign, whose number of runs was
-    chosen from the runs themselves: its intervals allow for skewness.
+    chosen from the runs themselves: its intervals allow for skewness. Proposed runs give whole numbers to
+    the factors named in `whole`.
     """
 
     transform: Transform | None = IDENTITY
@@ -34,6 +35,7 @@ class Settings:
     responses: int = 1
     deterministic: bool | None = None
     guarded: bool = False
+    whole: tuple[str, ...] = ()
 
     def __attrs_post_init__(self) -> None:
         check_choice("estimator", self.estimator, ESTIMATORS)

@@ -39,6 +39,8 @@ class FromRoot:
 
     def estimates(self, rows: Matrix, values: Vector) -> Estimates:
         se = np.linalg.norm(rows @ self.root, axis=1)
+        # Zero over zero has no p, and an exact zero is plainly not significant.
+        se = np.where((se == 0) & (values == 0), np.finfo(float).tiny, se)
         return Estimates(values, se, np.full(len(rows), float(self.df)), np.zeros(len(rows)))
 
 

@@ -27,6 +27,11 @@ class Transform:
             return self.power
         return next((name for name, power in NAMED_POWERS.items() if power == self.power), None)
 
+    @property
+    def direction(self) -> int:
+        """-1 if the transform falls as the response rises, and otherwise 1."""
+        return -1 if self.power < 0 and not self.box_cox else 1
+
     def label(self, response: str) -> str:
         """The left side of the equation."""
         if self.box_cox and self.power:

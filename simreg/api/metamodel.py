@@ -1,42 +1,273 @@
-"""The metamodel that users hold."""
+"""The metamodel that users hold, from a campaign or from `fit`."""
 
 from __future__ import annotations
 
+import functools
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
 import pandas as pd
 
+from simreg.analysis import diagnostics, selection, surface
+from simreg.analysis.collinearity import points_for_a_test, with_whole
+from simreg.analysis.comparison import SideBySide, side_by_side
+from simreg.analysis.effects import effects
 from simreg.analysis.fitting import Fitted
 from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
+from simreg.analysis.new_runs import check_new_runs
 from simreg.analysis.validation import Validation
+from simreg.api.table_input import read_new_runs
+from simreg.api.table_layout import Layout
+from simreg.api.table_points import read_points
+from simreg.errors import SimregError, SimregWarning, check_choice, listing
+from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
+from simreg.report import metamodel_words as words
+from simreg.report.format import strict_json
+from simreg.report.metamodel_equation import equation
+from simreg.report.metamodel_json import coefficient_columns, metamodel_dict
+from simreg.report.metamodel_text import bullets, comparison_text, metamodel_text
+
+
+def _marked(frame: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
+    """An invalid metamodel's tables say so in their corner."""
+    return frame.rename_axis(columns="INVALID") if fitted.validation.verdict == "invalid" else frame
+
+
+class Diagnostics(diagnostics.Diagnostics):
+    """`variance`, `normality`, `box_cox`, `outliers`, `collinearity` and `spearman`. Print it to read them."""
+
+    def __repr__(self) -> str:
+        return bullets(words.diagnostic_sentences(self))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Comparison:
+    """The estimators side by side. Each table has a row a coefficient and a column an estimator."""
+
+    _fitted: Fitted
+    _compared: SideBySide
+
+    def _table(self, column: str) -> pd.DataFrame:
+        columns = {name: getattr(found, column) for name, found in self._compared.found.items()}
+        return _marked(pd.DataFrame(columns, index=self._compared.names), self._fitted)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        return self._table("estimate")
+
+    @property
+    def se(self) -> pd.DataFrame:
+        return self._table("se")
+
+    @property
+    def p(self) -> pd.DataFrame:
+        return self._table("p")
+
+    @property
+    def agree(self) -> bool:
+        """Whether they agree on what matters."""
+        return not self.disputed
+
+    @property
+    def disputed(self) -> tuple[str, ...]:
+        """The coefficients that one estimator clearly finds, and another does not."""
+        return self._compared.disputed
+
+    @property
+    def absent(self) -> dict[str, str]:
+        """For each estimator that does not apply, the reason."""
+        return dict(self._compared.absent)
+
+    def __repr__(self) -> str:
+        return comparison_text(self._fitted, self._compared)
 
 
 class Metamodel:
-    """A regression of one response on the factors, with its validation."""
+    """A regression of one response on the factors, with its validation. Print it to read it."""
 
-    def __init__(self, fitted: Fitted, *, layout: object = None) -> None:
+    def __init__(self, fitted: Fitted, *, layout: Layout | None = None) -> None:
+        """`layout` is that of the table behind the fit, so that `check` can read another like it."""
         self.fitted = fitted
+        self._layout = layout or Layout()
+        for doubt in fitted.solution.doubts:
+            warnings.warn(doubt, SimregWarning, stacklevel=3)
+
+    @property
+    def response(self) -> str:
+        return self.fitted.sample.response
+
+    @property
+    def factors(self) -> dict[str, Factor]:
+        """How each factor was read."""
+        return {factor.name: factor for factor in self.fitted.sample.factors}
+
+    @property
+    def terms(self) -> list[str]:
+        """The model's terms, without the intercept."""
+        return [term.name for term in self.fitted.terms]
+
+    @property
+    def transform(self) -> str | float | None:
+        """None, "sqrt", "log", "reciprocal", or a Box-Cox power."""
+        return self.fitted.transform.name
 
     @property
     def validation(self) -> Validation:
         return self.fitted.validation
 
     @property
-    def transform(self) -> str | float | None:
-        return self.fitted.transform.name
+    def notes(self) -> list[str]:
+        """What was assumed, and how the data were read."""
+        return [*self.fitted.notes, *self.fitted.sample.notes]
 
     def _table(self, names: list[str], found: Estimates) -> pd.DataFrame:
-        half = found.half_width(self.fitted.settings.confidence)
-        columns = {"estimate": found.estimate, "se": found.se, "df": found.df}
-        return pd.DataFrame(
-            {**columns, "low": found.estimate - half, "high": found.estimate + half, "p": found.p},
-            index=names,
-        )
+        columns = coefficient_columns(found, self.fitted.settings.confidence)
+        return _marked(pd.DataFrame(columns, index=names), self.fitted)
 
     @property
     def coefficients(self) -> pd.DataFrame:
+        """In coded units, where each factor runs from -1 to 1, and on the scale of the transform."""
         return self._table(self.fitted.names, self.fitted.coefficients)
 
     @property
     def natural_coefficients(self) -> pd.DataFrame:
+        """In the user's units. A qualitative factor's levels are measured from its first."""
         natural = natural_coefficients(self.fitted)
         return self._table(natural.names, natural.estimates)
+
+    @property
+    def equation(self) -> str:
+        return equation(self.fitted)
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """A row a factor, the largest first: how the response changes from its low end to its high end."""
+        columns = ["factor", "start", "end", "change", "low", "high", "swing", "matters"]
+        rows = [[getattr(effect, column) for column in columns] for effect in effects(self.fitted)]
+        return _marked(pd.DataFrame(rows, columns=columns).set_index("factor"), self.fitted)
+
+    @functools.cached_property
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics(self.fitted)
+
+    @functools.cached_property
+    def _proposed(self) -> list[Point]:
+        fitted = self.fitted
+        if fitted.problem.projection.testable.all():
+            return []
+        return points_for_a_test(with_whole(fitted.sample, fitted.settings.whole), fitted.terms)
+
+    @property
+    def proposed(self) -> pd.DataFrame:
+        """The fewest new points that would let every point be cross-validated; empty if they all can be."""
+        return points_frame(self.fitted.sample.factors, self._proposed)
+
+    def _predictions(self, coded: Matrix) -> pd.DataFrame:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            defined = np.isfinite(self.fitted.rows(coded)).all(axis=1)
+        if not defined.all():
+            raise SimregError(
+                f"The model takes the log of, or divides by, a factor that does not allow it at point "
+                f"{np.argmin(defined) + 1}. Stay inside the factors' ranges."
+            )
+        self._warn_if_invalid()
+        return pd.DataFrame(dict(zip(("estimate", "low", "high"), self.fitted.predict(coded), strict=True)))
+
+    def _warn_if_invalid(self) -> None:
+        if self.validation.verdict == "invalid":
+            message = f"The metamodel of {self.response} is invalid: it is off by up to {self.validation.misfit:.3g}."
+            warnings.warn(message, SimregWarning, stacklevel=4)
+
+    def predict(self, points: Any) -> pd.DataFrame:
+        """The mean response at the points, with its interval: `estimate`, `low` and `high`.
+
+        `points` is a DataFrame, a mapping of columns or of single values, a list of mappings, or a file's path.
+        """
+        factors = self.fitted.sample.factors
+        used = {name for term in self.fitted.terms for name in term.factors}
+        needed = [j for j, factor in enumerate(factors) if factor.name in used] or [0]
+        wanted = tuple(factors[j] for j in needed)
+        given = code_points(wanted, read_points(points, wanted))
+        coded = np.zeros((len(given), len(factors)))
+        coded[:, needed] = given
+        beyond = surface.outside(self.fitted, coded)
+        if beyond.any():
+            ranges = [
+                f"{f.name} ({f.low:g} to {f.high:g})"
+                for f, out in zip(factors, beyond.T, strict=True)
+                if out.any()
+            ]
+            warnings.warn(
+                f"{beyond.any(axis=1).sum():,} of the {len(coded):,} points lie outside the range of "
+                f"{listing(ranges)}. The metamodel was not validated there, and its intervals do not hold.",
+                SimregWarning,
+                stacklevel=2,
+            )
+        found = self._predictions(coded)
+        if isinstance(points, pd.DataFrame) and len(points) == len(found):
+            found.index = points.index
+        return _marked(found, self.fitted)
+
+    @functools.cached_property
+    def _comparison(self) -> Comparison:
+        return Comparison(self.fitted, side_by_side(self.fitted))
+
+    def compare(self) -> Comparison:
+        """Every estimator that applies, side by side, and whether they agree on what matters."""
+        return self._comparison
+
+    def check(self, data: Any) -> Validation:
+        """A validation on new runs, in a table like the first. They do not join the fit."""
+        return check_new_runs(self.fitted, read_new_runs(data, self.fitted.sample, self._layout))
+
+    def test_terms(self, names: str | Sequence[str]) -> selection.JointTest:
+        """The joint test that these terms are all zero."""
+        return selection.joint_test(self.fitted, names)
+
+    def simplify(self, method: str = "backward") -> Metamodel:
+        """A smaller model whose verdict is no worse, by "backward" or "stepwise" selection.
+
+        A term stays for as long as a higher one contains it.
+        """
+        check_choice("method", method, selection.METHODS)
+        return Metamodel(selection.simplify(self.fitted, method), layout=self._layout)
+
+    def steepest_ascent(
+        self, *, maximize: bool = True, at: Mapping[str, Level] | None = None
+    ) -> pd.DataFrame:
+        """The path from the centre on which the response rises fastest, or falls if not `maximize`.
+
+        A row a step: the factors, and the prediction. The index is the distance from the centre in coded
+        units, so the path leaves the region soon after 1. `at` holds factors fixed.
+        """
+        coded = surface.steepest_path(self.fitted, at, maximize=maximize)
+        points, found = pd.DataFrame(surface.natural_points(self.fitted, coded)), self._predictions(coded)
+        path = points.join(found, lsuffix=" (factor)")
+        path.index = pd.Index(np.linalg.norm(coded - coded[0], axis=1).round(6), name="distance")
+        return _marked(path, self.fitted)
+
+    def canonical(self, *, at: Mapping[str, Level] | None = None) -> surface.Canonical:
+        """The stationary point of a quadratic metamodel: `point`, `eigenvalues` and `kind`."""
+        found = surface.canonical(self.fitted, at)
+        self._warn_if_invalid()
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        return metamodel_dict(self.fitted, self.diagnostics)
+
+    def to_json(self) -> str:
+        return strict_json(self.to_dict())
+
+    def __str__(self) -> str:
+        proposed = self._proposed if self.validation.verdict == "untestable" else []
+        advice = words.advice_sentence(
+            self.fitted, [name_point(self.fitted.sample.factors, p) for p in proposed]
+        )
+        return metamodel_text(self.fitted, self.diagnostics, advice)
+
+    def __repr__(self) -> str:
+        return f"<Metamodel, {self.validation.verdict}: {equation(self.fitted, most_terms=4)}>"

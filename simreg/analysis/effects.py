@@ -1,0 +1,158 @@
+"""What each factor does to the response, in the response's own units."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.fitting import Fit
+from simreg.analysis.means import combine
+from simreg.factors import Factor, Level, Matrix, Vector
+from simreg.terms import term_columns
+
+# A factor's range is walked in this many steps, to find where the response turns.
+STEPS = 41
+# How an effect depends on the other factors is looked up at this many of the points, at most.
+MOST_SETTINGS = 64
+# A turn, or a dependence on other factors, is worth a mention from this share of the effect.
+NOTABLE = 0.15
+# The chance of claiming that common seeds helped, when they did nothing.
+GAIN_LEVEL = 0.05
+
+
+@attrs.frozen
+class Effect:
+    """The change in the response as a factor goes from `start` to `end`, with its interval.
+
+    The other factors stand in the middle of their ranges, and qualitative ones are averaged. A qualitative
+    factor of three levels or more goes from its lowest level to its highest. `swing` is the response's whole
+    range on the way. If it `turns` there, that is the factor's value and how far the response has then moved.
+    If the change depends on the `partners`, `between` holds its least and its most over the points.
+    """
+
+    factor: str
+    start: Level
+    end: Level
+    change: float
+    low: float
+    high: float
+    swing: float
+    matters: bool
+    turns: tuple[float, float] | None = None
+    partners: tuple[str, ...] = ()
+    between: tuple[float, float] | None = None
+
+    @property
+    def size(self) -> float:
+        """The most that the factor moves the response."""
+        return max(self.swing, *map(abs, self.between or (0.0,)))
+
+
+def _along(fit: Fit, j: int, values: Vector) -> Matrix:
+    """The model's rows along one factor. Averaged over its levels, a qualitative factor's columns are zero."""
+    factors = fit.sample.factors
+    coded = np.zeros((len(values), len(factors)))
+    coded[:, j] = values
+    rows = fit.rows(coded)
+    averaged = {factor.name for factor in factors if factor.qualitative} - {factors[j].name}
+    for term, columns in term_columns(factors, fit.terms).items() if averaged else ():
+        if averaged.intersection(term.factors):
+            rows[:, columns] = 0
+    return rows
+
+
+def _interval(fit: Fit, ends: Matrix, change: float, confidence: float) -> tuple[float, float]:
+    """The interval of the difference between two predictions, by the delta method."""
+    fitted = ends @ fit.solution.coefficients
+    with np.errstate(all="ignore"):
+        slopes = 1 / fit.transform.slope(fit.to_response(fitted))
+        if fit.ranking is not None:
+            slopes = np.full(2, np.nan_to_num(change / (fitted[1] - fitted[0])))
+    if not np.all(np.isfinite([*slopes, change])):
+        return np.nan, np.nan
+    form = slopes[1] * ends[1] - slopes[0] * ends[0]
+    half = float(fit.solution.estimates(form[None, :]).half_width(confidence)[0])
+    return change - half, change + half
+
+
+def _between(fit: Fit, j: int, ends: Vector) -> tuple[float, float]:
+    """The least and the most change, with the other factors as at the points."""
+    others = fit.sample.coded[:: -(-len(fit.sample.coded) // MOST_SETTINGS)]
+    coded = np.vstack([others, others])
+    coded[:, j] = np.repeat(ends, len(others))
+    before, after = fit.to_response(fit.rows(coded) @ fit.solution.coefficients).reshape(2, -1)
+    known = np.isfinite(before) & np.isfinite(after)
+    changes = after[known] - before[known]
+    return (float(changes.min()), float(changes.max())) if known.any() else (np.nan, np.nan)
+
+
+def _turn(factor: Factor, values: Vector, profile: Vector) -> tuple[float, float] | None:
+    """Where the response goes furthest beyond its values at both ends, if by a notable share."""
+    beyond = np.maximum(profile - max(profile[[0, -1]]), min(profile[[0, -1]]) - profile)
+    at = int(np.argmax(beyond))
+    if factor.qualitative or not beyond[at] > NOTABLE * np.ptp(profile):
+        return None
+    return float(factor.natural(values[at])), float(profile[at] - profile[0])
+
+
+def _effect(fit: Fit, j: int, clear: list[tuple[str, ...]], bends: bool) -> Effect:
+    """`clear` holds the factors of each significant term that has this factor."""
+    factor = fit.sample.factors[j]
+    values = factor.code(factor.levels) if factor.qualitative else np.linspace(-1, 1, STEPS if bends else 2)
+    rows = _along(fit, j, values)
+    profile = fit.to_response(rows @ fit.solution.coefficients)
+    ends, pairs = [0, len(values) - 1], 1.0
+    if factor.qualitative and len(values) > 2:
+        # The two levels were picked for being furthest apart, so the interval holds for all pairs at once.
+        ends, pairs = list(np.argsort(profile, kind="stable")[[0, -1]]), len(values) * (len(values) - 1) / 2
+    with np.errstate(invalid="ignore"):
+        change, swing = float(profile[ends[1]] - profile[ends[0]]), float(np.ptp(profile))
+        turns = _turn(factor, values, profile) if clear else None
+    low, high = _interval(fit, rows[ends], change, 1 - (1 - fit.settings.confidence) / pairs)
+    start, end = factor.decode(values[ends])
+    effect = Effect(factor.name, start, end, change, low, high, swing, bool(clear), turns)
+    partners = tuple(dict.fromkeys(name for names in clear for name in names if name != factor.name))
+    if clear and (partners or fit.transform.power != 1):
+        least, most = _between(fit, j, values[ends])
+        if most - least > NOTABLE * max(abs(least), abs(most)):
+            return attrs.evolve(effect, partners=partners, between=(least, most))
+    return effect
+
+
+def effects(fit: Fit) -> list[Effect]:
+    """The effect of each factor in the model: those that matter first, and then by size.
+
+    A factor matters if one of its coefficients is significant, by Bonferroni's inequality over them.
+    """
+    columns, found = term_columns(fit.sample.factors, fit.terms), fit.coefficients
+    # With no measure of the noise at all, every coefficient that is not zero counts.
+    p = np.where(np.isnan(found.se), found.estimate == 0, found.p)
+    listed = []
+    for j, factor in enumerate(fit.sample.factors):
+        own = {term: p[place] for term, place in columns.items() if factor.name in term.factors}
+        if own:
+            level = (1 - fit.settings.confidence) / sum(map(len, own.values()))
+            clear = [term.factors for term, chances in own.items() if np.any(chances < level)]
+            listed.append(_effect(fit, j, clear, bends=len(own) > 1 or len(next(iter(own)).pieces) > 1))
+    return sorted(listed, key=lambda effect: (not effect.matters, -np.nan_to_num(effect.size, nan=np.inf)))
+
+
+@attrs.frozen
+class SeedGain:
+    """The slopes' variance under common seeds, as a `share` of what independent seeds would give."""
+
+    share: float
+    helped: bool
+
+
+def seed_gain(fit: Fit) -> SeedGain | None:
+    """None without common seeds, or without slopes."""
+    means, slopes = fit.problem.means, fit.problem.projection.weights[1:]
+    if means.deviations is None or not len(slopes):
+        return None
+    independent = attrs.evolve(means, variances=means.total_variances, deviations=None)
+    apart, together = (combine(each, slopes).se ** 2 for each in (independent, means))
+    share = float(together.sum() / apart.sum())
+    df = float(means.df.min() * apart.sum() ** 2 / np.sum(apart**2))
+    return SeedGain(share, bool(share < special.chdtri(df, 1 - GAIN_LEVEL) / df))

@@ -1,0 +1,44 @@
+"""Validation on runs that took no part in the fit."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from simreg.analysis.fitting import Fitted
+from simreg.analysis.lack_of_fit import r_squared
+from simreg.analysis.means import point_means
+from simreg.analysis.problem import check_transform, on_scale
+from simreg.analysis.sample import Sample
+from simreg.analysis.validation import NEW_RUNS, Validation, by_errors, by_test, largest_t
+
+
+def check_new_runs(fitted: Fitted, new: Sample) -> Validation:
+    """The largest Studentised error in predicting the new points' means (Kleijnen 1981).
+
+    The new runs are taken to be independent of the fit. If they reuse its seeds, the test is conservative.
+    """
+    found = fitted.solution.estimates(fitted.rows(new.coded))
+    predicted, tolerance = fitted.to_response(found.estimate), fitted.validation.tolerance
+    explained = r_squared(new.means, new.means - predicted)
+    if fitted.problem.noise != "replicated" or fitted.ranking is not None:
+        return by_errors(new, predicted, tolerance=tolerance, explained=explained)
+    check_transform(new, fitted.transform)
+    scaled, known = on_scale(new, fitted.transform), fitted.problem.sample
+    if scaled.pooled_df:
+        means = point_means(attrs.evolve(scaled, common=False))
+        variances, df = means.variances, means.df
+    else:
+        # A lone run is taken to be as noisy as the runs at the nearest point of the fit that has replicates.
+        donors = np.flatnonzero(known.counts > 1)
+        nearest = donors[[np.argmin(np.sum((known.coded[donors] - x) ** 2, axis=1)) for x in new.coded]]
+        variances, df = known.variances[nearest], known.counts[nearest] - 1.0
+    se = np.maximum(np.sqrt(variances + found.se**2), fitted.problem.means.rounding)
+    share = variances / se**2
+    t = (scaled.means - found.estimate) / se
+    outcome = largest_t(
+        t, float(np.min(1 / (share**2 / df + (1 - share) ** 2 / found.df))), fitted.settings.level
+    )
+    unseen = outcome.critical * float(np.max(se / np.abs(fitted.transform.slope(new.means))))
+    evidence = (predicted, t, new.means - predicted)
+    return by_test(NEW_RUNS, outcome, new, evidence, unseen=unseen, tolerance=tolerance, explained=explained)

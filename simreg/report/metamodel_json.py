@@ -1,0 +1,89 @@
+"""A metamodel as plain data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+
+from simreg.analysis.diagnostics import Diagnostics
+from simreg.analysis.effects import effects, seed_gain
+from simreg.analysis.fitting import Fitted
+from simreg.analysis.means import Estimates
+from simreg.analysis.natural import natural_coefficients
+from simreg.analysis.validation import Validation
+from simreg.factors import Vector, factor_to_json, name_point
+from simreg.report import metamodel_words as words
+from simreg.report.format import plain_data
+from simreg.report.metamodel_equation import equation
+from simreg.terms import write_model
+
+
+def coefficient_columns(found: Estimates, confidence: float) -> dict[str, Vector]:
+    """The columns of a table of coefficients."""
+    half = found.half_width(confidence)
+    ends = {"low": found.estimate - half, "high": found.estimate + half}
+    return {"estimate": found.estimate, "se": found.se, "df": found.df, **ends, "p": found.p}
+
+
+def _rows(columns: dict[str, Vector]) -> list[dict[str, float]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _by_name(names: list[str], found: Estimates, confidence: float) -> dict[str, dict[str, float]]:
+    return dict(zip(names, _rows(coefficient_columns(found, confidence)), strict=True))
+
+
+def _record(finding: Any) -> dict[str, Any] | None:
+    return None if finding is None else attrs.asdict(finding)
+
+
+def _validation(validation: Validation) -> dict[str, Any]:
+    sample, left_out = validation.sample, ("sample", "predicted", "t", "gaps")
+    return {
+        **attrs.asdict(validation, recurse=False, filter=lambda field, _: field.name not in left_out),
+        "worst_point": validation.worst_point if validation.tested else None,
+        "points": [
+            {"point": name_point(sample.factors, point), "runs": count, **row}
+            for point, count, row in zip(sample.points, sample.counts, _rows(validation.columns), strict=True)
+        ],
+    }
+
+
+def _diagnostics(diagnostics: Diagnostics) -> dict[str, Any]:
+    findings = ("variance", "normality", "box_cox", "collinearity")
+    return {
+        **{name: _record(getattr(diagnostics, name)) for name in findings},
+        "outliers": [_record(outlier) for outlier in diagnostics.outliers],
+        "without_outliers": diagnostics.without_outliers,
+        "spearman": diagnostics.spearman,
+    }
+
+
+def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics) -> dict[str, Any]:
+    """Lists, dicts and scalars, with None for what is not known. The validation comes before the numbers."""
+    sample, settings, natural = fitted.sample, fitted.settings, natural_coefficients(fitted)
+    data: dict[str, Any] = plain_data(
+        {
+            "response": sample.response,
+            "validation": {"summary": words.verdict_sentences(fitted), **_validation(fitted.validation)},
+            "factors": [factor_to_json(factor) for factor in sample.factors],
+            "runs": sample.counts.sum(),
+            "seeds": "common" if sample.common else "independent",
+            "noise": fitted.problem.noise,
+            "model": write_model(fitted.terms),
+            "transform": fitted.transform.name,
+            "estimator": settings.estimator,
+            "intervals": fitted.solution.intervals,
+            "confidence": settings.confidence,
+            "effects": [_record(effect) for effect in effects(fitted)],
+            "equation": equation(fitted),
+            "coefficients": _by_name(fitted.names, fitted.coefficients, settings.confidence),
+            "natural_coefficients": _by_name(natural.names, natural.estimates, settings.confidence),
+            "common_seeds": _record(seed_gain(fitted)),
+            "diagnostics": _diagnostics(diagnostics),
+            "warnings": words.warning_sentences(fitted, diagnostics),
+            "notes": [*fitted.notes, *sample.notes],
+        }
+    )
+    return data
