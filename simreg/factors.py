@@ -122,6 +122,12 @@ class Factor:
             return len(self.levels)
         return self.high - self.low + 1 if self.integer else math.inf
 
+    def allows(self, value: Any) -> bool:
+        """Whether a simulation may be given this value."""
+        if self.levels is not None:
+            return value in self.levels
+        return is_number(value) and self.low <= value <= self.high and not (self.integer and value % 1)
+
     def describe(self) -> str:
         """How the factor was read, in words."""
         scale = ", log scale" if self.log else ""

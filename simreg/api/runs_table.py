@@ -25,7 +25,7 @@ def _repeated(factors: Factors, points: Sequence[Point], counts: Sequence[int]) 
 
 
 def runs_frame(factors: Factors, runs: Runs, dropped: Collection[tuple[Point, int]] = ()) -> pd.DataFrame:
-    """A row a run: the factors, `replicate`, `seed`, `status` and the outputs."""
+    """A row a run: the factors, `replicate`, `seed`, `status` and the outputs. Runs count from 1."""
     batches = list(runs.values())
     frame = _repeated(factors, list(runs), [len(batch) for batch in batches])
     frame["replicate"] = _joined((batch.replicates for batch in batches), int)
@@ -38,6 +38,7 @@ def runs_frame(factors: Factors, runs: Runs, dropped: Collection[tuple[Point, in
     frame["status"] = np.array(["failed", "ok", "dropped"], dtype=object)[np.where(gone, 2, ok)]
     for name in output_names(runs):
         frame[name] = _joined((b.outputs.get(name, np.full(len(b), np.nan)) for b in batches), float)
+    frame.index = (frame.index + 1).rename("run")
     return frame
 
 

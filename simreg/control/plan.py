@@ -29,7 +29,8 @@ class Plan(Generic[State]):
     """One round: the runs to make next or, with no orders, the reason to stop.
 
     `state` is all that the controller remembers, and it gets it back with the finished runs. `outlook` is its
-    guess at the number of runs in all, for a progress bar.
+    guess at the number of runs in all, for a progress bar. A `pilot` round is of no use in part, so a budget
+    that would cut it is refused, and its `outlook` is the least budget that will do.
     """
 
     state: State
@@ -37,6 +38,7 @@ class Plan(Generic[State]):
     orders: tuple[Order, ...] = ()
     stopped: str | None = None
     outlook: int | None = None
+    pilot: bool = False
 
 
 Step: TypeAlias = Callable[[Question, State | None, Runs], Plan[State]]

@@ -1,0 +1,135 @@
+"""The simplest model that the runs so far allow: its transform, its terms, and its factors' forms.
+
+The choice is made afresh in every round, so an early mistake does not outlive the runs that expose it.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from simreg.analysis.transforms import IDENTITY, NAMED_TRANSFORMS, Transform
+from simreg.control.campaign.evidence import Evidence
+from simreg.control.campaign.question import Model, Question
+from simreg.control.campaign.selection import Selection, select_terms
+from simreg.control.campaign.trial import Trial, try_model
+from simreg.terms import Piece, Term, Terms, main_effects
+
+# What counts against a model, in units of one extra term. A transform costs no runs, so it comes first.
+TRANSFORM_COST = 0.5
+DISCORD_COST = 2.0
+CHANGE_COST = 0.1
+# The chi-square beyond its df at which discord costs half of DISCORD_COST.
+NOTABLE_DISCORD = 8
+# Gaps below this share of the tolerance do not tell models apart, even without noise.
+TRIVIAL_GAP = 0.02
+# The delta method needs every mean this many standard errors above zero.
+CLEAR_OF_ZERO = 4
+# Over a range narrower than this ratio, a factor's log and reciprocal are as good as a parabola.
+CURVED_RANGE = 2
+# More factors than this are not studied in all their combinations, but only those that matter most.
+MOST_SUSPECTS = 6
+
+
+@attrs.frozen(eq=False)
+class Choice:
+    trial: Trial
+    mains: Terms
+    selection: Selection
+
+
+def choose_model(question: Question, evidence: Evidence, current: Model) -> Choice:
+    """The points must be able to estimate `current`."""
+    transforms = _transforms(question, evidence)
+
+    def best(choices: Iterable[Choice]) -> Choice:
+        return min(choices, key=lambda choice: _cost(choice, current))
+
+    def attempt(mains: Terms, transform: Transform, start: Terms = ()) -> Choice:
+        selection = Selection((), None, (), 1.0)
+        if question.terms is None:
+            selection = select_terms(evidence, mains, transform, current.terms, start)
+        trial = try_model(evidence, Model(mains + selection.extras, transform))
+        assert trial is not None
+        return Choice(trial, mains, selection)
+
+    plain = main_effects(question.factors) if question.terms is None else question.terms
+    first = attempt(plain, transforms[0])
+    if first.trial.model == current and current.terms == plain and not first.trial.fails:
+        return first
+    choices = [first, *(attempt(plain, transform) for transform in transforms[1:])]
+    if question.terms is not None:
+        return best(choices)
+    if current.terms != plain and current.transform in transforms:
+        choices.append(attempt(current.terms[: len(plain)], current.transform, current.terms))
+    chosen = best(choices)
+    if not chosen.trial.fails:
+        return chosen
+    # Terms that hide each other are missed one at a time, so try them all at once.
+    everything = second_order(plain, suspects(question, chosen))
+    choices += [attempt(plain, transform, everything) for transform in transforms]
+    if best(choices).trial.fails:
+        for choice in choices[: len(transforms)]:
+            for position in _bendable(question, evidence, chosen):
+                forms = (_reshaped(choice.mains, position, form) for form in ("log", "reciprocal"))
+                choice = best([choice, *(attempt(mains, choice.trial.model.transform) for mains in forms)])
+            choices.append(choice)
+    return best(choices)
+
+
+def suspects(question: Question, choice: Choice) -> list[str]:
+    """The factors whose interactions and squares are worth points: all of a few, or those that matter."""
+    names = [factor.name for factor in question.factors]
+    if len(names) <= MOST_SUSPECTS:
+        return names
+    return [name for name in names if name in choice.selection.active[:MOST_SUSPECTS]]
+
+
+def second_order(mains: Terms, names: list[str]) -> Terms:
+    """The products of these factors' main effects, two at a time, squares included."""
+    pieces = [term.pieces[0] for term in mains if term.pieces[0].factor in names]
+    return tuple(Term(pair) for pair in itertools.combinations_with_replacement(pieces, 2))
+
+
+def _transforms(question: Question, evidence: Evidence) -> tuple[Transform, ...]:
+    if question.transform is not None:
+        return (question.transform,)
+    clear = np.all(evidence.means.values > CLEAR_OF_ZERO * np.sqrt(evidence.means.total_variances))
+    return (IDENTITY, *NAMED_TRANSFORMS) if clear else (IDENTITY,)
+
+
+def _bendable(question: Question, evidence: Evidence, choice: Choice) -> list[int]:
+    """The positions of the factors that have a log and a reciprocal, and values enough to judge them."""
+    names = suspects(question, choice)
+    return [
+        j
+        for j, f in enumerate(question.factors)
+        if f.name in names
+        and not (f.qualitative or f.log)
+        and 0 < CURVED_RANGE * f.low <= f.high
+        and len(np.unique(evidence.sample.coded[:, j])) > 2
+    ]
+
+
+def _reshaped(mains: Terms, position: int, form: str) -> Terms:
+    piece = attrs.evolve(mains[position].pieces[0], form=form)  # type: ignore[arg-type]
+    return (*mains[:position], Term((piece,)), *mains[position + 1 :])
+
+
+def _cost(choice: Choice, current: Model) -> tuple[bool, float]:
+    """Any model that does not fail comes before all that do."""
+    trial, model = choice.trial, choice.trial.model
+    tolerance = trial.evidence.tolerance
+    reshaped = sum(piece != Piece(piece.factor) for term in choice.mains for piece in term.pieces)
+    cost = len(choice.selection.extras) + (choice.selection.wanted is not None)
+    cost += TRANSFORM_COST * (reshaped + (model.transform != IDENTITY)) + CHANGE_COST * (model != current)
+    if trial.fails:
+        # Among failures, a term is worth a tenth off the misfit.
+        return True, cost + 10 * float(np.log(min(trial.test.misfit / tolerance, 1e9)))
+    df = float(np.sum(1 - trial.projection.leverage))
+    squares = trial.test.gaps**2 / (trial.test.gap_se**2 + (TRIVIAL_GAP * tolerance) ** 2)
+    discord = float(np.minimum(squares, 1e9) @ (1 - trial.projection.leverage))
+    return False, cost + DISCORD_COST * discord / (discord + df + NOTABLE_DISCORD)

@@ -1,0 +1,113 @@
+"""The first points, the pilot, and what is done about points where the simulation fails."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+
+from simreg.analysis.projection import project
+from simreg.analysis.transforms import IDENTITY
+from simreg.control.campaign import cautions
+from simreg.control.campaign.points import completing_points, missing, stand_ins
+from simreg.control.campaign.question import PILOT, Model, Question, State, Track
+from simreg.control.campaign.standing import Standing, size
+from simreg.control.campaign.trial import columns_at
+from simreg.control.plan import Decision, Plan
+from simreg.design import augment_points
+from simreg.design.start import start_points
+from simreg.errors import SimregError, counted, listing
+from simreg.factors import describe_point
+from simreg.runs import Order
+from simreg.terms import main_effects, write_model
+
+# A failing part of the region is walked round this many times; after that, failed points are just left.
+MOST_REPAIRS = 3
+
+
+def first_model(question: Question) -> Model:
+    terms = main_effects(question.factors) if question.terms is None else question.terms
+    return Model(terms, question.transform or IDENTITY)
+
+
+def start(question: Question) -> Plan[State]:
+    """One run a point, which shows whether a run brings its own subruns. The pilot then makes up the rest."""
+    factors, terms = question.factors, first_model(question).terms
+    first = tuple(dict.fromkeys(question.design or start_points(factors)))
+    added = augment_points(factors, terms, first)
+    points = (*first, *added)
+    if project(columns_at(factors, terms, points)) is None:
+        raise SimregError(
+            f"No points can estimate the model {write_model(terms)!r}: a factor has too few values for its "
+            "terms. Take out its highest power, or give it more levels."
+        )
+    if question.design is None:
+        origin = f"{len(points)} points: the fewest corners that keep the factors' effects apart"
+        origin += ", and the centre" if any(not f.qualitative and f.count > 2 for f in factors) else ""
+        origin += f", with {len(added)} more that the model needs" if added else ""
+    else:
+        origin = f"the {counted(len(first), 'point')} of the design"
+    decisions = [Decision("start", f"Started from {origin}.")]
+    if added and question.design is not None:
+        reason = "the design alone cannot both estimate the model and leave each point out to test it"
+        decisions.append(Decision("augment", f"Added {counted(len(added), 'point')}: {reason}."))
+    orders = tuple(Order(point, range(1, 2)) for point in points)
+    return Plan(State(), tuple(decisions), orders, outlook=PILOT * len(points), pilot=True)
+
+
+def finish_pilot(standing: Standing, state: State) -> Plan[State]:
+    if not state.pilot:
+        pilot = math.ceil(PILOT / standing.yields.min()) if standing.evidence else PILOT
+        state = attrs.evolve(state, pilot=pilot)
+        if orders := standing.up_to((point, pilot) for point in standing.runs):
+            reason = f"Ran a pilot of {pilot} replicates a point, to learn the size of the noise."
+            return Plan(state, (Decision("start", reason),), orders, pilot=True)
+        reason = (
+            "Each run returned subruns, which show the size of the noise, so one run a point is the pilot."
+        )
+        return Plan(state, (Decision("start", reason),))
+    return Plan(state)
+
+
+def note_determinism(standing: Standing, state: State) -> Plan[State]:
+    certain = bool(standing.evidence) and all(evidence.certain for evidence in standing.evidence.values())
+    if certain == state.deterministic:
+        return Plan(state)
+    decisions = (Decision("replicate", cautions.deterministic(state)),) if certain else ()
+    return Plan(attrs.evolve(state, deterministic=certain), decisions)
+
+
+def mend_failures(standing: Standing, state: State) -> Plan[State]:
+    """Make sure that every response has a model which the working points can estimate."""
+    question, good = standing.question, standing.good
+    factors, first = question.factors, first_model(question)
+    newly = missing(standing.failed, state.failed)
+
+    def estimable(model: Model) -> bool:
+        return bool(good) and project(columns_at(factors, model.terms, good)) is not None
+
+    tracks = {name: state.tracks.get(name, Track(first)) for name in standing.evidence}
+    if newly:
+        tracks = {n: t if estimable(t.model) else attrs.evolve(t, model=first) for n, t in tracks.items()}
+    state = attrs.evolve(state, tracks=tracks, failed=standing.failed)
+    if not standing.failed or (not newly and estimable(first)):
+        return Plan(state)
+    where = listing(f"({describe_point(factors, point)})" for point in newly or standing.failed)
+    points = []
+    if good and state.repairs < MOST_REPAIRS:
+        if not question.fixed_points and newly:
+            points = missing(stand_ins(factors, good, newly), standing.runs)
+        points += completing_points(factors, first.terms, (*good, *points), standing.failed)
+    if orders := standing.new(state, points) if points else ():
+        reason = (
+            f"Added {counted(len(points), 'point')} ({counted(size(orders), 'run')}) nearer to where the "
+            f"simulation works: it fails at {where}."
+        )
+        return Plan(attrs.evolve(state, repairs=state.repairs + 1), (Decision("augment", reason),), orders)
+    if estimable(first):
+        return Plan(state)
+    reason = (
+        f"Stopped because the simulation fails at {where}, and the points where it works cannot show every factor's "
+        "effect. Mend the model there, or leave those values out of the factors."
+    )
+    return Plan(state, (Decision("stop", reason),), stopped="no valid metamodel")

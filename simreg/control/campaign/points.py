@@ -1,0 +1,179 @@
+"""Where a campaign adds points: to bend, to tell terms apart, to check, and to get round failures."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from simreg.analysis.projection import project
+from simreg.control.campaign.choice import Choice
+from simreg.control.campaign.selection import candidates_over
+from simreg.control.campaign.trial import Trial, columns_at
+from simreg.design import augment_points
+from simreg.design.start import axial_points
+from simreg.factors import Factors, Matrix, Point, code_points, decode_points
+from simreg.terms import Terms, main_effects, model_matrix, squares, term_columns
+
+# New points are picked from a pool of this many, drawn once from a fixed seed.
+POOL = 256
+# Fresh points stay this far from the centre at most, so that they test the inside of the region.
+INSIDE = 0.95
+# A square whose column has this squared length left is as well known as one axial pair makes it.
+BENT = 1.0
+# Two terms whose columns differ by a smaller squared length have not one corner that tells them apart.
+ONE_CORNER = 3.0
+
+
+def missing(points: Sequence[Point], known: Collection[Point]) -> list[Point]:
+    return [point for point in dict.fromkeys(points) if point not in known]
+
+
+@functools.lru_cache(maxsize=32)
+def _pool(
+    factors: Factors, good: tuple[Point, ...], failed: tuple[Point, ...], inside: bool
+) -> tuple[Point, ...]:
+    """Points not yet run, inside the region or on its grid, and no nearer to a failed point than to a good one."""
+    random = np.random.default_rng(0).random((POOL, len(factors)))
+    if inside:
+        coded = INSIDE * (2 * random - 1)
+    else:
+        coded = np.where(random < 0.5, -1.0, 1.0)
+        coded[POOL // 2 :] = np.floor(3 * random[POOL // 2 :]) - 1
+    for j, factor in enumerate(factors):
+        if factor.levels is not None and (inside or factor.qualitative):
+            coded[:, j] = factor.code(factor.levels)[(random[:, j] * len(factor.levels)).astype(int)]
+    pool = missing(decode_points(factors, coded), {*good, *failed})
+    if not failed or not pool:
+        return tuple(pool)
+    coded = code_points(factors, pool)
+    safe = _distances(coded, code_points(factors, good)) <= _distances(coded, code_points(factors, failed))
+    return tuple(point for point, keep in zip(pool, safe, strict=True) if keep)
+
+
+def _distances(coded: Matrix, others: Matrix) -> Matrix:
+    """Each point's squared distance to the nearest of the others."""
+    squared = (coded**2).sum(axis=1)[:, None] - 2 * coded @ others.T + (others**2).sum(axis=1)
+    nearest: Matrix = squared.min(axis=1).round(9)
+    return nearest
+
+
+def completing_points(
+    factors: Factors, terms: Terms, good: tuple[Point, ...], failed: tuple[Point, ...]
+) -> list[Point]:
+    """The fewest points that let the model be estimated and every point be left out."""
+    wanted = augment_points(factors, terms, good)
+    if any(point in failed for point in wanted):
+        pool = [*_pool(factors, good, failed, False), *_pool(factors, good, failed, True)]
+        wanted = augment_points(factors, terms, good, candidates=pool) if pool else []
+    return missing(wanted, {*good, *failed})
+
+
+def stand_ins(factors: Factors, good: tuple[Point, ...], failed: Sequence[Point]) -> list[Point]:
+    """For each failed point, the one halfway to the middle of those that work."""
+    coded = code_points(factors, failed)
+    moved = (coded + code_points(factors, good).mean(axis=0)) / 2
+    return decode_points(factors, np.where([factor.qualitative for factor in factors], coded, moved))
+
+
+def bending_points(factors: Factors, names: Collection[str], points: tuple[Point, ...]) -> list[Point]:
+    """The axial points of those named factors whose squares the points cannot yet tell from the others'."""
+    bent = tuple(f for f in factors if f.name in names and squares([f]))
+    base = project(columns_at(factors, main_effects(factors), points))
+    if not bent or base is None:
+        return []
+    left = base.residuals(columns_at(factors, squares(bent), points)[:, 1:])
+    lengths = 1 / np.diag(np.linalg.inv(left.T @ left + 1e-9 * np.eye(len(bent))))
+    weak = {factor.name for factor, length in zip(bent, lengths, strict=True) if length < BENT}
+    axial = axial_points(factors)
+    coded = np.abs(code_points(factors, axial))
+    axes = [j for j, factor in enumerate(factors) if squares([factor])]
+    return [p for p, row in zip(axial, coded, strict=True) if factors[axes[row[axes].argmax()]].name in weak]
+
+
+def separating_points(choice: Choice, failed: tuple[Point, ...]) -> tuple[list[Point], Terms]:
+    """Points that tell the chosen terms from rivals that would fit the runs as well; and those rivals."""
+    trial, sample = choice.trial, choice.trial.evidence.sample
+    factors, terms = sample.factors, trial.model.terms
+    pool = _pool(factors, sample.points, failed, False)
+    base = project(columns_at(factors, choice.mains, sample.points))
+    if not choice.selection.extras or not pool or base is None:
+        return [], ()
+    candidates = candidates_over(factors, choice.mains)
+    columns = columns_at(factors, candidates.terms, sample.points)[:, 1:]
+    before, after = ((fit.residuals(columns) ** 2).sum(axis=0) for fit in (base, trial.projection))
+    outside = np.array([term not in terms for term in candidates.terms])[candidates.owners]
+    rivals = np.flatnonzero(outside & (before > 1e-6) & (after < np.minimum(ONE_CORNER, before / 4)))
+    if not len(rivals):
+        return [], ()
+    names = tuple(dict.fromkeys(candidates.terms[owner] for owner in candidates.owners[rivals]))
+    coded = code_points(factors, pool)
+    own = model_matrix(factors, names, coded)[:, 1:]
+    own = own[:, np.isin(np.flatnonzero(np.isin(candidates.owners, candidates.owners[rivals])), rivals)]
+    apart = (own - model_matrix(factors, terms, coded) @ (trial.projection.weights @ columns[:, rivals])) ** 2
+    needs = np.minimum(2 * ONE_CORNER, np.maximum(before[rivals], 2 * BENT)) - after[rivals]
+    chosen = []
+    while (gains := np.minimum(apart, needs).sum(axis=1).round(6)).max() > 0.1:
+        best = int(gains.argmax())
+        chosen.append(pool[best])
+        needs = np.maximum(needs - apart[best], 0)
+        apart[best] = 0
+    return chosen, names
+
+
+def extreme_corners(trial: Trial) -> list[Point]:
+    """Where the main effects put the highest and the lowest response. Errors add up most there."""
+    factors = trial.evidence.sample.factors
+    slopes = trial.projection.weights @ trial.means.values
+    corners = np.zeros((2, len(factors)))
+    columns = {
+        term.factors: where
+        for term, where in term_columns(factors, trial.model.terms).items()
+        if len(term.pieces) == 1
+    }
+    for j, factor in enumerate(factors):
+        own = slopes[columns.get((factor.name,), slice(0))]
+        effects = np.array([-own.sum(), *own] if len(own) else [0, 1])
+        if any(
+            term.pieces[0].form == "reciprocal"
+            for term in trial.model.terms
+            if term.factors == (factor.name,)
+        ):
+            effects = -effects
+        corners[:, j] = np.linspace(-1, 1, len(effects))[[effects.argmin(), effects.argmax()]]
+    return decode_points(factors, corners)
+
+
+@functools.lru_cache(maxsize=32)
+def fresh_points(
+    factors: Factors, good: tuple[Point, ...], failed: tuple[Point, ...], active: frozenset[str], count: int
+) -> tuple[Point, ...]:
+    """The points inside the region about which the others say least, if the response is any smooth surface.
+
+    That is the largest variance under a prior on polynomials. Corners and a centre leave most of it off the
+    diagonals, where a^2 - b^2 shows.
+    """
+    pool = _pool(factors, good, failed, True)
+    if not pool:
+        return ()
+    coded = code_points(factors, [*good, *pool])
+    kernel = np.zeros((len(coded), len(coded)))
+    for j, factor in enumerate(factors):
+        if factor.qualitative:
+            own = (coded[:, j, None] == coded[:, j]).astype(float)
+        else:
+            waves = np.polynomial.chebyshev.chebvander(coded[:, j], 6)[:, 1:] * 0.6 ** np.arange(6)
+            own = waves @ waves.T
+        kernel += own * (1.0 if factor.name in active else 0.3)
+    kernel = 1 + kernel + kernel**2 / (4 * np.diag(kernel).mean())
+    n = len(good)
+    explained = kernel[n:, :n] @ np.linalg.solve(kernel[:n, :n] + 1e-3 * np.eye(n), kernel[:n, n:])
+    unknown = kernel[n:, n:] - explained
+    chosen: list[int] = []
+    for _ in range(min(count, len(pool))):
+        variances = np.diag(unknown).round(9)
+        variances[chosen] = -np.inf
+        chosen.append(best := int(variances.argmax()))
+        unknown = unknown - np.outer(unknown[best], unknown[best]) / (abs(unknown[best, best]) + 1e-3)
+    return tuple(pool[i] for i in chosen)

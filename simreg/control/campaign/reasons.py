@@ -1,0 +1,109 @@
+"""The words in which the controller explains its choice of a model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simreg.analysis.projection import project
+from simreg.analysis.ranks import rank_table
+from simreg.analysis.transforms import IDENTITY
+from simreg.control.campaign.choice import Choice
+from simreg.control.campaign.question import Model
+from simreg.control.campaign.trial import Trial, columns_at
+from simreg.control.plan import Decision
+from simreg.errors import listing
+from simreg.factors import describe_point
+from simreg.terms import Term, main_effects, term_columns
+
+
+def misfit(trial: Trial) -> str:
+    sample, i = trial.evidence.sample, trial.worst
+    gap = trial.test.gaps[i]
+    strength = "" if trial.evidence.certain else f"t = {abs(trial.test.t[i]):.3g}, "
+    return (
+        f"at {describe_point(sample.factors, sample.points[i])} the mean of {sample.response} is {abs(gap):.3g} "
+        f"{'above' if gap > 0 else 'below'} the fit ({strength}tolerance {trial.evidence.tolerance:.3g})"
+    )
+
+
+def doubt(trial: Trial) -> str:
+    return f"{misfit(trial)}, which may be chance"
+
+
+def _evidence_for(trial: Trial, term: Term) -> str:
+    found = trial.coefficients
+    columns = term_columns(trial.evidence.sample.factors, trial.model.terms)[term]
+    j = columns.start + int(np.abs(found.estimate[columns]).argmax())
+    noise = "" if trial.evidence.certain else f", se {found.se[j]:.2g}"
+    return f"{term.name} (coefficient {found.estimate[j]:.3g}{noise})"
+
+
+def changes(before: Trial | None, old: Model, trial: Trial) -> list[Decision]:
+    """What differs in the new model, and what that gained."""
+    new, response = trial.model, trial.evidence.sample.response
+    gain = f"the largest gap between a mean and the fit is {np.abs(trial.test.gaps).max():.3g}"
+    if before is not None:
+        gain += f", where it was {np.abs(before.test.gaps).max():.3g}"
+    gain += f" (tolerance {trial.evidence.tolerance:.3g})"
+    came = [term for term in new.terms if term not in old.terms]
+    went = [term for term in old.terms if term not in new.terms]
+    forms = [term.name for term in came if len(term.pieces) == 1]
+    decisions = []
+    if new.transform != old.transform:
+        how = "without a transform" if new.transform == IDENTITY else f"as {new.transform.label(response)}"
+        decisions.append(Decision("transform", f"Modelled {response} {how}, which costs no runs: {gain}."))
+    if forms:
+        decisions.append(Decision("transform", f"Modelled {response} in terms of {listing(forms)}: {gain}."))
+    added = [_evidence_for(trial, term) for term in came if len(term.pieces) > 1]
+    removed = [term.name for term in went if len(term.pieces) > 1]
+    if added:
+        instead = f", in place of {listing(removed)}" if removed else ""
+        decisions.append(
+            Decision("augment", f"Gave the metamodel of {response} {listing(added)}{instead}: {gain}.")
+        )
+    elif removed:
+        reason = (
+            f"Took {listing(removed)} out of the metamodel of {response}: the runs no longer call for that."
+        )
+        decisions.append(Decision("augment", reason))
+    return decisions
+
+
+def _ranked_factors(trial: Trial) -> list[str]:
+    """By rank regression, which needs no more than that the response rises or falls with each."""
+    sample = trial.evidence.sample
+    mains = main_effects(sample.factors)
+    projection = project(columns_at(sample.factors, mains, sample.points))
+    assert projection is not None
+    slopes = np.abs(projection.weights @ rank_table(sample.means).rank(sample.means))
+    sizes = {
+        term.factors[0]: slopes[where].max() for term, where in term_columns(sample.factors, mains).items()
+    }
+    return sorted(sizes, key=lambda name: -sizes[name])
+
+
+def _narrower_region(choice: Choice, ranked: list[str]) -> str:
+    """Halve the factor that takes most part in the bends, away from the worst point."""
+    trial, sample = choice.trial, choice.trial.evidence.sample
+    estimates = np.abs(trial.coefficients.estimate)
+    columns = term_columns(sample.factors, trial.model.terms)
+
+    def bends(name: str) -> float:
+        return sum(estimates[columns[t]].max() for t in choice.selection.extras if name in t.factors)
+
+    able = {f.name: j for j, f in enumerate(sample.factors) if not f.qualitative and f.count > 3}
+    if not (names := [name for name in ranked if name in able]):
+        return "Try a study for each level of the first of these."
+    j = able[max(names, key=bends)]
+    factor = sample.factors[j]
+    low, high = factor.decode([-1, 0] if sample.coded[trial.worst, j] > 0 else [0, 1])
+    return f"Try a narrower region, such as {factor.name} from {low:.6g} to {high:.6g}."
+
+
+def giving_up(choice: Choice) -> str:
+    trial = choice.trial
+    ranked = _ranked_factors(trial)
+    order = (
+        f"By rank regression the factors matter in this order: {listing(ranked)}. " if len(ranked) > 1 else ""
+    )
+    return f"No transform, interaction or square mends that. {order}{_narrower_region(choice, ranked)}"

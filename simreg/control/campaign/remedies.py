@@ -1,0 +1,197 @@
+"""Choose each response's model, buy the points that it needs, and make it predict fresh ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from simreg.analysis.problem import check_transform
+from simreg.control.campaign import reasons
+from simreg.control.campaign.choice import Choice, choose_model, second_order, suspects
+from simreg.control.campaign.points import (
+    bending_points,
+    completing_points,
+    extreme_corners,
+    fresh_points,
+    missing,
+    separating_points,
+)
+from simreg.control.campaign.question import Model, State, Track
+from simreg.control.campaign.standing import Standing, size
+from simreg.control.campaign.trial import try_model
+from simreg.control.plan import Decision, Plan
+from simreg.errors import counted, listing
+from simreg.factors import Point, factor_names
+
+# Evidence this strong needs no confirming, however many looks and candidates there were.
+OVERWHELMING = 1e-7
+# These bounds on the rounds that add points are what makes every campaign end.
+MOST_AUGMENTS = 8
+MOST_CHECKS = 4
+# A check has this many points inside the region: two more than there are factors, within these bounds.
+FRESH_POINTS = (4, 8)
+# Fresh points that are surely missed by this share of the tolerance hint at worse between them.
+NEAR_MISS = 0.5
+
+Wish = tuple[list[Point], str]
+"""Points that would help, and why."""
+
+
+def _axial(standing: Standing, choice: Choice) -> Wish:
+    """The runs made so far stay in use: axial points complete them to a central composite design."""
+    bent = [term.factors[0] for term in choice.selection.extras if len(term.factors) == 1]
+    names = {*bent, *suspects(standing.question, choice)} if bent else set()
+    points = bending_points(standing.question.factors, names, standing.good) if bent else []
+    return (
+        points,
+        f"{choice.trial.evidence.sample.response} is curved, and it takes axial points to see in which factor",
+    )
+
+
+def _separate(standing: Standing, choice: Choice) -> Wish:
+    points, rivals = separating_points(choice, standing.failed)
+    return points, (
+        f"the points so far cannot tell {listing(term.name for term in choice.selection.extras)} "
+        f"from {listing(term.name for term in rivals)}"
+    )
+
+
+def _estimate(standing: Standing, choice: Choice) -> Wish:
+    wanted = choice.selection.wanted
+    if wanted is None:
+        return [], ""
+    terms = (*choice.trial.model.terms, wanted)
+    points = completing_points(standing.question.factors, terms, standing.good, standing.failed)
+    return points, f"{wanted.name} matters, but the points so far cannot estimate all of it"
+
+
+def _all_interactions(standing: Standing, choice: Choice) -> Wish:
+    if not choice.trial.fails:
+        return [], ""
+    products = second_order(choice.mains, suspects(standing.question, choice))
+    terms = (*choice.mains, *(term for term in products if len(term.factors) == 2))
+    points = completing_points(standing.question.factors, terms, standing.good, standing.failed)
+    return points, f"{reasons.misfit(choice.trial)}, and interactions may be hiding each other"
+
+
+def _all_squares(standing: Standing, choice: Choice) -> Wish:
+    if not choice.trial.fails:
+        return [], ""
+    factors = standing.question.factors
+    for names in (suspects(standing.question, choice), factor_names(factors)):
+        if points := missing(bending_points(factors, names, standing.good), standing.runs):
+            break
+    return points, f"{reasons.misfit(choice.trial)}, and axial points show whether a factor bends it"
+
+
+def _testable(standing: Standing, choice: Choice) -> Wish:
+    if choice.trial.projection.testable.all():
+        return [], ""
+    terms = choice.trial.model.terms
+    points = completing_points(standing.question.factors, terms, standing.good, standing.failed)
+    return points, "some points fix a coefficient alone, so they cannot be left out to test the metamodel"
+
+
+# The cheapest first.
+REMEDIES: tuple[Callable[[Standing, Choice], Wish], ...] = (
+    _axial,
+    _separate,
+    _estimate,
+    _all_interactions,
+    _all_squares,
+)
+
+
+def settled_model(standing: Standing, choice: Choice) -> tuple[Model, str | None]:
+    """The choice, less the terms that are a guess until more points are run; and why those are wanted."""
+    model = choice.trial.model
+    (axial, curved), (separating, aliased) = _axial(standing, choice), _separate(standing, choice)
+    if missing(axial, standing.runs):
+        straight = tuple(term for term in choice.selection.extras if len(term.factors) > 1)
+        selection = attrs.evolve(choice.selection, extras=straight)
+        trial = try_model(choice.trial.evidence, Model(choice.mains + straight, model.transform))
+        assert trial is not None
+        return settled_model(standing, Choice(trial, choice.mains, selection))[0], curved
+    return (Model(choice.mains, model.transform), aliased) if separating else (model, None)
+
+
+def improve_models(standing: Standing, state: State) -> Plan[State]:
+    """Points serve every response, so the first response that wants some gets the round."""
+    decisions: tuple[Decision, ...] = ()
+    for name, evidence in standing.evidence.items():
+        if standing.question.transform is not None:
+            check_transform(evidence.sample, standing.question.transform)
+        if not evidence.sample.scale:
+            continue
+        plan = _improve(standing, state, name)
+        state, decisions = plan.state, decisions + plan.decisions
+        if plan.orders:
+            return Plan(state, decisions, plan.orders)
+    return Plan(state, decisions)
+
+
+def _improve(standing: Standing, state: State, name: str) -> Plan[State]:
+    question, evidence, track = standing.question, standing.evidence[name], state.tracks[name]
+    choice = choose_model(question, evidence, track.model)
+    trial, decisions = choice.trial, []
+    free = question.terms is None or question.transform is None
+    doubtful = trial.model != track.model or (free and trial.fails)
+    if doubtful and not (track.confirmed or evidence.certain) and choice.selection.p > OVERWHELMING:
+        before = try_model(evidence, track.model) or trial
+        orders = standing.more(standing.good, state.pilot)
+        reason = (
+            f"Made {counted(size(orders), 'more run')} before paying for a remedy: {reasons.doubt(before)}."
+        )
+        track = attrs.evolve(track, confirmed=True)
+        return Plan(state.with_track(name, track), (Decision("confirm", reason),), orders)
+    if trial.model != track.model:
+        decisions += reasons.changes(try_model(evidence, track.model), track.model, trial)
+    track = attrs.evolve(track, model=trial.model)
+
+    def adding(kind: str, wish: Wish, track: Track) -> Plan[State] | None:
+        if not (points := missing(wish[0], standing.runs)):
+            return None
+        orders = standing.new(state, points)
+        what = counted(len(points), "fresh point" if kind == "confirm" else "point")
+        decision = Decision(kind, f"Added {what} ({counted(size(orders), 'run')}): {wish[1]}.")
+        return Plan(state.with_track(name, track), (*decisions, decision), orders)
+
+    may_augment, augmented = track.augments < MOST_AUGMENTS, attrs.evolve(track, augments=track.augments + 1)
+    for remedy in REMEDIES if may_augment and question.terms is None else ():
+        if plan := adding("augment", remedy(standing, choice), augmented):
+            return plan
+    if not question.fixed_points and track.checks < MOST_CHECKS and (why := _needs_check(choice, track)):
+        points = _check_points(standing, choice)
+        track = attrs.evolve(track, checked=trial.model, checks=track.checks + 1, fresh=track.fresh + points)
+        if plan := adding("confirm", (list(points), why), track):
+            return plan
+    if may_augment and (plan := adding("augment", _testable(standing, choice), augmented)):
+        return plan
+    hopeless = reasons.giving_up(choice) if trial.fails and question.terms is None else ""
+    return Plan(state.with_track(name, attrs.evolve(track, hopeless=hopeless)), tuple(decisions))
+
+
+def _needs_check(choice: Choice, track: Track) -> str | None:
+    trial, sample = choice.trial, choice.trial.evidence.sample
+    if trial.fails and track.checks:
+        return None
+    if track.checked is None or not trial.model.within(track.checked):
+        return f"the metamodel of {sample.response} must predict points that played no part in choosing it"
+    fresh = np.array([point in track.fresh for point in sample.points]) & trial.projection.testable
+    errors = (np.abs(trial.test.gaps) - 2 * trial.gap_se)[fresh] / (1 - trial.projection.leverage[fresh])
+    if errors.max(initial=0) > NEAR_MISS * trial.evidence.tolerance and track.checks < MOST_CHECKS - 1:
+        return (
+            f"the metamodel of {sample.response} misses a fresh point by at least {errors.max():.3g}, "
+            f"and may pass its tolerance of {trial.evidence.tolerance:.3g} between the points"
+        )
+    return None
+
+
+def _check_points(standing: Standing, choice: Choice) -> tuple[Point, ...]:
+    factors = standing.question.factors
+    count = int(np.clip(len(factors) + 2, *FRESH_POINTS))
+    active = frozenset(suspects(standing.question, choice))
+    inside = fresh_points(factors, standing.good, standing.failed, active, count)
+    return tuple(missing([*inside, *extreme_corners(choice.trial)], standing.runs))

@@ -1,0 +1,86 @@
+"""Add replicates until every response is known well enough, and then stop."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from simreg.control.campaign.allocation import allocate
+from simreg.control.campaign.demands import (
+    Demand,
+    gap_demand,
+    goal,
+    precision_demand,
+    prediction_demand,
+    promised,
+    rare_event_demand,
+)
+from simreg.control.campaign.question import State
+from simreg.control.campaign.reasons import misfit
+from simreg.control.campaign.standing import Standing, size
+from simreg.control.campaign.trial import Trial, try_model
+from simreg.control.plan import Decision, Plan
+from simreg.errors import counted, listing
+from simreg.runs import count_runs
+
+
+def _demands(standing: Standing, trial: Trial) -> list[Demand]:
+    question = standing.question
+    if not trial.evidence.sample.scale:
+        wanted = [rare_event_demand(trial)]
+    else:
+        wanted = [
+            precision_demand(trial, question.confidence),
+            gap_demand(trial, settle=not trial.fails),
+            prediction_demand(trial),
+        ]
+    return [demand for demand in wanted if demand]
+
+
+def add_replicates(standing: Standing, state: State) -> Plan[State]:
+    demands, variances = [], np.zeros(len(standing.good))
+    for name, evidence in standing.evidence.items():
+        track = state.tracks[name]
+        trial = try_model(evidence, track.model)
+        if trial is None or evidence.certain:
+            continue
+        widest = float(trial.coefficients.half_width(standing.question.confidence)[promised(trial)].max())
+        state = state.with_track(name, attrs.evolve(track, half_width=widest, goal=goal(trial)))
+        if not track.hopeless and (own := _demands(standing, trial)):
+            demands += own
+            spread = trial.means.total_variances * standing.counts
+            variances = np.maximum(variances, spread / spread.max())
+    if not demands:
+        return Plan(state)
+    counts, total = allocate(
+        "equal" if standing.level else standing.question.allocation,
+        np.vstack([demand.shares for demand in demands]),
+        np.concatenate([demand.growth for demand in demands]),
+        standing.counts,
+        variances,
+        standing.yields,
+    )
+    orders = standing.up_to(zip(standing.good, counts, strict=True))
+    chief = max(demands, key=lambda demand: demand.growth.max())
+    reason = f"Added {counted(size(orders), 'run')} at {counted(len(orders), 'point')}: {chief.reason}."
+    outlook = total + count_runs(standing.runs) - int(standing.counts.sum())
+    return Plan(state, (Decision(chief.kind, reason),), orders, outlook=outlook)
+
+
+def stop(standing: Standing, state: State) -> Plan[State]:
+    hopeless = [
+        f"{misfit(trial)}. {track.hopeless}"
+        for name, track in state.tracks.items()
+        if track.hopeless and (trial := try_model(standing.evidence[name], track.model))
+    ]
+    if hopeless:
+        reason = f"Stopped because {' Also '.join(hopeless)}"
+        return Plan(state, (Decision("stop", reason),), stopped="no valid metamodel")
+    reached = [
+        f"every coefficient of {track.model.transform.label(name)} is known to +/-{track.half_width:.3g} "
+        f"(+/-{track.goal:.3g} was wanted)"
+        for name, track in state.tracks.items()
+        if track.goal and not standing.evidence[name].certain
+    ]
+    reason = f"Stopped because {listing(reached) or 'the output did not vary between replicates'}."
+    return Plan(state, (Decision("stop", reason),), stopped="precise")

@@ -1,0 +1,84 @@
+"""Outliers: rerun their points on new seeds, and drop them only if the user asked for that."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from simreg.analysis.outliers import find_outliers
+from simreg.control.campaign.question import State
+from simreg.control.campaign.standing import Standing, size
+from simreg.control.plan import Decision, Plan
+from simreg.errors import counted
+from simreg.factors import Point, describe_point
+
+# The specification asks for more than one rerun. An ordinary run beats this many once in five.
+RERUNS = 4
+# Outliers that are kept are part of the model's behaviour: a few rounds show that, and more only cost runs.
+MOST_ROUNDS = {False: 2, True: 30}
+MOST_NAMED = 3
+
+
+def _wild_runs(standing: Standing) -> dict[tuple[Point, int], tuple[str, float]]:
+    """Each wild run, as (point, replicate), with a response in which it stands out and its value there."""
+    wild = {}
+    for name, evidence in standing.evidence.items():
+        sample = evidence.sample
+        if evidence.certain or evidence.from_subruns or sample.replicates is None:
+            continue
+        positions = find_outliers(sample)
+        for owner, replicate in zip(sample.owners[positions], sample.replicates[positions], strict=True):
+            batch = standing.runs[sample.points[owner]]
+            value = batch.outputs[name][batch.replicates == replicate].item()
+            wild[batch.point, int(replicate)] = (name, value)
+    return wild
+
+
+def _describe(standing: Standing, wild: dict[tuple[Point, int], tuple[str, float]]) -> str:
+    def one(point: Point, replicate: int) -> str:
+        batch, (name, value) = standing.runs[point], wild[point, replicate]
+        seed = batch.seeds[batch.replicates == replicate].item()
+        return f"{name} = {value:.4g} at {describe_point(standing.question.factors, point)} (seed {seed})"
+
+    rest = f"; and {len(wild) - MOST_NAMED:,} more" if len(wild) > MOST_NAMED else ""
+    return "; ".join(one(*run) for run in list(wild)[:MOST_NAMED]) + rest
+
+
+def drop_outliers(standing: Standing, state: State) -> Plan[State]:
+    """The specification's rule: a suspect goes if it is more extreme than all its point's new runs."""
+    if not standing.question.drop_outliers or not state.awaited:
+        return Plan(attrs.evolve(state, awaited={}))
+    going = {}
+    for (point, replicate), (name, value, last) in state.awaited.items():
+        batch = standing.runs[point]
+        values = batch.outputs[name]
+        usual, new = np.nanmedian(values), values[batch.ok & (batch.replicates > last)]
+        if len(new) and np.all(np.sign(value - usual) * (value - new) > 0):
+            going[point, replicate] = (name, value)
+    reason = (
+        f"Dropped {counted(len(going), 'run')} more extreme than all the reruns, as outliers='drop' asks: "
+        f"{_describe(standing, going)}."
+    )
+    state = attrs.evolve(state, awaited={}, dropped=state.dropped.union(going))
+    return Plan(state, (Decision("rerun", reason),) if going else ())
+
+
+def rerun_outliers(standing: Standing, state: State) -> Plan[State]:
+    if state.reruns >= MOST_ROUNDS[standing.question.drop_outliers]:
+        return Plan(state)
+    wild = {run: found for run, found in _wild_runs(standing).items() if run not in state.suspects}
+    if not wild:
+        return Plan(state)
+    orders = standing.more(list(dict.fromkeys(point for point, _ in wild)), RERUNS)
+    paired = " at every point, to keep the seeds paired," if standing.question.common else ""
+    reason = (
+        f"Made {counted(size(orders), 'run')} on new seeds{paired} to check "
+        f"{counted(len(wild), 'wild run')}: {_describe(standing, wild)}."
+    )
+    state = attrs.evolve(
+        state,
+        suspects=state.suspects.union(wild),
+        awaited={run: (*found, len(standing.runs[run[0]])) for run, found in wild.items()},
+        reruns=state.reruns + 1,
+    )
+    return Plan(state, (Decision("rerun", reason),), orders)

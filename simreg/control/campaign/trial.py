@@ -1,0 +1,75 @@
+"""A model tried on the evidence: its fit, its test, and how sure its failure is."""
+
+from __future__ import annotations
+
+import functools
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.cross_validation import CrossValidation, cross_validate
+from simreg.analysis.means import Estimates, Means, combine
+from simreg.analysis.projection import Projection, project
+from simreg.control.campaign.evidence import Evidence
+from simreg.control.campaign.question import Model
+from simreg.factors import Factors, Matrix, Point, Vector, code_points
+from simreg.terms import Terms, model_matrix
+
+# A gap measured to this share of the tolerance is taken at its face value: more runs would not settle it.
+FINEST_GAP = 1 / 8
+# Remedies are bought once a gap is surely beyond this share of the tolerance.
+SURE_MISFIT = 0.75
+
+
+@attrs.frozen(eq=False)
+class Trial:
+    """`means` are on the scale of the fit. `gap_se` allows for the few runs behind each standard error."""
+
+    model: Model
+    evidence: Evidence
+    means: Means
+    projection: Projection
+    test: CrossValidation
+    gap_se: Vector
+
+    @property
+    def verdict(self) -> str:
+        return self.test.verdict(self.evidence.tolerance)
+
+    @property
+    def fails(self) -> bool:
+        """Invalid, and not by the luck of the runs."""
+        if self.verdict != "invalid":
+            return False
+        tolerance, gaps = self.evidence.tolerance, np.abs(self.test.gaps)
+        sure = (gaps - 2 * self.gap_se > SURE_MISFIT * tolerance) | (self.gap_se <= FINEST_GAP * tolerance)
+        return self.evidence.certain or bool(np.any(sure & (gaps > tolerance)))
+
+    @property
+    def worst(self) -> int:
+        """The position of the point with the largest gap."""
+        return int(np.abs(self.test.gaps).argmax())
+
+    @functools.cached_property
+    def coefficients(self) -> Estimates:
+        return combine(self.means, self.projection.weights)
+
+
+@functools.lru_cache(maxsize=32)
+def columns_at(factors: Factors, terms: Terms, points: tuple[Point, ...]) -> Matrix:
+    """The model matrix. Round after round asks for the same few, so they are kept."""
+    return model_matrix(factors, terms, code_points(factors, points))
+
+
+def try_model(evidence: Evidence, model: Model) -> Trial | None:
+    """None if the points cannot estimate the model, or the means do not admit its transform."""
+    sample = evidence.sample
+    projection = project(columns_at(sample.factors, model.terms, sample.points))
+    if projection is None or not model.transform.admits(sample.means):
+        return None
+    test = cross_validate(evidence.means, model.transform, projection, evidence.alpha)
+    doubt = special.stdtrit(evidence.means.df, 0.975) / special.ndtri(0.975)
+    return Trial(
+        model, evidence, evidence.means.transformed(model.transform), projection, test, test.gap_se * doubt
+    )
