@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import simreg
-from simreg.cli import output
+from simreg.cli import analyze, demo, output, replay, report, run, status
 from simreg.errors import CollinearityError, SimregError
 
 DONE = 0
@@ -55,6 +55,12 @@ def _overview(
 
 
 app.callback(help=_described(_overview), invoke_without_command=True)(_overview)
+_register("demo", demo.command)
+_register("run", run.command)
+_register("analyze", analyze.command)
+_register("status", status.command)
+_register("report", report.command)
+_register("replay", replay.command)
 
 
 def _failure(error: Exception) -> dict[str, Any]:

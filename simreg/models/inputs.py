@@ -26,7 +26,7 @@ Randomness: TypeAlias = NamedStreams | np.random.Generator | int | None
 def generators(streams: Randomness, *purposes: str) -> list[np.random.Generator]:
     """A generator for each purpose, so that drawing more for one leaves the others in step."""
     if isinstance(streams, numbers.Number | str):
-        return np.random.default_rng(whole("streams, as a seed,", streams, 0, math.inf)).spawn(len(purposes))
+        return np.random.default_rng(whole("The seed", streams, 0, math.inf)).spawn(len(purposes))
     if streams is None or isinstance(streams, np.random.Generator | int):
         return np.random.default_rng(streams).spawn(len(purposes))
     return [streams[purpose] for purpose in purposes]

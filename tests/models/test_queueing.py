@@ -70,7 +70,7 @@ def test_by_hand_a_seed_repeats_and_no_seed_does_not():
         ({"servers": 1.5}, "servers must be a whole number"),
         ({"customers": 10**9}, "customers must be a whole number from 1 to 10,000,000"),
         ({"discipline": "FIFO"}, "Did you mean 'fifo'"),
-        ({"streams": -1}, "as a seed"),
+        ({"streams": -1}, "seed must be a whole number of 0 or more"),
     ],
 )
 def test_bad_arguments_are_named(keywords, message):

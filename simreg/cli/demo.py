@@ -1,0 +1,63 @@
+"""`simreg demo`: a study of an example model, with nothing to set up."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+import simreg
+from simreg.cli import options, output
+from simreg.errors import check_choice
+
+
+def _queue(seed: int) -> output.Answer:
+    factors = {"arrival": (0.4, 0.7), "service": (1.0, 1.5)}
+    return simreg.Campaign(simreg.models.queue, factors, seed=seed).run()
+
+
+def _telephone(seed: int) -> output.Answer:
+    from simreg.cli.demo_telephone import repeat_experiment
+
+    return repeat_experiment(seed)
+
+
+def _inventory(seed: int) -> output.Answer:
+    factors = {"reorder": (200.0, 400.0), "quantity": (150.0, 450.0)}
+    return simreg.Campaign(simreg.models.inventory, factors, seeds="common", seed=seed).run()
+
+
+DEMOS: dict[str, tuple[str, Callable[[int], output.Answer]]] = {
+    "queue": (
+        "A SimPy queue with one server. How does the time in system depend on the arrival and service "
+        "rates?\nTheory says 1 / time_in_system = service - arrival. simreg is not told that.",
+        _queue,
+    ),
+    "telephone": ("A SimPy telephone exchange. Does it lose more than 1% of its calls?", _telephone),
+    "inventory": (
+        "An (s, S) inventory, with s = reorder and S = reorder + quantity.\n"
+        "How do its cost and fill rate depend on that policy?",
+        _inventory,
+    ),
+}
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="[queue|telephone|inventory]", show_default=False)] = "queue",
+    seed: options.Seed = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Study an example model, with nothing to set up.
+
+    queue, the default, finds the law of an M/M/1 queue. telephone repeats a published experiment with control
+    variates. inventory fits two responses on common seeds.
+
+    Examples:
+      simreg demo
+      simreg demo telephone --seed 2
+      simreg demo inventory --report inventory.html
+    """
+    check_choice("demo", name, DEMOS)
+    question, study = DEMOS[name]
+    output.notice(f"{question}\n\n")
+    output.show(study(seed or 0), as_json, report)
