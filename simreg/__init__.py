@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from simreg.api.optimize import Optimum as Optimum
     from simreg.api.optimize import optimize as optimize
     from simreg.api.result import Result as Result
+    from simreg.api.stored import load as load
     from simreg.design import Design as Design
     from simreg.errors import CollinearityError as CollinearityError
     from simreg.errors import SimregError as SimregError
@@ -37,6 +38,7 @@ _HOMES = {
     "SimregWarning": "errors",
     "control_variates": "analysis.control_variates",
     "fit": "api.fit",
+    "load": "api.stored",
     "optimize": "api.optimize",
     "subruns": "analysis.subruns",
 }

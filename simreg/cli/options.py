@@ -16,18 +16,26 @@ def option(*names: str, metavar: str, help: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
 
 
-def _in_a_folder(path: Path | None) -> Path | None:
-    """Refuse a path that cannot be written now, and not after a night of runs."""
-    if path is not None and path.is_dir():
-        raise typer.BadParameter(f"{path} is a folder. Name a file.")
-    if path is not None and not path.parent.is_dir():
-        raise typer.BadParameter(f"the folder {path.parent} does not exist.")
+def path_problem(path: Path, store: object = None) -> str | None:
+    """Why a file could not be written. That should be told now, and not after a night of runs."""
+    if path.is_dir():
+        return f"{path} is a folder. Name a file."
+    if not path.parent.is_dir():
+        return f"the folder {path.parent} does not exist."
+    if isinstance(store, Path) and path.resolve() == store.resolve():
+        return f"{path} is the store. Name another file."
+    return None
+
+
+def _writable(path: Path | None) -> Path | None:
+    if path is not None and (problem := path_problem(path)):
+        raise typer.BadParameter(problem)
     return path
 
 
 def file_option(*names: str, help: str) -> Any:
     """An option that names a file to write."""
-    return typer.Option(*names, metavar="PATH", help=help, show_default=False, callback=_in_a_folder)
+    return typer.Option(*names, metavar="PATH", help=help, show_default=False, callback=_writable)
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs to read.")]

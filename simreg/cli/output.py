@@ -8,7 +8,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Protocol, TextIO
 
@@ -108,3 +108,8 @@ def show(answer: Answer, as_json: bool, report: Path | None = None) -> None:
     write(answer.to_json() if as_json else str(answer))
     if report is not None:
         notice(f"Wrote the report {answer.report(report)}")
+
+
+def assignments(values: Mapping[str, Any]) -> str:
+    """Named values for a sentence: 'arrival=0.4, rule=fifo'."""
+    return ", ".join(f"{name}={f'{v:.10g}' if isinstance(v, float) else v}" for name, v in values.items())

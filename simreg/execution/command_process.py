@@ -24,7 +24,7 @@ from simreg.execution import command_watcher
 # than many a run.
 LOG_BYTES = 2**20
 # On Windows, a new process group is what keeps the console's Ctrl-C away.
-_APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 _watcher_lock = threading.Lock()
 
@@ -64,14 +64,14 @@ def _watcher(owner: int) -> subprocess.Popen[bytes]:
         stderr=subprocess.DEVNULL,
         cwd=tempfile.gettempdir(),
         start_new_session=True,
-        creationflags=_APART,
+        creationflags=APART,
     )
     if sys.platform != "win32":
         watcher.wait()  # It has forked, and this half is done.
     return watcher
 
 
-def _tell_watcher(folder: Path, pid: int | None) -> None:
+def tell_watcher(folder: Path, pid: int | None) -> None:
     """Say which program runs in a folder: 0 for none at present, None when the folder is gone."""
     with _watcher_lock:
         pipe = _watcher(os.getpid()).stdin
@@ -87,11 +87,11 @@ def _tell_watcher(folder: Path, pid: int | None) -> None:
 def scratch_folder() -> Iterator[Path]:
     folder = Path(tempfile.mkdtemp(prefix="simreg-"))
     try:
-        _tell_watcher(folder, 0)
+        tell_watcher(folder, 0)
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-        _tell_watcher(folder, None)
+        tell_watcher(folder, None)
 
 
 def run_program(arguments: Sequence[str], folder: Path) -> Finished:
@@ -106,10 +106,10 @@ def run_program(arguments: Sequence[str], folder: Path) -> Finished:
             stdout=stdout,
             stderr=stderr,
             start_new_session=True,
-            creationflags=_APART,
+            creationflags=APART,
         )
         try:
-            _tell_watcher(folder, program.pid)
+            tell_watcher(folder, program.pid)
             program.wait()
         except BaseException:
             command_watcher.kill_program(program.pid)
@@ -117,5 +117,8 @@ def run_program(arguments: Sequence[str], folder: Path) -> Finished:
             raise
         finally:
             command_watcher.kill_group(program.pid)
-            _tell_watcher(folder, 0)
+            tell_watcher(folder, 0)
         return Finished(program.returncode, _log(stdout), _log(stderr))
+
+
+_APART, _tell_watcher = APART, tell_watcher

@@ -1,0 +1,21 @@
+"""A stored study's answer, without its model."""
+
+from __future__ import annotations
+
+import os
+
+from simreg.api import campaign
+from simreg.api.driver import read_stored
+from simreg.api.result import Result
+from simreg.errors import SimregError
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """The result of the campaign or the optimisation in a store, as it stands.
+
+    It needs no model and runs none of the store's contents, and the study may still be running.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise SimregError(f"load takes the path of a store, such as 'study.db', not {path!r}.")
+    study, history = read_stored(path, {"campaign": campaign.controller})
+    return Result(study, history)
