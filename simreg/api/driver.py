@@ -3,34 +3,52 @@
 from __future__ import annotations
 
 import math
-from itertools import chain, takewhile
+from collections.abc import Sequence
+from itertools import chain
 from time import perf_counter
 from typing import Any, Generic
 
-from simreg.api.limits import read_limits
-from simreg.api.rounds import Controller, Rounds
+from simreg.api.limits import Limits, read_limits
+from simreg.api.progress import Gauge, show_progress
+from simreg.api.readback import read_status, read_stored, replay_run, stored_origin, stored_run
+from simreg.api.resume import OtherStudyError
+from simreg.api.rounds import Controller
+from simreg.api.standing import Standing
+from simreg.api.stored_standing import StoredStanding
 from simreg.api.study import Study, read_study
 from simreg.control.plan import History, State
 from simreg.errors import SimregError
-from simreg.execution.failures import FailureWatch, OutputRules, repeat_notes
-from simreg.execution.ledger import Ledger, Repeat
+from simreg.execution.backlog import Backlog, Runner
+from simreg.execution.failures import FailureWatch, OutputRules, describe_run
+from simreg.execution.ledger import Repeat
 from simreg.execution.outputs import Outcome, failure, read_outcome
-from simreg.execution.schedule import Schedule, schedule
+from simreg.execution.runners import open_runner
 from simreg.execution.simulation import Task, users_traceback, wrap
+from simreg.execution.store_file import NotAStoreError
 from simreg.factors import factor_names, name_point
 from simreg.runs import Run
 
-__all__ = ["Driver", "Study", "read_study"]
+__all__ = [
+    "Driver",
+    "NotAStoreError",
+    "OtherStudyError",
+    "Study",
+    "read_status",
+    "read_stored",
+    "read_study",
+    "replay_run",
+    "stored_origin",
+    "stored_run",
+]
 
 
 class Driver(Generic[State]):
+    """Takes a study through its controller's rounds. The runs are made by `run`, or by whoever asks."""
+
     def __init__(self, study: Study, controller: Controller[State]) -> None:
         self.study = study
-        self._ledger = Ledger()
-        self._rounds = Rounds(study, controller)
+        self._standing = (Standing if study.store is None else StoredStanding)(study, controller)
         self._rules = OutputRules(study.factors, study.needed, study.only_needed)
-        self._stopped = "interrupted"
-        self._asked: dict[Task, None] = {}
 
     def run(
         self,
@@ -42,81 +60,103 @@ class Driver(Generic[State]):
         timeout: float | None = None,
         progress: bool | None = None,
     ) -> History[State]:
+        """Make runs until the controller stops or a limit is reached. A later call goes on from there."""
         limits = read_limits(budget, time_limit, workers, executor, timeout)
-        study, ledger = self.study, self._ledger
-        if study.simulation is None:
-            raise SimregError("There is no simulation to run. Pass one, or use ask() and tell().")
-        model = wrap(study.simulation, factor_names(study.factors), study.fixed)
         deadline = perf_counter() + (limits.time_limit or math.inf)
-        watch = FailureWatch(study.factors, ledger)
-        self._stopped = "interrupted"
-        repeats: list[Task] = []
+        study, standing = self.study, self._standing
+        if study.simulation is None:
+            raise SimregError(
+                "There is no simulation to run. Pass one, or make the runs by ask() and tell()."
+            )
+        model = wrap(study.simulation, factor_names(study.factors), study.fixed)
+        with standing.running(), open_runner(model, limits.workers, executor, limits.timeout) as runner:
+            gauge = Gauge(standing.ledger)
+            with show_progress(gauge, progress):
+                standing.stopped = self._make_rounds(runner, limits, deadline, gauge)
+        return self.history()
+
+    def _make_rounds(self, runner: Runner, limits: Limits, deadline: float, gauge: Gauge) -> str:
+        """Returns why it could make no more, which counts only if the controller wanted more."""
+        standing, ledger, judge = self._standing, self._standing.ledger, self._rules.judge
+        watch = FailureWatch(self.study.factors, ledger)
+        repeats: Sequence[Task] = ()
 
         def deliver(task: Task, outcome: Outcome) -> None:
-            outcome = self._rules.judge(outcome, ledger.names)
-            if repeats and task is repeats[0]:
-                ledger.repeats.append(Repeat(task, outcome))
+            outcome = judge(outcome, ledger.names)
+            if task in repeats:
+                standing.add_repeat(Repeat(task, outcome))
             else:
-                ledger.add(task, outcome)
+                standing.add(task, outcome)
                 watch.see(task, outcome.error)
 
         while True:
-            todo = self._schedule()
-            room = limits.budget - ledger.spent
-            first = len(self._rounds.plans) == 1
-            if first and todo and len(todo) > room:
+            todo, plans, room = standing.schedule(), standing.rounds.plans, limits.budget - ledger.spent
+            if len(plans) == 1 and todo and len(todo) > room:
                 raise SimregError(
-                    f"A budget of {limits.budget:,} runs is below the pilot. "
-                    f"Give a budget of at least {ledger.spent + len(todo):,}."
+                    f"A budget of {limits.budget:,} runs is below the pilot, the first round that any answer "
+                    f"needs. Give a budget of at least {ledger.spent + len(todo):,}."
                 )
-            repeats.clear()
-            if not first and not ledger.repeats and room > 0:
-                batch = next(b for b in ledger.runs().values() if b.point in ledger.working)
-                row = int(batch.ok.argmax())
-                repeats.append((batch.point, int(batch.replicates[row]), int(batch.seeds[row])))
-            tasks = todo.cut(room - len(repeats)) if todo else ()
+            repeats = self._seed_check() if len(plans) > 1 and room > 0 else ()
+            tasks = todo.cut(room - len(repeats))
             if not tasks and not repeats:
-                self._stopped = "budget"
-                break
+                return "budget"
             if perf_counter() >= deadline:
-                self._stopped = "time"
-                break
+                return "time"
+            gauge.round = len(plans)
+            gauge.expected = min(limits.budget, max(plans[-1].outlook or 0, ledger.spent + len(todo)))
             watch.expect(tasks)
-            model.run_all(takewhile(lambda _: perf_counter() < deadline, chain(repeats, tasks)), deliver)
-        return self.history()
+            runner(Backlog(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
 
-    def _schedule(self) -> Schedule | None:
-        study, runs = self.study, self._ledger.runs()
-        if not self._rounds.advance(runs):
-            return None
-        orders = self._rounds.plans[-1].orders
-        for order in orders:
-            if order.point not in self._ledger.known:
-                known = study.known(name_point(study.factors, order.point)) if study.known else {}
-                self._ledger.enter(order.point, known)
-        return schedule(orders, runs, study.factors, study.seed, common=study.seeds == "common")
+    def _seed_check(self) -> list[Task]:
+        """Once a study, its first successful run is made again, in a round so that no worker waits."""
+        ledger = self._standing.ledger
+        if ledger.repeats or not ledger.working:
+            return []
+        batch = next(batch for batch in ledger.runs().values() if batch.point in ledger.working)
+        row = batch.ok.argmax()
+        return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
 
     def ask(self) -> list[Run]:
-        self._asked = dict.fromkeys(self._schedule() or ())
-        return [
-            Run(name_point(self.study.factors, point), number, seed) for point, number, seed in self._asked
-        ]
+        """The runs that the round under way still lacks. Empty when the study is done."""
+        standing = self._standing
+        with standing.conversing():
+            tasks = list(standing.schedule())
+            standing.asked = set(tasks)
+        return [Run(name_point(self.study.factors, point), number, seed) for point, number, seed in tasks]
 
     def tell(self, run: Run, outputs: Any) -> None:
-        task = (tuple(run.point.values()), run.replicate, run.seed)
-        if task not in self._asked:
-            raise SimregError("This run is not outstanding.")
-        if isinstance(outputs, BaseException):
+        """Record what an asked run gave. None, NaN or an exception records a failure."""
+        task, standing = self._task_of(run), self._standing
+        if outputs is None:
+            outcome = failure("The run was told to have failed.", math.nan)
+        elif isinstance(outputs, BaseException):
             outcome = failure(users_traceback(outputs), math.nan)
         else:
             outcome = read_outcome(outputs, math.nan)
-        self._ledger.add(task, self._rules.judge(outcome, self._ledger.names))
-        del self._asked[task]
+        with standing.conversing():
+            if task not in standing.asked:
+                standing.asked = set(standing.schedule())
+            if task not in standing.asked:
+                raise self._not_outstanding(task)
+            standing.add(task, self._rules.judge_told(outcome, standing.ledger.names))
+            standing.asked.remove(task)
+
+    def _task_of(self, run: Run) -> Task:
+        names = factor_names(self.study.factors)
+        if not isinstance(run, Run) or set(run.point) != set(names):
+            raise SimregError(
+                f"tell() takes a run that this study's ask() returned, then its outputs, not {run!r}."
+            )
+        return tuple(run.point[name] for name in names), int(run.replicate), int(run.seed)
+
+    def _not_outstanding(self, task: Task) -> SimregError:
+        batch, described = self._standing.ledger.runs().get(task[0]), describe_run(self.study.factors, task)
+        if batch is not None and task[2] in batch.seeds:
+            return SimregError(f"The run at {described} was already told. Its first answer is kept.")
+        return SimregError(
+            f"This study did not ask for a run at {described}. ask() returns those it waits for."
+        )
 
     def history(self) -> History[State]:
-        runs = self._ledger.runs()
-        pending = self._rounds.advance(runs)
-        plans = tuple(self._rounds.plans)
-        stopped = self._stopped if pending else plans[-1].stopped or self._stopped
-        notes = tuple(repeat_notes(self.study.factors, self._ledger))
-        return History(plans, runs, stopped, pending, notes, len(self._ledger.repeats))
+        """The study as it stands: also before any run, after Ctrl-C and after an error."""
+        return self._standing.history()

@@ -5,20 +5,19 @@ Resuming is the same walk over stored runs: the controller is pure, so it orders
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Generic, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeAlias
 
 import attrs
 
 from simreg.api.study import Study
 from simreg.control.plan import Plan, State
 from simreg.execution.schedule import unfinished
+from simreg.execution.store import Change
 from simreg.factors import Point
 from simreg.runs import Order, Runs, count_runs
 
 Controller: TypeAlias = Callable[[Study], Callable[[State | None, Runs], Plan[State]]]
-Change: TypeAlias = tuple[int, Mapping[str, Any]]
-"""From the round of this number on (the first is 1), the study's settings are these."""
 
 
 class Rounds(Generic[State]):

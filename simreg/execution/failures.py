@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
 
 import attrs
@@ -60,6 +60,15 @@ class OutputRules:
                         f"The output {name!r} is {'NaN' if value != value else value}.", outcome.seconds
                     )
         return outcome
+
+    def judge_told(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
+        """As `judge`, but a slip in an answer is always refused: the one who told it can tell it again."""
+        problem = (
+            outcome.error if outcome.misshapen else outcome.outputs and self._misnamed(outcome.outputs, names)
+        )
+        if problem:
+            raise SimregError(problem)
+        return self.judge(outcome, names)
 
     def _misnamed(self, outputs: dict[str, float], names: tuple[str, ...]) -> str | None:
         for name in outputs:
@@ -141,6 +150,15 @@ class FailureWatch:
         return None
 
 
+def differing_outputs(first: Mapping[str, float], again: Mapping[str, float]) -> list[str]:
+    return [
+        name
+        for name, value in again.items()
+        if math.isfinite(first.get(name, math.nan))
+        and not math.isclose(first[name], value, rel_tol=REPEAT_TOLERANCE)
+    ]
+
+
 def repeat_notes(factors: Factors, ledger: Ledger) -> list[str]:
     """A warning for each run that did not give the same again on its seed."""
     notes = []
@@ -148,11 +166,13 @@ def repeat_notes(factors: Factors, ledger: Ledger) -> list[str]:
         point, replicate, _ = repeat.task
         batch = ledger.runs()[point]
         row = int(batch.replicates.searchsorted(replicate))
-        changes = ["succeeded once and failed once"] if repeat.outcome.error is not None else []
-        for name, again in repeat.outcome.outputs.items():
-            first = float(batch.outputs[name][row]) if name in batch.outputs else math.nan
-            if abs(first - again) > REPEAT_TOLERANCE * max(abs(first), abs(again)):
-                changes.append(f"gave {name} = {first:.10g}, then {again:.10g}")
+        first = {name: float(values[row]) for name, values in batch.outputs.items()}
+        again = repeat.outcome.outputs
+        changes = [
+            f"gave {n} = {first[n]:.10g}, then {again[n]:.10g}" for n in differing_outputs(first, again)
+        ]
+        if repeat.outcome.error is not None:
+            changes = ["succeeded once and failed once"]
         if changes:
             notes.append(
                 f"The model gave different outputs for the same seed: the run at "

@@ -29,7 +29,7 @@ class Ledger:
     """The runs at each point, whatever order they finish in. Points keep the order of their entry."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = self.failed = 0
         self.names: tuple[str, ...] = ()
         """The simulation's outputs, as its first successful run gave them."""
         self.known: dict[Point, Mapping[str, float]] = {}
@@ -53,6 +53,8 @@ class Ledger:
         if outcome.error is None:
             self.working.add(task[0])
             self.names = self.names or tuple(outcome.outputs)
+        else:
+            self.failed += 1
         if len(self._loose) >= MOST_LOOSE:
             self._pack()
 

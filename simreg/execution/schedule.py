@@ -80,6 +80,9 @@ def schedule(orders: Sequence[Order], runs: Runs, factors: Factors, seed: int, *
     The order depends on the whole round, never on which runs are made. So a round that is cut, or killed and
     resumed, holds the same runs on any number of workers.
     """
+    if not orders:
+        nothing = np.zeros(0, dtype=np.int64)
+        return Schedule((), nothing, nothing, nothing, common)
     numbers = [_numbers(order) for order in orders]
     sizes = np.array([len(part) for part in numbers])
     places = np.repeat(np.arange(len(orders)), sizes)

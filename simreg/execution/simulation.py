@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import copy
 import functools
-import hashlib
 import inspect
+import itertools
 import os
 import random
 import re
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from time import perf_counter
 from typing import Any, TypeAlias
 
@@ -19,6 +18,8 @@ import attrs
 import numpy as np
 
 from simreg.errors import SimregError, listing, suggestion
+from simreg.execution.command import Command, ProgramError
+from simreg.execution.generators import Streams, generators
 from simreg.execution.outputs import Outcome, failure, read_outcome
 from simreg.factors import Point
 from simreg.runs import RANDOM_PARAMETERS
@@ -28,32 +29,9 @@ Task: TypeAlias = tuple[Point, int, int]
 Deliver: TypeAlias = Callable[[Task, Outcome], None]
 """Takes a finished run. It gets the very task object that was handed out."""
 
-_OWN_FOLDER = os.path.dirname(__file__) + os.sep
+OWN_FOLDER = os.path.dirname(__file__) + os.sep
 _FLOAT = re.compile(r"\bfloat(ing|64|32)?\b")
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-
-
-class Streams(dict[str, np.random.Generator]):
-    """`streams["arrivals"]` is a Generator for that purpose alone, made from the run's seed and the name."""
-
-    def __init__(self, seed: int) -> None:
-        super().__init__()
-        self.seed = seed
-
-    def __missing__(self, purpose: str) -> np.random.Generator:
-        digest = hashlib.blake2b(f"{self.seed}:{purpose}".encode(), digest_size=16).digest()
-        return self.setdefault(purpose, np.random.default_rng(int.from_bytes(digest, "little")))
-
-    def __bool__(self) -> bool:
-        # It is empty until used, and `streams or fallback` must not throw it away.
-        return True
-
-
-_RANDOM_SOURCES: dict[str, Callable[[int], Any]] = {
-    "rng": np.random.default_rng,
-    "seed": int,
-    "streams": Streams,
-}
 
 
 @attrs.frozen(eq=False)
@@ -67,50 +45,42 @@ class Model:
     constant: dict[str, Any]
     changeable: dict[str, Any]
 
-    def call(self, point: Point, seed: int) -> Any:
+    def call(self, point: Point, seed: int, rng: np.random.Generator | None = None) -> Any:
         """Seed everything, and return what the simulation returns. Exceptions pass."""
-        arguments = dict(zip(self.names, point, strict=True), **self.constant)
+        arguments = self.constant.copy()
+        for position, name in enumerate(self.names):
+            arguments[name] = point[position]
         if self.changeable:
             arguments.update(copy.deepcopy(self.changeable))
-        for name in self.random:
-            arguments[name] = _RANDOM_SOURCES[name](seed)
+        if "rng" in self.random:
+            arguments["rng"] = rng or np.random.default_rng(seed)
+        if "seed" in self.random:
+            arguments["seed"] = seed
+        if "streams" in self.random:
+            arguments["streams"] = Streams(seed)
         positional = self.positional and [copy.deepcopy(v) if _needs_copy(v) else v for v in self.positional]
         random.seed(seed)
         np.random.seed(seed)
         return self.function(*positional, **arguments)
 
-    def run(self, point: Point, seed: int) -> Outcome:
-        """One run. An exception is its outcome."""
-        started = perf_counter()
-        try:
-            returned = self.call(point, seed)
-        except (Exception, SystemExit) as error:
-            return failure(users_traceback(error), perf_counter() - started)
-        return read_outcome(returned, perf_counter() - started)
-
-    def run_all(self, tasks: Iterable[Task], deliver: Deliver) -> None:
-        """Make the runs in this process, one after another."""
-        with global_generators_kept():
-            for task in tasks:
-                deliver(task, self.run(task[0], task[2]))
-
-
-@contextmanager
-def global_generators_kept() -> Iterator[None]:
-    """Put the caller's `random` and `numpy.random` states back afterwards."""
-    python_state, numpy_state = random.getstate(), np.random.get_state(legacy=False)
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)
+    def run_each(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
+        """Make each run as its outcome is asked for. An exception is an outcome."""
+        rngs = generators([task[2] for task in tasks]) if "rng" in self.random else itertools.repeat(None)
+        for (point, _, seed), rng in zip(tasks, rngs, strict=False):
+            started = perf_counter()
+            try:
+                returned = self.call(point, seed, rng)
+            except (Exception, SystemExit) as error:
+                yield failure(users_traceback(error), perf_counter() - started)
+            else:
+                yield read_outcome(returned, perf_counter() - started)
 
 
 def users_traceback(error: BaseException) -> str:
     """The traceback without the frames that only lead to the simulation."""
     report = traceback.TracebackException.from_exception(error)
-    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_OWN_FOLDER)]
-    if isinstance(error, SimregError) and not report.stack:
+    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(OWN_FOLDER)]
+    if isinstance(error, SimregError | ProgramError) and not report.stack:
         return str(error)
     return "".join(report.format()).rstrip()
 
@@ -146,6 +116,8 @@ def float_parameters(simulation: Callable[..., Any]) -> set[str]:
 
 def check_signature(simulation: Callable[..., Any], names: Sequence[str], fixed: Mapping[str, Any]) -> None:
     """Refuse factors and fixed arguments that the simulation does not take, and parameters left unfilled."""
+    if isinstance(simulation, Command):
+        simulation.check([*names, *fixed])
     parameters = _parameters(simulation).values()
     title = f"{simulation_name(simulation)}()"
     for parameter in parameters:
@@ -192,7 +164,7 @@ def wrap(simulation: Callable[..., Any], names: Sequence[str], fixed: Mapping[st
     if type(simulation) is functools.partial:
         # What a partial holds are arguments too, which a run must not change for the next.
         held = {name: value for name, value in simulation.keywords.items() if name not in (*names, *wanted)}
-        simulation, positional, fixed = simulation.func, simulation.args, {**held, **fixed}
+        positional, fixed, simulation = simulation.args, {**held, **fixed}, simulation.func
     changeable = {name: value for name, value in fixed.items() if _needs_copy(value)}
     constant = {name: value for name, value in fixed.items() if name not in changeable}
     return Model(simulation, tuple(names), wanted, positional, constant, changeable)

@@ -1,0 +1,58 @@
+"""The runs of a round that nobody has started, handed out in chunks."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from time import perf_counter
+from typing import TypeAlias
+
+from simreg.execution.outputs import Outcome
+from simreg.execution.simulation import Deliver, Task
+
+# A chunk of fast runs should last this long: hundreds of times a message, and no wait for anyone.
+CHUNK_SECONDS = 0.05
+LARGEST_CHUNK = 2000
+
+
+class Backlog:
+    """Nothing is handed out once `perf_counter` passes the deadline."""
+
+    def __init__(self, tasks: Iterable[Task], count: int, deadline: float) -> None:
+        self._tasks, self._count, self._deadline = iter(tasks), count, deadline
+        self._returned: deque[Task] = deque()
+
+    @property
+    def expired(self) -> bool:
+        return perf_counter() >= self._deadline
+
+    def __len__(self) -> int:
+        return 0 if self.expired else self._count + len(self._returned)
+
+    def take(self, most: int) -> list[Task]:
+        most = min(most, len(self))
+        returned = [self._returned.popleft() for _ in range(min(most, len(self._returned)))]
+        self._count -= most - len(returned)
+        return [*returned, *islice(self._tasks, most - len(returned))]
+
+    def give_back(self, tasks: Sequence[Task]) -> None:
+        self._returned.extendleft(reversed(tasks))
+
+
+Runner: TypeAlias = Callable[[Backlog, Deliver], None]
+"""Makes the runs of a backlog, and delivers each in the caller's thread."""
+
+
+def next_chunk_size(size: int, made: int, seconds: float) -> int:
+    """The size that the last chunk's pace suggests. It at most doubles, since the next runs may be slower."""
+    return max(1, min(int(made * CHUNK_SECONDS / max(seconds, 1e-9)), 2 * size, LARGEST_CHUNK))
+
+
+def while_fast(outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    """The outcomes of a chunk's first runs. If they prove slow, the rest is left for others to share."""
+    deadline = perf_counter() + 2 * CHUNK_SECONDS
+    for outcome in outcomes:
+        yield outcome
+        if perf_counter() > deadline:
+            return

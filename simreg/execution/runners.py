@@ -1,0 +1,39 @@
+"""Where runs are made: in this process, on workers, or on an executor."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from simreg.execution.backlog import LARGEST_CHUNK, Backlog, Runner
+from simreg.execution.generators import global_generators_kept
+from simreg.execution.simulation import Deliver, Model
+
+
+@contextmanager
+def open_runner(model: Model, workers: int, executor: Any, timeout: float | None) -> Iterator[Runner]:
+    """Only a process can be stopped or outlived, so any timeout, even an infinite one, means a worker."""
+    if executor is not None:
+        from simreg.execution.cluster import Cluster
+
+        with closing(Cluster(model, executor, workers, timeout)) as cluster:
+            yield cluster.run
+    elif workers > 1 or timeout is not None:
+        from simreg.execution.parcel import pack
+        from simreg.execution.pool import Pool, threads_each
+
+        with closing(Pool(pack(model), workers, timeout, threads_each(workers))) as pool:
+            yield pool.run
+    else:
+        with global_generators_kept():
+            yield functools.partial(_run_here, model)
+
+
+def _run_here(model: Model, backlog: Backlog, deliver: Deliver) -> None:
+    while chunk := backlog.take(LARGEST_CHUNK):
+        for task, outcome in zip(chunk, model.run_each(chunk), strict=True):
+            deliver(task, outcome)
+            if backlog.expired:
+                return

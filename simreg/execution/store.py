@@ -1,0 +1,239 @@
+"""A study's rows in its store: written as they come, and read back whole."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from simreg.errors import SimregError
+from simreg.execution.ledger import Ledger, Repeat
+from simreg.execution.outputs import Outcome
+from simreg.execution.simulation import Task
+from simreg.execution.store_file import plain_errors, sound_content
+from simreg.factors import Level, Point
+from simreg.runs import Run
+
+# Runs wait this long at most to share a commit, which leaves half of the promised 100 ms for making it.
+COMMIT_SECONDS = 0.05
+# Rows go in this many to a statement: within SQLite's oldest limit of 999 values, and with few hand-overs
+# of the interpreter's lock, each of which costs 5 ms while a model computes.
+ROWS_A_STATEMENT = 128
+_COLUMNS = "point, replicate, seed, seconds, outputs, subruns, error"
+_TABLES = ("study", "settings", "runs", "repeats", "points", "decisions")
+
+Change: TypeAlias = tuple[int, Mapping[str, Any]]
+"""From the round of this number on (the first is 1), the study's settings are these."""
+
+
+@attrs.frozen(eq=False)
+class Contents:
+    """All that a store holds. `header` is its table `study`."""
+
+    header: dict[str, Any]
+    changes: list[Change]
+    ledger: Ledger
+    stopped: str | None
+    seconds: float
+
+
+def read_header(connection: sqlite3.Connection) -> dict[str, Any]:
+    return {name: json.loads(value) for name, value in connection.execute("SELECT name, value FROM study")}
+
+
+def read_mark(connection: sqlite3.Connection) -> tuple[Any, ...]:
+    """Changes whenever the store does. Its first item is the number of runs spent."""
+    mark: tuple[Any, ...] = connection.execute(
+        "SELECT (SELECT coalesce(max(id), 0) FROM runs) + (SELECT count(*) FROM repeats), "
+        "(SELECT count(*) FROM settings), (SELECT count(*) FROM points), last_run_at FROM status"
+    ).fetchone()
+    return mark
+
+
+def read_outcome_row(
+    seconds: float | None, outputs: str | None, subruns: str | None, error: str | None
+) -> Outcome:
+    values = {} if error is not None else json.loads(outputs or "")
+    if None in values.values():
+        values = {name: math.nan if value is None else value for name, value in values.items()}
+    parts = (
+        {name: np.array(part, dtype=float) for name, part in json.loads(subruns).items()} if subruns else None
+    )
+    return Outcome(values, math.nan if seconds is None else seconds, parts, error)
+
+
+def read_numbered_run(connection: sqlite3.Connection, number: int) -> tuple[Run, Outcome]:
+    """The run of this number in the view `numbered_runs`."""
+    query = f"SELECT {_COLUMNS} FROM runs ORDER BY point, replicate LIMIT 1 OFFSET ?"
+    point, replicate, seed, *rest = connection.execute(query, [number - 1]).fetchone()
+    (factors,) = connection.execute("SELECT factors FROM points WHERE id = ?", [point]).fetchone()
+    return Run(json.loads(factors), replicate, seed), read_outcome_row(*rest)
+
+
+def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
+    with sound_content(path):
+        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise ValueError(verdict.splitlines()[-1])
+        ledger, points = Ledger(), {}
+        for number, factors, known in connection.execute("SELECT id, factors, known FROM points ORDER BY id"):
+            points[number] = tuple(json.loads(factors).values())
+            ledger.enter(points[number], json.loads(known))
+
+        def runs(table: str) -> Iterator[tuple[Task, Outcome]]:
+            for point, replicate, seed, *rest in connection.execute(
+                f"SELECT {_COLUMNS} FROM {table} ORDER BY id"
+            ):
+                yield (points[point], replicate, seed), read_outcome_row(*rest)
+
+        for run in runs("runs"):
+            ledger.add(*run)
+        ledger.repeats += [Repeat(*run) for run in runs("repeats")]
+        ledger.runs()  # Packing them shows up a value that is no number.
+        settings = connection.execute("SELECT first_round, settings FROM settings ORDER BY id")
+        changes: list[Change] = [(first, json.loads(text)) for first, text in settings]
+        stopped, seconds = connection.execute("SELECT stopped, seconds FROM status").fetchone()
+        return Contents(read_header(connection), changes, ledger, stopped, seconds)
+
+
+@functools.lru_cache(maxsize=8)
+def _outputs_template(names: tuple[str, ...]) -> str:
+    return "{" + ",".join(f"{json.dumps(name).replace('%', '%%')}:%r" for name in names) + "}"
+
+
+def _numbers_json(named: Mapping[str, Any]) -> str:
+    """Strict JSON, which SQL can query: what is not finite becomes null."""
+    plain = {name: np.ma.masked_invalid(value).tolist() for name, value in named.items()}
+    return json.dumps(plain, separators=(",", ":"))
+
+
+def _outputs_json(outputs: dict[str, float]) -> str | None:
+    values = tuple(outputs.values())
+    if not math.isfinite(sum(values)):
+        return _numbers_json(outputs)
+    # A quarter of the cost of `json.dumps`, which would be the largest cost of storing a run.
+    return _outputs_template(tuple(outputs)) % values if values else None
+
+
+class Writer:
+    """Writes to an open store. A slow run is committed at once, and fast ones together.
+
+    A thread commits the fast runs that a slow one would otherwise keep waiting. `waiting` holds the runs not
+    yet committed, also after an error.
+    """
+
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self.connection, self._path = connection, path
+        self.waiting: list[tuple[Task, Outcome]] = []
+        self.points_set = False
+        self._points: dict[Point, int] = {}
+        self._lock = threading.RLock()
+        self._due = time.monotonic() + COMMIT_SECONDS
+        self._clock: float | None = None
+
+    @contextmanager
+    def transaction(self, *, flushed: bool = False) -> Iterator[None]:
+        """All of what is written inside, or nothing. It outlasts a kill and, if `flushed`, a power cut."""
+        with self._lock, plain_errors(self._path), self.connection:
+            self.connection.execute(f"PRAGMA synchronous = {'FULL' if flushed else 'NORMAL'}")
+            self.connection.execute("BEGIN IMMEDIATE")
+            yield
+            if self._clock is not None:
+                earlier, self._clock = self._clock, time.monotonic()
+                self.connection.execute("UPDATE status SET seconds = seconds + ?", [self._clock - earlier])
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """While runs are being made: the wall time is counted, and no run waits long."""
+        done = threading.Event()
+
+        def commit_when_due() -> None:
+            # The caller's own commit comes first, and meets any error again where it can be raised.
+            while not done.wait(COMMIT_SECONDS / 4):
+                if self.waiting and time.monotonic() > self._due + COMMIT_SECONDS / 4:
+                    try:
+                        self.commit()
+                    except SimregError:
+                        self._due = -math.inf
+                        return
+
+        self._clock = time.monotonic()
+        thread = threading.Thread(target=commit_when_due, name="simreg store", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+    def clear(self) -> None:
+        for table in _TABLES:
+            self.connection.execute(f"DELETE FROM {table}")
+        self.connection.execute("UPDATE status SET stopped = NULL, seconds = 0, last_run_at = NULL")
+        self._points.clear()
+
+    def set_header(self, entries: Mapping[str, Any]) -> None:
+        rows = [(name, json.dumps(value)) for name, value in entries.items()]
+        self.connection.executemany("INSERT OR REPLACE INTO study VALUES (?, ?)", rows)
+
+    def add_change(self, change: Change) -> None:
+        self.connection.execute(
+            "INSERT INTO settings VALUES (NULL, ?, ?)", [change[0], json.dumps(change[1])]
+        )
+
+    def set_points(self, names: Sequence[str], known: Mapping[Point, Mapping[str, float]]) -> None:
+        """Number the points in their order, and store those that are new."""
+        (stored,) = self.connection.execute("SELECT count(*) FROM points").fetchone()
+        self._points = {point: number for number, point in enumerate(known, 1)}
+        self.points_set = True
+        for point in list(known)[stored:]:
+            factors: dict[str, Level] = dict(zip(names, point, strict=True))
+            row = [self._points[point], json.dumps(factors), json.dumps(dict(known[point]))]
+            self.connection.execute("INSERT INTO points VALUES (?, ?, ?)", row)
+
+    def set_progress(self, decisions: Sequence[tuple[int, str, str]], stopped: str | None) -> None:
+        """For readers with SQL. simreg itself makes the decisions again from the runs."""
+        self.connection.execute("DELETE FROM decisions")
+        self.connection.executemany("INSERT INTO decisions VALUES (NULL, ?, ?, ?)", decisions)
+        self.connection.execute("UPDATE status SET stopped = ?", [stopped])
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        self.waiting.append((task, outcome))
+        if outcome.seconds >= COMMIT_SECONDS or time.monotonic() >= self._due:
+            self.commit()
+
+    def add_repeat(self, repeat: Repeat) -> None:
+        with self.transaction():
+            self._insert("repeats", [(repeat.task, repeat.outcome)])
+
+    def commit(self) -> None:
+        with self._lock:
+            self._due = time.monotonic() + COMMIT_SECONDS
+            if runs := self.waiting[:]:
+                # Waiting for the disk would cost more than fast runs do. A told run's time is NaN.
+                fast = all(outcome.seconds < COMMIT_SECONDS for _, outcome in runs)
+                with self.transaction(flushed=not fast):
+                    self._insert("runs", runs)
+                del self.waiting[: len(runs)]
+
+    def _insert(self, table: str, runs: Sequence[tuple[Task, Outcome]]) -> None:
+        for start in range(0, len(runs), ROWS_A_STATEMENT):
+            part = runs[start : start + ROWS_A_STATEMENT]
+            values: list[Any] = []
+            for (point, replicate, seed), (outputs, seconds, subruns, error, _) in part:
+                series = subruns and _numbers_json(subruns)
+                values += self._points[point], replicate, seed, seconds, _outputs_json(outputs), series, error
+            rows = ",".join(["(?,?,?,?,?,?,?)"] * len(part))
+            # A Ctrl-C just after a commit leaves its runs waiting, so they may come again.
+            self.connection.execute(f"INSERT OR IGNORE INTO {table} ({_COLUMNS}) VALUES {rows}", values)
+        self.connection.execute("UPDATE status SET last_run_at = ?", [time.time()])
