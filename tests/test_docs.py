@@ -91,11 +91,19 @@ class Screen(io.StringIO):
         return super().write(text)
 
 
+def forget_modules(folder):
+    """The next command, or the next page, may have a model.py of its own."""
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(folder)):
+            del sys.modules[name]
+
+
 def run_console(fence, page):
     for entry in re.split(r"^\$ ", fence.body.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
         line, _, expected = entry.partition("\n")
         program, *arguments = shlex.split(line, comments=True)
         assert program == "simreg", f"{page.name}:{fence.line}: put other programs in an sh fence"
+        forget_modules(Path.cwd())
         both = io.StringIO()
         with contextlib.redirect_stdout(Screen(both)) as results, contextlib.redirect_stderr(both):
             code = execute(arguments)
@@ -126,11 +134,9 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
     yield tmp_path
-    # The next page may have a model.py of its own.
-    for name, module in list(sys.modules.items()):
-        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
-            del sys.modules[name]
+    forget_modules(tmp_path)
 
 
 @every_page

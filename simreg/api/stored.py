@@ -6,16 +6,18 @@ import os
 
 from simreg.api import campaign
 from simreg.api.driver import read_stored
+from simreg.api.optimize import Optimum
+from simreg.api.optimize import controller as search
 from simreg.api.result import Result
 from simreg.errors import SimregError
 
 
-def load(path: str | os.PathLike[str]) -> Result:
+def load(path: str | os.PathLike[str]) -> Result | Optimum:
     """The result of the campaign or the optimisation in a store, as it stands.
 
-    It needs no model and runs none of the store's contents, and the study may still be running.
+    It needs no model and runs no code from the store, and the study may still be running.
     """
     if not isinstance(path, str | os.PathLike):
         raise SimregError(f"load takes the path of a store, such as 'study.db', not {path!r}.")
-    study, history = read_stored(path, {"campaign": campaign.controller})
-    return Result(study, history)
+    study, history = read_stored(path, {"campaign": campaign.controller, "optimize": search})
+    return Result(study, history) if study.kind == "campaign" else Optimum(study, history)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import simreg
-from simreg.cli import analyze, demo, output, replay, report, run, status
+from simreg.cli import analyze, demo, design, optimize, output, replay, report, run, status
 from simreg.errors import CollinearityError, SimregError
 
 DONE = 0
@@ -57,6 +57,8 @@ def _overview(
 app.callback(help=_described(_overview), invoke_without_command=True)(_overview)
 _register("demo", demo.command)
 _register("run", run.command)
+_register("optimize", optimize.command)
+_register("design", design.command)
 _register("analyze", analyze.command)
 _register("status", status.command)
 _register("report", report.command)

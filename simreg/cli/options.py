@@ -45,7 +45,7 @@ Stored = Annotated[Path, typer.Argument(metavar="STORE", help="A study's store, 
 Simulation = Annotated[
     str | None,
     typer.Argument(
-        metavar="[SIMULATION]", help="model.py:function, module:function or study.toml.", show_default=False
+        metavar="SIMULATION", help="model.py:function, module:function or study.toml.", show_default=False
     ),
 ]
 Program = Annotated[
@@ -61,7 +61,8 @@ Inputs = Annotated[
     list[str] | None, option("--input", metavar="PATH", help="A file that the program opens by itself.")
 ]
 OutputFile = Annotated[
-    str | None, option("--output", metavar="PATH", help="The file in which the program leaves its result.")
+    str | None,
+    option("--command-output", metavar="PATH", help="The file in which the program leaves its result."),
 ]
 Rows = Annotated[
     str | None, option("--rows", metavar="RULE", help="Reduce the program's table to its mean or last row.")

@@ -43,7 +43,6 @@ def _facts(store: Path) -> dict[str, Any]:
     failed = runs.index[runs["status"] == "failed"].tolist()
     # The last decision of an unfinished study only says that it is unfinished.
     moves = [d for d in answer.decisions if d.kind != "stop" or answer.stopped not in _UNFINISHED]
-    campaign = isinstance(answer, simreg.Result)
     return {
         "store": str(store),
         "kind": answer.study.kind,
@@ -57,7 +56,7 @@ def _facts(store: Path) -> dict[str, Any]:
         "seconds": status.seconds,
         "last_run_at": status.last_run_at,
         "last_decision": moves[-1].reason if moves else None,
-        **(_campaign_facts(answer) if campaign else {"best": answer.best}),
+        **(_campaign_facts(answer) if isinstance(answer, simreg.Result) else {"best": answer.best}),
     }
 
 

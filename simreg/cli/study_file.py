@@ -45,7 +45,6 @@ _SHARED_KEYS: dict[str, tuple[type, ...]] = {
     "fixed": (dict,),
     "seeds": (str,),
     "seed": (int,),
-    "confidence": (float,),
     "store": (str, bool),
     "accept_change": (bool,),
     **RUN_KEYS,
@@ -60,7 +59,8 @@ KEYS: dict[str, dict[str, tuple[type, ...]]] = {
         "controls": (dict,),
         "precision": _AMOUNT,
         "tolerance": _AMOUNT,
-        "model": (str,),
+        "confidence": (float,),
+        "model": (str, list),
         "transform": (str, int, float),
         "design": (str, dict),
         "allocation": (str,),
@@ -100,7 +100,7 @@ def _settings(written: dict[str, Any], folder: Path) -> dict[str, Any]:
     check_choice("kind", written["kind"], KEYS)
     for key, value in written.items():
         _check_key(key, value, written["kind"])
-    if ".py:" in written.get("model", ""):
+    if ".py:" in str(written.get("model")):
         raise SimregError(f'`model` holds the terms to fit. Write simulation = "{written["model"]}".')
     paths = {key: folder / written[key] for key in _PATH_KEYS if isinstance(written.get(key), str)}
     tables = {
