@@ -17,7 +17,7 @@ from simreg.factors import Matrix, Vector
 from simreg.models.inputs import LONGEST_RUN, Randomness, check_positive, generators, whole
 
 BERTHS = 4
-MOVES_A_DAY = 1500.0
+MOVES_A_DAY = 500.0
 SNAPSHOTS_A_DAY = 3
 DAYS_A_YEAR = 365
 # A ship's cargo moves in this many equal lots: the first half come off it, and the second half go on.
