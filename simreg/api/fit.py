@@ -119,7 +119,7 @@ def fit(
     metamodels = {}
     for sample in read_samples(data, responses, factors, model, layout, common=seeds == "common"):
         terms, whole, notes = _choose_terms(sample, model)
-        own = attrs.evolve(settings, tolerance=tolerances[sample.response])  # WHOLE
+        own = attrs.evolve(settings, tolerance=tolerances[sample.response], whole=whole)
         fitted = fit_sample(attrs.evolve(sample, notes=(*sample.notes, *notes)), terms, own)
         metamodels[sample.response] = Metamodel(fitted, layout=layout.of(responses, sample.response))
     return (

@@ -15,10 +15,10 @@ from simreg.api.table_layout import Layout as Layout
 from simreg.api.table_points import Points, factor_columns, group_points
 from simreg.api.table_roles import choose_factors, finished_runs, unused_columns
 from simreg.api.table_samples import response_values, runs_sample, summary_sample
-from simreg.errors import SimregError, listing, suggestion
+from simreg.errors import SimregError, counted, listing, suggestion
 from simreg.factors import factor_names
 from simreg.tables.reading import as_table
-from simreg.tables.table import Table, counted
+from simreg.tables.table import Table
 from simreg.terms import NAMED_MODELS, read_terms
 
 A_ROW_A_RUN = Layout()
@@ -46,7 +46,7 @@ def _with_responses(table: Table, located: Sequence[Columns]) -> tuple[Table, di
     return table if wanted.all() else table.select(wanted), notes
 
 
-def _model_factors(model: object) -> list[str]:
+def model_factors(model: object) -> list[str]:
     """The factors that a written model names."""
     if isinstance(model, list | tuple) and all(isinstance(part, str) for part in model):
         model = " + ".join(model)
@@ -59,7 +59,7 @@ def _model_factors(model: object) -> list[str]:
 def _written_factors(factors: Any, model: object) -> dict[str, Any]:
     """Name -> range, levels or None, for the factors that the user named."""
     if factors is None:
-        return dict.fromkeys(_model_factors(model))
+        return dict.fromkeys(model_factors(model))
     names = as_names("factors", factors)
     return (
         dict(zip(names, factors.values(), strict=True))

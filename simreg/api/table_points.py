@@ -34,6 +34,8 @@ QUALITATIVE = "qualitative"
 """Written in place of a factor's range: its levels are whatever the column holds, numbers too."""
 # Values this close, for their size, differ by rounding alone: 0.1 + 0.2 and 0.3 are one setting.
 ROUNDING = 1e-14
+# Beside levels with so many rows, a level with a single one is suspect.
+USUAL_RUNS = 4
 # Levels whose natural order is not the alphabet's. The first is coded -1.
 _RANKS = {name: rank for rank, name in enumerate(["-", "low", "lo", "mid", "medium", "high", "hi", "+"])}
 
@@ -122,6 +124,8 @@ def _observed_levels(table: Table, column: str, weights: Integers) -> tuple[list
             notes.append(
                 f"{where} is kept apart from {quoted(found[usual])}. If they are one level, spell them alike."
             )
+        elif runs[i] == 1 and np.median(runs) >= USUAL_RUNS:
+            notes.append(f"{where} is read as a level, though no other row has it. If it is a slip, mend it.")
         elif is_missing(found[i]) and folded(found[i]) not in ("none", "-"):
             notes.append(f"{where} is read as a level. If it marks a missing value, take those rows out.")
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -226,6 +230,8 @@ def read_points(data: object, factors: Factors) -> list[Point]:
     """A point for each row of a table, a file or a design. Other columns and the ranges are ignored."""
     if isinstance(data, Design):
         return data.rows_for(factors)
+    if isinstance(data, np.ndarray) and data.shape[1:] == (len(factors),):
+        data = pd.DataFrame(data, columns=factor_names(factors))
     table = as_table(data, factor_names(factors))
     columns = factor_columns(table, factor_names(factors))
     return list(zip(*(_values(f, _column(table, columns[f.name], f)) for f in factors), strict=True))

@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 
 from simreg.api.table_points import holds_numbers
-from simreg.errors import SimregError, listing
+from simreg.errors import SimregError, counted, listing
 from simreg.runs import RUN_COLUMNS
 from simreg.tables.cells import folded
 from simreg.tables.grouping import group_rows, level_codes
-from simreg.tables.table import Table, counted
+from simreg.tables.table import Table
+from simreg.terms import MOST_COLUMNS
 
 REPLICATE, SEED, STATUS = "a replicate number", "a seed", "a status"
-_NUMBER = "(?:number|num|no|nr|id|index|idx|order)"
+_NUMBER = "(?:number|num|no|nr|id|level0|index|idx|order)"
 # Matched against a name's letters and digits alone, in lower case.
 _NAMED = {
     "an index": re.compile(
-        rf"|unnamed\d+|index|idx|id|no|nr|(?:row|obs|observation|std|standard){_NUMBER}|row|obs"
+        rf"|unnamed\d+|level0|index|idx|id|no|nr|(?:row|obs|observation|std|standard){_NUMBER}|row|obs"
     ),
     "a run number": re.compile(rf"(?:run|sim|simulation){_NUMBER}|run"),
     REPLICATE: re.compile(
@@ -188,6 +189,12 @@ def choose_factors(
     def remaining() -> list[str]:
         return [column for column, reason in left.items() if reason is None]
 
+    if len(remaining()) >= MOST_COLUMNS:
+        raise SimregError(
+            f"{table.source} has {len(remaining()):,} columns that could be factors, and a model may have "
+            f"{MOST_COLUMNS:,} coefficients. Name the factors in `factors`, or the replicates' columns in "
+            "`replicate`."
+        )
     left |= dict.fromkeys(_later_outputs(table, remaining(), responses), "an output")
     left |= dict.fromkeys(_labels(table, remaining()), "a label")
     chosen = remaining()

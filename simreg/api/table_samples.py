@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Mapping
-
 import numpy as np
 
 from simreg.analysis.controls import apply_controls
 from simreg.analysis.sample import Sample, sample_of_runs
-from simreg.api.table_layout import Columns, KnownMean, Layout
+from simreg.api.control_means import mean_at
+from simreg.api.table_layout import Columns, Layout
 from simreg.api.table_points import Points
 from simreg.api.table_seeds import Labels, label_runs
-from simreg.errors import SimregError
-from simreg.factors import Integers, Level, Mask, Matrix, Point, code_points, is_number, name_point
+from simreg.errors import SimregError, counted
+from simreg.factors import Integers, Mask, Matrix, Point, code_points, name_point
 from simreg.tables.columns import numbers
 from simreg.tables.grouping import order_by_group
-from simreg.tables.table import Table, counted
+from simreg.tables.table import Table
 
 
 def response_values(table: Table, columns: Columns) -> Matrix:
@@ -31,28 +29,11 @@ def _occupied(points: Points, counts: Integers) -> list[Point]:
     return [point for point, count in zip(points.points, counts.tolist(), strict=True) if count]
 
 
-def _known_mean(name: str, mean: KnownMean, point: Mapping[str, Level]) -> float:
-    if callable(mean):
-        parameters = inspect.signature(mean).parameters
-        takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-        try:
-            mean = mean(**{key: value for key, value in point.items() if takes_all or key in parameters})
-        except TypeError as error:
-            raise SimregError(
-                f"The known mean of {name!r} cannot be computed: {error}. It is given the factors by name."
-            ) from error
-    if not is_number(mean):
-        raise SimregError(
-            f"The known mean of {name!r} must be a number or a function of the factors, not {mean!r}."
-        )
-    return float(mean)
-
-
 def _controlled(sample: Sample, table: Table, columns: Columns, layout: Layout, rows: Integers) -> Sample:
     deviations = {}
     for name, mean in (layout.controls or {}).items():
         table.settle(columns.controls[name])
-        means = [_known_mean(name, mean, name_point(sample.factors, point)) for point in sample.points]
+        means = [mean_at(name, mean, name_point(sample.factors, point)) for point in sample.points]
         deviations[name] = numbers(table, columns.controls[name])[rows] - np.repeat(means, sample.counts)
     return apply_controls(sample, deviations)
 

@@ -10,11 +10,11 @@ import numpy as np
 from simreg.api.table_layout import Columns
 from simreg.api.table_points import Points
 from simreg.api.table_roles import REPLICATE, SEED, columns_for
-from simreg.errors import SimregError
+from simreg.errors import SimregError, counted
 from simreg.factors import Integers, Mask, Vector, describe_point
 from simreg.tables.columns import LARGEST_WHOLE
 from simreg.tables.grouping import group_rows, level_codes
-from simreg.tables.table import Table, counted
+from simreg.tables.table import Table
 
 # So many runs show whether their seeds recur.
 PROBED_RUNS = 100_000

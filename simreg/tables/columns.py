@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from simreg.errors import SimregError, listing
 from simreg.factors import Integers, Vector
-from simreg.tables.cells import MARKS, TRUTH, Mark, is_missing, is_numeric, read_number, unguarded
+from simreg.tables.cells import GUARD, MARKS, TRUTH, Mark, is_missing, is_numeric, read_number, unguarded
 from simreg.tables.grouping import level_codes
 from simreg.tables.table import Doubt, Table, quoted
 
@@ -63,16 +64,17 @@ def _value(cell: object, mark: Mark) -> float:
         return math.inf
 
 
-def _plain_values(cells: NDArray[np.object_]) -> Vector | None:
-    """The fast way, for text that is all plain numbers and that only a decimal point can explain."""
-    try:
-        if _NOT_PLAIN.search("\n".join(cells)) is None:
+def _plain_values(cells: NDArray[np.object_]) -> dict[Mark, Vector]:
+    """The fast way, for text that is all plain numbers: whole ones, or ones that need a decimal point."""
+    with contextlib.suppress(TypeError, ValueError):
+        text = "\n".join(cells)
+        if _NOT_PLAIN.search(text) is None:
             values = cells.astype(float)
+            if "." not in text:
+                return dict.fromkeys(MARKS, values)
             if any(read_number(cell, ",") is None for cell in cells[:PROBED_CELLS]):
-                return values
-    except (TypeError, ValueError):
-        pass
-    return None
+                return {".": values}
+    return {}
 
 
 def _survey(raw: NDArray[Any]) -> _Column:
@@ -81,12 +83,14 @@ def _survey(raw: NDArray[Any]) -> _Column:
     cells = np.fromiter([*found, ""], dtype=object)
     missing = np.array([is_missing(cell) for cell in cells])
     present = cells[~missing]
+    read = _plain_values(present)
+    if not read and any(map(is_numeric, present[:PROBED_CELLS])):
+        # Among numbers, one that was typed or pasted as text is a number too.
+        bare = [cell.removeprefix(GUARD) if isinstance(cell, str) else cell for cell in present]
+        read = {mark: np.array([_value(cell, mark) for cell in bare]) for mark in MARKS}
     values = {mark: np.full(len(cells), np.nan) for mark in MARKS}
-    if (plain := _plain_values(present)) is not None:
-        values["."][~missing] = plain
-    elif any(map(is_numeric, present[:PROBED_CELLS])):
-        for mark in MARKS:
-            values[mark][~missing] = [_value(cell, mark) for cell in present]
+    for mark, numbers in read.items():
+        values[mark][~missing] = numbers
     return _Column(codes, cells, values, missing)
 
 
@@ -133,14 +137,10 @@ def _objects(column: _Column) -> NDArray[Any]:
 
 
 def _stray_word(column: _Column) -> tuple[int, str] | None:
-    """The first word in a column of numbers. Text that is guarded is there on purpose."""
+    """The first word in a column of numbers. A few numbers among many words are labels."""
     words = column.words
-    if any(isinstance(cell, str) and unguarded(cell) != cell for cell in column.cells[words]):
-        return None
     # Counting different cells too catches a column in which most runs say "failed".
-    if not words.any() or (
-        words[column.codes].sum() > column.numeric[column.codes].sum() and words.sum() >= column.numeric.sum()
-    ):
+    if words[column.codes].sum() > column.numeric[column.codes].sum() and words.sum() >= column.numeric.sum():
         return None
     position, text = column.first(words)
     return position, f"{text} is not a number, and the column holds numbers. Mend the cell, or empty it."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Sequence
 
 from simreg.errors import SimregError
 
@@ -16,11 +17,16 @@ _MARKS = (
 )
 # What Windows saves in, in Chinese, Japanese, Korean, Cyrillic, Greek, Hebrew and Arabic.
 _CODE_PAGES = ["gbk", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1255", "cp1256"]
-_WESTERN = "cp1252"
+_WESTERN, _KOREAN = "cp1252", "cp949"
+# Central European, Turkish, Baltic, the Mac's and DOS's: told from the Western one only by a known name.
+_LATIN_PAGES = ["cp1250", "cp1254", "cp1257", "mac_roman", "cp850"]
+_IDEOGRAPH = re.compile("[\u4e00-\u9fff]")
 # This many bytes show what kind of file it is.
 PROBED_BYTES = 65_536
 # Text has next to no control characters. Compressed or other binary data has one in ten.
 BINARY_SHARE = 0.02
+# In fewer characters than this, a few strays are no evidence.
+SHORTEST_BINARY = 1_000
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 _FENCED = re.compile(r"\A(\s*)```[\w-]*[ \t]*(?=[\r\n])|```\s*\Z")
@@ -42,19 +48,27 @@ def _western(byte: re.Match[str]) -> str:
     return bytes([ord(byte[0]) - 0xDC00]).decode(_WESTERN, errors="replace")
 
 
-def _code_page(content: bytes) -> str:
-    """Western accents stand alone or in pairs among plain letters. Other scripts fill whole words."""
+def _code_page(content: bytes, wanted: Sequence[str]) -> str:
+    """The code page in which the file holds a wanted name; or else a guess."""
+    for name in (name.casefold() for name in wanted if not name.isascii()):
+        for page in (_WESTERN, *_CODE_PAGES, *_LATIN_PAGES):
+            if name in content[:PROBED_BYTES].decode(page, errors="replace").casefold():
+                return page
     words = dict.fromkeys(re.findall(rb"[^\x00-\x3f]*[\x80-\xff][^\x00-\x3f]*", content[:PROBED_BYTES]))
     sample = b" ".join(words)
+    # Western accents stand alone or in pairs among plain letters. Other scripts fill whole words.
     if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
+        # Chinese read as Korean gives a mixture of Hangul and ideographs, which Korean tables do not have.
+        mixed = _IDEOGRAPH.search(sample.decode(_KOREAN, errors="replace"))
+        pages = [page for page in _CODE_PAGES if not (mixed and page == _KOREAN)]
+        if best := from_bytes(sample, cp_isolation=pages).best():
             return best.encoding
     return _WESTERN
 
 
-def _decoded(content: bytes) -> tuple[str, list[str]]:
+def _decoded(content: bytes, wanted: Sequence[str]) -> tuple[str, list[str]]:
     if encoding := _wide_encoding(content):
         return content.decode(encoding, errors="replace"), []
     text = content.decode("utf-8-sig", errors="surrogateescape")
@@ -63,17 +77,17 @@ def _decoded(content: bytes) -> tuple[str, list[str]]:
     mended, strays = _ESCAPED_BYTE.subn(_western, text)
     if len(text) - len(text.encode("ascii", errors="ignore")) > 4 * strays:
         return mended, [f"The file is UTF-8 but for {strays:,} bytes, which are read as {_WESTERN}."]
-    encoding = _code_page(content)
+    encoding = _code_page(content, wanted)
     return content.decode(encoding, errors="replace"), [
         f"The file is not UTF-8, and is read as {encoding}. If names look wrong, save it as UTF-8."
     ]
 
 
-def decode(content: bytes, source: str) -> tuple[str, list[str]]:
+def decode(content: bytes, source: str, wanted: Sequence[str]) -> tuple[str, list[str]]:
     """The text, without a code fence around it, and a note if its encoding is a guess."""
-    text, notes = _decoded(content)
+    text, notes = _decoded(content, wanted)
     head = text[:PROBED_BYTES]
-    if len(_CONTROL.findall(head)) > BINARY_SHARE * len(head):
+    if len(_CONTROL.findall(head)) > BINARY_SHARE * max(len(head), SHORTEST_BINARY):
         raise SimregError(f"{source} is neither text nor a workbook. Save the table as CSV or xlsx.")
     # The fence's line stays, as a blank one, so that the rows keep their numbers.
     return (_FENCED.sub(r"\1", text) if head.lstrip().startswith("```") else text), notes

@@ -18,6 +18,8 @@ Cells: TypeAlias = NDArray[np.object_]
 # A million runs of twenty columns, at full precision, stay below both limits and take a few GB to read.
 MOST_BYTES = 500_000_000
 MOST_CELLS = 50_000_000
+# Files are read and unpacked so many bytes at a time, to stop soon after a limit.
+CHUNK = 1 << 22
 
 
 def check_bytes(count: int, source: str) -> None:

@@ -17,6 +17,8 @@ from simreg.tables.table import Table, matching_names, quoted
 
 # The header is looked for among this many rows, and this many columns show what a row is.
 PROBED_ROWS, PROBED_COLUMNS = 200, 60
+# A row with this many of the names that were asked for is the header, even if a later one is misspelt.
+PROBED_NAMES = 2
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-=_:+ ]*|%|\S{1,8}/\S{1,8}|units?"
     r"|ms|secs?|seconds?|mins?|minutes?|hrs?|hours?|days?|kg|[ck]m",
@@ -30,12 +32,11 @@ _STATISTIC = re.compile(
 )
 
 
-def _column_kinds(probe: Cells) -> tuple[Mask, Mask]:
-    """Which columns are mostly filled, and which mostly numbers. The lower rows are surest to be data."""
-    lower = probe[len(probe) // 2 :]
-    numbers = np.vectorize(is_numeric, otypes=[bool])(lower).sum(axis=0)
-    words = np.vectorize(is_word, otypes=[bool])(lower).sum(axis=0)
-    return 2 * (lower != "").sum(axis=0) >= len(lower), (numbers > 0) & (numbers >= words)
+def _column_kinds(rows: Cells) -> tuple[Mask, Mask]:
+    """Which columns are mostly filled in these rows, and which mostly hold numbers."""
+    numbers = np.vectorize(is_numeric, otypes=[bool])(rows).sum(axis=0)
+    words = np.vectorize(is_word, otypes=[bool])(rows).sum(axis=0)
+    return 2 * (rows != "").sum(axis=0) >= len(rows), (numbers > 0) & (numbers >= words)
 
 
 def _is_data(row: Cells, used: Mask, numeric: Mask) -> bool:
@@ -55,32 +56,35 @@ def _name_count(row: Cells, below: Cells) -> int:
 def _find_header(grid: Grid, wanted: Sequence[str], source: str) -> int:
     top = grid.cells[:PROBED_ROWS]
     probe = top[:, np.flatnonzero((top != "").any(axis=0))[:PROBED_COLUMNS]]
-    used, numeric = _column_kinds(probe)
+    # Whatever stands above and below a table, the rows in the middle are data.
+    used, numeric = _column_kinds(probe[len(probe) // 3 : len(probe) - len(probe) // 5])
     first = next((i for i, row in enumerate(probe) if _is_data(row, used, numeric)), None)
     if first is None:
         first = int((probe != "").sum(axis=1).argmax()) + 1
 
-    def merit(i: int) -> tuple[bool, int, int]:
-        names = [unguarded(str(cell)) for cell in top[i] if cell != ""]
-        asked = (
-            bool(wanted) and 2 * len(names) > used.sum() and all(matching_names(w, names) for w in wanted[:3])
+    def holds_wanted(row: Cells) -> bool:
+        names = [unguarded(str(cell)) for cell in row if cell != ""]
+        return 2 * len(names) > used.sum() and all(
+            matching_names(name, names) for name in wanted[:PROBED_NAMES]
         )
-        return asked, _name_count(probe[i], probe[max(first, i + 1) :]) if i < first or asked else -1, i
 
     # A header of replicate numbers, or one under a preamble of numbers, shows only by the names asked for.
-    asked, names, header = max(map(merit, range(len(top) if wanted else max(first, 1))))
-    if first == 0 and not asked:
+    if asked := [i for i, row in enumerate(top) if wanted and holds_wanted(row)]:
+        return max(asked, key=lambda i: len(set(filter(is_word, probe[i]))))
+    if first == 0:
         raise SimregError(
             f"{source} has no header: row {grid.lines[0]} already holds numbers. Add a row of column names."
         )
-    return header if asked or names > 0 else int((probe[:first] != "").sum(axis=1).argmax())
+    data = probe[[any(map(is_numeric, row)) and i >= first for i, row in enumerate(probe)]]
+    names, header = max((_name_count(probe[i], data), i) for i in range(first))
+    return header if names else int((probe[:first] != "").sum(axis=1).argmax())
 
 
 def _trailing_rows(body: Cells) -> int:
     """How many rows at the end are totals or remarks."""
     if len(body) < 2:
         return 0
-    used, numeric = _column_kinds(body[:PROBED_ROWS])
+    used, numeric = _column_kinds(body[: min(PROBED_ROWS, (len(body) + 1) // 2)])
     for count, row in enumerate(body[:0:-1]):
         filled = np.flatnonzero(row != "")
         label, column = row[filled[0]], filled[0]

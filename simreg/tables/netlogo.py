@@ -36,18 +36,15 @@ def _spreadsheet(cells: Cells, source: str) -> Table:
     starts: Integers = np.flatnonzero(np.append(True, runs[1:] != runs[:-1]))
     end = next((i for i, label in enumerate(labels) if i and label.startswith("[")), len(labels))
     heading = next((i for i, label in enumerate(labels) if label in _VALUE_HEADINGS), len(labels))
-    if "[reporter]" in labels and "[final]" in labels:
+    if heading + 1 < len(labels):
+        reporters, finals = cells[heading], _last_filled(cells[heading + 1 :])
+    elif "[reporter]" in labels and "[final]" in labels:
         reporters, finals = cells[labels.index("[reporter]")], cells[labels.index("[final]")]
-    elif heading + 1 < len(labels):
-        reporters, finals = cells[heading], cells[heading + 1]
     else:
         raise SimregError(
             f"{source} is a BehaviorSpace spreadsheet without any reporter's values. "
             "Add reporters to the experiment, or export it as a table."
         )
-    if heading + 1 < len(labels):
-        # "[final]" is blank for a reporter that gives no number.
-        finals = np.where(finals != "", finals, _last_filled(cells[heading + 1 :]))
     width = len(runs) // len(starts)
     if len(runs) % len(starts) or (reporters.reshape(-1, width) != reporters[:width]).any():
         raise SimregError(

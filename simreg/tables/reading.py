@@ -6,7 +6,7 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from simreg.errors import SimregError, listing, suggestion
+from simreg.runs import RUN_COLUMNS
 from simreg.tables.columns import type_columns
 from simreg.tables.decoding import decode
 from simreg.tables.delimited import find_separator, split_rows
-from simreg.tables.grid import MOST_BYTES, Grid, check_bytes, make_grid
+from simreg.tables.grid import CHUNK, Grid, check_bytes, make_grid
 from simreg.tables.layout import distinct_names, frame_grid
 from simreg.tables.netlogo import behaviorspace_table, last_steps
 from simreg.tables.records import JSON_START, json_table, plain_columns
@@ -41,16 +42,24 @@ def _locate(path: str | os.PathLike[str]) -> tuple[Path, str | None]:
     return whole, None
 
 
+def _read_up_to_limit(stream: io.BufferedIOBase, source: str) -> bytes:
+    """A pipe has no size, and compressed data hides its own."""
+    content = io.BytesIO()
+    while chunk := stream.read(CHUNK):
+        content.write(chunk)
+        check_bytes(content.tell(), source)
+    return content.getvalue()
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise SimregError(f"{path} is a folder. Name the file in it that holds the runs.")
         check_bytes(path.stat().st_size, path.name)
-        # A pipe has no size, and compressed data hides its own, so reading stops at the limit too.
         with path.open("rb") as stream:
-            content = stream.read(MOST_BYTES + 1)
+            content = _read_up_to_limit(stream, path.name)
         if content.startswith(_GZIP):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MOST_BYTES + 1)
+            content = _read_up_to_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), f"{path.name}, unpacked,")
     except FileNotFoundError:
         near = suggestion(path.name, (each.name for each in path.parent.glob("*.*")))
         hint = near if near.startswith("Did") else f"The current folder is {Path.cwd()}."
@@ -60,7 +69,6 @@ def _read_bytes(path: Path) -> bytes:
         raise SimregError(
             f"{path.name[:200]!r} cannot be read: {reason}. Check the path and the file."
         ) from None
-    check_bytes(len(content), path.name)
     return content
 
 
@@ -101,7 +109,7 @@ def _text_table(content: bytes, source: str, wanted: Sequence[str]) -> Table:
     for start, what in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise SimregError(f"{source} is {what}.")
-    text, notes = decode(content, source)
+    text, notes = decode(content, source, wanted)
     if text[:100].lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
         raise SimregError(
             f"{source} is a web page or XML. Open it in a spreadsheet, and save it as CSV or xlsx."
@@ -139,13 +147,24 @@ def _frame(data: object, source: str) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         # A named index, as after groupby or pivot, holds columns.
         named = [name for name in data.index.names if name is not None and name not in data.columns]
-        return data.reset_index(named) if named else data
+        if not named:
+            return data
+        return (
+            data.reset_index(named).set_axis(data.index)
+            if data.index.nlevels == 1
+            else data.reset_index(named)
+        )
     if isinstance(data, pd.Series):
         return _frame(data.to_frame() if data.index.names != [None] else data.to_dict(), source)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
     if hasattr(data, "to_pandas"):
         return _frame(data.to_pandas(), source)
+    if not isinstance(data, Mapping | list | tuple):
+        raise SimregError(
+            "A table is a DataFrame, a mapping of columns, a list of records or a file's path, "
+            f"not {type(data).__name__}."
+        )
     columns = plain_columns(data, source)
     try:
         return pd.DataFrame(
@@ -159,6 +178,15 @@ def _column_name(label: object) -> str:
     return " ".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)
 
 
+def _spell_none(frame: pd.DataFrame) -> None:
+    """In a campaign's own table the factors come first and none is ever missing, so None there is a level."""
+    names = tuple(frame.columns)
+    end = names.index(RUN_COLUMNS[0]) if RUN_COLUMNS[0] in names else 0
+    for name in names[:end] if names[end : end + len(RUN_COLUMNS)] == RUN_COLUMNS else ():
+        if frame[name].dtype == object and not all(isinstance(cell, str) for cell in frame[name]):
+            frame[name] = pd.Categorical(["None" if cell is None else cell for cell in frame[name]])
+
+
 def as_table(data: object, wanted: Sequence[str] = ()) -> Table:
     """The table in a path, DataFrame, mapping of columns or list of records, which is left unchanged."""
     if isinstance(data, str | os.PathLike):
@@ -168,5 +196,6 @@ def as_table(data: object, wanted: Sequence[str] = ()) -> Table:
     frame = given.copy(deep=False)
     frame.columns = pd.Index(distinct_names([_column_name(label) for label in given.columns]))
     frame.index = pd.RangeIndex(len(frame))
+    _spell_none(frame)
     has_numbers = any(dtype.kind in "fiu" for dtype in frame.dtypes)
     return _finished(type_columns(Table(frame, source, given.index), keep_labels=has_numbers))

@@ -24,10 +24,6 @@ def quoted(cell: object) -> str:
     return repr(text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 3] + "...")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _run_together(name: object) -> str:
     return re.sub(r"[\s_\-]+", "", folded(name))
 

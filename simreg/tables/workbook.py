@@ -13,12 +13,11 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 
 from simreg.errors import SimregError, suggestion
 from simreg.tables.cells import guarded
-from simreg.tables.grid import Grid, check_bytes, check_cells, make_grid
+from simreg.tables.grid import CHUNK, Grid, check_bytes, check_cells, make_grid
 from simreg.tables.table import matching_names
 from simreg.tables.writing import TYPED_PROPERTY
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CHUNK = 1 << 22
 _FILLED_CELL = re.compile(rb'\sr="([A-Z]{1,3})(\d{1,10})"[^>/]{0,200}>')
 
 
@@ -38,7 +37,7 @@ def _inspect_archive(content: bytes, source: str) -> bool:
             height = width = 0
             # Reading to the end also proves that the member is no larger than it claims.
             with archive.open(member) as stream:
-                while chunk := stream.read(_CHUNK):
+                while chunk := stream.read(CHUNK):
                     typed |= member.filename == "docProps/custom.xml" and TYPED_PROPERTY.encode() in chunk
                     if "worksheets/" in member.filename and (cells := _FILLED_CELL.findall(chunk)):
                         height = max(height, int(cells[-1][1]))
