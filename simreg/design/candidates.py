@@ -21,6 +21,10 @@ def has_middle(factor: Factor) -> bool:
     return not factor.qualitative and factor.count > 2
 
 
+def is_many_level(factor: Factor) -> bool:
+    return factor.qualitative and factor.count > 2
+
+
 def runnable(factors: Factors, coded: Matrix) -> Matrix:
     """The nearest points that the factors allow."""
     return np.column_stack(
@@ -38,20 +42,22 @@ def centre_and_star(factors: Factors) -> Matrix:
     return runnable(factors, np.where(bends, np.vstack([np.zeros(len(factors)), steps]), -1.0) + 0.0)
 
 
+def even_values(factor: Factor, count: int) -> Vector:
+    """`count` different values from end to end, as evenly spaced as the factor allows; or all that it has."""
+    values = np.unique(runnable((factor,), np.linspace(-1, 1, int(min(count, factor.count)))[:, None]))
+    if len(values) < min(count, factor.count):  # Some rounded onto each other, so go by position instead.
+        steps = np.linspace(0, factor.count - 1, int(min(count, factor.count))).round().astype(int)
+        return factor.code([factor.levels[i] for i in steps] if factor.levels else factor.low + steps)
+    return values
+
+
 def factor_values(factor: Factor, terms: Terms, halvings: int) -> Vector:
     """The ends and the middle, or as many values as the factor's terms need, with their gaps halved."""
     if factor.qualitative:
         return factor.code(factor.levels)
     shapes = {tuple(sorted(p for p in each.pieces if factor.name in (p.factor, p.over))) for each in terms}
-    degree = max(1, len(shapes - {()}), *map(len, shapes)) if shapes else 1
-    count = 2 * math.ceil(degree / 2) * 2**halvings + 1
-    if factor.count <= count:
-        return factor.code(factor.levels or range(int(factor.low), int(factor.high) + 1))
-    values = np.unique(runnable((factor,), np.linspace(-1, 1, count)[:, None]))
-    if len(values) <= degree:  # Unevenly spaced values rounded onto each other: go by position instead.
-        steps = np.linspace(0, factor.count - 1, count).round().astype(int)
-        return factor.code(np.array(factor.levels)[steps] if factor.levels else factor.low + steps)
-    return values
+    degree = max([1, len(shapes - {()}), *map(len, shapes)])
+    return even_values(factor, 2 * math.ceil(degree / 2) * 2**halvings + 1)
 
 
 def grid(values: list[Vector]) -> Matrix:

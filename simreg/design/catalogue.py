@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib import resources
 
 import numpy as np
 
 from simreg.design.limits import most_bits
-from simreg.design.words import Columns, resolution_of, standard_form, word_counts
+from simreg.design.words import Columns, express, resolution_of, standard_form, word_counts
 from simreg.factors import Matrix
 
 TABLE = "fractions.txt"
 # Words of more letters than this hardly bear on a design's worth, so the greedy search does not count them.
 LONGEST_COUNTED = 8
+# Factors times points up to which the greedy search takes a tenth of a second. Beyond, codes alone serve.
+_MOST_SEARCHED = 2**20
 
 
 @functools.cache
@@ -65,20 +67,27 @@ def least_bits(count: int, resolution: int) -> int:
     return max((effects - 1).bit_length(), count - int(np.sum(lengths <= count)))
 
 
-def _constructions(count: int, bits: int) -> Iterator[Sequence[int]]:
-    """Fractions beyond the table. The second always has resolution IV."""
-    yield grow(basic_columns(bits), count, bits)
-    yield grow(basic_columns(bits), count, bits, odd=True)
+def _constructions(count: int, bits: int) -> list[Columns]:
+    """Fractions beyond the table. One at least has resolution IV."""
+    affordable = count << bits <= _MOST_SEARCHED
+    found = []
     for resolution in range(5, count):
-        if least_bits(count, resolution) > bits:
+        if least_bits(count, resolution) > bits or len(code := lexicode(resolution, bits, count)) < count:
             break
-        if len(code := lexicode(resolution, bits)) >= count:
-            yield code[:count]
+        found.append(code)
     for fewer in (0, 1):
-        larger = [size for size, own in _table() if own == bits - fewer and size >= count - fewer]
-        if larger:
-            columns = shrink(best_columns(min(larger), bits - fewer), count - fewer, bits - fewer)
-            yield folded(columns, bits - 1) if fewer else columns
+        if larger := [size for size, own in _table() if own == bits - fewer and size >= count - fewer]:
+            columns = best_columns(min(larger), bits - fewer)
+            cuts = [
+                columns[: count - fewer],
+                *([shrink(columns, count - fewer, bits - fewer)] if affordable else []),
+            ]
+            found += [folded(cut, bits - 1) if fewer else cut for cut in cuts]
+    if affordable:
+        found.append(grow(basic_columns(bits), count, bits))
+    if affordable or not found:
+        found.append(grow(basic_columns(bits), count, bits, odd=True))
+    return [columns for columns in found if len(express(columns)[0]) == bits]
 
 
 def folded(columns: Sequence[int], bits: int) -> Columns:
@@ -131,13 +140,13 @@ def shrink(columns: Sequence[int], count: int, bits: int) -> Columns:
     return tuple(kept)
 
 
-@functools.lru_cache(maxsize=64)
-def lexicode(resolution: int, bits: int) -> Columns:
-    """Take each column in turn that makes no word shorter than the resolution."""
-    columns = []
+def lexicode(resolution: int, bits: int, count: int) -> Columns:
+    """The basic columns, then each in turn that makes no word below the resolution, up to `count`."""
+    columns = list(basic_columns(bits))
     everything = np.arange(2**bits)
-    letters = np.where(everything == 0, 0, resolution).astype(np.int16)
-    while (free := letters >= resolution - 1).any():
+    # The fewest columns so far whose product each column is.
+    letters = np.bitwise_count(everything)
+    while len(columns) < count and (free := letters >= resolution - 1).any():
         columns.append(int(free.argmax()))
         letters = np.minimum(letters, letters[everything ^ columns[-1]] + 1)
     return tuple(columns)

@@ -25,7 +25,7 @@ def decompose(matrix: Matrix) -> tuple[Matrix, Vector, Matrix]:
 
 def is_estimable(matrix: Matrix) -> bool:
     rows, columns = matrix.shape
-    return rows >= columns and int(np.linalg.matrix_rank(matrix, rtol=RANK_TOLERANCE)) == columns
+    return bool(rows >= columns and np.linalg.matrix_rank(matrix, rtol=RANK_TOLERANCE) == columns)
 
 
 def is_indispensable(leverages: Vector) -> Mask:
@@ -49,6 +49,6 @@ def aliased_columns(matrix: Matrix, names: Sequence[str]) -> list[list[str]]:
         group = np.arange(len(names)) == left_over.argmax()
         while ((grown := group | linked[group].any(axis=0)) != group).any():
             group = grown
-        groups.append([names[j] for j in np.flatnonzero(group)])
+        groups.append([names[j] for j in np.flatnonzero(group).tolist()])
         left_over &= ~group
     return groups

@@ -41,7 +41,7 @@ class Existing:
     @property
     def fewest(self) -> int:
         """No fewer new rows than this can do."""
-        lacking = self.basis.shape[1] - len(self.basis)
+        lacking: int = self.basis.shape[1] - len(self.basis)
         return lacking + (self.testable and lacking + len(self.watched) > 0)
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import numbers
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from simreg.errors import SimregError
-from simreg.factors import Factor, Factors, read_factors
+from simreg.design.candidates import is_many_level
+from simreg.errors import SimregError, listing
+from simreg.factors import Factor, Factors, is_number, read_factors
 
 WrittenFactors: TypeAlias = int | Mapping[str, Any] | Sequence[str] | Factors
 """A count, a mapping of names to ranges or levels, a list of names, or factors already read."""
@@ -20,8 +21,7 @@ MOST_VALUES = 20_000_000
 
 
 def whole_number(argument: str, value: Any, least: int) -> int:
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
-    if not whole or value < least:
+    if not is_number(value) or value % 1 != 0 or value < least:
         raise SimregError(f"{argument} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
 
@@ -40,7 +40,7 @@ def design_factors(written: WrittenFactors) -> Factors:
     if isinstance(written, Mapping):
         factors = read_factors(written)
     elif not isinstance(written, list | tuple):
-        if not isinstance(written, numbers.Real):
+        if not is_number(written):
             raise SimregError(
                 "factors must be a count, or map names to ranges or levels, such as "
                 f"{{'arrival': (0.4, 0.7)}}, not {written!r}."
@@ -51,13 +51,25 @@ def design_factors(written: WrittenFactors) -> Factors:
     elif written and all(isinstance(each, Factor) and each.name for each in written):
         factors = tuple(written)
     elif written and all(isinstance(each, str) for each in written) and len(set(written)) == len(written):
-        factors = coded_factors(written)
+        factors = coded_factors(list(map(str, written)))
     else:
         raise SimregError(
             f"A list of factors must hold distinct names, not {written!r}. For ranges, write a mapping: "
             "{'arrival': (0.4, 0.7)}."
         )
     _check_count(len(factors))
+    return factors
+
+
+def two_level_factors(written: WrittenFactors) -> Factors:
+    """As `design_factors`, for a design that sets each factor low or high."""
+    factors = design_factors(written)
+    if many := [factor.name for factor in factors if is_many_level(factor)]:
+        raise SimregError(
+            f"A two-level design would leave out levels of {listing(many)}. Keep two levels, or take a full "
+            "factorial, or let `augment` choose the fewest points for a model (`simreg design --model "
+            "linear`)."
+        )
     return factors
 
 
@@ -79,7 +91,7 @@ def most_bits(count: int) -> int:
 def check_size(points: int, count: int, way_out: str) -> None:
     """Refuse a design that is too large to hold, before it is built."""
     if points > most_points(count):
-        size = f"{points:,}" if points < 10**15 else f"over 10^{len(str(points)) - 1}"
+        size = f"{points:,}" if points < 10**15 else f"about 10^{math.log10(points):.0f}"
         raise SimregError(
             f"The design would have {size} points, and the limit with {count} factors is "
             f"{most_points(count):,}. {way_out}"

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from simreg.design import structure
 from simreg.design.limits import coded_factors
+from simreg.design.text import describe
 from simreg.errors import SimregError, listing
-from simreg.factors import Factors, Matrix, Point, decode_points, factor_names, points_frame
+from simreg.factors import (
+    Factors,
+    Matrix,
+    Point,
+    decode_points,
+    factor_names,
+    factor_to_json,
+    name_point,
+    points_frame,
+)
 from simreg.terms import INTERCEPT, term
 
 if TYPE_CHECKING:
@@ -23,8 +32,15 @@ if TYPE_CHECKING:
 MOST_EXPANDED = 12
 
 
+class WordLengths(dict[int, float]):
+    """Holds only the lengths that occur, and gives 0 for the others."""
+
+    def __missing__(self, length: int) -> int:
+        return 0
+
+
 def _read_only(coded: Matrix) -> Matrix:
-    own = np.asarray(coded, dtype=float) + 0.0
+    own: Matrix = np.asarray(coded, dtype=float) + 0.0
     own.flags.writeable = False
     return own
 
@@ -90,9 +106,9 @@ class Design:
         return np.where(cube > cube.min(axis=0), 1.0, -1.0)
 
     @cached_property
-    def word_lengths(self) -> Counter[int]:
-        """Length -> the number of words of that length in the defining relation, 0 if there are none."""
-        return Counter(structure.word_lengths(self._signs, self._fraction) if self.cube else {})
+    def word_lengths(self) -> WordLengths:
+        """Length -> the number of words of that length in the defining relation."""
+        return WordLengths(structure.word_lengths(self._signs, self._fraction) if self.cube else {})
 
     @property
     def resolution(self) -> float | None:
@@ -134,6 +150,28 @@ class Design:
         """The same, a line a group and with signs: 'a = b:d = -c:e'."""
         chains = [chain for chain in self._chains if len(chain) > 1]
         return [" = ".join("-" * negative + name for name, negative in chain) for chain in chains]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data. A full factorial's resolution is None here, since JSON has no infinity."""
+        points = [name_point(self.factors, row) for row in self.rows]
+        return {
+            "kind": self.kind,
+            "factors": [factor_to_json(factor) for factor in self.factors],
+            "runs": len(self),
+            "resolution": min(self.word_lengths, default=None),
+            "word_lengths": dict(self.word_lengths),
+            "generators": self.generators,
+            "defining_relation": self.defining_relation,
+            "aliases": self.alias_chains,
+            "axial": self.axial,
+            "notes": list(self.notes),
+            "points": points,
+            **({"new_points": points[len(self.existing) :]} if self.existing else {}),
+            "coded": self.coded.tolist(),
+        }
+
+    def __str__(self) -> str:
+        return describe(self)
 
     def __repr__(self) -> str:
         return f"<Design: {self.kind}, {len(self.factors)} factors, {len(self)} points>"

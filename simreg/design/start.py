@@ -7,22 +7,18 @@ import math
 
 import numpy as np
 
-from simreg.design.candidates import centre_and_star, distinct, grid, has_middle
+from simreg.design.candidates import centre_and_star, distinct, grid, has_middle, is_many_level
 from simreg.design.catalogue import best_columns, least_bits
 from simreg.design.completion import augment_points
 from simreg.design.estimability import decompose
 from simreg.design.words import signs
-from simreg.factors import Factor, Factors, Integers, Matrix, Point, decode_points
+from simreg.factors import Factors, Integers, Matrix, Point, decode_points
 from simreg.terms import main_effects
 
 # Each swap search ends in a local optimum; the best of this many is nearly always orthogonal if any is.
 _SHUFFLES = 8
 # Above this many points one search must do: a swap costs the square of their number.
 _MOST_SHUFFLED = 64
-
-
-def is_many_level(factor: Factor) -> bool:
-    return factor.qualitative and factor.count > 2
 
 
 def start_points(factors: Factors) -> list[Point]:
@@ -62,9 +58,9 @@ def _screening(levels: tuple[int, ...]) -> Matrix:
     for j in many:
         span = decompose(model)[0]
         likeness = span @ span.T
-        # Points that are alike so far would be one point if they shared this level too.
+        # Points that are the same so far may become one point if they share this level too.
         kinds = np.unique(coded, axis=0, return_inverse=True)[1].ravel()
-        likeness += (kinds[:, None] == kinds) * (1 if j == many[-1] else 0)
+        likeness += kinds[:, None] == kinds
         tries = _SHUFFLES if len(coded) <= _MOST_SHUFFLED else 1
         spreads = (_spread(likeness, rng.permutation(len(coded)) % levels[j]) for _ in range(tries))
         assigned = min(spreads, key=lambda pair: pair[0])[1]

@@ -1,0 +1,172 @@
+"""`augment`: any points, and the fewest more that a model needs."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from simreg.design.candidates import distinct, unseen
+from simreg.design.completion import augment_points
+from simreg.design.estimability import aliased_columns, is_estimable
+from simreg.design.exchange import summarise
+from simreg.design.limits import WrittenFactors, design_factors, numbered_names
+from simreg.design.record import Design
+from simreg.errors import SimregError, SimregWarning, counted, listing, suggestion
+from simreg.factors import Factor, Factors, Point, code_points, factor_names, is_number
+from simreg.runs import RUN_COLUMNS
+from simreg.terms import NAMED_MODELS, Terms, column_names, model_matrix, read_model, read_terms, write_model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A user who plans an experiment can wait a second for a slightly better one.
+THOROUGH_DESCENTS = 100
+
+
+def augment(
+    points: Any,
+    model: str | Sequence[str] = "linear",
+    factors: WrittenFactors | None = None,
+    *,
+    testable: bool = True,
+) -> Design:
+    """The points, with the fewest more that make the model estimable and, if `testable`, cross-validatable.
+
+    `points` is a Design, a DataFrame, a mapping of columns, a list of rows, or None to start from nothing.
+    Without `factors`, a table's factors are the columns in the model's terms, or else all that vary, each
+    over its observed range. The result's `.new_points` are the ones to run, and its `.points` are all.
+    """
+    if isinstance(factors, str) or isinstance(points, str):
+        raise SimregError(
+            "Call augment(points, model, factors), with the points as a Design or a table. For a file, use "
+            "pandas.read_csv, or `simreg design --augment FILE`."
+        )
+    read, rows, notes = _existing(points, model, factors)
+    terms = read_model(model, read)
+    coded = code_points(read, rows)
+    with np.errstate(all="ignore"):
+        undefined = ~np.isfinite(model_matrix(read, terms, coded)).all(axis=1)
+    if undefined.any():
+        raise SimregError(f"The model has no value at the point {rows[undefined.argmax()]}. Take it out.")
+    rows = [rows[i] for i in unseen(coded, coded[:0])]
+    new = augment_points(read, terms, rows, testable=testable, descents=THOROUGH_DESCENTS)
+    coded = code_points(read, rows + new)
+    matrix = model_matrix(read, terms, coded)
+    if groups := aliased_columns(matrix, column_names(read, terms)):
+        raise SimregError(
+            f"No values that the factors allow can tell {listing(groups[0])} apart. "
+            "Leave a term out, or allow more values."
+        )
+    name = f"the {model} model" if model in NAMED_MODELS else f"the model {write_model(terms)}"
+    stuck = len(summarise(matrix, testable).watched)
+    able = "estimated and cross-validated" if testable and not stuck else "estimated"
+    need = f"With {counted(len(new), 'new point')}" if new else "No new point is needed:"
+    notes.append(f"{need} {name} can be {able}.")
+    if stuck:
+        notes.append(f"The factors have too few values to cross-validate {counted(stuck, 'point')}.")
+        warnings.warn(notes[-1], SimregWarning, stacklevel=2)
+    return Design("augmented" if rows else "D-optimal", read, coded, existing=tuple(rows), notes=tuple(notes))
+
+
+def mended(design: Design, terms: Terms) -> Design:
+    """The design; with more points and a warning, if it cannot estimate the terms that it was built for."""
+    if is_estimable(model_matrix(design.factors, terms, distinct(design.coded))):
+        return design
+    new = augment_points(design.factors, terms, design.rows, testable=False)
+    note = f"Added {counted(len(new), 'point')} at the end, without which the model could not be estimated."
+    warnings.warn(note, SimregWarning, stacklevel=3)
+    coded = np.vstack([design.coded, code_points(design.factors, new)])
+    return attrs.evolve(design, coded=coded, notes=(*design.notes, note))
+
+
+def _existing(
+    points: Any, model: Any, written: WrittenFactors | None
+) -> tuple[Factors, list[Point], list[str]]:
+    """The factors, the points, and what was assumed in reading them."""
+    if isinstance(points, Design):
+        factors = points.factors if written is None else design_factors(written)
+        return factors, points.rows_for(factors), []
+    named = isinstance(written, list | tuple) and all(isinstance(name, str) for name in written)
+    given = None if written is None else design_factors(written)
+    frame = _frame(points, given)
+    if frame.empty:
+        if given is None:
+            raise SimregError("There are no points to take the factors from. Give `factors` too.")
+        return given, [], []
+    names = factor_names(given) if given else model_factors(model) or _varying_columns(frame)
+    for name in names:
+        if name not in frame:
+            known = [*frame.columns, *NAMED_MODELS] if name == model else frame.columns
+            raise SimregError(f"The points have no column {name!r}. {suggestion(name, known)}")
+    # None is a blank, unless it was declared as a level.
+    blanks = {f.name: [None] if f.levels and None in f.levels else [] for f in given or ()}
+    rows = list(zip(*(frame[name].tolist() for name in names), strict=True))
+    missing = frame[names].isna().to_numpy()
+    whole = [
+        row
+        for row, gaps in zip(rows, missing, strict=True)
+        if not any(gaps[j] and not (row[j] is None and blanks.get(names[j])) for j in gaps.nonzero()[0])
+    ]
+    notes = [f"Left out {counted(len(rows) - len(whole), 'row')} with a blank factor."] * (
+        len(whole) < len(rows)
+    )
+    if given is None or named:
+        given = design_factors(
+            {name: _observed(name, [row[j] for row in whole]) for j, name in enumerate(names)}
+        )
+        notes.append(f"The factors are {listing(names)}, each over the values that the points cover.")
+    return given, whole, notes
+
+
+def _frame(points: Any, factors: Factors | None) -> pd.DataFrame:
+    import pandas as pd
+
+    try:
+        frame = pd.DataFrame(points)
+    except (TypeError, ValueError) as error:
+        raise SimregError(
+            f"The points must be a Design, a DataFrame or a mapping of equally long columns ({error})."
+        ) from None
+    if not isinstance(points, Mapping) and isinstance(frame.columns, pd.RangeIndex) and len(frame.columns):
+        names = factor_names(factors) if factors else numbered_names(len(frame.columns))
+        if len(names) != len(frame.columns):
+            raise SimregError(f"Each point has {len(frame.columns)} values, for {len(names)} factors.")
+        return frame.set_axis(names, axis="columns")
+    frame = frame.rename(columns=str)
+    if not frame.columns.is_unique:
+        raise SimregError("The points have two columns of the same name. Rename one.")
+    return frame
+
+
+def model_factors(model: object) -> list[str]:
+    """The factors that a written model names; none for a named one."""
+    text = " + ".join(map(str, model)) if isinstance(model, list | tuple) else model
+    if not isinstance(text, str) or text.strip() in (*NAMED_MODELS, "1"):
+        return []
+    terms = read_terms(re.sub(r"^\s*1\s*\+", "", text))
+    return list(dict.fromkeys(name for each in terms for name in each.factors))
+
+
+def _varying_columns(frame: pd.DataFrame) -> list[str]:
+    bookkeeping = {"run", *RUN_COLUMNS}
+    names = [
+        name for name in frame.columns if name.casefold() not in bookkeeping and frame[name].nunique() > 1
+    ]
+    if not names:
+        raise SimregError("No column of the points varies. Give `factors` with their ranges.")
+    return names
+
+
+def _observed(name: str, values: list[Any]) -> Factor:
+    levels = list(dict.fromkeys(values))
+    if len(levels) < 2:
+        raise SimregError(f"The points do not vary {name!r}, so its range is unknown. Give it in `factors`.")
+    if not all(map(is_number, levels)):
+        return Factor(levels=levels, name=name)
+    integer = all(isinstance(level, int) for level in levels)
+    return Factor(min(levels), max(levels), integer=integer, name=name)
