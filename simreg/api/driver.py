@@ -8,7 +8,7 @@ from itertools import chain
 from time import perf_counter
 from typing import Any, Generic
 
-from simreg.api.limits import Limits, read_limits
+from simreg.api.limits import DEFAULT_BUDGET, Limits, read_count, read_limits
 from simreg.api.progress import Gauge, show_progress
 from simreg.api.readback import read_status, read_stored, replay_run, stored_origin, stored_run
 from simreg.api.resume import OtherStudyError
@@ -23,6 +23,7 @@ from simreg.execution.failures import FailureWatch, OutputRules, describe_run
 from simreg.execution.ledger import Repeat
 from simreg.execution.outputs import Outcome, failure, read_outcome
 from simreg.execution.runners import open_runner
+from simreg.execution.schedule import Schedule
 from simreg.execution.simulation import Task, users_traceback, wrap
 from simreg.execution.store_file import NotAStoreError
 from simreg.factors import factor_names, name_point
@@ -39,6 +40,7 @@ __all__ = [
     "replay_run",
     "stored_origin",
     "stored_run",
+    "users_traceback",
 ]
 
 
@@ -53,7 +55,7 @@ class Driver(Generic[State]):
     def run(
         self,
         *,
-        budget: int = 10_000,
+        budget: int = DEFAULT_BUDGET,
         time_limit: float | None = None,
         workers: int = 1,
         executor: Any = None,
@@ -90,13 +92,9 @@ class Driver(Generic[State]):
                 watch.see(task, outcome.error)
 
         while True:
-            todo, plans, room = standing.schedule(), standing.rounds.plans, limits.budget - ledger.spent
-            if len(plans) == 1 and todo and len(todo) > room:
-                raise SimregError(
-                    f"A budget of {limits.budget:,} runs is below the pilot, the first round that any answer "
-                    f"needs. Give a budget of at least {ledger.spent + len(todo):,}."
-                )
-            repeats = self._seed_check() if len(plans) > 1 and room > 0 else ()
+            todo, room = self._schedule(limits.budget)
+            plans = standing.rounds.plans
+            repeats = self._seed_check() if room > 0 and not self._in_pilot() else ()
             tasks = todo.cut(room - len(repeats))
             if not tasks and not repeats:
                 return "budget"
@@ -107,6 +105,22 @@ class Driver(Generic[State]):
             watch.expect(tasks)
             runner(Backlog(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
 
+    def _in_pilot(self) -> bool:
+        plans = self._standing.rounds.plans
+        return len(plans) == 1 or plans[-1].pilot
+
+    def _schedule(self, budget: int) -> tuple[Schedule, int]:
+        """The runs that the round under way lacks, and how many the budget has room for."""
+        todo, spent = self._standing.schedule(), self._standing.ledger.spent
+        if todo and self._in_pilot() and spent + len(todo) > budget:
+            plan = self._standing.rounds.plans[-1]
+            least = max(spent + len(todo), plan.outlook or 0 if plan.pilot else 0)
+            raise SimregError(
+                f"A budget of {budget:,} runs is below the pilot, the first runs that any answer needs. "
+                f"Give a budget of at least {least:,}."
+            )
+        return todo, budget - spent
+
     def _seed_check(self) -> list[Task]:
         """Once a study, its first successful run is made again, in a round so that no worker waits."""
         ledger = self._standing.ledger
@@ -116,12 +130,13 @@ class Driver(Generic[State]):
         row = batch.ok.argmax()
         return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
 
-    def ask(self) -> list[Run]:
-        """The runs that the round under way still lacks. Empty when the study is done."""
+    def ask(self, budget: int = DEFAULT_BUDGET) -> list[Run]:
+        """The runs that the round under way still lacks. Empty when the study or the budget is at its end."""
         standing = self._standing
         with standing.conversing():
-            tasks = list(standing.schedule())
-            standing.asked = set(tasks)
+            todo, room = self._schedule(read_count("budget", budget))
+            tasks = list(todo.cut(room))
+            standing.asked, standing.stopped = set(tasks), "interrupted" if tasks else "budget"
         return [Run(name_point(self.study.factors, point), number, seed) for point, number, seed in tasks]
 
     def tell(self, run: Run, outputs: Any) -> None:

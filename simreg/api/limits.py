@@ -11,6 +11,7 @@ import attrs
 from simreg.errors import SimregError
 from simreg.factors import is_number
 
+DEFAULT_BUDGET = 10_000
 # Each worker is a Python process of 40 MB or more. Beyond one machine's cores, an executor is the way.
 MOST_WORKERS = 1024
 
@@ -24,7 +25,7 @@ class Limits:
     timeout: float | None
 
 
-def _count(argument: str, value: Any) -> int:
+def read_count(argument: str, value: Any) -> int:
     if not is_number(value) or not 1 <= value < math.inf or value % 1:
         raise SimregError(f"{argument} must be a whole number of 1 or more, not {value!r}.")
     return int(value)
@@ -40,7 +41,7 @@ def _seconds(argument: str, value: Any) -> float | None:
 
 
 def read_limits(budget: Any, time_limit: Any, workers: Any, executor: Any, timeout: Any) -> Limits:
-    if _count("workers", workers) > MOST_WORKERS:
+    if read_count("workers", workers) > MOST_WORKERS:
         raise SimregError(
             f"workers={workers:,} is above the limit of {MOST_WORKERS:,}. Use a cluster's `executor`."
         )
@@ -50,7 +51,7 @@ def read_limits(budget: Any, time_limit: Any, workers: Any, executor: Any, timeo
             "For a Dask cluster or its address, pass distributed.Client(cluster)."
         )
     return Limits(
-        _count("budget", budget),
+        read_count("budget", budget),
         _seconds("time_limit", time_limit),
         int(workers),
         executor,

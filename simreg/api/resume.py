@@ -20,6 +20,7 @@ from simreg.errors import SimregError, listing
 from simreg.execution.command import Command
 from simreg.execution.fingerprint import Fingerprint, main_function, value_text
 from simreg.execution.store import Contents
+from simreg.execution.store_file import sound_content
 from simreg.factors import Factor, describe_point, factor_names, factor_to_json, name_point
 
 _ABSENT = "absent"
@@ -150,7 +151,9 @@ def _known_differences(study: Study, stored: Contents) -> Iterator[str]:
 
 
 def check_same_study(study: Study, header: Mapping[str, Any], stored: Contents, path: Path) -> None:
-    if found := list(_differences(study, header, stored)) or list(_known_differences(study, stored)):
+    with sound_content(path):
+        found = list(_differences(study, header, stored))
+    if found := found or list(_known_differences(study, stored)):
         raise OtherStudyError(
             f"{path} holds {stored.ledger.count:,} runs of another study:\n"
             + "".join(f"- {difference}\n" for difference in found)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ from simreg.execution.outputs import Outcome
 from simreg.execution.schedule import Schedule
 from simreg.execution.simulation import Task
 from simreg.execution.store import Change, Contents, Writer, read_contents, read_header, read_mark
-from simreg.execution.store_file import connect_writer, reading, sole_writer, sound_content
+from simreg.execution.store_file import StoreInUseError, connect_writer, reading, sole_writer, sound_content
 from simreg.factors import factor_names
 
 # A second `run` is a mistake, to be told at once. Many jobs may well `tell` at the same moment, and queue.
@@ -94,7 +94,13 @@ class StoredStanding(Standing[State]):
 
     @contextmanager
     def _writing(self, patience: float) -> Iterator[None]:
-        with sole_writer(self.path, patience), closing(connect_writer(self.path)) as connection:
+        with ExitStack() as held:
+            try:
+                held.enter_context(sole_writer(self.path, patience))
+            except StoreInUseError:
+                self._refuse_another_study()
+                raise
+            connection = held.enter_context(closing(connect_writer(self.path)))
             self._catch_up(connection)
             self._writer = Writer(connection, self.path)
             try:
@@ -102,6 +108,12 @@ class StoredStanding(Standing[State]):
             finally:
                 if self._writer.points_set:
                     self._leave()
+
+    def _refuse_another_study(self) -> None:
+        """Waiting for the writer would be no use then, so that is the better thing to say."""
+        with reading(self.path) as connection:
+            if connection is not None and (stored := read_contents(connection, self.path)).header:
+                check_same_study(self.study, self._question, stored, self.path)
 
     def _leave(self) -> None:
         self._mark, self._unsaved = None, self._writer.waiting

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import queue
 import time
 import uuid
@@ -11,6 +12,7 @@ from typing import Any
 
 from simreg.errors import SimregError
 from simreg.execution.backlog import Backlog, next_chunk_size
+from simreg.execution.command import Command
 from simreg.execution.outputs import Outcome, failure
 from simreg.execution.parcel import Parcel, pack
 from simreg.execution.remote import Guest, Job, guests, simreg_runs
@@ -29,8 +31,14 @@ class Cluster:
     """The executor stays the user's: it is neither started nor shut down here."""
 
     def __init__(self, model: Model, executor: Any, workers: int, timeout: float | None) -> None:
-        self._executor, self._workers, self._timeout = executor, workers, timeout
+        if type(executor).__name__ == "ClientExecutor":
+            executor = executor._client
         self._is_dask = hasattr(executor, "nthreads")
+        # Dask's own threads draw from the global generators, and a thread cannot be made to end its program.
+        # Any timeout gives the runs a process of their own.
+        if timeout is None and (self._is_dask or isinstance(model.function, Command)):
+            timeout = math.inf
+        self._executor, self._workers, self._timeout = executor, workers, timeout
         self._key = uuid.uuid4().hex
         self._parcel: Parcel = ()
         try:
@@ -43,7 +51,7 @@ class Cluster:
         self._flying: dict[int, tuple[Any, list[Task]]] = {}
         self._done: queue.SimpleQueue[int] = queue.SimpleQueue()
         self._submitted = self._parcels_until = self._room = 0
-        self._counted_at = -float("inf")
+        self._counted_at = -math.inf
         self._chunk_size = 1
 
     def run(self, backlog: Backlog, deliver: Deliver) -> None:
@@ -116,7 +124,7 @@ class Cluster:
                 for task in chunk:
                     self._submit([task])
                 return
-            outcomes = [failure("The run crashed: each Dask worker that tried it died.", float("nan"))]
+            outcomes = [failure("The run crashed: each Dask worker that tried it died.", math.nan)]
         else:
             if outcomes:
                 seconds = sum(outcome.seconds for outcome in outcomes)

@@ -11,7 +11,9 @@ import enum
 import functools
 import hashlib
 import inspect
+import io
 import json
+import logging
 import os
 import random
 import sys
@@ -33,7 +35,9 @@ DEEPEST = 8
 MOST_ITEMS = 200_000
 # A refusal shows this many lines of the difference.
 MOST_DIFF_LINES = 30
-_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
+# What these hold differs from process to process, and is no part of a model. Mappings that are not dicts
+# include the environment.
+_OPAQUE = (random.Random, np.random.Generator, np.random.RandomState, logging.Logger, io.IOBase, Mapping)
 
 
 @attrs.frozen
@@ -112,6 +116,7 @@ class _Reader:
         self._home, self._whole_paths = home, whole_paths
         self._seen: set[Any] = set()
         self._items = 0
+        self._in_library = False
 
     def read_simulation(self, simulation: Any) -> None:
         """Each part gets a name of its own, so that a counter among them does not hide the others."""
@@ -217,15 +222,19 @@ class _Reader:
         return repr(str(text)) if isinstance(value, str) else f"Path({text!r})"
 
     def _object_text(self, value: Any, inner: Callable[[Any], str]) -> str:
-        held = _attributes(value)
+        held, outer = _attributes(value), self._in_library
         if not is_own_module(sys.modules.get(type(value).__module__)):
-            # A library's other mappings include the environment, which is no part of a model.
-            if isinstance(value, (*_GENERATORS, Mapping)):
+            if isinstance(value, _OPAQUE) or self._in_library:
                 return f"<{type(value).__name__}>"
             if not (shown := repr(value)).startswith("<") and "0x" not in shown and "{" not in shown:
                 return shown
+            # Its public data, such as a distribution's parameters, but not the objects behind it.
             held = {name: item for name, item in held.items() if not name.startswith("_")}
-        parts = ", ".join(f"{name}={inner(held[name])}" for name in sorted(held))
+            self._in_library = True
+        try:
+            parts = ", ".join(f"{name}={inner(held[name])}" for name in sorted(held))
+        finally:
+            self._in_library = outer
         return f"{inner(type(value))}({parts})"
 
     def _read_function(self, function: FunctionType) -> None:

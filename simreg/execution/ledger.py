@@ -85,7 +85,9 @@ class Ledger:
         for given in outputs:
             if given.keys() != names.keys():
                 names.update(dict.fromkeys(given))
-        columns = {name: np.array([given.get(name, math.nan) for given in outputs]) for name in names}
+        columns = {
+            name: np.array([given.get(name, math.nan) for given in outputs], dtype=float) for name in names
+        }
         for name, value in self.known[point].items():
             columns[name] = np.array([value if error is None else math.nan for error in errors], dtype=float)
         subruns: dict[str, dict[int, Vector]] = {}

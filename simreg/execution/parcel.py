@@ -85,7 +85,7 @@ def pack(model: Model) -> Parcel:
     if not pickles:
         raise SimregError(
             f"The simulation cannot be sent to a worker process: {problem}. Open files, locks and "
-            "connections inside the function, or run it in this process, with workers=1 and no timeout."
+            "connections inside the function, or run it here, with no workers, executor or timeout."
         )
     return tuple(dict.fromkeys(pickles))
 

@@ -29,12 +29,15 @@ class Guest:
 
     def __init__(self, parcel: Parcel, timeout: float | None, model: Model | None = None) -> None:
         self._parcel, self._timeout, self._model = parcel, timeout, model
+        self._at_home = model is not None
         self._idle: dict[Pool, threading.Timer] = {}
         self._busy: set[Pool] = set()
         self._closed = False
 
     def run(self, chunk: Sequence[Task]) -> list[Outcome]:
-        if self._timeout is None and _generators.acquire(blocking=not self._parcel):
+        # In another's process, only the main thread can trust that nothing else draws random numbers.
+        trusted = self._at_home or threading.current_thread() is threading.main_thread()
+        if trusted and self._timeout is None and _generators.acquire(blocking=not self._parcel):
             try:
                 self._model = self._model or unpack(self._parcel)
                 with global_generators_kept():

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import functools
+import importlib
 import inspect
 import itertools
 import os
@@ -29,7 +31,13 @@ Task: TypeAlias = tuple[Point, int, int]
 Deliver: TypeAlias = Callable[[Task, Outcome], None]
 """Takes a finished run. It gets the very task object that was handed out."""
 
-OWN_FOLDER = os.path.dirname(__file__) + os.sep
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_DRIVING = (
+    *(os.path.join(_PACKAGE, layer, "") for layer in ("cli", "api", "execution")),
+    os.path.join(os.path.dirname(importlib.__file__), ""),
+    contextlib.__file__,
+    "<frozen importlib",
+)
 _FLOAT = re.compile(r"\bfloat(ing|64|32)?\b")
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
@@ -76,10 +84,15 @@ class Model:
                 yield read_outcome(returned, perf_counter() - started)
 
 
+def is_driving(path: str) -> bool:
+    """Whether a file's frames only lead to the user's code."""
+    return path.startswith(_DRIVING)
+
+
 def users_traceback(error: BaseException) -> str:
     """The traceback without the frames that only lead to the simulation."""
     report = traceback.TracebackException.from_exception(error)
-    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(OWN_FOLDER)]
+    report.stack[:] = [frame for frame in report.stack if not is_driving(frame.filename)]
     if isinstance(error, SimregError | ProgramError) and not report.stack:
         return str(error)
     return "".join(report.format()).rstrip()

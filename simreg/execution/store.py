@@ -48,7 +48,11 @@ class Contents:
 
 
 def read_header(connection: sqlite3.Connection) -> dict[str, Any]:
-    return {name: json.loads(value) for name, value in connection.execute("SELECT name, value FROM study")}
+    """Empty for a store that holds nothing yet."""
+    header = {name: json.loads(value) for name, value in connection.execute("SELECT name, value FROM study")}
+    if not header and connection.execute("SELECT 1 FROM runs").fetchone():
+        raise ValueError("it has runs but no study")
+    return header
 
 
 def read_mark(connection: sqlite3.Connection) -> tuple[Any, ...]:

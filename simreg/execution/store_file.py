@@ -68,6 +68,10 @@ class NotAStoreError(SimregError):
     """The path holds something else."""
 
 
+class StoreInUseError(SimregError):
+    """Another process is writing to the store."""
+
+
 def _code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
@@ -203,7 +207,7 @@ def sole_writer(path: Path, patience: float) -> Iterator[None]:
             elif time.monotonic() < deadline:
                 time.sleep(0.02)
             else:
-                raise SimregError(
+                raise StoreInUseError(
                     f"{path} is in use: another simreg process is writing to it, and a store has one writer. "
                     "Wait for it, or use another store. `simreg status` shows how far it is."
                 )

@@ -17,14 +17,9 @@ from typing import IO, Any
 import psutil
 
 from simreg.execution import command_watcher
-from simreg.execution.command_process import _APART as APART
-from simreg.execution.command_process import (
-    Finished,
-    scratch_folder,
-)
-from simreg.execution.command_process import _tell_watcher as tell_watcher
+from simreg.execution.command_process import APART, Finished, scratch_folder, tell_watcher
 from simreg.execution.parcel import Parcel, import_path
-from simreg.execution.simulation import OWN_FOLDER, Task
+from simreg.execution.simulation import Task, is_driving
 from simreg.execution.worker import GREETING, WHERE_SIGNAL
 
 # A worker that has grown by this much since its first run, and to twice its size, is leaking.
@@ -121,7 +116,8 @@ class Worker:
     def stack(self) -> str:
         """Where the model was when the worker crashed or was asked, laid out as a traceback."""
         lines = self._stack.read_text("utf-8", "replace").splitlines() if self._stack.exists() else []
-        frames = [line for line in lines if line.startswith("  File") and OWN_FOLDER not in line][:-1]
+        frames = [line for line in lines if line.startswith("  File") and not is_driving(line.split('"')[1])]
+        del frames[-1:]  # The worker's start.
         return "\n".join(["Traceback (most recent call last):", *reversed(frames), ""]) if frames else ""
 
     @property
