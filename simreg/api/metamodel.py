@@ -20,6 +20,7 @@ from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
 from simreg.analysis.new_runs import check_new_runs
 from simreg.analysis.validation import Validation
+from simreg.api.display_kinds import MetamodelDisplays
 from simreg.api.table_input import read_new_runs
 from simreg.api.table_layout import Layout
 from simreg.api.table_points import read_points
@@ -38,7 +39,7 @@ def _marked(frame: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
 
 
 class Diagnostics(diagnostics.Diagnostics):
-    """`variance`, `normality`, `box_cox`, `outliers`, `collinearity` and `spearman`. Print it to read them."""
+    """`variance`, `normality`, `box_cox`, `outliers`, `collinearity` and `spearman`. Print them to read."""
 
     def __repr__(self) -> str:
         return bullets(words.diagnostic_sentences(self))
@@ -86,7 +87,7 @@ class Comparison:
         return comparison_text(self._fitted, self._compared)
 
 
-class Metamodel:
+class Metamodel(MetamodelDisplays):
     """A regression of one response on the factors, with its validation. Print it to read it."""
 
     def __init__(self, fitted: Fitted, *, layout: Layout | None = None) -> None:
@@ -179,13 +180,13 @@ class Metamodel:
 
     def _warn_if_invalid(self) -> None:
         if self.validation.verdict == "invalid":
-            message = f"The metamodel of {self.response} is invalid: it is off by up to {self.validation.misfit:.3g}."
+            message = f"The metamodel of {self.response} is invalid, so do not rely on its predictions."
             warnings.warn(message, SimregWarning, stacklevel=4)
 
     def predict(self, points: Any) -> pd.DataFrame:
         """The mean response at the points, with its interval: `estimate`, `low` and `high`.
 
-        `points` is a DataFrame, a mapping of columns or of single values, a list of mappings, or a file's path.
+        `points` is a DataFrame, a mapping of columns or of single values, a list of mappings, or a path.
         """
         factors = self.fitted.sample.factors
         used = {name for term in self.fitted.terms for name in term.factors}
@@ -262,12 +263,13 @@ class Metamodel:
     def to_json(self) -> str:
         return strict_json(self.to_dict())
 
-    def __str__(self) -> str:
+    def _advice(self) -> str:
         proposed = self._proposed if self.validation.verdict == "untestable" else []
-        advice = words.advice_sentence(
-            self.fitted, [name_point(self.fitted.sample.factors, p) for p in proposed]
-        )
-        return metamodel_text(self.fitted, self.diagnostics, advice)
+        factors = self.fitted.sample.factors
+        return words.advice_sentence(self.fitted, [name_point(factors, point) for point in proposed])
+
+    def __str__(self) -> str:
+        return metamodel_text(self.fitted, self.diagnostics, self._advice())
 
     def __repr__(self) -> str:
         return f"<Metamodel, {self.validation.verdict}: {equation(self.fitted, most_terms=4)}>"

@@ -6,6 +6,7 @@ import functools
 from typing import TYPE_CHECKING, Any
 
 from simreg.api.campaign_settings import question_of
+from simreg.api.display_kinds import ResultDisplays
 from simreg.api.driver import Study
 from simreg.api.metamodel import Metamodel
 from simreg.api.runs_table import failures_frame, orders_frame, runs_frame
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Result:
+class Result(ResultDisplays):
     """A campaign's metamodels, with the runs and the decisions behind them. `print` it for the answer."""
 
     def __init__(self, study: Study, history: History[State]) -> None:

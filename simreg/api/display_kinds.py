@@ -1,0 +1,128 @@
+"""How a metamodel, a campaign's result and an optimum each fill in `Displays`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from simreg.analysis.diagnostics import Diagnostics
+from simreg.analysis.fitting import Fitted
+from simreg.api.displays import Displays
+from simreg.errors import SimregError
+from simreg.report.tally import Tally, tally_runs, tally_sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from simreg.api.metamodel import Metamodel
+    from simreg.api.study import Study
+    from simreg.control.campaign.outcome import Outcome as CampaignOutcome
+    from simreg.control.search.outcome import Outcome as SearchOutcome
+    from simreg.report.page.blocks import Block, Page
+    from simreg.report.page.record import Origin
+
+
+def _origin(study: Study) -> Origin:
+    from simreg.execution.simulation import simulation_name
+    from simreg.report.page.record import Origin
+
+    name = "" if study.simulation is None else simulation_name(study.simulation)
+    return Origin(name, study.fixed, {"seed": study.seed, "seeds": study.seeds, **study.settings})
+
+
+class MetamodelDisplays(Displays):
+    fitted: Fitted
+
+    if TYPE_CHECKING:
+
+        @property
+        def diagnostics(self) -> Diagnostics: ...
+
+        def _advice(self) -> str: ...
+
+    def _fits(self) -> Mapping[str, Fitted]:
+        return {self.fitted.sample.response: self.fitted}
+
+    def _tally(self) -> Tally:
+        return tally_sample(self.fitted.sample)
+
+    def _page(self) -> Page:
+        from simreg.report.page.pages import Subject, metamodel_page
+
+        return metamodel_page(Subject(self.fitted, self.diagnostics, self._advice()))
+
+    def _cell(self) -> tuple[str, list[Block]]:
+        from simreg.report.page.pages import Subject, metamodel_cell
+
+        return metamodel_cell(Subject(self.fitted, self.diagnostics, self._advice()))
+
+
+class ResultDisplays(Displays):
+    study: Study
+    outcome: CampaignOutcome
+
+    def _fits(self) -> Mapping[str, Fitted]:
+        if not self.outcome.fits:
+            raise SimregError(f"There is no metamodel to plot yet. {self.outcome.decisions[-1].reason}")
+        return self.outcome.fits
+
+    def _tally(self) -> Tally:
+        from simreg.report.page.pages import campaign_tally
+
+        return campaign_tally(self.outcome)
+
+    def _page(self) -> Page:
+        from simreg.report.page.pages import campaign_page
+
+        return campaign_page(self.outcome, _origin(self.study))
+
+    def _cell(self) -> tuple[str, list[Block]]:
+        from simreg.report.page.pages import campaign_cell
+
+        return campaign_cell(self.outcome)
+
+    def plot_precision(self) -> Figure:
+        """The widest interval after each round, as a multiple of the precision asked for."""
+        from simreg.report.plots.spending import precision_plot
+
+        return precision_plot(self.outcome.precision_by_round)
+
+
+class OptimumDisplays(Displays):
+    """The plots of a fit are those of `metamodel`, near the answer."""
+
+    study: Study
+    outcome: SearchOutcome
+
+    if TYPE_CHECKING:
+
+        @property
+        def metamodel(self) -> Metamodel: ...
+
+    def _fits(self) -> Mapping[str, Fitted]:
+        return {self.metamodel.response: self.metamodel.fitted}
+
+    def _tally(self) -> Tally:
+        return tally_runs(self.study.factors, self.outcome.history.runs)
+
+    def _page(self) -> Page:
+        from simreg.report.page.optimum import optimum_page
+
+        return optimum_page(self.outcome, _origin(self.study))
+
+    def _cell(self) -> tuple[str, list[Block]]:
+        from simreg.report.page.optimum import optimum_cell
+
+        return optimum_cell(self.outcome)
+
+    def plot_progress(self) -> Figure:
+        """The estimated response along the search, and at the answer."""
+        from simreg.report.plots.search import progress_plot
+
+        return progress_plot(self.outcome)
+
+    def plot_path(self) -> Figure:
+        """How each factor moved, from the start to the answer."""
+        from simreg.report.plots.search import path_plot
+
+        return path_plot(self.outcome)

@@ -1,0 +1,140 @@
+"""What a page says about one metamodel, section by section."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simreg.analysis.comparison import weighted_beside
+from simreg.analysis.diagnostics import Diagnostics
+from simreg.analysis.fitting import Fitted
+from simreg.errors import counted
+from simreg.factors import describe_point
+from simreg.report import metamodel_words as words
+from simreg.report.format import number, p_value
+from simreg.report.metamodel_equation import equation
+from simreg.report.metamodel_json import coefficient_columns
+from simreg.report.page.blocks import Block, Bullets, Heading, Table, Text, Tone, Verdict, pictures, rest_note
+from simreg.report.plots import diagnostics as scatter
+from simreg.report.plots import effects, surfaces, validation
+
+# Tables stop at this many rows, and the equation at this many terms.
+MOST_ROWS, MOST_TERMS = 100, 16
+# So many factors get a curve of their own, and so many pairs an interaction plot and a map.
+MOST_PROFILES, MOST_PAIRS = 4, 2
+_VERDICTS: dict[str, tuple[Tone, str]] = {
+    "valid": ("good", "The metamodel passed its test."),
+    "adequate": ("good", "The metamodel is close enough to use."),
+    "invalid": ("bad", "The metamodel failed its test."),
+    "untestable": ("doubt", "The metamodel could not be tested."),
+}
+_BLUNT = "The metamodel passed its test, but the runs are too noisy for that to say much."
+
+
+def mark(fitted: Fitted) -> str:
+    """What stands beside the numbers of a metamodel that is not to be trusted."""
+    verdict = fitted.validation.verdict
+    return f"{verdict.upper()} metamodel" if verdict in ("invalid", "untestable") else ""
+
+
+def verdict(fitted: Fitted, advice: str = "", *, finished: bool = True) -> Verdict:
+    found = fitted.validation
+    tone, headline = _VERDICTS[found.verdict]
+    if tone == "good" and not finished:
+        tone, headline = "doubt", f"{headline[:-1]}, on the runs so far."
+    elif found.verdict == "valid" and not fitted.settings.guarded and found.unseen > found.tolerance:
+        tone, headline = "doubt", _BLUNT
+    evidence = words.verdict_sentences(fitted).removeprefix(f"{found.verdict.upper()}. ")
+    return Verdict(tone, found.verdict.upper(), headline, f"{evidence} {advice}".strip())
+
+
+def answer(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
+    """What matters in words, and as a formula."""
+    return [
+        Heading(words.effects_heading(fitted), mark(fitted)),
+        Bullets(words.effect_sentences(fitted), "lead"),
+        Text(equation(fitted, MOST_TERMS), "formula"),
+        Bullets(words.warning_sentences(fitted, diagnostics), "warnings"),
+    ]
+
+
+def checks(fitted: Fitted) -> list[Block]:
+    found, counts = fitted.validation, fitted.sample.counts
+    if not found.tested:
+        return [Text(words.validation_sentences(found))]
+    columns = {"simulated": found.columns["observed"], "predicted": found.predicted}
+    columns |= (
+        {"predicted / simulated": found.columns["ratio"]} if np.isnan(found.t).all() else {"t": found.t}
+    )
+    # Of many points, those that were predicted worst.
+    shown = sorted(np.argsort(-np.nan_to_num(np.abs(found.gaps)), kind="stable")[:MOST_ROWS])
+    rows = [[f"{i + 1:,}", f"{counts[i]:,}", *(number(c[i]) for c in columns.values())] for i in shown]
+    note = rest_note(len(counts), len(rows), "validation.points").replace("first", "worst")
+    return [
+        pictures(validation.validation_plot(fitted), validation.errors_plot(fitted)),
+        Table(["point", "runs", *columns], rows, 0, note, "The predictions, point by point", mark(fitted)),
+    ]
+
+
+def coefficients(fitted: Fitted, fold: str = "") -> Table:
+    names, confidence = fitted.names, fitted.settings.confidence
+    found = coefficient_columns(fitted.coefficients, confidence)
+    columns = {fitted.settings.estimator.upper(): list(map(number, found["estimate"]))}
+    if fitted.solution.intervals != "exact":
+        ends = zip(found["low"], found["high"], strict=True)
+        columns[f"{confidence * 100:g}% interval"] = [
+            f"{number(low)} to {number(high)}" for low, high in ends
+        ]
+        columns |= {"se": list(map(number, found["se"])), "p": list(map(p_value, found["p"]))}
+    if (weighted := weighted_beside(fitted)) is not None:
+        columns["EWLS"] = list(map(number, weighted))
+    order = [0, *(1 + np.argsort(-np.abs(found["estimate"][1:]), kind="stable"))][:MOST_ROWS]
+    rows = [[names[j], *(column[j] for column in columns.values())] for j in order]
+    note = (
+        f"Coefficients of {effects.scale_name(fitted)}, with each factor coded -1 to 1, the largest first. "
+    )
+    note += rest_note(len(names), len(rows), "coefficients")
+    return Table(["term", *columns], rows, 1, note, fold, mark(fitted))
+
+
+def what_matters(fitted: Fitted, *, brief: bool) -> list[Block]:
+    """A `brief` section, for a page of many responses, has fewer slices."""
+    factors = surfaces.by_importance(fitted)
+    quantitative = [factor for factor in factors if not factor.qualitative]
+    pairs, profiles = (1, 0) if brief and len(factors) > 1 else (MOST_PAIRS, MOST_PROFILES)
+    plots = [
+        effects.effects_plot(fitted),
+        effects.coefficients_plot(fitted),
+        *(surfaces.profile_plot(fitted, factor.name) for factor in factors[:profiles]),
+        *(
+            surfaces.interaction_plot(fitted, *surfaces.arranged(p))
+            for p in surfaces.pairs(fitted, factors)[:pairs]
+        ),
+        *(
+            surfaces.contour_plot(fitted, a.name, b.name)
+            for a, b in surfaces.pairs(fitted, quantitative)[:pairs]
+        ),
+    ]
+    nothing = [] if factors else [Text(plots[0].caption)]
+    return [*nothing, pictures(*plots), coefficients(fitted, "The coefficients")]
+
+
+def findings(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
+    lines = [*words.diagnostic_sentences(diagnostics), words.seeds_sentence(fitted), *fitted.notes]
+    blocks: list[Block] = [
+        pictures(scatter.variances_plot(fitted), scatter.residuals_plot(fitted), scatter.normal_plot(fitted)),
+        Bullets([line for line in (*lines, *fitted.sample.notes) if line]),
+    ]
+    if outliers := diagnostics.outliers:
+        rows = [
+            [
+                describe_point(fitted.sample.factors, tuple(run.point.values())),
+                *("-" if label is None else str(label) for label in (run.replicate, run.seed)),
+                number(run.value),
+                number(run.expected),
+            ]
+            for run in outliers[:MOST_ROWS]
+        ]
+        header = ["point", "replicate", "seed", "value", "the others give"]
+        note = rest_note(len(outliers), len(rows), "diagnostics.outliers")
+        blocks += [Heading(counted(len(outliers), "outlier")), Table(header, rows, 1, note)]
+    return blocks

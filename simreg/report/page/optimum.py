@@ -1,0 +1,76 @@
+"""The page of an optimisation."""
+
+from __future__ import annotations
+
+from simreg.analysis.diagnostics import Diagnostics
+from simreg.control.search.outcome import Outcome, local_fit
+from simreg.factors import name_point
+from simreg.report import optimum_text as words
+from simreg.report.metamodel_words import validation_sentences
+from simreg.report.page import pages, record
+from simreg.report.page.blocks import Block, Bullets, Page, Table, Text, Tone, Verdict, pictures
+from simreg.report.plots import search, spending
+from simreg.report.tally import tally_runs
+
+_SCOPE = (
+    "This section and the next three are about a metamodel of the last region that the search surveyed. "
+    "It shows the lie of the land there. The figures in the answer come from runs, and do not rest on it."
+)
+
+
+def _standing(outcome: Outcome) -> tuple[Tone, str, str]:
+    verdicts = {each.verdict for each in outcome.constraints}
+    if not outcome.mean.runs:
+        return "bad", "NO ANSWER", "No run has succeeded near the start."
+    if "infeasible" in verdicts:
+        return "bad", "INFEASIBLE", "This setting breaks a constraint."
+    if not outcome.fresh:
+        return "doubt", "UNFINISHED", "This setting has not been checked on fresh runs."
+    if "unsure" in verdicts:
+        return "doubt", "UNSURE", "The runs cannot tell for sure whether this setting meets the constraints."
+    if outcome.improved:
+        return "good", "IMPROVED", "Fresh runs confirm that this setting beats the start."
+    if not outcome.start_feasible:
+        return "good", "FEASIBLE", "Fresh runs confirm that this setting meets the constraints."
+    return "doubt", "NO CLEAR GAIN", "No setting was shown to beat the start."
+
+
+def _answer(outcome: Outcome) -> list[Block]:
+    ran = bool(outcome.mean.runs)
+    evidence = f"{words.estimate_sentence(outcome)} {words.start_sentence(outcome)}" if ran else ""
+    return [
+        Table(["factor", "best", "start", "read as"], words.setting_rows(outcome), 4),
+        Verdict(*_standing(outcome), evidence),
+        Bullets(words.constraint_sentences(outcome) if ran else [], "lead"),
+        Bullets(outcome.notes, "warnings"),
+        Text(words.ending_sentences(outcome)),
+    ]
+
+
+def optimum_cell(outcome: Outcome) -> tuple[str, list[Block]]:
+    return words.title(outcome), [
+        *_answer(outcome),
+        pictures(search.progress_plot(outcome), search.path_plot(outcome)),
+    ]
+
+
+def optimum_page(outcome: Outcome, origin: record.Origin) -> Page:
+    factors, fitted = outcome.goal.factors, local_fit(outcome)
+    tally = tally_runs(factors, outcome.history.runs)
+    runs = [
+        pictures(search.progress_plot(outcome), search.path_plot(outcome), spending.replicates_plot(tally)),
+        record.points_table(tally),
+        *record.decisions(outcome.decisions),
+    ]
+    parts = pages.sections(
+        _answer(outcome),
+        [] if fitted is None else [pages.Subject(fitted, Diagnostics(fitted))],
+        lost=record.lost_runs(factors, outcome.history.runs),
+        runs=runs,
+        repeat=record.how_to_repeat(factors, origin),
+        scope=[]
+        if fitted is None
+        else [Text(_SCOPE), Text(validation_sentences(fitted.validation), "aside")],
+        start=name_point(factors, outcome.best),
+    )
+    return Page(words.title(outcome), pages.facts(origin, tally), parts)

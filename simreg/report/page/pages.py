@@ -1,0 +1,208 @@
+"""The sections that every page has, and the pages of a metamodel and of a campaign."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import attrs
+
+from simreg.analysis.diagnostics import Diagnostics
+from simreg.analysis.fitting import Fitted
+from simreg.control.campaign.outcome import Outcome as CampaignOutcome
+from simreg.errors import counted, listing
+from simreg.factors import Factors, Level, factor_names
+from simreg.report import campaign_text
+from simreg.report.metamodel_text import title as metamodel_title
+from simreg.report.page import metamodel, record
+from simreg.report.page.blocks import Block, Bullets, Heading, Page, Section, Text, Verdict, WhatIf, pictures
+from simreg.report.page.record import Origin
+from simreg.report.page.whatif import whatif_data
+from simreg.report.plots import effects, spending, validation
+from simreg.report.tally import Tally, tally_runs, tally_sample
+from simreg.terms import write_model
+
+# With more responses than the first number each gets fewer plots; those past the second get none.
+FEW_RESPONSES, MOST_PLOTTED = 2, 6
+# A title names this many factors or responses, and counts more.
+MOST_IN_TITLE = 3
+_METAMODEL = (
+    "The answer comes from a metamodel: a formula, fitted to runs of the simulation, that predicts the "
+    "average result at any setting of the factors within their ranges."
+)
+_VALIDATION = (
+    "A formula can always be bent to fit its own data. The real test is to predict what it has not seen."
+)
+_WHAT_IF = (
+    "Change a factor to see the predicted average. The interval says how well that average is known: "
+    "single runs scatter more widely."
+)
+
+
+@attrs.frozen(eq=False)
+class Subject:
+    """One response's metamodel, and what its verdict leaves to be done."""
+
+    fitted: Fitted
+    diagnostics: Diagnostics
+    advice: str = ""
+
+
+def _each(subjects: Sequence[Subject], blocks: Callable[[Subject], list[Block]]) -> list[Block]:
+    """The blocks of each response, under its name if there are several or it is not to be trusted."""
+    found: list[Block] = []
+    for subject in subjects:
+        mark = metamodel.mark(subject.fitted)
+        found += [Heading(subject.fitted.sample.response, mark)] if mark or len(subjects) > 1 else []
+        found += blocks(subject)
+    return found
+
+
+def sections(
+    answer: Sequence[Block],
+    subjects: Sequence[Subject],
+    *,
+    lost: Sequence[Block] = (),
+    runs: Sequence[Block],
+    repeat: Sequence[Block],
+    scope: Sequence[Block] = (),
+    start: Mapping[str, Level] | None = None,
+) -> list[Section]:
+    """`scope` opens each section on the metamodels, and the what-if panel begins at `start`."""
+    plotted, brief = subjects[:MOST_PLOTTED], len(subjects) > FEW_RESPONSES
+    if rest := [subject.fitted.sample.response for subject in subjects[MOST_PLOTTED:]]:
+        where = f"result.metamodels[{rest[0]!r}].report(path)"
+        scope = [
+            *scope,
+            Text(f"Not plotted: {listing(rest)}. Each has a report of its own, as in {where}.", "aside"),
+        ]
+    checks, matters, what_if = list[Block](), list[Block](), list[Block]()
+    if subjects:
+        checks = [Text(_VALIDATION), *scope, *_each(plotted, lambda s: metamodel.checks(s.fitted))]
+        matters = _each(plotted, lambda s: metamodel.what_matters(s.fitted, brief=brief))
+    if any(subject.fitted.terms for subject in subjects):
+        marked = [(subject.fitted, metamodel.mark(subject.fitted)) for subject in subjects]
+        what_if = [Text(_WHAT_IF), WhatIf(whatif_data(marked, start or {}))]
+    findings = _each(plotted, lambda s: metamodel.findings(s.fitted, s.diagnostics))
+    near = " near the answer" if start else ""
+    return [
+        Section("Answer", "The answer", answer),
+        Section("Validation", f"Validation: does the metamodel predict well{near}?", checks),
+        Section("What matters", f"What matters{near}", matters),
+        Section("What if", f"What if{',' * bool(near)}{near}?", what_if),
+        Section("Diagnostics", "Diagnostics: is anything odd in the runs?", [*findings, *lost]),
+        Section("Runs", "Where the runs went", runs),
+        Section("Repeat", "How to repeat it", repeat),
+    ]
+
+
+def facts(origin: Origin, tally: Tally) -> list[str]:
+    seeds = origin.settings.get("seeds")
+    counts = [(int(tally.runs.sum()), "run"), (len(tally.points), "point"), (len(tally.factors), "factor")]
+    failed = f"{tally.failed.sum():,} failed" if tally.failed.any() else ""
+    found = [origin.simulation, *(counted(*count) for count in counts), failed, f"{seeds} seeds"]
+    return [fact for fact in found if fact]
+
+
+def _title(factors: Factors, responses: Sequence[str]) -> str:
+    def named(names: Sequence[str], noun: str) -> str:
+        return listing(names) if len(names) <= MOST_IN_TITLE else counted(len(names), noun)
+
+    causes = named(factor_names(factors), "factor")
+    if not responses:
+        return f"A study of {causes}"
+    return f"How {named(responses, 'response')} depend{'s' * (len(responses) == 1)} on {causes}"
+
+
+def _answers(subjects: Sequence[Subject], *, finished: bool = True) -> list[Block]:
+    found: list[Block] = []
+    for each in subjects:
+        verdict = metamodel.verdict(each.fitted, each.advice, finished=finished)
+        if len(subjects) > 1:
+            named = verdict.headline.replace("metamodel", f"metamodel of {each.fitted.sample.response}", 1)
+            verdict = attrs.evolve(verdict, headline=named)
+        found += [verdict, *metamodel.answer(each.fitted, each.diagnostics)]
+    return found
+
+
+def _glance(subjects: Sequence[Subject]) -> list[Block]:
+    """What a notebook shows under the answer."""
+    if len(subjects) != 1:
+        return []
+    fitted = subjects[0].fitted
+    return [
+        pictures(validation.validation_plot(fitted), effects.effects_plot(fitted)),
+        metamodel.coefficients(fitted, "The coefficients"),
+    ]
+
+
+def metamodel_cell(subject: Subject) -> tuple[str, list[Block]]:
+    notes = Bullets([*subject.fitted.notes, *subject.fitted.sample.notes])
+    return metamodel_title(subject.fitted), [*_answers([subject]), *_glance([subject]), notes]
+
+
+def metamodel_page(subject: Subject) -> Page:
+    fitted = subject.fitted
+    sample, settings, tally = fitted.sample, fitted.settings, tally_sample(fitted.sample)
+    asked = {
+        "response": sample.response,
+        "model": write_model(fitted.terms),
+        "transform": fitted.transform.name,
+        "estimator": settings.estimator,
+        "intervals": settings.intervals,
+        "test": settings.test,
+        "seeds": "common" if sample.common else "independent",
+        "confidence": settings.confidence,
+        "alpha": settings.alpha,
+        "tolerance": settings.tolerance.written,
+    }
+    origin = Origin("", {}, asked)
+    runs = [
+        Text(f"{metamodel_title(fitted)}."),
+        pictures(spending.replicates_plot(tally)),
+        record.points_table(tally),
+    ]
+    answer = [*_answers([subject]), Text(_METAMODEL, "aside")]
+    parts = sections(answer, [subject], runs=runs, repeat=record.how_to_repeat(sample.factors, origin))
+    return Page(_title(sample.factors, [sample.response]), facts(origin, tally), parts)
+
+
+def campaign_tally(outcome: CampaignOutcome) -> Tally:
+    fitted = [point for fit in outcome.fits.values() for point in fit.sample.points]
+    return tally_runs(outcome.question.factors, outcome.history.runs, fitted)
+
+
+def _campaign_answer(outcome: CampaignOutcome) -> tuple[list[Subject], list[Block]]:
+    subjects = [
+        Subject(fitted, Diagnostics(fitted), campaign_text.advice(outcome, name))
+        for name, fitted in outcome.fits.items()
+    ]
+    none = Verdict(
+        "doubt", "NO ANSWER", "The runs so far cannot carry a metamodel.", outcome.decisions[-1].reason
+    )
+    answers = _answers(subjects, finished=not outcome.needed) or [none]
+    return subjects, [*answers, Bullets(outcome.notes, "warnings")]
+
+
+def campaign_cell(outcome: CampaignOutcome) -> tuple[str, list[Block]]:
+    subjects, answer = _campaign_answer(outcome)
+    ending = Text(campaign_text.runs_sentences(outcome), "aside")
+    return _title(outcome.question.factors, list(outcome.fits)), [*answer, *_glance(subjects), ending]
+
+
+def campaign_page(outcome: CampaignOutcome, origin: Origin) -> Page:
+    factors, tally = outcome.question.factors, campaign_tally(outcome)
+    subjects, answer = _campaign_answer(outcome)
+    runs = [
+        Text(campaign_text.runs_sentences(outcome)),
+        pictures(spending.replicates_plot(tally), spending.precision_plot(outcome.precision_by_round)),
+        record.points_table(tally),
+        *record.decisions(outcome.decisions),
+    ]
+    parts = sections(
+        [*answer, Text(_METAMODEL, "aside")] if subjects else answer,
+        subjects,
+        lost=record.lost_runs(factors, outcome.history.runs, outcome.state.dropped),
+        runs=runs,
+        repeat=record.how_to_repeat(factors, origin),
+    )
+    return Page(_title(factors, list(outcome.fits)), facts(origin, tally), parts)

@@ -1,0 +1,105 @@
+"use strict";
+// A metamodel's prediction with its interval, as `Fitted.predict` gives it. whatif.py describes the data.
+
+const READERS = { f8: "getFloat64", f4: "getFloat32", i2: "getInt16", i1: "getInt8" };
+
+function unpack({ kind, unit, bytes }) {
+  const view = new DataView(Uint8Array.from(atob(bytes), (char) => char.charCodeAt(0)).buffer);
+  const size = Number(kind[1]);
+  return new Float64Array(view.byteLength / size).map((_, i) => unit * view[READERS[kind]](i * size, true));
+}
+
+function readData(text) {
+  return JSON.parse(text, (_, value) => (value && value.bytes !== undefined ? unpack(value) : value));
+}
+
+const code = (axis, value) => ((axis.log ? Math.log(value) : value) - axis.centre) / axis.half;
+const natural = (axis, coded) => (axis.log ? Math.exp : Number)(axis.centre + axis.half * coded);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+function dot(weights, from, values, skip = 0) {
+  let sum = 0;
+  for (let i = skip; i < values.length; i++) sum += weights[from + i - skip] * values[i];
+  return sum;
+}
+
+function interpolate(x, xs, ys) {
+  const above = xs.findIndex((knot) => knot > x);
+  if (above <= 0) return ys[above === 0 ? 0 : ys.length - 1];
+  const share = (x - xs[above - 1]) / (xs[above] - xs[above - 1]);
+  return ys[above - 1] + share * (ys[above] - ys[above - 1]);
+}
+
+function pieceColumns(piece, axes, values) {
+  const [own, over] = [values[piece.own], values[piece.over]];
+  if (piece.form === "levels") return Array.from({ length: piece.count - 1 }, (_, i) => (own === i + 1) - (own === 0));
+  if (piece.form === "plain") return [code(axes[piece.own], own)];
+  const shaped = { log: Math.log(own), reciprocal: 1 / over, ratio: own / over }[piece.form];
+  return [(shaped - piece.centre) / piece.half];
+}
+
+function modelRow(metamodel, factors, setting) {
+  const values = setting.map((value, j) => {
+    const table = metamodel.ranks && metamodel.ranks.factors[j];
+    return table ? interpolate(code(factors[j].axis, value), table.values, table.ranks) : value;
+  });
+  const times = (columns, piece) => {
+    const more = pieceColumns(piece, metamodel.axes, values);
+    return columns.flatMap((a) => more.map((b) => a * b));
+  };
+  return [1, ...metamodel.terms.flatMap((pieces) => pieces.reduce(times, [1]))];
+}
+
+// Student's t on Satterthwaite's degrees of freedom, widened for skewness. `direction` has length 1.
+function multiplier(parts, direction) {
+  const points = parts.df.length;
+  let [spread, lent, shared, ownCubes, sharedCubes, assumed] = [0, 0, 0, 0, 0, 0];
+  for (let i = 0; i * direction.length < parts.basis.length; i++) {
+    const share = dot(parts.basis, i * direction.length, direction);
+    if (i >= points) {
+      shared += share ** 2;
+      sharedCubes += share ** 3;
+      continue;
+    }
+    if (parts.df[i]) spread += share ** 4 / parts.df[i];
+    else lent += share ** 2;
+    if (parts.guard) {
+      ownCubes += share ** 3 * parts.skews[i];
+      assumed += share ** 3 / Math.sqrt(parts.counts[i]);
+    }
+  }
+  const df = Math.max(1 / (spread + lent ** 2 / parts.pooledDf + shared ** 2 / parts.seedDf), 1);
+  const knots = parts.logT.map((_, i) => i / (parts.logT.length - 1));
+  const t = Math.exp(interpolate(1 / df, knots, parts.logT));
+  if (!parts.guard) return t;
+  if (parts.common) assumed = shared ** 1.5 / Math.sqrt(parts.seedDf + 1);
+  const floor = Math.abs(assumed) * parts.guard.skewness * Math.max(1 - df / parts.guard.df, 0);
+  const skewness = Math.max(Math.abs(parts.common ? sharedCubes : ownCubes), floor);
+  return t + (skewness * (2 * t ** 2 + 1)) / 6;
+}
+
+function halfWidth(interval, row) {
+  // The root is upper triangular, and stored row by row without its zeros.
+  const errors = [];
+  for (let i = 0, from = 0; i < interval.rank; from += row.length - i, i++) errors.push(dot(interval.root, from, row, i));
+  const se = Math.hypot(...errors);
+  if (!se) return interval.margin;
+  const times = interval.parts ? multiplier(interval.parts, errors.map((error) => error / se)) : interval.multiplier;
+  return interval.margin + times * se;
+}
+
+function toResponse({ ranks, power, boxCox }, fitted) {
+  if (ranks) return interpolate(fitted, ranks.response.ranks, ranks.response.values);
+  if (power === 0) return Math.exp(fitted);
+  const powered = boxCox ? fitted * power + 1 : fitted;
+  return power === 1 ? powered : Math.max(powered, 0) ** (1 / power);
+}
+
+// `setting` has each factor's value, or for a qualitative factor the position of its level.
+function predict(metamodel, factors, setting) {
+  const row = modelRow(metamodel, factors, setting);
+  const fitted = dot(metamodel.coefficients, 0, row);
+  const half = metamodel.interval ? halfWidth(metamodel.interval, row) : 0;
+  const ends = [toResponse(metamodel, fitted - half), toResponse(metamodel, fitted + half)];
+  return { estimate: toResponse(metamodel, fitted), low: Math.min(...ends), high: Math.max(...ends) };
+}

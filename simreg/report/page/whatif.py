@@ -1,0 +1,183 @@
+"""A metamodel as data, from which `predict.js` gives what `Fitted.predict` gives.
+
+With x a row of the model matrix and R'R the coefficients' covariance, a prediction's standard error is |Rx|.
+Its degrees of freedom and skewness need the part of each point, and of each common seed, in that error.
+Those parts are Q(Rx), where Q has orthonormal columns, so that few digits of Q will do.
+"""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from simreg.analysis.fitting import Fitted
+from simreg.analysis.means import ASSUMED_SKEWNESS, MOST_DF, TRUSTED_DF
+from simreg.analysis.ranks import RankTable
+from simreg.analysis.solution import FromMeans
+from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
+from simreg.report.format import plain_data
+from simreg.terms import Piece, piece_scale
+
+# The bytes that all responses' intervals may take together. As text they grow by a third.
+ROOM = 1_100_000
+# Student's t is tabled at this many values of 1 / df, between which its log is straight to five digits.
+T_KNOTS = 400
+# A longer table of ranks keeps this many entries evenly spread in rank, and as many spread in value.
+RANK_KNOTS = 1000
+# The size of an approximation is measured at this many settings: the points, and others at random.
+PROBES = 200
+
+
+def _packed(values: Any, kind: str = "f8") -> dict[str, Any]:
+    """An array of floats ("f8", "f4"), or of numbers from -1 to 1 rounded to integers ("i2", "i1")."""
+    values, unit = np.asarray(values, dtype=float), 1.0
+    if kind.startswith("i"):
+        unit = 1 / np.iinfo(kind).max
+        values = np.rint(values / unit)
+    return {
+        "kind": kind,
+        "unit": unit,
+        "bytes": base64.b64encode(values.astype(f"<{kind}").tobytes()).decode(),
+    }
+
+
+def _finest(kinds: Sequence[str], count: int, room: int) -> str | None:
+    return next((kind for kind in kinds if count * np.dtype(kind).itemsize <= room), None)
+
+
+def _axis(factor: Factor) -> dict[str, Any]:
+    centre, half = piece_scale((factor,), Piece(factor.name))
+    return {"centre": centre, "half": half, "log": factor.log}
+
+
+def _rank_table(table: RankTable) -> dict[str, Any]:
+    kept = np.arange(len(table.values))
+    if len(kept) > 2 * RANK_KNOTS:
+        spread = [
+            np.searchsorted(x, np.linspace(x[0], x[-1], RANK_KNOTS)) for x in (table.values, table.ranks)
+        ]
+        kept = np.unique(np.concatenate([*spread, np.maximum(spread[0] - 1, 0)]))
+    return {"values": _packed(table.values[kept]), "ranks": _packed(table.ranks[kept])}
+
+
+def _piece(factors: Factors, piece: Piece) -> dict[str, Any]:
+    names = factor_names(factors)
+    own = names.index(piece.factor)
+    if factors[own].qualitative:
+        return {"form": "levels", "own": own, "count": factors[own].count}
+    centre, half = piece_scale(factors, piece)
+    over = names.index(piece.over or piece.factor)
+    return {"form": piece.form, "own": own, "over": over, "centre": centre, "half": half}
+
+
+def _log_t(df: Vector, confidence: float) -> Vector:
+    return np.log(-special.stdtrit(df, (1 - confidence) / 2))
+
+
+def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) -> dict[str, Any]:
+    """What `means.combine` needs besides the variance."""
+    means = uncertainty.means
+    own = np.flatnonzero(means.variances > 0)
+    variances, borrowed = means.variances[own], means.borrowed[own]
+    return {
+        "basis": _packed(basis, kind),
+        # Zero stands for a point that borrowed the pooled variance.
+        "df": _packed(np.where(borrowed, 0, np.maximum(means.df[own], 1)), "f4"),
+        "counts": _packed(means.counts[own] if means.guarded else [], "f4"),
+        "skews": _packed(means.third[own] / variances / np.sqrt(variances) if means.guarded else [], "f4"),
+        "pooledDf": means.df.max(initial=1, where=means.borrowed),
+        "seedDf": max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1),
+        "common": means.deviations is not None,
+        "guard": {"skewness": ASSUMED_SKEWNESS, "df": TRUSTED_DF} if means.guarded else None,
+        "logT": _packed(_log_t(1 / np.linspace(1 / MOST_DF, 1, T_KNOTS), confidence), "f4"),
+    }
+
+
+def _one_multiplier(fitted: Fitted) -> dict[str, Any]:
+    """A multiple of the standard error that serves everywhere, and the share by which it may be off."""
+    points = fitted.sample.coded[:: 1 + len(fitted.sample.coded) // PROBES]
+    elsewhere = np.random.default_rng(0).uniform(-1, 1, (PROBES, points.shape[1]))
+    found = fitted.solution.estimates(fitted.rows(np.vstack([points, elsewhere, 0 * points[:1]])))
+    multipliers = found.multiplier(fitted.settings.confidence)
+    middle = (multipliers.max() + multipliers.min()) / 2
+    return {"multiplier": middle, "slack": middle / multipliers.min() - 1}
+
+
+def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
+    """None if there is none, or if not even the covariance fits in the room."""
+    uncertainty = fitted.solution.uncertainty
+    if isinstance(uncertainty, FromMeans):
+        means, weights = uncertainty.means, uncertainty.weights
+        spread = (weights * np.sqrt(means.variances))[:, means.variances > 0]
+        spread = spread if means.deviations is None else np.hstack([spread, weights @ means.deviations])
+    else:
+        spread = uncertainty.root
+    margin = fitted._approximation_error() if fitted.solution.intervals == "exact" else 0.0
+    if not (np.isfinite(spread).all() and np.isfinite(margin)):
+        return None
+    basis, root = np.linalg.qr(spread.T)
+    triangle, unit = root[np.triu_indices_from(root)], float(np.abs(root).max(initial=0)) or 1.0
+    if (kind := _finest(("f8", "f4"), len(triangle), room)) is None:
+        return None
+    interval = {"root": _packed(triangle / unit, kind) | {"unit": unit}, "rank": len(root), "margin": margin}
+    # Each row of the basis comes with three numbers of four bytes.
+    room -= len(triangle) * np.dtype(kind).itemsize + 12 * len(basis)
+    if isinstance(uncertainty, FromMeans) and (kind := _finest(("i2", "i1"), basis.size, room)):
+        return interval | {"parts": _parts(uncertainty, basis, kind, fitted.settings.confidence)}
+    return interval | _one_multiplier(fitted)
+
+
+def _metamodel(fitted: Fitted, mark: str, room: int) -> dict[str, Any]:
+    sample, regressors, ranking = fitted.sample, fitted.problem.sample.factors, fitted.ranking
+    ranks = None
+    if ranking is not None:
+        ranks = {
+            "response": _rank_table(ranking.response),
+            "factors": [table and _rank_table(table) for table in ranking.factors],
+        }
+    return {
+        "name": sample.response,
+        "mark": mark,
+        "confidence": fitted.settings.confidence,
+        "span": [sample.means.min(), sample.means.max()],
+        "axes": [None if factor.qualitative else _axis(factor) for factor in regressors],
+        "terms": [[_piece(regressors, piece) for piece in term.pieces] for term in fitted.terms],
+        "coefficients": _packed(fitted.solution.coefficients),
+        "power": fitted.transform.power,
+        "boxCox": fitted.transform.box_cox,
+        "ranks": ranks,
+        "interval": _interval(fitted, room),
+    }
+
+
+def _control(factor: Factor, start: Level, *, used: bool) -> dict[str, Any]:
+    """A qualitative factor's value is the position of its level."""
+    control: dict[str, Any] = {"name": factor.name, "used": used, "start": start, "choices": None}
+    if not factor.qualitative:
+        control |= {"low": factor.low, "high": factor.high, "integer": factor.integer, "axis": _axis(factor)}
+    if factor.levels is not None:
+        values = range(len(factor.levels)) if factor.qualitative else factor.levels
+        control["choices"] = list(zip(values, map(str, factor.levels), strict=True))
+        control["start"] = values[factor.levels.index(start)]
+    return control
+
+
+def whatif_data(fits: Sequence[tuple[Fitted, str]], start: Mapping[str, Level]) -> dict[str, Any]:
+    """Each fit comes with its mark of distrust. A factor starts in the middle, unless `start` says where."""
+    used = {name for fitted, _ in fits for term in fitted.terms for name in term.factors}
+    controls = [
+        _control(
+            f,
+            start[f.name] if f.name in start and f.allows(start[f.name]) else f.decode([0])[0],
+            used=f.name in used,
+        )
+        | {"position": j}
+        for j, f in enumerate(fits[0][0].sample.factors)
+    ]
+    metamodels = [_metamodel(fitted, mark, ROOM // len(fits)) for fitted, mark in fits]
+    data: dict[str, Any] = plain_data({"factors": controls, "metamodels": metamodels})
+    return data

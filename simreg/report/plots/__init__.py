@@ -1,0 +1,1 @@
+"""The plots: matplotlib figures, made without pyplot or any other global state."""

@@ -1,0 +1,98 @@
+"""How the runs scatter: from point to point, around the metamodel, and against the normal distribution."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from simreg.analysis.assumptions import FEWEST_RUNS
+from simreg.analysis.fitting import Fitted
+from simreg.factors import Vector
+from simreg.report.plots import frame
+from simreg.report.plots.frame import Plot
+
+
+def _residuals(fitted: Fitted) -> tuple[Vector, Vector]:
+    """The fit at each point, and how far the point's mean lies above it, in the response's units."""
+    predicted = fitted.to_response(fitted.problem.matrix @ fitted.solution.coefficients)
+    return predicted, fitted.sample.means - predicted
+
+
+def variances_plot(fitted: Fitted) -> Plot:
+    heading, sample = "Noise at each point", fitted.sample
+    if not sample.pooled_variance > 0:
+        return frame.blank(heading, "There are no replicates that differ, so there is no noise to show.")
+    caption = (
+        "How much single runs differ from each other at each point, against the point's mean. If the dots "
+        "rise or fall, some settings are noisier than others, and need more runs for the same precision."
+    )
+    plot, axes = frame.new_plot(heading, caption)
+    pooled = axes.axhline(sample.pooled_variance**0.5, color=frame.GREY, lw=1, ls="--")
+    frame.dots(axes, sample.means, np.sqrt(sample.variances))
+    axes.set_ylim(0, 1.1 * np.nanmax(sample.variances) ** 0.5)
+    label = f"simulated {frame.shortened(sample.response)}"
+    return frame.finished(
+        plot, label, "standard deviation of a run", legend=[(pooled, "all points together")]
+    )
+
+
+def residuals_plot(fitted: Fitted) -> Plot:
+    caption = (
+        "How far each point's mean lies above or below the metamodel. A shapeless cloud around zero is "
+        "good. A curve or a slope is something that the metamodel has missed."
+    )
+    predicted, residuals = _residuals(fitted)
+    errors = np.sqrt(fitted.means.total_variances)
+    bars = errors.any() and len(errors) <= frame.MOST_DOTS // 4
+    plot, axes = frame.new_plot(
+        "Residuals", caption + " Each line is a standard error each way." * bool(bars)
+    )
+    axes.axhline(0, color=frame.GREY, lw=1)
+    if bars:
+        known = np.isfinite(residuals)
+        ends = (residuals - errors)[known], (residuals + errors)[known]
+        axes.vlines(predicted[known], *ends, color=frame.GREY, linewidth=1)
+    frame.dots(axes, predicted, residuals)
+    # Magnified, rounding errors would look like a pattern.
+    least = max(fitted.validation.tolerance / 100, 1e-9 * float(np.abs(fitted.sample.means).max())) or 1
+    reach = max(least, *np.abs(axes.get_ylim())) if np.abs(residuals).max() > least else least
+    axes.set_ylim(-reach, reach)
+    label = f"predicted {frame.shortened(fitted.sample.response)}"
+    return frame.finished(plot, label, "simulated less predicted", fitted=fitted)
+
+
+def _scores(fitted: Fitted) -> Vector:
+    """Runs about their own point's mean or, without replicates, residuals: in standard deviations."""
+    sample = fitted.sample
+    if fitted.problem.noise == "unreplicated":
+        residuals = fitted.problem.projection.residuals(fitted.problem.sample.means)
+        spread = residuals.std()
+        return (
+            residuals / spread if spread > len(residuals) * fitted.problem.means.rounding else residuals[:0]
+        )
+    if sample.values is None:
+        return np.zeros(0)
+    usable = (sample.counts >= FEWEST_RUNS) & (sample.variances > 0)
+    spreads = np.sqrt(np.where(usable, sample.variances * (1 - 1 / sample.counts), 1))
+    owners = sample.owners
+    scores: Vector = ((sample.values - sample.means[owners]) / spreads[owners])[usable[owners]]
+    return scores
+
+
+def normal_plot(fitted: Fitted) -> Plot:
+    heading, scores = "Normal plot", np.sort(_scores(fitted))
+    if len(scores) < FEWEST_RUNS:
+        return frame.blank(heading, "A normal plot needs three single runs that vary at a point.")
+    lone = fitted.problem.noise == "unreplicated"
+    what = "residual" if lone else "run"
+    caption = (
+        f"Each dot is a {what}, in order of size. If the noise follows the bell curve, the dots follow the "
+        "line. A bend means that it is lopsided, and a dot far from the rest is an outlier."
+    )
+    plot, axes = frame.new_plot(heading, caption)
+    # Blom's plotting positions.
+    expected = special.ndtri((np.arange(1, len(scores) + 1) - 0.375) / (len(scores) + 0.25))
+    axes.plot(expected[[0, -1]], expected[[0, -1]], "-", color=frame.GREY, lw=1)
+    frame.dots(axes, expected, scores)
+    labels = "expected of normal noise", f"{what}, in standard deviations"
+    return frame.finished(plot, *labels, fitted=fitted if lone else None)

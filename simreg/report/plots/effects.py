@@ -1,0 +1,118 @@
+"""What matters: the factors' effects and the terms' coefficients, sorted, with their intervals."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from simreg.analysis.effects import Effect, effects
+from simreg.analysis.estimators import ASYMPTOTIC_REPLICATES
+from simreg.analysis.fitting import Fitted, estimate
+from simreg.analysis.means import Estimates
+from simreg.analysis.problem import NotApplicableError
+from simreg.analysis.resampling import MANY_RUNS
+from simreg.factors import Vector
+from simreg.report.format import number
+from simreg.report.plots import frame
+from simreg.report.plots.frame import Plot
+
+# More rows than this do not fit a page. The smallest are left out, and counted.
+MOST_ROWS = 30
+_NO_TERMS = "The metamodel is a constant: no factor is in it."
+
+
+def _left_out(count: int) -> str:
+    return f" The {count - MOST_ROWS:,} smallest are not drawn." if count > MOST_ROWS else ""
+
+
+def _finite(values: Vector) -> Vector:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _row_name(effect: Effect) -> str:
+    turn = "" if effect.turns is None else " (peaks)" if effect.turns[1] > 0 else " (dips)"
+    return frame.shortened(effect.factor, frame.SHORT_NAME - len(turn)) + turn
+
+
+def effects_plot(fitted: Fitted) -> Plot:
+    heading, found = "How much each factor matters", effects(fitted)
+    if not found:
+        return frame.blank(heading, _NO_TERMS)
+    caption = "Each bar is the change as one factor goes from one end of its range to the other."
+    if any(factor.qualitative and factor.count > 2 for factor in fitted.sample.factors):
+        caption += (
+            " A choice among several levels goes from the one that gives least to the one that gives most."
+        )
+    if fitted.solution.intervals != "exact":
+        caption += f" The thin line is its {fitted.settings.confidence * 100:g}% interval."
+    if not all(effect.matters for effect in found):
+        caption += " A grey bar may be mere noise."
+    if any(effect.turns for effect in found):
+        caption += " A factor that peaks or dips on the way matters more than its bar shows."
+    shown = found[:MOST_ROWS]
+    plot, axes = frame.new_plot(heading, caption + _left_out(len(found)), rows=len(shown))
+    change, low, high = _finite(np.array([(e.change, e.low, e.high) for e in shown])).T
+    colours = [(frame.BLUE if e.change > 0 else frame.ORANGE) if e.matters else frame.GREY for e in shown]
+    rows = np.arange(len(shown))
+    axes.barh(rows, np.nan_to_num(change), min(0.66, 0.18 * len(shown)), color=colours, linewidth=0)
+    axes.hlines(rows, low, high, color=frame.INK, linewidth=1.1)
+    axes.axvline(0, color=frame.GREY, lw=1)
+    frame.name_rows(axes, [_row_name(effect) for effect in shown])
+    for row, effect in enumerate(shown):
+        size = f"{'+' * (effect.change > 0)}{number(effect.change, 3)}".replace("inf", "∞")
+        beside = {"xycoords": axes.get_yaxis_transform(), "xytext": (6, 0), "textcoords": "offset points"}
+        colour = frame.INK if effect.matters else frame.MUTED
+        axes.annotate(size, (1, row), va="center", size=frame.LETTERING, color=colour, **beside)
+    return frame.finished(plot, f"change in {frame.shortened(fitted.sample.response)}", fitted=fitted)
+
+
+def _intervals(axes: Axes, rows: Vector, middle: Vector, half: Vector, colour: str) -> Artist:
+    axes.hlines(rows, _finite(middle - half), _finite(middle + half), color=colour, linewidth=1.4)
+    return frame.dots(axes, middle, rows, colour, ms=5.5)
+
+
+def _second_opinion(fitted: Fitted) -> dict[str, Estimates]:
+    """EWLS beside CLS, or CLS beside any other estimator, where the runs allow it."""
+    if fitted.ranking is not None:
+        return {}
+    name, counts = "ewls" if fitted.settings.estimator == "cls" else "cls", fitted.sample.counts
+    plenty = name == "ewls" and counts.sum() > MANY_RUNS and counts.min() >= ASYMPTOTIC_REPLICATES
+    # With plenty of runs the jackknife is slow, and no longer needed.
+    intervals = "asymptotic" if plenty else None
+    settings = attrs.evolve(fitted.settings, estimator=name, intervals=intervals, transform=fitted.transform)
+    try:
+        return {name: estimate(fitted.sample, fitted.terms, settings).coefficients}
+    except NotApplicableError:
+        return {}
+
+
+def coefficients_plot(fitted: Fitted) -> Plot:
+    heading, names, confidence = "The terms of the metamodel", fitted.names, fitted.settings.confidence
+    if not fitted.terms:
+        return frame.blank(heading, _NO_TERMS)
+    found = {fitted.settings.estimator: fitted.coefficients, **_second_opinion(fitted)}
+    order = 1 + np.argsort(-np.abs(found[fitted.settings.estimator].estimate[1:]), kind="stable")[:MOST_ROWS]
+    caption = "The weight of each term in the formula, with every factor's range counted alike."
+    if fitted.solution.intervals != "exact":
+        caption += " A term whose line does not cross zero is a real effect."
+    if "ewls" in found and "cls" in found:
+        caption += " CLS treats all points alike, and EWLS trusts the quiet ones more. They should agree."
+    if fitted.transform.direction < 0:
+        caption += " The formula is for the reciprocal, so the signs are reversed."
+    plot, axes = frame.new_plot(heading, caption + _left_out(len(names) - 1), rows=len(order) + 1)
+    axes.axvline(0, color=frame.GREY, lw=1)
+    legend, apart = [], min(0.36, 0.07 * len(order))
+    for i, (name, each) in enumerate(found.items()):
+        rows = np.arange(len(order)) + apart * (i - (len(found) - 1) / 2)
+        half = each.half_width(confidence)[order]
+        legend.append((_intervals(axes, rows, each.estimate[order], half, frame.SERIES[i]), name.upper()))
+    frame.name_rows(axes, [frame.shortened(names[j]) for j in order])
+    return frame.finished(plot, f"coefficient of {scale_name(fitted)}", fitted=fitted, legend=legend)
+
+
+def scale_name(fitted: Fitted) -> str:
+    """What was fitted: the response, a transform of it, or its rank."""
+    response = frame.shortened(fitted.sample.response, 20)
+    return f"rank({response})" if fitted.ranking else fitted.transform.label(response)

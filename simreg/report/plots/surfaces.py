@@ -1,0 +1,216 @@
+"""Slices through a metamodel: along one factor, or over two, with the others held still."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import MaxNLocator
+
+from simreg.analysis.effects import effects
+from simreg.analysis.fitting import Fitted
+from simreg.errors import SimregError, suggestion
+from simreg.factors import Factor, Level, Matrix, Vector, code_points, describe_point, factor_names
+from simreg.report.plots import frame
+from simreg.report.plots.frame import Plot
+from simreg.terms import term_columns
+
+# A curve, or a side of a map, is drawn through this many values.
+STEPS = 41
+# More levels than this cannot be named along an axis, and more held factors not in a caption.
+MOST_LEVELS, MOST_HELD = 12, 4
+# Near a pole of its transform a metamodel runs off to infinity. It is drawn to this many times the range of
+# the simulated means beyond them.
+FURTHEST = 2.0
+_SHADES = LinearSegmentedColormap.from_list("simreg", ["#f3f8fc", "#a9cbe8", "#4b8dc4", "#173f69"])
+
+Held = Mapping[str, Level] | None
+
+
+def by_importance(fitted: Fitted) -> list[Factor]:
+    """The factors in the metamodel, the one that matters most first."""
+    named = {factor.name: factor for factor in fitted.sample.factors}
+    return [named[effect.factor] for effect in effects(fitted)]
+
+
+def pairs(fitted: Fitted, factors: Sequence[Factor]) -> list[tuple[Factor, Factor]]:
+    """The pairs of these factors that clearly interact, the strongest first; or else just the first two."""
+    found, strength = fitted.coefficients, dict[frozenset[str], float]()
+    clear = np.where(found.p < 1 - fitted.settings.confidence, np.abs(found.estimate), 0)
+    for term, columns in term_columns(fitted.sample.factors, fitted.terms).items():
+        for pair in map(frozenset, itertools.combinations(term.factors, 2)):
+            strength[pair] = max(strength.get(pair, 0), clear[columns].max())
+    every = {
+        pair: strength.get(frozenset(factor_names(pair)), 0) for pair in itertools.combinations(factors, 2)
+    }
+    return sorted((pair for pair in every if every[pair]), key=lambda pair: -every[pair]) or list(every)[:1]
+
+
+def arranged(pair: Sequence[Factor]) -> list[str]:
+    """The factor for the axis, and the one with a line for each value: a qualitative one, if any."""
+    first, second = pair
+    return factor_names(
+        (second, first) if first.qualitative and first.count < second.count else (first, second)
+    )
+
+
+def _factor(fitted: Fitted, name: str) -> Factor:
+    names = factor_names(fitted.sample.factors)
+    if name not in names:
+        raise SimregError(f"{name!r} is not a factor. {suggestion(name, names)}")
+    return fitted.sample.factors[names.index(name)]
+
+
+def _pair(fitted: Fitted, names: Sequence[str | None], usual: Sequence[Factor]) -> list[Factor] | None:
+    """The two factors that were named; for one that was not, the most telling of the `usual` ones."""
+    given = [None if name is None else _factor(fitted, name) for name in names]
+    if given[0] is not None and given[0] == given[1]:
+        raise SimregError(f"The plot needs two different factors, and both are {names[0]!r}.")
+    best = [pair for pair in pairs(fitted, usual) if all(f is None or f in pair for f in given)]
+    spare = [factor for factor in (best[0] if best else usual) if factor not in given]
+    if len(spare) < given.count(None):
+        return None
+    return [factor or spare.pop(0) for factor in given]
+
+
+def _slice(fitted: Fitted, moving: Mapping[Factor, Vector], at: Held) -> tuple[Matrix, str]:
+    """Coded points on which some factors move, and a sentence on where the others stand."""
+    factors = fitted.sample.factors
+    if not isinstance(at := {} if at is None else at, Mapping):
+        raise SimregError(f"at must map factors to values, such as {{'servers': 2}}, not {at!r}.")
+    for name, value in at.items():
+        if not (factor := _factor(fitted, name)).allows(value):
+            raise SimregError(f"at gives {name} the value {value!r}, but it is {factor.describe()}.")
+    held = {factor: at.get(factor.name, factor.decode([0])[0]) for factor in factors}
+    coded = code_points(factors, [tuple(held.values())]).repeat(len(next(iter(moving.values()))), axis=0)
+    for factor, values in moving.items():
+        coded[:, factors.index(factor)] = values
+    used = {name for term in fitted.terms for name in term.factors}
+    still = {factor: value for factor, value in held.items() if factor.name in used and factor not in moving}
+    if len(still) > MOST_HELD:
+        return coded, " The other factors are held still" + (
+            "." if at else ", in the middle of their ranges."
+        )
+    return coded, f" Held still: {describe_point(tuple(still), tuple(still.values()))}." if still else ""
+
+
+def _steps(factor: Factor) -> Vector:
+    if factor.qualitative:
+        return factor.code((factor.levels or ())[:MOST_LEVELS])
+    return np.linspace(-1, 1, STEPS)
+
+
+def _drawable(fitted: Fitted, values: Vector) -> Vector:
+    means, reach = fitted.sample.means, FURTHEST * fitted.sample.scale
+    return values if fitted.transform.power > 0 else values.clip(means.min() - reach, means.max() + reach)
+
+
+def _curve(axes: Axes, fitted: Fitted, factor: Factor, coded: Matrix, colour: str, shift: float) -> Artist:
+    """One line with its interval. Over a qualitative factor it is a row of dots, moved aside by `shift`."""
+    estimate, low, high = (_drawable(fitted, values) for values in fitted.predict(coded))
+    if factor.qualitative:
+        places = np.arange(len(coded)) + shift
+        axes.vlines(places, low, high, color=colour, linewidth=1.4)
+        return frame.dots(axes, places, estimate, colour)
+    values = factor.natural(_steps(factor))
+    axes.fill_between(values, low, high, color=colour, alpha=0.16, linewidth=0)
+    return axes.plot(values, estimate, "-", color=colour, linewidth=2)[0]
+
+
+def _along(plot: Plot, fitted: Fitted, factor: Factor, legend: Sequence[tuple[Artist, str]]) -> Plot:
+    axes = plot.axes[0]
+    if factor.qualitative:
+        levels = (factor.levels or ())[:MOST_LEVELS]
+        room = 48 // len(levels)
+        slanted = max(len(str(level)) for level in levels) > room and len(levels) > 4
+        looks = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        axes.set_xticks(
+            range(len(levels)), [frame.shortened(x, 12 if slanted else room) for x in levels], **looks
+        )
+        axes.set_xlim(-0.5, len(levels) - 0.5)
+        axes.xaxis.grid(visible=False)
+        plot.caption += f" Only the first {MOST_LEVELS} levels are drawn." * (factor.count > MOST_LEVELS)
+    else:
+        frame.factor_axis(axes, "x", factor)
+    names = frame.shortened(factor.name, frame.LONG_NAME), frame.shortened(fitted.sample.response)
+    return frame.finished(plot, *names, fitted=fitted, legend=legend)
+
+
+def profile_plot(fitted: Fitted, name: str | None = None, at: Held = None) -> Plot:
+    factors = fitted.sample.factors
+    factor = (*by_importance(fitted), *factors)[0] if name is None else _factor(fitted, name)
+    coded, held = _slice(fitted, {factor: _steps(factor)}, at)
+    caption = (
+        f"The predicted {fitted.sample.response} as {factor.name} alone changes, with its "
+        f"{fitted.settings.confidence * 100:g}% interval.{held}"
+    )
+    plot, axes = frame.new_plot(f"The effect of {frame.shortened(factor.name)}", caption)
+    legend = [(_curve(axes, fitted, factor, coded, frame.BLUE, 0), "predicted")]
+    if len(factors) > 1:
+        return _along(plot, fitted, factor, ())
+    column = fitted.sample.coded[:, 0]
+    places = factor.level_index(column) + 0.1 if factor.qualitative else factor.natural(column)
+    simulated = frame.dots(axes, places, fitted.sample.means, frame.INK, clip_on=factor.qualitative)
+    return _along(plot, fitted, factor, [*legend, (simulated, "simulated")])
+
+
+def interaction_plot(fitted: Fitted, x: str | None = None, lines: str | None = None, at: Held = None) -> Plot:
+    heading, pair = "Two factors together", _pair(fitted, (x, lines), by_importance(fitted))
+    if pair is None:
+        return frame.blank(heading, "An interaction needs two factors in the metamodel.")
+    along, other = pair if x or lines else (_factor(fitted, name) for name in arranged(pair))
+    levels = list(other.levels or ()) if other.qualitative else list(dict.fromkeys(other.decode([-1, 0, 1])))
+    plot, axes = frame.new_plot(heading, "")
+    shown, steps, legend = levels[: len(frame.SERIES)], _steps(along), []
+    for i, level in enumerate(shown):
+        coded, held = _slice(fitted, {along: steps, other: other.code([level]).repeat(len(steps))}, at)
+        line = _curve(axes, fitted, along, coded, frame.SERIES[i], 0.1 * (i - (len(shown) - 1) / 2))
+        value = f"{level:.4g}" if isinstance(level, float) else frame.shortened(level, 12)
+        legend.append((line, f"{frame.shortened(other.name, 14)} = {value}"))
+    plot.caption = (
+        f"The effect of {along.name}, in one colour for each value of {other.name}. Where the colours "
+        f"do not run parallel, what one factor does depends on the other.{held}"
+    ) + f" Only the first {len(shown)} values are drawn." * (len(levels) > len(shown))
+    return _along(plot, fitted, along, legend)
+
+
+def contour_plot(fitted: Fitted, x: str | None = None, y: str | None = None, at: Held = None) -> Plot:
+    heading = f"A map of {frame.shortened(fitted.sample.response)}"
+    pair = _pair(fitted, (x, y), [factor for factor in by_importance(fitted) if not factor.qualitative])
+    if pair is None:
+        return frame.blank(heading, "A map needs two quantitative factors in the metamodel.")
+    if named := [factor.name for factor in pair if factor.qualitative]:
+        raise SimregError(f"{named[0]} is qualitative, so it has no place on a map. Use plot_interaction.")
+    across, up = pair
+    grid = np.meshgrid(_steps(across), _steps(up))
+    coded, held = _slice(fitted, {across: grid[0].ravel(), up: grid[1].ravel()}, at)
+    heights = _drawable(fitted, fitted.to_response(fitted.rows(coded) @ fitted.solution.coefficients))
+    if not np.ptp(heights) > 1e-12 * np.abs(heights).max():
+        return frame.blank(heading, "The prediction is the same all over these two factors.")
+    caption = (
+        f"The predicted {fitted.sample.response} over {across.name} and {up.name}: the darker, the higher. "
+        f"The dots show where the simulation was run.{held}"
+    )
+    plot, axes = frame.new_plot(heading, caption)
+    levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
+    surface = across.natural(grid[0]), up.natural(grid[1]), heights.reshape(STEPS, STEPS)
+    shades = axes.contourf(*surface, levels=levels, cmap=_SHADES)
+    axes.contour(*surface, levels=levels, colors="white", linewidths=0.5, linestyles="solid")
+    run = np.unique(fitted.sample.coded[:, [fitted.sample.factors.index(factor) for factor in pair]], axis=0)
+    run = run[np.abs(run).max(axis=1) <= 1]
+    frame.dots(
+        axes, across.natural(run[:, 0]), up.natural(run[:, 1]), frame.INK, clip_on=False, in_layout=False
+    )
+    frame.factor_axis(axes, "x", across)
+    frame.factor_axis(axes, "y", up)
+    axes.grid(visible=False)
+    key = plot.colorbar(shades, ax=axes, aspect=24, pad=0.03)
+    key.ax.spines[:].set_visible(False)
+    frame.number_axis(key.ax.yaxis)
+    return frame.finished(
+        plot, frame.shortened(across.name, frame.LONG_NAME), frame.shortened(up.name), fitted=fitted
+    )
