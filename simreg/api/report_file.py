@@ -22,7 +22,8 @@ def _objection(target: Path) -> str:
     if not target.exists():
         return ""
     if not target.is_file():
-        return f"it is {'a folder' if target.is_dir() else 'no ordinary file'}. Name a file, such as 'study.html'"
+        kind = "a folder" if target.is_dir() else "no ordinary file"
+        return f"it is {kind}. Name a file, such as 'study.html'"
     with target.open("rb") as file:
         start = file.read(len(_DATABASE))
     if start == _DATABASE:

@@ -116,7 +116,7 @@ def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
         spread = spread if means.deviations is None else np.hstack([spread, weights @ means.deviations])
     else:
         spread = uncertainty.root
-    margin = fitted._approximation_error() if fitted.solution.intervals == "exact" else 0.0
+    margin = fitted.approximation_error() if fitted.solution.intervals == "exact" else 0.0
     if not (np.isfinite(spread).all() and np.isfinite(margin)):
         return None
     basis, root = np.linalg.qr(spread.T)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import attrs
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 
 from simreg.analysis.effects import Effect, effects
 from simreg.analysis.estimators import ASYMPTOTIC_REPLICATES
@@ -13,7 +11,6 @@ from simreg.analysis.fitting import Fitted, estimate
 from simreg.analysis.means import Estimates
 from simreg.analysis.problem import NotApplicableError
 from simreg.analysis.resampling import MANY_RUNS
-from simreg.factors import Vector
 from simreg.report.format import number
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
@@ -25,10 +22,6 @@ _NO_TERMS = "The metamodel is a constant: no factor is in it."
 
 def _left_out(count: int) -> str:
     return f" The {count - MOST_ROWS:,} smallest are not drawn." if count > MOST_ROWS else ""
-
-
-def _finite(values: Vector) -> Vector:
-    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _row_name(effect: Effect) -> str:
@@ -53,7 +46,7 @@ def effects_plot(fitted: Fitted) -> Plot:
         caption += " A factor that peaks or dips on the way matters more than its bar shows."
     shown = found[:MOST_ROWS]
     plot, axes = frame.new_plot(heading, caption + _left_out(len(found)), rows=len(shown))
-    change, low, high = _finite(np.array([(e.change, e.low, e.high) for e in shown])).T
+    change, low, high = frame.finite(np.array([(e.change, e.low, e.high) for e in shown])).T
     colours = [(frame.BLUE if e.change > 0 else frame.ORANGE) if e.matters else frame.GREY for e in shown]
     rows = np.arange(len(shown))
     axes.barh(rows, np.nan_to_num(change), min(0.66, 0.18 * len(shown)), color=colours, linewidth=0)
@@ -66,11 +59,6 @@ def effects_plot(fitted: Fitted) -> Plot:
         colour = frame.INK if effect.matters else frame.MUTED
         axes.annotate(size, (1, row), va="center", size=frame.LETTERING, color=colour, **beside)
     return frame.finished(plot, f"change in {frame.shortened(fitted.sample.response)}", fitted=fitted)
-
-
-def _intervals(axes: Axes, rows: Vector, middle: Vector, half: Vector, colour: str) -> Artist:
-    axes.hlines(rows, _finite(middle - half), _finite(middle + half), color=colour, linewidth=1.4)
-    return frame.dots(axes, middle, rows, colour, ms=5.5)
 
 
 def _second_opinion(fitted: Fitted) -> dict[str, Estimates]:
@@ -106,8 +94,9 @@ def coefficients_plot(fitted: Fitted) -> Plot:
     legend, apart = [], min(0.36, 0.07 * len(order))
     for i, (name, each) in enumerate(found.items()):
         rows = np.arange(len(order)) + apart * (i - (len(found) - 1) / 2)
-        half = each.half_width(confidence)[order]
-        legend.append((_intervals(axes, rows, each.estimate[order], half, frame.SERIES[i]), name.upper()))
+        middle, half = each.estimate[order], each.half_width(confidence)[order]
+        drawn = frame.intervals(axes, rows, middle, middle - half, middle + half, frame.SERIES[i])
+        legend.append((drawn, name.upper()))
     frame.name_rows(axes, [frame.shortened(names[j]) for j in order])
     return frame.finished(plot, f"coefficient of {scale_name(fitted)}", fitted=fitted, legend=legend)
 

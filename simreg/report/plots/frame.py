@@ -137,6 +137,17 @@ def dots(axes: Axes, x: Any, y: Any, colour: str = BLUE, **looks: Any) -> Artist
     return axes.plot(x[shown], y[shown], "o", **(usual | looks))[0]
 
 
+def finite(values: Vector) -> Vector:
+    """What is infinite is not drawn."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def intervals(axes: Axes, rows: Any, middle: Vector, low: Vector, high: Vector, colour: str = BLUE) -> Artist:
+    """A dot on a level line in each of the rows."""
+    axes.hlines(rows, finite(low), finite(high), color=colour, linewidth=1.4)
+    return dots(axes, middle, rows, colour, ms=5.5)
+
+
 def finished(
     plot: Plot,
     x: str,

@@ -123,7 +123,8 @@ class _Renderer(RendererBase):
         weight = ' font-weight="600"' if prop.get_weight() == "bold" else ""
         self.parts.append(
             f'<text transform="translate({place}){turn}" text-anchor="{anchor}" '
-            f'fill="{to_hex(gc.get_rgb())}" font-size="{prop.get_size_in_points():g}"{weight}>{Markup.escape(s)}</text>'
+            f'fill="{to_hex(gc.get_rgb())}" font-size="{prop.get_size_in_points():g}"{weight}>'
+            f"{Markup.escape(s)}</text>"
         )
 
 
