@@ -74,8 +74,14 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
         raise SimregError("--store and --no-store contradict each other. Give one of them.")
     # These flags can only be switched on, so False means that they were not given.
     flags |= {key: flags.get(key) or None for key in ("inline", "accept_change")}
+    home = Path.cwd()
+
+    def placed(path: Path) -> Path:
+        """A model may change the working folder, even while it is imported."""
+        return path if Path.cwd() == home else home / path
+
     request = read_request(kind, target, flags | ({"store": False} if no_store else {}))
-    question = dict(request.settings)
+    question = {key: placed(v) if isinstance(v, Path) else v for key, v in request.settings.items()}
     store, report = question.pop("store", True), question.pop("report", None)
     if report is not None and (problem := path_problem(report, store)):
         raise SimregError(f"The report cannot be written: {problem}")
@@ -85,11 +91,11 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
             return _KINDS[request.kind](request.simulation, {**question, "store": path}, limits)
 
         if store is True:
-            ending = _conduct_in_default_store(prepare, request.name)
+            ending = _conduct_in_default_store(prepare, placed(Path()), request.name)
         else:
             ending = _conduct(prepare, store or None)
     if ending.answer is not None:
-        output.show(ending.answer, as_json, report)
+        output.show(ending.answer, as_json, report and placed(report))
     if ending.interrupted:
         raise KeyboardInterrupt
 
@@ -148,12 +154,12 @@ def _in_use(path: Path) -> bool | None:
     return status.running or status.runs > status.failed
 
 
-def _conduct_in_default_store(prepare: Prepare, name: str) -> Ending:
+def _conduct_in_default_store(prepare: Prepare, folder: Path, name: str) -> Ending:
     """Resume whichever of name.db, name-2.db, ... holds this study, or else start the first that is free."""
     stem = re.sub(r"[^\w.-]+", "", name).lstrip(".-") or "study"
-    named = [path for path in Path().glob(f"{stem}*.db") if re.fullmatch(r"(-\d+)?", path.stem[len(stem) :])]
+    named = [path for path in folder.glob(f"{stem}*.db") if re.fullmatch(r"(-\d+)?", path.stem[len(stem) :])]
     use = {path: _in_use(path) for path in sorted(named, key=os.path.getmtime, reverse=True)}
-    series = (Path(f"{stem}.db" if n == 1 else f"{stem}-{n}.db") for n in itertools.count(1))
+    series = (folder / (f"{stem}.db" if n == 1 else f"{stem}-{n}.db") for n in itertools.count(1))
     free = next(path for path in series if not path.exists() or use.get(path) is False)
     edited: list[OtherStudyError] = []
     for path in filter(use.get, use):

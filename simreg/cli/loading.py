@@ -9,12 +9,12 @@ import inspect
 import itertools
 import os
 import sys
-import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from simreg.api.driver import users_traceback
 from simreg.errors import SimregError, listing, suggestion
 
 _FORMS = "Give model.py:function, module:function or study.toml, or a program with --command."
@@ -73,15 +73,11 @@ def _importing(source: str, folder: Path, *, first: bool = True) -> Iterator[Non
     try:
         yield
     except (Exception, SystemExit) as error:
-        report = traceback.TracebackException.from_exception(error)
-        ours = (__file__, contextlib.__file__, importlib.__file__, "<frozen importlib")
-        report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
-        raise SimregError(f"{source} failed while it was imported:\n\n{''.join(report.format())}") from error
+        raise SimregError(f"{source} failed while it was imported:\n\n{users_traceback(error)}") from error
     finally:
         sys.argv = arguments
-        if entry in sys.path:
+        if first and entry in sys.path:
             sys.path.remove(entry)
-        if entry not in sys.path:
             sys.path.append(entry)
 
 

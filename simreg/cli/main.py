@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import traceback
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NoReturn
 
@@ -14,6 +15,7 @@ from simreg.errors import CollinearityError, SimregError
 DONE = 0
 FAILED = 1
 MISUSED = 2
+FAULTY = 70
 INTERRUPTED = 130
 
 # Some versions of typer bring their own copy of click, and none exports this class by name.
@@ -72,6 +74,14 @@ def _failure(error: Exception) -> dict[str, Any]:
     return failure
 
 
+def _fault(error: Exception) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"simreg met a fault that it did not expect: {error!r}, at {place.filename}:{place.lineno}. "
+        "Stored runs are safe. For the traceback, repeat the command with PYTHONDEVMODE=1."
+    )
+
+
 def _dispatch(arguments: list[str]) -> tuple[int, dict[str, Any] | None]:
     """The exit code, and what went wrong."""
     try:
@@ -83,6 +93,10 @@ def _dispatch(arguments: list[str]) -> tuple[int, dict[str, Any] | None]:
         return FAILED, _failure(error)
     except (KeyboardInterrupt, typer.Abort):
         code = INTERRUPTED
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        return FAULTY, {"error": _fault(error)}
     return code or DONE, {"error": "Interrupted."} if code == INTERRUPTED else None
 
 

@@ -1,7 +1,6 @@
 """`simreg replay`: one stored run again, for debugging."""
 
 import faulthandler
-import shlex
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -45,6 +44,7 @@ def command(
     """
     from simreg.api.driver import replay_run, stored_run, users_traceback
 
+    store = store.absolute()  # The model may change the working folder.
     stored, stored_outputs, stored_error = stored_run(store, run)
     function = _find_simulation(store, simulation)
     title = f"Run {run}: {output.assignments(stored.point)}, replicate {stored.replicate}, seed {stored.seed}"
@@ -93,7 +93,7 @@ def _comparison(same: bool, stored_outputs: Mapping[str, float], stored_error: s
 def origin_name(origin: Mapping[str, Any]) -> str | None:
     """A store's simulation as its user would write it."""
     if "command" in origin:
-        return f"`{shlex.join(origin['command']['command'])}`"
+        return f"`{' '.join(origin['command']['command'])}`"
     return f"{Path(origin['file']).name}:{origin['name']}" if origin else None
 
 

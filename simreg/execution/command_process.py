@@ -119,6 +119,3 @@ def run_program(arguments: Sequence[str], folder: Path) -> Finished:
             command_watcher.kill_group(program.pid)
             tell_watcher(folder, 0)
         return Finished(program.returncode, _log(stdout), _log(stderr))
-
-
-_APART, _tell_watcher = APART, tell_watcher

@@ -1,6 +1,8 @@
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -31,6 +33,14 @@ def test_an_error_cannot_steer_the_terminal(shell):
     assert "\\x1b[2J[red].db does not exist" in failed.err
 
 
+@pytest.mark.skipif(sys.flags.dev_mode, reason="development mode lets the fault through")
+def test_a_fault_of_our_own_is_json_too(shell, monkeypatch):
+    monkeypatch.setattr("simreg.cli.status._facts", lambda store: 1 / 0)
+    failed = shell("status any.db --json")
+    assert failed.code == 70
+    assert "ZeroDivisionError" in failed.json["error"]
+
+
 def test_help_needs_no_heavy_library():
     script = (
         "import sys; from simreg.cli.main import execute; execute(['--help']); execute(['run', '--help']); "
@@ -54,3 +64,13 @@ def test_the_work_goes_on_after_the_reader_has_left():
     done = subprocess.run([sys.executable, "-c", SAY.format("x")], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr.strip()) == (0, b"on")
+
+
+@pytest.mark.parametrize("name", SUBCOMMANDS)
+def test_the_reference_names_every_option(shell, name):
+    page = (Path(__file__).resolve().parents[2] / "docs" / "reference" / "command.md").read_text(
+        encoding="utf-8"
+    )
+    flags = re.findall(r"^  (?:-\w, )?(--[\w-]+)", shell(f"{name} --help").out, flags=re.MULTILINE)
+    assert "--json" in flags
+    assert [flag for flag in flags if f"`{flag}" not in page] == []

@@ -73,6 +73,12 @@ def test_a_file_of_the_users_is_not_taken_for_the_store(shell, write):
     assert Path("plane.db").read_text() == "my own data"
 
 
+def test_a_model_that_changes_folder_does_not_move_the_store(shell, write, tmp_path):
+    write("far/line.py", "import os\nos.chdir(os.path.dirname(__file__))\ndef line(a): return a")
+    assert shell("run far/line.py:line --inline -f a=0.0:1.0").code == 0
+    assert list(tmp_path.rglob("*.db")) == [tmp_path / "line.db"]
+
+
 def test_a_control_takes_its_mean_from_a_function(shell, write):
     write(
         "noisy.py",
