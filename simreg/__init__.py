@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from simreg.api.optimize import optimize as optimize
     from simreg.api.result import Result as Result
     from simreg.api.stored import load as load
+    from simreg.api.sheet import run_sheet as run_sheet
     from simreg.design import Design as Design
     from simreg.errors import CollinearityError as CollinearityError
     from simreg.errors import SimregError as SimregError
@@ -40,6 +41,7 @@ _HOMES = {
     "fit": "api.fit",
     "load": "api.stored",
     "optimize": "api.optimize",
+    "run_sheet": "api.sheet",
     "subruns": "analysis.subruns",
 }
 _PACKAGES = ("design", "models")

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.sample import Sample
+from simreg.analysis.skewness import mean_skewness
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.factors import Mask, Matrix, Vector
 
@@ -18,23 +19,22 @@ from simreg.factors import Mask, Matrix, Vector
 ROUNDING = 16 * float(np.finfo(float).eps)
 # Beyond this, t is the normal distribution to every printed digit.
 MOST_DF = 1e9
-# A small sample seldom shows its own tail. So a guarded interval assumes that single runs are at least this
-# skewed (the exponential has 2), and lets go of that as the degrees of freedom approach TRUSTED_DF.
-ASSUMED_SKEWNESS = 3.0
-TRUSTED_DF = 60
+# In a contrast the points' skews cancel, but not their effect on which points got more runs. So a guarded
+# interval allows for at least this share of the skewness that it would have if none cancelled.
+UNCANCELLED = 0.4
 
 
 @attrs.frozen(eq=False)
 class Means:
     """The means on the scale of the fit.
 
-    `variances` is the diagonal part of S, and `third` the matching third cumulants. Where a point `borrowed`
+    `variances` is the diagonal part of S, and `skewness` what a guarded interval allows for. Where a point `borrowed`
     the pooled variance, its `df` are the pool's. `deviations` is D, or None with independent seeds.
     """
 
     values: Vector
     variances: Vector
-    third: Vector
+    skewness: Vector
     df: Vector
     borrowed: Mask
     counts: Vector
@@ -62,7 +62,7 @@ class Means:
             self,
             values=transform.forward(self.values),
             variances=self.variances * slope**2,
-            third=self.third * slope**3,
+            skewness=self.skewness * np.sign(slope),
             deviations=None if self.deviations is None else self.deviations * slope[:, None],
         )
 
@@ -106,21 +106,18 @@ def point_means(sample: Sample, *, guarded: bool = False) -> Means:
     counts, borrowed = sample.counts.astype(float), sample.counts == 1
     df = np.where(borrowed, sample.pooled_df, counts - 1)
     variances = np.where(borrowed, sample.pooled_variance, sample.variances) / counts
-    third, deviations = np.zeros(len(counts)), None
-    if sample.values is not None and (sample.common or guarded):
+    skewness, deviations = np.zeros(len(counts)), None
+    if sample.values is not None and sample.common and sample.replicates is not None:
         owners = sample.owners
-        centred = sample.values - sample.means[owners]
-        if sample.common and sample.replicates is not None:
-            labels, columns = np.unique(sample.replicates, return_inverse=True)
-            deviations = np.zeros((len(counts), len(labels)))
-            deviations[owners, columns] = centred / np.sqrt(counts * np.maximum(counts - 1, 1))[owners]
-            variances = np.where(borrowed, variances, 0.0)
-        else:
-            cubes = np.bincount(owners, centred * centred * centred)
-            third = cubes / (counts * np.maximum(counts - 1, 1) * np.maximum(counts - 2, 1))
-        if guarded:
-            variances = variances + np.where(sample.variances == 0, _unseen_event(sample) / counts**2, 0.0)
-    return Means(sample.means, variances, third, df, borrowed, counts, deviations, guarded)
+        labels, columns = np.unique(sample.replicates, return_inverse=True)
+        deviations = np.zeros((len(counts), len(labels)))
+        scale = np.sqrt(counts * np.maximum(counts - 1, 1))
+        deviations[owners, columns] = (sample.values - sample.means[owners]) / scale[owners]
+        variances = np.where(borrowed, variances, 0.0)
+    if sample.values is not None and guarded:
+        skewness = mean_skewness(sample)
+        variances = variances + np.where(sample.variances == 0, _unseen_event(sample) / counts**2, 0.0)
+    return Means(sample.means, variances, skewness, df, borrowed, counts, deviations, guarded)
 
 
 def _unseen_event(sample: Sample) -> float:
@@ -148,23 +145,18 @@ def combine(means: Means, forms: Matrix) -> Estimates:
     # Points that borrow share one estimate of the variance, so together they count once.
     lent = parts[:, means.borrowed].sum(axis=1) ** 2 / means.df.max(initial=1, where=means.borrowed)
     spread = parts**2 @ np.where(means.borrowed, 0.0, 1 / np.maximum(means.df, 1)) + lent
-    third = forms**3 @ (means.third / unit**3)
-    if means.deviations is None:
-        assumed = np.abs((np.sign(forms) * parts**1.5) @ means.counts**-0.5)
-    else:
+    cubes = np.sign(forms) * parts * np.sqrt(parts) * means.skewness
+    third = np.maximum(np.abs(cubes.sum(axis=1)), UNCANCELLED * np.abs(cubes).sum(axis=1))
+    if means.deviations is not None:
         shares = forms @ means.deviations / unit
         shared = np.einsum("jr,jr->j", shares, shares)
         replicates = max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1)
         variance, spread = variance + shared, spread + shared**2 / replicates
-        third = np.einsum("jr,jr,jr->j", shares, shares, shares)
-        assumed = shared**1.5 / np.sqrt(replicates + 1)
+        # A form of one replicate's runs may be as skewed as they are, or more.
+        seen = np.abs(np.einsum("jr,jr,jr->j", shares, shares, shares))
+        third += np.maximum(seen, shared**1.5 * np.abs(means.skewness).mean())
     known = variance > (means.rounding / unit) ** 2 * 1e-4
     df = np.where(known, variance**2 / np.maximum(spread, 1e-300), means.df.sum()).clip(1, MOST_DF)
-    skewness = np.zeros(len(forms))
-    if means.guarded:
-        assumed *= ASSUMED_SKEWNESS * np.maximum(1 - df / TRUSTED_DF, 0)
-        skewness = np.where(
-            known, np.maximum(np.abs(third), assumed) / np.where(known, variance, 1) ** 1.5, 0
-        )
+    skewness = np.where(known & means.guarded, third / np.where(known, variance, 1) ** 1.5, 0)
     se = np.maximum(unit * np.sqrt(variance), means.rounding * np.linalg.norm(forms, axis=1))
     return Estimates(forms @ means.values, se, df, skewness)

@@ -16,7 +16,8 @@ class Sample:
 
     `variances` are those of one run, and NaN where a point has only one. `values` holds the runs, point after
     point; it is None when only the means were given. `replicates` and `seeds` label the values, where known.
-    With `common` seeds, the values that share a replicate label share their seed.
+    With `common` seeds, the values that share a replicate label share their seed. `unit` is what one
+    value is called: a run, or a subrun.
     """
 
     response: str
@@ -31,6 +32,7 @@ class Sample:
     seeds: Integers | None = None
     common: bool = False
     notes: tuple[str, ...] = ()
+    unit: str = "run"
 
     @property
     def owners(self) -> Integers:
@@ -78,7 +80,7 @@ class Sample:
 
 def _moments(values: Vector, counts: Integers) -> tuple[Vector, Vector]:
     starts = np.cumsum(counts) - counts
-    # Measured from a point's first run, equal runs have a variance of exactly zero, and huge ones keep digits.
+    # Measured from a point's first run, equal runs have exactly no variance, and huge ones keep digits.
     deviations = values - np.repeat(values[starts], counts)
     shifts = np.add.reduceat(deviations, starts) / counts
     deviations -= np.repeat(shifts, counts)

@@ -116,9 +116,9 @@ class Campaign:
         )
         return self.result()
 
-    def ask(self) -> list[Run]:
-        """The runs that are wanted next, each with its `point` and `seed`. Empty when the campaign is done."""
-        return self._driver.ask()
+    def ask(self, *, budget: int = 10_000) -> list[Run]:
+        """The next runs, each with its `point` and `seed`. Empty when done, or when `budget` runs are made."""
+        return self._driver.ask(budget=budget)
 
     def tell(self, run: Run, outputs: Any) -> None:
         """Record what a run from `ask` returned. None, NaN or an exception records that it failed."""

@@ -97,6 +97,7 @@ def gap_demand(trial: Trial, *, settle: bool) -> Demand | None:
     wanted = np.full(len(gaps), GAP_SE * tolerance)
     if settle:
         wanted = np.clip(tolerance - gaps / GAP_MARGIN, FINEST_GAP * tolerance, wanted)
+        wanted[(gaps > tolerance) & trial.test.rejected] = FINEST_GAP * tolerance
     growth = (trial.gap_se / wanted) ** 2
     # A gap that looks large may be luck, so it is narrowed by steps, not straight down to the finest.
     growth = np.minimum(growth, np.maximum((trial.gap_se / (GAP_SE * tolerance)) ** 2, 2))

@@ -30,7 +30,6 @@ class Evidence:
     sample: Sample
     means: Means
     certain: bool
-    from_subruns: bool
     precision: float
     tolerance: float
     alpha: float
@@ -75,7 +74,6 @@ def gather(question: Question, runs: Runs, dropped: Collection[tuple[Point, int]
             sample,
             point_means(sample, guarded=not certain),
             certain,
-            any(name in batch.subruns for batch in batches),
             amount_for("precision", question.precision, name, PRECISION).of(sample.scale),
             amount_for("tolerance", question.tolerance, name, TOLERANCE).of(sample.scale),
             ALPHA / len(samples),
@@ -121,6 +119,7 @@ def _sample(question: Question, batches: Sequence[Batch], name: str) -> Sample:
         common=question.common,
         notes=notes,
     )
+    sample = attrs.evolve(sample, unit="subrun" if sizes.max() > 1 else "run")
     if not question.controls or not sample.pooled_variance > 0:
         return sample
     return apply_controls(

@@ -103,7 +103,8 @@ def separating_points(choice: Choice, failed: tuple[Point, ...]) -> tuple[list[P
     candidates = candidates_over(factors, choice.mains)
     columns = columns_at(factors, candidates.terms, sample.points)[:, 1:]
     before, after = ((fit.residuals(columns) ** 2).sum(axis=0) for fit in (base, trial.projection))
-    outside = np.array([term not in terms for term in candidates.terms])[candidates.owners]
+    inside = set(terms)
+    outside = np.array([term not in inside for term in candidates.terms])[candidates.owners]
     rivals = np.flatnonzero(outside & (before > 1e-6) & (after < np.minimum(ONE_CORNER, before / 4)))
     if not len(rivals):
         return [], ()

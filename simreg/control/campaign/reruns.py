@@ -24,7 +24,7 @@ def _wild_runs(standing: Standing) -> dict[tuple[Point, int], tuple[str, float]]
     wild = {}
     for name, evidence in standing.evidence.items():
         sample = evidence.sample
-        if evidence.certain or evidence.from_subruns or sample.replicates is None:
+        if evidence.certain or sample.unit != "run" or sample.replicates is None:
             continue
         positions = find_outliers(sample)
         for owner, replicate in zip(sample.owners[positions], sample.replicates[positions], strict=True):

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.fitting import Fitted
-from simreg.analysis.means import ASSUMED_SKEWNESS, MOST_DF, TRUSTED_DF
+from simreg.analysis.means import MOST_DF, UNCANCELLED
 from simreg.analysis.ranks import RankTable
 from simreg.analysis.solution import FromMeans
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
@@ -82,17 +82,15 @@ def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) 
     """What `means.combine` needs besides the variance."""
     means = uncertainty.means
     own = np.flatnonzero(means.variances > 0)
-    variances, borrowed = means.variances[own], means.borrowed[own]
+    borrowed = means.borrowed[own]
     return {
         "basis": _packed(basis, kind),
         # Zero stands for a point that borrowed the pooled variance.
         "df": _packed(np.where(borrowed, 0, np.maximum(means.df[own], 1)), "f4"),
-        "counts": _packed(means.counts[own] if means.guarded else [], "f4"),
-        "skews": _packed(means.third[own] / variances / np.sqrt(variances) if means.guarded else [], "f4"),
+        "skews": _packed(means.skewness[own] if means.guarded else [], "f4"),
         "pooledDf": means.df.max(initial=1, where=means.borrowed),
         "seedDf": max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1),
-        "common": means.deviations is not None,
-        "guard": {"skewness": ASSUMED_SKEWNESS, "df": TRUSTED_DF} if means.guarded else None,
+        "guard": {"uncancelled": UNCANCELLED, "shared": np.abs(means.skewness).mean()} if means.guarded else None,
         "logT": _packed(_log_t(1 / np.linspace(1 / MOST_DF, 1, T_KNOTS), confidence), "f4"),
     }
 

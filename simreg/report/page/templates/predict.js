@@ -53,7 +53,7 @@ function modelRow(metamodel, factors, setting) {
 // Student's t on Satterthwaite's degrees of freedom, widened for skewness. `direction` has length 1.
 function multiplier(parts, direction) {
   const points = parts.df.length;
-  let [spread, lent, shared, ownCubes, sharedCubes, assumed] = [0, 0, 0, 0, 0, 0];
+  let [spread, lent, shared, ownCubes, sharedCubes, ownSizes] = [0, 0, 0, 0, 0, 0];
   for (let i = 0; i * direction.length < parts.basis.length; i++) {
     const share = dot(parts.basis, i * direction.length, direction);
     if (i >= points) {
@@ -65,16 +65,16 @@ function multiplier(parts, direction) {
     else lent += share ** 2;
     if (parts.guard) {
       ownCubes += share ** 3 * parts.skews[i];
-      assumed += share ** 3 / Math.sqrt(parts.counts[i]);
+      ownSizes += Math.abs(share ** 3 * parts.skews[i]);
     }
   }
   const df = Math.max(1 / (spread + lent ** 2 / parts.pooledDf + shared ** 2 / parts.seedDf), 1);
   const knots = parts.logT.map((_, i) => i / (parts.logT.length - 1));
   const t = Math.exp(interpolate(1 / df, knots, parts.logT));
   if (!parts.guard) return t;
-  if (parts.common) assumed = shared ** 1.5 / Math.sqrt(parts.seedDf + 1);
-  const floor = Math.abs(assumed) * parts.guard.skewness * Math.max(1 - df / parts.guard.df, 0);
-  const skewness = Math.max(Math.abs(parts.common ? sharedCubes : ownCubes), floor);
+  const skewness =
+    Math.max(Math.abs(ownCubes), parts.guard.uncancelled * ownSizes) +
+    Math.max(Math.abs(sharedCubes), parts.guard.shared * shared ** 1.5);
   return t + (skewness * (2 * t ** 2 + 1)) / 6;
 }
 

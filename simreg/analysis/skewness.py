@@ -1,0 +1,59 @@
+"""How skewed a point's mean may be, judged so that a sample which missed its tail is not believed.
+
+The usual third moment fails exactly when it matters: runs that happened to miss the tail have a low mean, a
+small variance and little skewness, all at once, and a campaign would stop on them. So the shape is read from
+L-moments (Hosking 1990), which rest on the bulk of the runs, and it is shared between the points.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simreg.analysis.sample import Sample
+from simreg.factors import Vector
+
+# The shape is clear from this many runs of a point.
+MOST_READ = 500
+# A point's own shape weighs as much as that of all the points once it has this many runs.
+SHARED_WEIGHT = 50
+# The longest tail assumed is that of a lognormal with this sigma, whose skewness is 9.
+WIDEST_SIGMA = 1.2
+# Few runs cannot show a shape at all. They are taken to be this skewed (the exponential has 2), less and less
+# as their degrees of freedom approach TRUSTED_DF.
+ASSUMED_SKEWNESS = 3.0
+TRUSTED_DF = 60
+# Beyond this skewness of a mean, the Cornish-Fisher term that it feeds means nothing.
+MOST_SKEWNESS = 1.5
+
+
+def l_skewness(sample: Sample) -> Vector:
+    """Each point's L-skewness, between -1 and 1; 0 with fewer than three runs, or no variance."""
+    assert sample.values is not None
+    n = np.minimum(sample.counts, MOST_READ)[:, None]
+    rank = np.arange(n.max())
+    positions = (np.cumsum(sample.counts) - sample.counts)[:, None] + np.minimum(rank, n - 1)
+    ordered = np.sort(np.where(rank < n, sample.values[positions] - sample.means[:, None], np.inf), axis=1)
+    ordered[rank >= n] = 0
+    once = rank / np.maximum(n - 1, 1)
+    twice = once * (rank - 1) / np.maximum(n - 2, 1)
+    second, third = ((ordered * weights).sum(axis=1) for weights in (2 * once - 1, 6 * twice - 6 * once + 1))
+    known = (sample.variances > 0) & (second > 0) & (sample.counts > 2)
+    ratios: Vector = np.divide(third, second, out=np.zeros(len(second)), where=known)
+    return ratios
+
+
+def mean_skewness(sample: Sample) -> Vector:
+    """The skewness that each point's mean is allowed for."""
+    counts, own = sample.counts, l_skewness(sample)
+    weights = np.where(own != 0, counts - 2, 0)
+    shared = weights @ own / max(weights.sum(), 1)
+    shape = (weights * own + SHARED_WEIGHT * shared) / (weights + SHARED_WEIGHT)
+    # The lognormal with this L-skewness, and its ordinary skewness.
+    spread = np.exp(np.minimum(2.05 * np.abs(shape) + 0.5 * np.abs(shape) ** 3, WIDEST_SIGMA) ** 2)
+    skewness = (spread + 2) * np.sqrt(spread - 1)
+    # One Cornish-Fisher term is too little below 80 runs, and more than a two-sided interval needs above.
+    skewness *= 0.6 + 40 / (counts + 20)
+    df = counts.max() - 1 if sample.common else weights.sum()
+    skewness = np.maximum(skewness, ASSUMED_SKEWNESS * (1 - df / TRUSTED_DF))
+    signed: Vector = np.copysign(np.minimum(skewness / np.sqrt(counts), MOST_SKEWNESS), shape)
+    return signed
