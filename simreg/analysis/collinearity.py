@@ -25,7 +25,7 @@ from simreg.terms import Terms, column_names, model_matrix
 
 # A message spells out this many groups of aliased terms, and this many extra points.
 MOST_SHOWN = 4
-# The usual bound on a variance inflation factor: the standard error is then three times an orthogonal design's.
+# The usual bound on a variance inflation factor: a standard error three times an orthogonal design's.
 MOST_INFLATION = 10.0
 # No more extra points than this are proposed against near collinearity.
 MOST_EXTRA = 30

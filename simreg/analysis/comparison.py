@@ -14,7 +14,7 @@ from simreg.analysis.weighted import by_variances
 from simreg.factors import Vector
 from simreg.terms import term_columns
 
-# Two estimators disagree only if one has this many times the evidence needed, or every close call would count.
+# Two estimators disagree only if one has this many times the evidence needed: a close call is no dispute.
 CLEAR = 5
 # Past this many runs times coefficients, a robust fit's resamples would hold up the comparison for seconds.
 MOST_ROBUST_CELLS = 100_000
@@ -55,7 +55,7 @@ def _by(fit: Fit, name: str) -> Estimates:
 
 
 def side_by_side(fit: Fit) -> SideBySide:
-    """A coefficient is disputed if one estimator clearly finds it, and another does not, or with the other sign.
+    """A coefficient is disputed if one estimator clearly finds it and another does not, or their signs clash.
 
     OLS has no say, since its errors assume what simulations seldom give. Ranks have a say on main effects
     only, since ranking bends a surface.

@@ -50,7 +50,7 @@ class Effect:
 
 
 def _along(fit: Fit, j: int, values: Vector) -> Matrix:
-    """The model's rows along one factor. Averaged over its levels, a qualitative factor's columns are zero."""
+    """The model's rows along one factor. Averaged over its levels, a qualitative factor's columns are 0."""
     factors = fit.sample.factors
     coded = np.zeros((len(values), len(factors)))
     coded[:, j] = values

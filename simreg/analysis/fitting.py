@@ -77,11 +77,11 @@ class Fitted(Fit):
         found = self.solution.estimates(self.rows(coded))
         half = found.half_width(self.settings.confidence)
         if self.solution.intervals == "exact":
-            half = half + self._approximation_error()
+            half = half + self.approximation_error()
         ends = self.to_response(found.estimate - half), self.to_response(found.estimate + half)
         return self.to_response(found.estimate), np.minimum(*ends), np.maximum(*ends)
 
-    def _approximation_error(self) -> float:
+    def approximation_error(self) -> float:
         """The leave-one-out error that a further point stays within, at the confidence asked for."""
         projection = self.problem.projection
         residuals = self.problem.sample.means - self.problem.matrix @ self.solution.coefficients
@@ -130,7 +130,7 @@ def _transformed_runs(sample: Sample, transform: Transform) -> Sample:
         return on_scale(sample, transform)
     if not transform.admits(sample.values):
         raise NotApplicableError(
-            f"A robust fit transforms the single runs, and transform={transform.name!r} needs them above zero; "
+            f"A robust fit transforms each run, and transform={transform.name!r} needs them above zero; "
             f"the least is {sample.values.min():.4g}. Leave the transform out, or use estimator='cls'."
         )
     return sample.with_values(transform.forward(sample.values))
@@ -208,6 +208,6 @@ def _notes(fit: Fit) -> tuple[str, ...]:
     lone = int(fit.means.borrowed.sum())
     if lone and (settings.estimator == "cls" or settings.test == CROSS_VALIDATION):
         notes.append(
-            f"{lone:,} of the {len(sample.points):,} points had one run, and borrowed the others' pooled variance."
+            f"{lone:,} of the {len(sample.points):,} points had one run, and borrowed the pooled variance."
         )
     return (*notes, *fit.solution.notes)

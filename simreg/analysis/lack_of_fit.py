@@ -62,7 +62,7 @@ def _rao(problem: Problem, alpha: float) -> Outcome:
     fit = by_covariances(sample, problem.matrix, "Rao's test", INSTEAD)
     if sample.common:
         return hotelling(fit.distance, n - q, int(sample.counts[0]) - 1, alpha)
-    # Rao's degrees of freedom pay for estimating covariances. With none to estimate they would blind the test.
+    # Rao's degrees of freedom pay for estimating covariances. Without any, they would blind the test.
     return welch_james(fit.distance, n - q, float(np.sum((1 - fit.leverage) ** 2 / problem.means.df)), alpha)
 
 

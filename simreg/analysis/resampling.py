@@ -48,7 +48,7 @@ def jackknife(problem: Problem, solve: Callable[[Sample], Vector], fewest: int) 
     problem.needs_runs("The jackknife", "the default intervals")
     if sample.counts.min() < fewest:
         raise NotApplicableError(
-            f"The jackknife leaves out a replicate, so this fit needs at least {fewest} at every point, and one "
+            f"The jackknife leaves out a replicate, so this fit needs {fewest} at every point, and one "
             f"has {sample.counts.min()}. Use the default intervals, or add replicates."
         )
     groups = _groups(sample)

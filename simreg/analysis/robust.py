@@ -37,7 +37,7 @@ def check_size(problem: Problem) -> None:
     runs, q = len(_runs(problem.sample)[0]), problem.matrix.shape[1]
     if runs * q > MOST_CELLS:
         raise NotApplicableError(
-            f"A robust fit of {q:,} coefficients takes up to {MOST_CELLS // q:,} runs, and there are {runs:,}. "
+            f"A robust fit of {q:,} coefficients takes up to {MOST_CELLS // q:,} runs, not {runs:,}. "
             "Use estimator='cls' or 'rank'."
         )
 
@@ -45,7 +45,7 @@ def check_size(problem: Problem) -> None:
 def _reweighted(
     problem: Problem, sample: Sample, weigh: Callable[[Vector, float], Vector], *, rough: bool
 ) -> Vector:
-    """Iteratively reweighted least squares. `weigh` is given the absolute residuals and their typical size."""
+    """Iteratively reweighted least squares. `weigh` gets the absolute residuals and their typical size."""
     (values, owners), basis = _runs(sample), problem.projection.basis
     centre = float(np.median(values))
     values = values - centre
@@ -77,7 +77,7 @@ def huber(problem: Problem, sample: Sample, rough: bool) -> Vector:
 
 
 def _least_absolute(problem: Problem, sample: Sample, costs: Vector, rough: bool) -> Vector:
-    """The least sum of costs times absolute residuals, from the dual linear program with its q constraints."""
+    """The least sum of costs times absolute residuals, from the dual linear program: q constraints."""
     if rough:
         return _reweighted(problem, sample, lambda r, size: costs / np.maximum(r, ROUGH * size), rough=True)
     from scipy.optimize import linprog

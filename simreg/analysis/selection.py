@@ -32,7 +32,7 @@ class JointTest:
 
 
 def _wald(fit: Fit, columns: Sequence[int]) -> Outcome:
-    """Wald's distance from zero, against the F distribution that suits the way its covariance was estimated."""
+    """Wald's distance from zero, against the F distribution that suits how its covariance was estimated."""
     uncertainty, alpha, size = fit.solution.uncertainty, 1 - fit.settings.confidence, len(columns)
     if isinstance(uncertainty, FromMeans):
         means, forms = uncertainty.means, uncertainty.weights[columns]
@@ -48,7 +48,7 @@ def _wald(fit: Fit, columns: Sequence[int]) -> Outcome:
     axes, lengths, shares = np.linalg.svd(root / errors[:, None], full_matrices=False)
     if len(lengths) < size or lengths[-1] <= SINGULAR * lengths[0]:
         raise NotApplicableError(
-            f"The covariance of these {size} coefficients is singular: there are too few replicates that vary. "
+            f"The covariance of these {size} coefficients is singular: too few replicates vary. "
             "Test fewer terms at once, or add replicates."
         )
     distance = float(np.sum((axes.T @ (fit.solution.coefficients[columns] / errors) / lengths) ** 2))
@@ -88,7 +88,7 @@ def joint_test(fit: Fit, names: str | Sequence[str]) -> JointTest:
 
 
 def _chances(fit: Fit, terms: Sequence[Term]) -> dict[Term, float]:
-    """Each term's p. Where no joint test exists, Bonferroni's over its coefficients; 0 where none is known."""
+    """Each term's p. Without a joint test, Bonferroni's over its coefficients; 0 where none is known."""
     places, p = term_columns(fit.sample.factors, fit.terms), np.nan_to_num(fit.coefficients.p)
 
     def chance(columns: range) -> float:

@@ -28,9 +28,9 @@ ZERO = 1e-9
 class Canonical:
     """The stationary point of a quadratic metamodel, and the response there with its interval.
 
-    `kind` is "maximum", "minimum", "saddle" or "ridge", and is `sure` if every eigenvalue differs significantly
-    from zero. The eigenvalues fall, and belong to the columns of `eigenvectors`; both are in coded units and on
-    the scale of the fit. On a ridge that rises for ever, `point` is the one on it nearest to the centre.
+    `kind` is "maximum", "minimum", "saddle" or "ridge", and is `sure` if every eigenvalue is significant.
+    The eigenvalues fall, and belong to the columns of `eigenvectors`; both are in coded units and on the
+    scale of the fit. Of a ridge, `point` is the one nearest to the centre.
     """
 
     point: dict[str, Level]

@@ -27,9 +27,9 @@ class Validation:
     """`rejected` is the bare test, and `verdict` also weighs the `misfit` against the `tolerance`.
 
     `unseen` is the misfit that the noise could hide: cross-validation misses a gap of that size at the
-    noisiest point half of the time. Those three are in the response's units. The arrays have an entry for each
-    point of the `sample`: the prediction without it, the Studentised error of that, and the gap that counts as
-    misfit. They are NaN at a point that cannot be left out.
+    noisiest point half of the time. Those three are in the response's units. The arrays have an entry for
+    each point of the `sample`: the prediction without it, the Studentised error of that, and the gap that
+    counts as misfit. They are NaN at a point that cannot be left out.
     """
 
     test: str

@@ -36,7 +36,7 @@ def _fit(matrix: Matrix, means: Vector, whitener: Matrix) -> Weighted:
     projection = project(matrix * (whitener / size)[:, None] if diagonal else whitener / size @ matrix)
     if projection is None:
         raise NotApplicableError(
-            "The points' variances differ so much that weighting leaves too few points to estimate the model. "
+            "The variances differ so much that weighting leaves too few points to estimate the model. "
             "Use estimator='cls'."
         )
     spread = projection.weights / size
@@ -83,20 +83,21 @@ def by_covariances(sample: Sample, matrix: Matrix, method: str = "EGLS", instead
     runs, way_out = paired_runs(sample), f"Use {instead or 'estimator=' + repr('cls')}"
     if runs is None:
         raise NotApplicableError(
-            f"{method} needs every replicate at every point, and some are missing. {way_out}, or make those runs."
+            f"{method} needs every replicate at every point, and some are missing. "
+            f"{way_out}, or make those runs."
         )
     n, m = runs.shape
     if m <= n:
         raise NotApplicableError(
-            f"{method} needs more replicates than points, or the covariance of the means is singular; there are "
-            f"{m:,} replicates of {n:,} points. {way_out}, or add at least {n + 1 - m:,} more."
+            f"{method} needs more replicates than points, or the covariance of the means is singular; "
+            f"there are {m:,} replicates of {n:,} points. {way_out}, or add at least {n + 1 - m:,} more."
         )
     errors = np.sqrt(sample.variances / m)
     standard = (runs - sample.means[:, None]) / np.where(errors > 0, errors, np.inf)[:, None]
     axes, lengths, _ = np.linalg.svd(standard / np.sqrt(m * (m - 1)), full_matrices=False)
     if lengths[-1] <= SINGULAR * lengths[0]:
         raise NotApplicableError(
-            f"{method} needs a regular covariance of the means, and it is singular: a point has a variance of "
-            f"zero, or common seeds move some points exactly in step. {way_out}."
+            f"{method} needs a regular covariance of the means, and it is singular: a point has a "
+            f"variance of zero, or common seeds move some points exactly in step. {way_out}."
         )
     return _fit(matrix, sample.means, (axes / lengths).T / errors)

@@ -38,7 +38,7 @@ def _record(finding: Any) -> dict[str, Any] | None:
     return None if finding is None else attrs.asdict(finding)
 
 
-def _validation(validation: Validation) -> dict[str, Any]:
+def validation_dict(validation: Validation) -> dict[str, Any]:
     sample, left_out = validation.sample, ("sample", "predicted", "t", "gaps")
     return {
         **attrs.asdict(validation, recurse=False, filter=lambda field, _: field.name not in left_out),
@@ -66,7 +66,7 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics) -> dict[str, Any]:
     data: dict[str, Any] = plain_data(
         {
             "response": sample.response,
-            "validation": {"summary": words.verdict_sentences(fitted), **_validation(fitted.validation)},
+            "validation": {"summary": words.verdict_sentences(fitted), **validation_dict(fitted.validation)},
             "factors": [factor_to_json(factor) for factor in sample.factors],
             "runs": sample.counts.sum(),
             "seeds": "common" if sample.common else "independent",

@@ -1,4 +1,4 @@
-"""A metamodel as plain text that fits a screen. Each section stands alone, so that a campaign can reuse it."""
+"""A metamodel as plain text that fits a screen. Each section stands alone, for a campaign to reuse."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from simreg.report.format import WIDTH, number, p_value, paragraph, printable, t
 from simreg.report.metamodel_equation import equation
 
 # The table shows this many coefficients, and the equation this many terms.
-MOST_ROWS, MOST_TERMS = 11, 11
+MOST_ROWS, MOST_TERMS = 11, 10
 # Up to this many factors get a line each.
 MOST_FACTOR_LINES = 4
 # Holds a term together while the equation is wrapped.
@@ -45,7 +45,8 @@ def verdict_section(fitted: Fitted, advice: str = "") -> str:
 
 
 def effects_section(fitted: Fitted) -> str:
-    return f"{paragraph(_marked(words.effects_heading(fitted), fitted))}\n{bullets(words.effect_sentences(fitted))}"
+    heading = paragraph(_marked(words.effects_heading(fitted), fitted))
+    return f"{heading}\n{bullets(words.effect_sentences(fitted))}"
 
 
 def equation_section(fitted: Fitted) -> str:
@@ -77,8 +78,8 @@ def coefficients_section(fitted: Fitted) -> str:
         for j in sorted(order[:MOST_ROWS])
     ]
     scale = fitted.transform.label(fitted.sample.response) if fitted.ranking is None else "the ranks"
-    intervals = "" if exact else f", {confidence * 100:g}% {fitted.solution.intervals} intervals"
-    heading = _marked(f"Coefficients of {scale}, with each factor coded -1 to 1{intervals}", fitted)
+    intervals = "" if exact else f"; {confidence * 100:g}% {fitted.solution.intervals} intervals"
+    heading = _marked(f"Coefficients of {scale} (factors coded -1 to 1{intervals})", fitted)
     lines = [paragraph(printable(heading)), table(["term", *columns], rows)]
     if len(rest := order[MOST_ROWS:]):
         clear = int(np.sum(p[rest] < 1 - confidence))

@@ -50,12 +50,13 @@ def _worst(validation: Validation) -> str:
 
 
 def _without_test(validation: Validation) -> str:
-    worst, tolerance = _worst(validation), _short(validation.tolerance)
-    return {
-        "valid": "It predicts every point exactly, without being fitted to it.",
-        "adequate": f"Its worst prediction of a point left out is {worst}, within the tolerance of {tolerance}.",
-        "invalid": f"Its worst prediction of a point left out is {worst}, beyond the tolerance of {tolerance}.",
-    }[validation.verdict]
+    if validation.verdict == "valid":
+        return "It predicts every point exactly, without being fitted to it."
+    side = "within" if validation.verdict == "adequate" else "beyond"
+    return (
+        f"Its worst prediction of a point that it was not fitted to is {_worst(validation)}, "
+        f"{side} the tolerance of {_short(validation.tolerance)}."
+    )
 
 
 def _with_test(validation: Validation) -> str:
@@ -65,16 +66,15 @@ def _with_test(validation: Validation) -> str:
         evidence += f"; R^2 = {validation.r_squared:.3f}, p {p_value(validation.r_squared_p)}"
     worst, tolerance = _worst(validation), _short(validation.tolerance)
     if validation.verdict == "valid":
-        loose = validation.unseen > validation.tolerance
+        side = "which is more than" if validation.unseen > validation.tolerance else "within"
         return (
             f"No misfit shows beyond the noise ({evidence}). At worst it is {worst}. A misfit of up to "
-            f"{_short(validation.unseen)} could have gone unseen{', which is more than' if loose else ', within'} "
-            f"the tolerance of {tolerance}."
+            f"{_short(validation.unseen)} could have gone unseen, {side} the tolerance of {tolerance}."
         )
     if validation.verdict == "adequate":
         return (
-            f"It is not exact ({evidence}), but close enough: at worst it is {worst}, within the tolerance of "
-            f"{tolerance}."
+            f"It is not exact ({evidence}), but close enough: at worst it is {worst}, "
+            f"within the tolerance of {tolerance}."
         )
     return f"It misses by more than noise ({evidence}): it is {worst}, beyond the tolerance of {tolerance}."
 
@@ -189,8 +189,8 @@ def seeds_sentence(fitted: Fitted) -> str:
         return ""
     if not gain.helped:
         return (
-            f"Common seeds did not clearly help: the effects' variance is {gain.share:.0%} of what independent "
-            "seeds would give. They help when each source of randomness has its own stream."
+            f"Common seeds did not clearly help: the effects' variance is {gain.share:.0%} of what "
+            "independent seeds would give. They help when each source of randomness has its own stream."
         )
     if gain.share < SMALL:
         return "Common seeds removed over 99% of the effects' variance."
@@ -202,7 +202,8 @@ def seeds_sentence(fitted: Fitted) -> str:
 
 def _wild_run(outlier: Outlier) -> str:
     label = "" if outlier.seed is None else f" (seed {outlier.seed})"
-    return f"{number(outlier.value)} at {_place(outlier.point)}{label}, where the others give {number(outlier.expected)}"
+    value, expected = number(outlier.value), number(outlier.expected)
+    return f"{value} at {_place(outlier.point)}{label}, where the others give {expected}"
 
 
 def outlier_sentences(diagnostics: Diagnostics) -> str:
@@ -232,9 +233,10 @@ def collinearity_sentences(diagnostics: Diagnostics) -> str:
     found = diagnostics.collinearity
     if not found.entangled:
         return ""
+    widening = max(found.inflation.values()) ** 0.5
     text = (
         f"The points can hardly tell {listing(found.entangled)} from the other terms (near collinearity): "
-        f"standard errors are up to {number(max(found.inflation.values()) ** 0.5, 2)} times an orthogonal design's."
+        f"standard errors are up to {number(widening, 2)} times an orthogonal design's."
     )
     if found.extra_points:
         where = _points([_place(point) for point in found.extra_points])
@@ -268,7 +270,7 @@ def diagnostic_sentences(diagnostics: Diagnostics) -> list[str]:
     lines = [variance_sentence(diagnostics), normality_sentence(diagnostics)]
     if (power := diagnostics.box_cox) is not None:
         lines.append(
-            f"The Box-Cox power of the single runs is {power.power:.2f} ({power.low:.2f} to {power.high:.2f})."
+            f"The Box-Cox power of the runs is {power.power:.2f} ({power.low:.2f} to {power.high:.2f})."
         )
     return [
         *lines,
@@ -284,14 +286,14 @@ def warning_sentences(fitted: Fitted, diagnostics: Diagnostics) -> list[str]:
     pooled = settings.estimator == "ols" or settings.test == "lack-of-fit"
     if replicated and pooled and diagnostics.variance and diagnostics.variance.p < FINDING_LEVEL:
         lines.append(
-            f"{variance_sentence(diagnostics)} OLS and the lack-of-fit F assume otherwise; the defaults do not."
+            f"{variance_sentence(diagnostics)} OLS and the lack-of-fit F assume otherwise; CLS does not."
         )
     if fitted.sample.common and pooled:
         lines.append("OLS and the lack-of-fit F take no account of common seeds; the defaults do.")
     delicate = settings.estimator not in ("cls", "ols", "rank") or settings.test in ("rao", "chi-square")
     if replicated and delicate and diagnostics.normality and diagnostics.normality.p < FINDING_LEVEL:
         lines.append(
-            f"{normality_sentence(diagnostics)} On skewed runs, weighted and robust methods do not describe the "
-            "mean; the defaults do."
+            f"{normality_sentence(diagnostics)} On skewed runs, weighted and robust methods do not "
+            "describe the mean; the defaults do."
         )
     return [line for line in lines if line]
