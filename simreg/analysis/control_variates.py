@@ -150,12 +150,14 @@ def _regress(response: Vector, deviations: Matrix) -> _Regression:
     centred = response - response[0]
     centred -= centred.mean()
     slopes = inverse @ (basis.T @ centred)
+    residuals = centred - basis @ (basis.T @ centred)
+    exact = np.abs(residuals).max() <= checks.ROUNDING * np.abs(response).max()
     return _Regression(
         estimate=float(response.mean() - offsets @ slopes),
         weights=1 / len(response) - basis @ (offsets @ inverse),
         slopes=slopes,
         explained=slopes**2 / np.square(inverse).sum(axis=1),
-        residuals=centred - basis @ (basis.T @ centred),
+        residuals=np.zeros_like(residuals) if exact else residuals,
         leverages=1 / len(response) + np.square(basis).sum(axis=1),
         total=float(centred @ centred),
     )

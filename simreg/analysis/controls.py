@@ -169,7 +169,8 @@ def _chance_of_stated_mean(sample: Sample, deviations: Vector) -> float:
 def _too_few_runs(sample: Sample, names: list[str]) -> str:
     return (
         f"Too few runs to adjust {sample.response} for {listing(map(repr, names))}: the slopes come from the "
-        f"replicates, and no point has more than {sample.counts.max()}. {len(names) + 4} at a point would do."
+        f"replicates, and no point has more than {sample.counts.max()}. Make {len(names) + 4} or more a "
+        "point."
     )
 
 

@@ -186,6 +186,11 @@ def _doubts(values: Vector, deleted: int, count: int) -> tuple[str, ...]:
             f"{'rising' if trend > 0 else 'falling'}. Run for longer or delete more, and check that the "
             "system has a steady state at all: an overloaded queue has none.",
         )
+    if len(values) < PIECES * COUNTS[-1]:
+        return (
+            f"The run is too short: {len(values)} values cannot show whether its subruns are uncorrelated. "
+            "Run for longer, or make independent runs.",
+        )
     if _correlation_of_pieces(kept, count) > TOO_CORRELATED:
         return (
             f"The run is too short: its {len(values):,} values do not make {count} uncorrelated subruns, so "

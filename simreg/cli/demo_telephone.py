@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from pathlib import Path
 
 import attrs
@@ -17,7 +16,9 @@ CALLS = 10_665
 # About 35 mean holding times, after which nothing is left of the empty start.
 WARMUP = 1000
 TARGET_PERCENT = 1.0
+QUESTION = f"Is blocking above {TARGET_PERCENT:g}%?"
 BEST = "Erlang B control"
+HEADER = ("estimator", "blocking, %", "se", "95% interval", "gain")
 SETTING = (
     f"The experiment is that of Hopmans and Kleijnen: {TRAFFIC} erlang, and one run cut into {SUBRUNS} "
     f"subruns of {CALLS:,} calls. Their paper does not give the wiring, so this one is ours: 42 lines for 4 "
@@ -52,14 +53,18 @@ class Experiment:
         best = self.estimates[BEST]
         return None if best.low <= TARGET_PERCENT <= best.high else best.low > TARGET_PERCENT
 
-    def __str__(self) -> str:
+    @property
+    def _answer(self) -> str:
+        return {True: "Yes", False: "No", None: "This run cannot tell"}[self.above_target]
+
+    @property
+    def _evidence(self) -> str:
         best = self.estimates[BEST]
-        answer = {True: "Yes", False: "No", None: "This run cannot tell"}[self.above_target]
-        verdict = (
-            f"Is blocking above {TARGET_PERCENT:g}%? {answer}: it is {best.estimate:.2f}% "
-            f"(95% interval {best.low:.2f}% to {best.high:.2f}%)."
-        )
-        rows = [
+        return f"It is {best.estimate:.2f}% (95% interval {best.low:.2f}% to {best.high:.2f}%)."
+
+    @property
+    def _rows(self) -> list[list[str]]:
+        return [
             [
                 name,
                 f"{row.estimate:.3f}",
@@ -69,8 +74,10 @@ class Experiment:
             ]
             for name, row in self.estimates.items()
         ]
-        estimates = table(["estimator", "blocking, %", "se", "95% interval", "gain"], rows)
-        return "\n\n".join([verdict, estimates, paragraph(SETTING), paragraph(EXPLANATION)])
+
+    def __str__(self) -> str:
+        verdict = f"{QUESTION} {self._answer}. {self._evidence}"
+        return "\n\n".join([verdict, table(HEADER, self._rows), paragraph(SETTING), paragraph(EXPLANATION)])
 
     def to_json(self) -> str:
         setting = {"traffic": TRAFFIC, "subruns": SUBRUNS, "calls": CALLS, "description": SETTING}
@@ -79,12 +86,27 @@ class Experiment:
         )
 
     def report(self, path: Path) -> Path:
-        path.write_text(
-            '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n<title>Telephone exchange</title>\n'
-            f"<h1>Telephone exchange</h1>\n<pre>{html.escape(str(self))}</pre>\n</html>\n",
-            encoding="utf-8",
-        )
-        return path
+        from simreg.api.report_file import write_report
+        from simreg.report.page import blocks
+        from simreg.report.page.render import page_html
+        from simreg.report.plots.estimates import estimates_plot
+
+        intervals = {name: (row.estimate, row.low, row.high) for name, row in self.estimates.items()}
+        answer: list[blocks.Block] = [
+            blocks.Verdict(
+                "doubt" if self.above_target is None else "good",
+                self._answer.upper(),
+                QUESTION,
+                self._evidence,
+            ),
+            blocks.pictures(estimates_plot(intervals, "blocking, %", target=TARGET_PERCENT)),
+            blocks.Table(HEADER, self._rows),
+        ]
+        sections = [
+            blocks.Section("Answer", "The answer", answer),
+            blocks.Section("Setting", "The experiment", [blocks.Text(SETTING), blocks.Text(EXPLANATION)]),
+        ]
+        return write_report(path, lambda: page_html(blocks.Page("Telephone exchange", [], sections)))
 
 
 def repeat_experiment(seed: int) -> Experiment:

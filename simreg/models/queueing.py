@@ -57,7 +57,7 @@ def times_in_system(
     arrivals, services = generators(streams, "arrivals", "service")
     gaps = arrivals.exponential(1 / arrival, customers)
     work = services.exponential(1 / service, customers)
-    arrived = gaps.cumsum()
+    arrived: Vector = gaps.cumsum()
     ranks = DISCIPLINES[discipline](arrived, work)
     left: Vector = np.array(_departures(gaps.tolist(), work.tolist(), ranks.tolist(), servers))
     return left - arrived

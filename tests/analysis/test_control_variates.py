@@ -116,6 +116,12 @@ def test_the_right_mean_of_a_skewed_control_is_not_refused():
         assert control_variates(2 * x, x, 1).estimate == pytest.approx(2)
 
 
+def test_a_control_that_explains_everything_leaves_no_error(runs):
+    x = runs[1][:, 0]
+    found = control_variates(2 * x + 1, x, 3)
+    assert (found.estimate, found.se, found.gain) == (pytest.approx(7), 0, math.inf)
+
+
 def test_a_response_that_never_varies_gains_nothing():
     found = control_variates([0.1] * 6, [1, 3, 2, 5, 4, 6], 3)
     assert (found.estimate, found.se, found.gain, found.worthwhile) == (pytest.approx(0.1), 0, 1, False)

@@ -69,7 +69,8 @@ def test_subruns_act_as_the_array_of_their_means(rng):
 def test_symmetric_means_get_students_interval():
     means = np.array([1.0, 3, 2, 0, 4])
     expected = stats.t.interval(0.9, 4, loc=2, scale=stats.sem(means))
-    assert subruns(means, warmup=0, count=5).interval(0.9) == pytest.approx(expected)
+    with pytest.warns(SimregWarning, match="5 values cannot show"):
+        assert subruns(means, warmup=0, count=5).interval(0.9) == pytest.approx(expected)
 
 
 def test_longer_memory_gets_longer_subruns(rng):

@@ -27,7 +27,7 @@ def test_the_telephone_demo_answers_its_question_in_json_and_html(capsys, tmp_pa
 @pytest.mark.parametrize(("estimate", "answer"), [(1.2, "Yes"), (0.8, "No"), (1.05, "This run cannot tell")])
 def test_the_telephone_answer_follows_the_interval(estimate, answer):
     experiment = Experiment({BEST: Row(estimate, 0.05, estimate - 0.1, estimate + 0.1, 5)})
-    assert str(experiment).startswith(f"Is blocking above 1%? {answer}:")
+    assert str(experiment).startswith(f"Is blocking above 1%? {answer}.")
 
 
 def test_the_inventory_demo_fits_both_responses_on_the_given_seed(capsys):
