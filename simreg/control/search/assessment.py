@@ -1,0 +1,100 @@
+"""What a finished survey says: the steps on offer, the rivals in the running, and the gain that is left."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from simreg.control.search import choice, pace
+from simreg.control.search.goal import Goal
+from simreg.control.search.region import Change
+from simreg.control.search.state import Advice, Search
+from simreg.control.search.step import Outlook, far_step, near_step, path, possible_gain
+from simreg.control.search.surface import fit_surfaces, prefers_logs
+from simreg.control.search.walls import failures, safe_bounds, walls
+from simreg.factors import Point, Vector
+from simreg.runs import Runs
+
+# A path is run only if it could show a gain, or a misfit, of this many standard errors.
+VISIBLE = 2.0
+# Each point of a path gets no more than this share of the survey's runs.
+PATH_SHARE = 0.1
+# A smaller share of a violation is rounding.
+NEGLIGIBLE = 1e-6
+
+
+@attrs.frozen(eq=False)
+class Assessment:
+    """`near` may be taken untested, and `far` leads the path. `gain` is the most that the runs leave open.
+
+    A survey is `flat` if it shows no way to go. `path_replicates` is 0 if a path would not be worth its runs.
+    """
+
+    outlook: Outlook
+    advice: Advice
+    near: Vector
+    far: Vector
+    gain: float
+    flat: bool
+    contenders: tuple[Change, ...]
+    challengers: list[Point]
+    path_replicates: int
+
+
+def outlook_of(goal: Goal, search: Search, runs: Runs) -> Outlook:
+    surfaces = fit_surfaces(search.region, search.blocks)
+    return Outlook(goal, search.region, surfaces, walls(search, runs), safe_bounds(search))
+
+
+def assess(goal: Goal, search: Search, runs: Runs) -> Assessment:
+    outlook, last = outlook_of(goal, search, runs), search.blocks[-1]
+    standard, tolerance = choice.standard_of(outlook), pace.tolerance(search, outlook)
+    near, far = near_step(outlook), far_step(outlook)
+    changes = np.array([surface.change(np.array([outlook.still, near, far])) for surface in outlook.surfaces])
+    violation, change = min((standard.violation(each[1:]), each[0]) for each in changes.T)
+
+    # A rival has to beat the best that the centre's own switches can reach.
+    prospects = [p for rival in search.rivals if (p := choice.prospect(outlook, standard, runs, rival))]
+    bar = (violation, change - tolerance)
+    challengers = choice.challengers(prospects, search.centre, bar)
+
+    # While a constraint is broken, it alone shows the way.
+    guides = last.means[1:][standard.excess > 0] if standard.violation() else last.means[:1]
+    flat = len(last.points) > 1 and not np.ptp(guides, axis=1).any()
+    gain = 0.0 if flat else possible_gain(outlook, [near, far])
+    mending = violation < standard.violation() * (1 - NEGLIGIBLE) and not flat
+    advice = Advice(
+        standard,
+        *pace.stretch(outlook, last.count),
+        logged=prefers_logs(search.region, search.blocks, outlook.surfaces),
+        settled=gain <= tolerance and not mending,
+    )
+
+    most = max(round(PATH_SHARE * last.count * len(search.block.points)), 2)
+    visible = VISIBLE * math.sqrt(2 * outlook.objective.noise.blur / most)
+    signal = max(-changes[0].min(), outlook.objective.misfit_at(near[None])[0])
+    if search.exact:
+        count = 1
+    elif challengers:
+        count = most
+    elif signal > visible:
+        count = min(max(math.ceil(most * (2 * visible / signal) ** 2), 2), most)
+    else:
+        count = most * is_risky(search, outlook, near, runs)
+    contenders = choice.contenders(prospects, bar)
+    return Assessment(outlook, advice, near, far, gain, flat, contenders, challengers, count)
+
+
+def is_risky(search: Search, outlook: Outlook, step: Vector, runs: Runs) -> bool:
+    """Whether a step has to be run before it is taken, however small its gain."""
+    tight = outlook.excess(step[None])[0] + outlook.margins(step) / 2 > 0
+    return not search.blurred or bool(failures(search, runs) or tight[~outlook.noisy_limits].any())
+
+
+def path_points(search: Search, found: Assessment) -> list[Point]:
+    """The centre, then the points to try, the most promising first."""
+    steps = search.region.points(path(found.outlook, found.far))
+    fallback = choice.best_surveyed(search.blocks[-1], found.advice.standard)
+    return [search.centre, *steps[:1], *found.challengers, fallback, *steps[1:]]

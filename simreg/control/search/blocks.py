@@ -1,0 +1,209 @@
+"""A block is one round's points on one set of seeds. Here its runs become means, and measures of noise.
+
+Each block takes new seeds. On the same few seeds a search would only find the optimum of those seeds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from simreg.analysis.means import ROUNDING
+from simreg.control.search.goal import Goal, Loss
+from simreg.control.search.region import Region
+from simreg.factors import Mask, Matrix, Point, Vector
+from simreg.runs import Batch, Order, Runs
+
+# A point whose runs vary this many times more than most of its block's is judged apart from them.
+LOUD = 36
+# A block's own measure of noise is blended with this many replicates' worth of its neighbours'.
+BORROWED_DF = 4
+# Differences between runs that are within this many roundings of their size are no noise.
+ROUNDINGS = 16
+
+
+@attrs.frozen
+class Block:
+    """`cut` is a point that gets only so many of the replicates."""
+
+    points: tuple[Point, ...]
+    replicates: range
+    cut: tuple[Point, int] | None = None
+
+    def orders(self, runs: Runs) -> tuple[Order, ...]:
+        """The runs that are still to be made."""
+        orders = []
+        for point in self.points:
+            wanted = self.replicates[: self.cut[1]] if self.cut and point == self.cut[0] else self.replicates
+            made = int(runs[point].replicates[-1]) if point in runs else 0
+            if lacking := range(max(wanted.start, made + 1), wanted.stop):
+                orders.append(Order(point, lacking))
+        return tuple(orders)
+
+
+@attrs.frozen
+class Noise:
+    """The variance of one run, in three parts.
+
+    A common seed lifts all points alike (`shared`), tilts the plane through them (`tilt`), and leaves each
+    point some noise of its `own`. Only the last two blur a comparison.
+    """
+
+    shared: float = 0.0
+    tilt: float = 0.0
+    own: float = 0.0
+
+    @property
+    def blur(self) -> float:
+        return self.tilt + self.own
+
+    @property
+    def total(self) -> float:
+        return self.shared + self.blur
+
+
+@attrs.frozen(eq=False)
+class Measured:
+    """A block's working points at one setting of the switches.
+
+    `means`, `loudness` and `noise` have a row for each loss. `loudness` is a loud point's own variance, and
+    zero elsewhere. The columns of `slopes` span the tilts that the points can show.
+    """
+
+    points: tuple[Point, ...]
+    switches: Point
+    coded: Matrix
+    count: int
+    means: Matrix
+    loudness: Matrix
+    noise: tuple[Noise, ...]
+    slopes: Matrix
+    survey: bool
+
+
+def works(runs: Runs, point: Point) -> bool:
+    """Whether most of a point's runs succeeded."""
+    return point in runs and 2 * len(runs[point].errors) < len(runs[point])
+
+
+def loss_values(batch: Batch, losses: Sequence[Loss]) -> Matrix:
+    """A row a loss and a column a run, with NaN for a failed run."""
+    values = np.array([loss.sign * (batch.outputs[loss.response] - loss.bound) for loss in losses])
+    return np.where(batch.ok, values, np.nan) if batch.errors else values
+
+
+def measure(goal: Goal, region: Region, block: Block, runs: Runs, *, survey: bool) -> Measured | None:
+    """The block's points that share the centre's switches, or None if none of them worked."""
+    switches, losses = region.switches(region.centre), goal.losses
+    # With no axes the centre is alone at its switches, and only its rivals can show how far seeds cancel.
+    points = [p for p in block.points if works(runs, p) and (region.is_own(p) or not region.axes)]
+    values = np.full((len(losses), len(points), len(block.replicates)), np.nan)
+    for i, point in enumerate(points):
+        columns = runs[point].replicates - block.replicates.start
+        within = (columns >= 0) & (columns < len(block.replicates))
+        values[:, i, columns[within]] = loss_values(runs[point], losses)[:, within]
+    present = ~np.isnan(values[0])
+    if not present.any():
+        return None
+    points = [point for point, kept in zip(points, present.any(axis=1), strict=True) if kept]
+    values = _filled(values[:, present.any(axis=1)][:, :, present.any(axis=0)])
+    coded = region.code(points)
+    slopes = _slopes(region.offsets(coded))
+    noise, loudness = zip(*(_split_noise(table, slopes, goal.common) for table in values), strict=True)
+    own = [i for i, point in enumerate(points) if region.is_own(point)]
+    if not own:
+        return None
+    means, loud = values[:, own].mean(axis=2), np.array(loudness)[:, own]
+    kept = tuple(points[i] for i in own)
+    return Measured(kept, switches, coded[own], values.shape[2], means, loud, noise, slopes[own], survey)
+
+
+def _filled(values: Matrix) -> Matrix:
+    """A failed run counts as its point's mean plus its seed's effect, so that the means still compare."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    seeds = np.zeros((len(values), 1, values.shape[2]))
+    for _ in range(values.shape[2] + 10):
+        points = np.nanmean(values - seeds, axis=2, keepdims=True)
+        earlier, seeds = seeds, np.nanmean(values - points, axis=1, keepdims=True)
+        if np.allclose(earlier, seeds, rtol=1e-9, atol=0):
+            break
+    return np.where(missing, points + seeds, values)
+
+
+def _slopes(offsets: Matrix) -> Matrix:
+    basis, sizes, _ = np.linalg.svd(offsets - offsets.mean(axis=0), full_matrices=False)
+    # Half of the contrasts, at least, are left to measure the points' own noise.
+    return basis[:, sizes > 1e-6 * sizes.max(initial=0)][:, : (len(offsets) - 1) // 2]  # type: ignore[no-any-return]
+
+
+def _split_noise(table: Matrix, slopes: Matrix, common: bool) -> tuple[Noise, Vector]:
+    """An analysis of variance of a table with a row a point and a column a seed."""
+    points, df = len(table), table.shape[1] - 1
+    if not df:
+        return Noise(), np.zeros(points)
+    deviations = table - table.mean(axis=1, keepdims=True)
+    rounding = (ROUNDINGS * ROUNDING * np.abs(table).max()) ** 2
+    typical = np.median(deviations, axis=0) if common else np.zeros(df + 1)
+    apart = np.square(deviations - typical).sum(axis=1) / df
+    loud: Mask = apart > LOUD * np.sort(apart)[2 * points // 3] + rounding
+    deviations[loud] = typical
+    lifts = deviations.mean(axis=0) if common else typical
+    squares = float(np.square(deviations - lifts).sum()) / df
+    contrasts, tilts = max(points - int(loud.sum()) - common, 1), slopes.shape[1]
+    own = squares / contrasts
+    if common and 0 < tilts < contrasts:
+        tilted = float(np.square(slopes.T @ deviations).sum()) / df
+        own = min(own, max(squares - tilted, 0) / (contrasts - tilts))
+    parts = (float(lifts @ lifts) / df - own / points, (squares - own * contrasts) / points, own)
+    return Noise(*(part if part > rounding else 0.0 for part in parts)), np.where(loud, apart, 0.0)
+
+
+def blend(parts: Sequence[tuple[Noise, float]]) -> Noise:
+    """The mean of measures of noise, each weighted by its degrees of freedom."""
+    total = sum(df for _, df in parts) or 1
+    return Noise(
+        sum(noise.shared * df for noise, df in parts) / total,
+        sum(noise.tilt * df for noise, df in parts) / total,
+        sum(noise.own * df for noise, df in parts) / total,
+    )
+
+
+def recent_noise(blocks: Sequence[Measured], loss: int) -> Noise:
+    """The noise near the centre. A path strays far from it, so it counts only while surveys have one seed."""
+    surveyed = next((block.count > 1 for block in reversed(blocks) if block.survey), False)
+    usable = [
+        block
+        for block in blocks
+        if block.count > 1 and (block.survey or (not surveyed and len(block.points) > 1))
+    ]
+    return blend([(block.noise[loss], block.count - 1) for block in usable[-2:]])
+
+
+def noise_matrix(block: Measured, loss: int, recent: Noise) -> tuple[float, Matrix]:
+    """The covariance of a block's means: the part that they all share, and the rest."""
+    noise = blend([(block.noise[loss], block.count - 1), (recent, BORROWED_DF)])
+    points, tilts = block.slopes.shape
+    rest = np.diag(block.loudness[loss] + (noise.own if tilts else noise.blur))
+    if tilts:
+        rest += noise.tilt * points / tilts * block.slopes @ block.slopes.T
+    return noise.shared / block.count, rest / block.count
+
+
+def difference(goal: Goal, runs: Runs, point: Point, other: Point, blur: Vector) -> tuple[Vector, Vector]:
+    """Each loss at a point less that at another, over all the seeds that they share, and its standard error.
+
+    `blur` is the noise to expect, which steadies the error of a few pairs. With no pair the loss is infinite.
+    """
+    first, second = runs[point], runs[other]
+    _, i, j = np.intersect1d(first.replicates, second.replicates, assume_unique=True, return_indices=True)
+    pairs = loss_values(first, goal.losses)[:, i] - loss_values(second, goal.losses)[:, j]
+    pairs = pairs[:, ~np.isnan(pairs[0])]
+    count = pairs.shape[1]
+    if not count:
+        return np.full(len(pairs), np.inf), np.zeros(len(pairs))
+    variance = (count * pairs.var(axis=1) + BORROWED_DF * 2 * blur) / (count - 1 + BORROWED_DF)
+    return pairs.mean(axis=1), np.sqrt(variance / count)

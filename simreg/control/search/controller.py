@@ -1,0 +1,177 @@
+"""The search, round by round: survey the region, fit it, try the path, move, and end on fresh runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from simreg.control.plan import Decision, Plan
+from simreg.control.search import choice, ending, pace, reasons, rounds
+from simreg.control.search.assessment import Assessment, assess, path_points
+from simreg.control.search.blocks import Block, loss_values, measure, works
+from simreg.control.search.goal import Goal, with_response
+from simreg.control.search.region import FIRST_WIDTH, first_region
+from simreg.control.search.state import Reading, Search, Stage, Turn
+from simreg.control.search.surface import SURVEYS_KEPT
+from simreg.factors import Point
+from simreg.runs import Runs, count_runs
+
+# A search has converged when this many surveys in a row leave nothing to gain.
+QUIET_SURVEYS = 2
+# The stretch of a region that showed nothing, because it was flat or all of its points failed.
+WIDER = 2.0
+
+
+def step(goal: Goal, search: Search | None, runs: Runs) -> Plan[Search]:
+    """The next round, or the reason to stop."""
+    decisions: list[Decision] = []
+    if search is None:
+        # One run shows which output is meant, before a round is spent on a question that is not clear.
+        probe = Block((goal.start,) if goal.response is None else (), range(1, 2))
+        search = Search(first_region(goal.factors, goal.start), probe)
+        decisions.append(reasons.start(goal))
+    goal = with_response(goal, runs)
+    # Without noise, a round may need only runs that have been made.
+    while not (orders := search.block.orders(runs)):
+        search, made = _AFTER[search.stage](goal, search, runs)
+        decisions += made
+        if search.stage == "done":
+            return Plan(search, tuple(decisions), stopped="converged" if search.converged else "budget")
+    return Plan(search, tuple(decisions), orders, outlook=goal.budget)
+
+
+def _survey(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
+    if search.converged or (planned := rounds.survey(goal, search, runs)) is None:
+        return ending.wind_up(goal, search, runs, *made)
+    return planned, [*made, reasons.survey(planned, search)]
+
+
+def _measured(goal: Goal, search: Search, runs: Runs) -> Search:
+    """The search with its finished block among the evidence. It is unchanged if no point worked."""
+    block = measure(goal, search.region, search.block, runs, survey=search.stage == "survey")
+    if block is None:
+        return search
+    noisy = [noise.total > 0 or loud.any() for noise, loud in zip(block.noise, block.loudness, strict=True)]
+    return attrs.evolve(
+        search,
+        blocks=(*search.blocks[-2 * SURVEYS_KEPT :], block),
+        replicated=search.replicated or (block.count > 1 and len(search.block.points) > 1),
+        varies=search.varies or any(noisy),
+        blurred=search.blurred or block.noise[0].blur > 0 or bool(block.loudness.any()) or any(noisy[1:]),
+    )
+
+
+def _after_survey(goal: Goal, before: Search, runs: Runs) -> Turn:
+    search = _measured(goal, before, runs)
+    if search is before or not works(runs, search.centre):
+        return _retreat(goal, before, runs)
+    last, reading = search.blocks[-1], Reading(search.region, search.block, count_runs(runs))
+    search = attrs.evolve(
+        search,
+        readings=(*before.readings, reading),
+        first_change=search.first_change or float(np.ptp(last.means[0])),
+        blurred=search.blurred or choice.rivals_blurred(goal, runs, search.region, search.rivals),
+    )
+    found = assess(goal, search, runs)
+    outlook, objective = found.outlook, found.outlook.objective
+    se = float(objective.error(outlook.still[None])[0])
+    search = attrs.evolve(
+        search,
+        readings=(*before.readings, attrs.evolve(reading, estimate=goal.sign * objective.level, se=se)),
+        advice=found.advice,
+        rivals=found.contenders,
+        replicates=pace.next_replicates(outlook, found.far, last.count),
+    )
+    if found.flat and not found.challengers and search.region.can_stretch(WIDER):
+        region = search.region.moved(search.centre, WIDER)
+        return _survey(
+            goal, attrs.evolve(search, region=region, replicates=2 * last.count), runs, reasons.flat()
+        )
+    if found.advice.settled and not found.contenders:
+        return _quiet(goal, search, runs, found.gain)
+    if found.path_replicates:
+        return _try_path(goal, search, runs, found)
+    point = search.region.points(found.near[None])[0]
+    return _move(goal, search, runs, point, reasons.trusted(outlook, found.near, point))
+
+
+def _quiet(goal: Goal, search: Search, runs: Runs, gain: float, *made: Decision) -> Turn:
+    """Nothing is left to gain. Look again on new seeds, and stop if that says the same."""
+    search = attrs.evolve(search, quiet=search.quiet + 1, converged=search.quiet + 1 >= QUIET_SURVEYS)
+    return _survey(goal, search, runs, *made, reasons.quiet(goal, gain, converged=search.converged))
+
+
+def _try_path(goal: Goal, search: Search, runs: Runs, found: Assessment) -> Turn:
+    points = [p for p in dict.fromkeys(path_points(search, found)) if p not in runs or works(runs, p)]
+    if len(points) == 1:
+        return _move(
+            goal, search, runs, search.centre, reasons.trusted(found.outlook, found.near, search.centre)
+        )
+    planned = rounds.path(goal, search, runs, points, found.path_replicates)
+    if planned is None:
+        return ending.wind_up(goal, search, runs)
+    return planned, [reasons.path(found.outlook, found.far, planned.block)]
+
+
+def _after_path(goal: Goal, search: Search, runs: Runs) -> Turn:
+    assert search.advice is not None
+    region, standard = search.region, search.advice.standard
+    best = choice.winner(goal, runs, region, standard, search.block.points)
+    # The path's points are evidence for the switches that the search goes on with.
+    search = _measured(goal, attrs.evolve(search, region=region.moved(best.point)), runs)
+    reason = reasons.tried(goal, region, best, standard)
+    if region.is_own(best.point):
+        return _move(goal, attrs.evolve(search, region=region), runs, best.point, reason)
+    # The other level's optimum may lie far from this one's, and every rival is now a different point.
+    wider = region.moved(best.point, np.maximum(FIRST_WIDTH / 2 / region.widths, 1))
+    return _survey(
+        goal, attrs.evolve(search, region=wider, rivals=tuple(wider.rivals()), quiet=0), runs, reason
+    )
+
+
+def _move(goal: Goal, search: Search, runs: Runs, point: Point, *made: Decision) -> Turn:
+    """Go to a point, which may be the centre itself, and size the region for what the move has shown."""
+    assert search.advice is not None
+    region, advice = search.region, search.advice
+    length = float(np.abs(region.offsets(region.code([point]))).max(initial=0))
+    stretch = pace.after_move(advice, length, exact=search.exact)
+    search = attrs.evolve(search, region=attrs.evolve(region, logged=advice.logged).moved(point, stretch))
+    # Without noise, a path that failed would fail again, unless a smaller region can give another.
+    if search.exact and not length and (advice.settled or not region.can_stretch(pace.SHRINK)):
+        return _quiet(goal, search, runs, 0.0, *made)
+    return _survey(goal, attrs.evolve(search, quiet=0), runs, *made)
+
+
+def _retreat(goal: Goal, search: Search, runs: Runs) -> Turn:
+    """Leave a centre that fails for the best point that works: in this survey, or else in any."""
+    working = [p for p in search.block.points if works(runs, p)] or [p for p in runs if works(runs, p)]
+    point = min(working, key=lambda p: np.nanmean(loss_values(runs[p], goal.losses[:1])), default=None)
+    region = search.region.moved(point or search.centre, pace.SHRINK if working else WIDER)
+    search = attrs.evolve(
+        search, region=region, replicates=max(search.replicates, 2), quiet=0, retreated=True
+    )
+    return _survey(goal, search, runs, reasons.retreat(goal, point))
+
+
+def _after_anchor(goal: Goal, search: Search, runs: Runs) -> Turn:
+    return ending.answer(goal, _measured(goal, search, runs), runs)
+
+
+def _after_fresh(goal: Goal, search: Search, runs: Runs) -> Turn:
+    """Stop, unless the budget has grown by enough for another survey."""
+    if goal.budget > search.budget and not search.converged and rounds.survey(goal, search, runs):
+        return _survey(goal, search, runs, reasons.resumed(search.budget, goal.budget))
+    made = [] if search.stage == "done" else [reasons.stop(search)]
+    return attrs.evolve(search, stage="done"), made
+
+
+_AFTER: dict[Stage, Callable[[Goal, Search, Runs], Turn]] = {
+    "probe": _survey,
+    "survey": _after_survey,
+    "path": _after_path,
+    "anchor": _after_anchor,
+    "fresh": _after_fresh,
+    "done": _after_fresh,
+}

@@ -1,0 +1,245 @@
+"""What a search has found, wherever it stopped."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from simreg.analysis.fitting import Fitted, Settings, fit_sample
+from simreg.analysis.means import combine, point_means
+from simreg.analysis.sample import sample_of_runs
+from simreg.control.plan import Decision, History
+from simreg.control.search import reasons
+from simreg.control.search.blocks import works
+from simreg.control.search.goal import Constraint, Goal, with_response
+from simreg.control.search.layout import unit_factors
+from simreg.control.search.state import Reading, Search
+from simreg.design.estimability import is_estimable
+from simreg.factors import Integers, Point, Vector, name_point
+from simreg.runs import Runs
+from simreg.terms import interactions, main_effects, model_matrix, squares
+
+CONFIDENCE = 0.95
+
+
+@attrs.frozen
+class Mean:
+    """A mean with its 95% interval, which allows for skewed runs. `p` is two-sided, against zero."""
+
+    estimate: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    p: float = math.nan
+    runs: int = 0
+
+
+@attrs.frozen
+class Feasibility:
+    """A constrained response at the answer. `confidence` is how sure it is that its mean is in bounds."""
+
+    constraint: Constraint
+    mean: Mean
+    confidence: float
+
+    @property
+    def verdict(self) -> Literal["feasible", "unsure", "infeasible"]:
+        if self.confidence >= CONFIDENCE:
+            return "feasible"
+        return "infeasible" if self.confidence <= 1 - CONFIDENCE else "unsure"
+
+    @property
+    def met(self) -> bool:
+        """Whether the estimate lies within the bounds."""
+        return self.constraint.low <= self.mean.estimate <= self.constraint.high
+
+
+@attrs.frozen
+class Waypoint:
+    """One survey: its centre, its region's ends along each axis, and the fit's estimate at the centre."""
+
+    runs: int
+    centre: Point
+    region: dict[str, tuple[float, float]]
+    replicates: int
+    estimate: float
+    se: float
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """`change` is the response at `best` less that at the start; it is None if the two are one point.
+
+    Unless the search got as far as its `fresh` runs, the figures come from runs that may have steered it.
+    """
+
+    goal: Goal
+    history: History[Search]
+    best: Point
+    fresh: bool
+    mean: Mean
+    at_start: Mean
+    change: Mean | None
+    constraints: tuple[Feasibility, ...]
+    start_feasible: bool
+    path: tuple[Waypoint, ...]
+    decisions: tuple[Decision, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def improved(self) -> bool:
+        """Whether the answer is significantly better than the start."""
+        change = self.change
+        return change is not None and change.p < 1 - CONFIDENCE and self.goal.sign * change.estimate < 0
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the runs put every constrained mean within its bounds."""
+        return all(each.met for each in self.constraints)
+
+    @property
+    def confidence(self) -> float:
+        """How sure it is that all constraints hold at once, by Bonferroni's inequality."""
+        return float(np.maximum(1 - sum(1 - each.confidence for each in self.constraints), 0))
+
+
+def conclude(goal: Goal, history: History[Search]) -> Outcome:
+    runs, search = history.runs, history.plans[-1].state
+    goal = with_response(goal, runs)
+    response = goal.response or ""
+    best, used, fresh = _answer(history)
+    # The start needs no fresh runs to be judged fairly, but they pair with the answer's.
+    at_start = used if fresh else None
+    constraints = tuple(_feasibility(each, runs, best, used) for each in goal.constraints)
+    decisions = history.decisions
+    if history.pending:
+        decisions += (reasons.cut_short(history.stopped),)
+    return Outcome(
+        goal,
+        history,
+        best,
+        fresh,
+        _mean(runs, response, [_values(runs, response, best, used)[1]]),
+        _mean(runs, response, [_values(runs, response, goal.start, at_start)[1]]),
+        None if best == goal.start else _change(goal, runs, best, used, at_start),
+        constraints,
+        not any(_feasibility(c, runs, goal.start, None).verdict == "infeasible" for c in goal.constraints),
+        tuple(map(_waypoint, search.readings)),
+        decisions,
+        (*history.notes, *reasons.cautions(goal, search, runs, best)),
+    )
+
+
+def _answer(history: History[Search]) -> tuple[Point, Collection[int] | None, bool]:
+    """The answer, the replicates to judge it by (None for all), and whether those are the fresh ones."""
+    runs, search = history.runs, history.plans[-1].state
+
+    def enough(point: Point, replicates: Collection[int]) -> bool:
+        return point in runs and np.isin(runs[point].replicates[runs[point].ok], list(replicates)).sum() > 1
+
+    if search.stage in ("fresh", "done") and enough(search.centre, search.block.replicates):
+        return search.centre, search.block.replicates, True
+    centres = (plan.state.centre for plan in reversed(history.plans))
+    best = next((centre for centre in centres if works(runs, centre)), search.centre)
+    # The runs that made a point the centre flatter it, and later ones do not.
+    later = {n for plan in history.plans if plan.state.centre == best for n in plan.state.block.replicates}
+    return best, later if enough(best, later) else None, False
+
+
+def _values(runs: Runs, response: str, point: Point, used: Collection[int] | None) -> tuple[Integers, Vector]:
+    """The replicate numbers and values of a point's successful runs."""
+    if point not in runs or response not in runs[point].outputs:
+        return np.empty(0, dtype=np.int64), np.empty(0)
+    batch = runs[point]
+    keep = batch.ok if used is None else batch.ok & np.isin(batch.replicates, list(used))
+    return batch.replicates[keep], batch.outputs[response][keep]
+
+
+def _mean(runs: Runs, response: str, groups: Sequence[Vector]) -> Mean:
+    """The mean of one group of runs, or the first group's less the second's."""
+    counts, signs = np.array([len(group) for group in groups]), np.array([1.0, -1.0])[: len(groups)]
+    if not counts.all():
+        return Mean()
+    replicated = [b.outputs[response][b.ok] for b in runs.values() if len(b) - len(b.errors) > 1]
+    # Runs that all gave 0 or 1 may be counts of a rare event, and then their agreement proves little.
+    noisy = any(np.ptp(values) for values in replicated) or all(v[0] in (0, 1) for v in replicated)
+    if not noisy or counts.max() < 2:
+        estimate = float(signs @ [group[0] for group in groups])
+        if noisy:
+            return Mean(estimate, runs=1)
+        return Mean(estimate, estimate, estimate, float(estimate == 0), int(counts.min()))
+    points = [(float(i),) for i in range(len(groups))]
+    sample = sample_of_runs(response, unit_factors(1), points, counts, np.concatenate(groups))
+    found = combine(point_means(sample, guarded=True), signs[None])
+    estimate, half = float(found.estimate[0]), float(found.half_width(CONFIDENCE)[0])
+    return Mean(estimate, estimate - half, estimate + half, float(found.p[0]), int(counts.min()))
+
+
+def _change(
+    goal: Goal, runs: Runs, best: Point, used: Collection[int] | None, at_start: Collection[int] | None
+) -> Mean:
+    response = goal.response or ""
+    ours, here = _values(runs, response, best, used)
+    theirs, there = _values(runs, response, goal.start, at_start)
+    _, i, j = np.intersect1d(ours, theirs, return_indices=True)
+    return _mean(runs, response, [here[i] - there[j]] if goal.common and len(i) > 1 else [here, there])
+
+
+def _feasibility(
+    constraint: Constraint, runs: Runs, point: Point, used: Collection[int] | None
+) -> Feasibility:
+    values = _values(runs, constraint.response, point, used)[1]
+    mean, doubt = _mean(runs, constraint.response, [values]), 0.0
+    for sign, bound in ((1, constraint.low), (-1, constraint.high)):
+        if math.isfinite(bound):
+            spare = _mean(runs, constraint.response, [sign * (values - bound)])
+            beyond = 0.0 if spare.low == spare.high else spare.p / 2
+            doubt += beyond if spare.estimate >= 0 else 1 - beyond
+    return Feasibility(constraint, mean, float(np.maximum(1 - doubt, 0)))
+
+
+def _waypoint(reading: Reading) -> Waypoint:
+    region = reading.region
+    ends = region.points(np.clip(np.outer([-1, 1], np.ones(len(region.axes))), *region.bounds))
+    low, high = (name_point(region.factors, end) for end in ends)
+    spans = {name: (low[name], high[name]) for name in (region.factors[j].name for j in region.axes)}
+    count = len(reading.block.replicates)
+    return Waypoint(reading.runs, region.centre, spans, count, reading.estimate, reading.se)  # type: ignore[arg-type]
+
+
+def local_fit(outcome: Outcome) -> Fitted | None:
+    """An ordinary metamodel of the last survey, over the axes and their ranges in it, if there is one."""
+    runs, response = outcome.history.runs, outcome.goal.response or ""
+    readings = outcome.history.plans[-1].state.readings
+    if not readings or not readings[-1].region.axes:
+        return None
+    region, block = readings[-1].region, readings[-1].block
+    found = {
+        tuple(point[j] for j in region.axes): values
+        for point in block.points
+        if region.switches(point) == region.switches(outcome.best)
+        and len((values := _values(runs, response, point, block.replicates))[0]) == len(block.replicates)
+    }
+    columns = [sorted(set(column)) for column in zip(*found, strict=True)]
+    if not columns or min(map(len, columns)) < 2:
+        return None
+    factors = tuple(
+        attrs.evolve(own, levels=column) if own.levels else attrs.evolve(own, low=column[0], high=column[-1])
+        for own, column in zip((region.factors[j] for j in region.axes), columns, strict=True)
+    )
+    replicates, values = map(np.concatenate, zip(*found.values(), strict=True))
+    counts, common = (
+        np.full(len(found), len(block.replicates)),
+        outcome.goal.common and len(block.replicates) > 1,
+    )
+    sample = sample_of_runs(
+        response, factors, list(found), counts, values, replicates=replicates, common=common
+    )
+    plane = main_effects(factors)
+    for terms in (plane + interactions(factors) + squares(factors), plane + squares(factors), plane):
+        if is_estimable(model_matrix(factors, terms, sample.coded)):
+            return fit_sample(sample, terms, Settings())
+    return None

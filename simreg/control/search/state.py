@@ -1,0 +1,89 @@
+"""What a search remembers between rounds."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal, TypeAlias
+
+import attrs
+
+from simreg.control.plan import Decision
+from simreg.control.search.blocks import Block, Measured
+from simreg.control.search.choice import Standard
+from simreg.control.search.region import Change, Region
+from simreg.factors import Point, Vector
+
+Stage: TypeAlias = Literal["probe", "survey", "path", "anchor", "fresh", "done"]
+
+
+@attrs.frozen(eq=False)
+class Reading:
+    """One survey, with the runs so far and the fit's estimate of the response at its centre."""
+
+    region: Region
+    block: Block
+    runs: int
+    estimate: float = math.nan
+    se: float = math.nan
+
+
+@attrs.frozen(eq=False)
+class Advice:
+    """What the last fit leaves for the rounds after it.
+
+    The path is judged by the `standard`. The fit asks for a `stretch` of the whole region, times `balance`
+    for each axis, on the log scale or not. It is `settled` if no step along the axes is worth more runs.
+    """
+
+    standard: Standard
+    stretch: float
+    balance: Vector
+    logged: bool
+    settled: bool
+
+
+@attrs.frozen(eq=False)
+class Search:
+    """`block` holds the runs of the `stage` that is under way, and `blocks` the latest finished ones."""
+
+    region: Region
+    block: Block
+    stage: Stage = "probe"
+    blocks: tuple[Measured, ...] = ()
+    readings: tuple[Reading, ...] = ()
+    advice: Advice | None = None
+    replicates: int = 1
+    """For each point of the next survey."""
+    rivals: tuple[Change, ...] = ()
+    """The switches to try in it."""
+    retreated: bool = False
+    """Whether the last survey's centre failed."""
+    replicated: bool = False
+    varies: bool = False
+    """Whether any two replicates have differed."""
+    blurred: bool = False
+    """Whether a comparison, or a constrained response, has shown noise that a common seed does not cancel."""
+    first_change: float = 0.0
+    """The range of the response in the first survey that had any."""
+    quiet: int = 0
+    """The surveys in a row that left nothing to gain."""
+    converged: bool = False
+    budget: int = 0
+    """The budget under which the search ended."""
+
+    @property
+    def centre(self) -> Point:
+        return self.region.centre
+
+    @property
+    def exact(self) -> bool:
+        """Whether one seed is enough to compare points."""
+        return self.replicated and not self.blurred
+
+    @property
+    def noiseless(self) -> bool:
+        return self.replicated and not self.varies
+
+
+Turn: TypeAlias = tuple[Search, list[Decision]]
+"""The search with its next round, and the decisions that led there."""
