@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import itertools
 import math
 import os
@@ -23,6 +24,9 @@ from simreg.errors import SimregError, listing
 
 # A scheduler that is up answers at once, and Dask's own 30 seconds feel like a hang.
 DASK_PATIENCE = 10
+# Printing an answer needs these, and they take over a second to import. After Ctrl-C that is too long.
+_FOR_TEXT = ("simreg.api.result",)
+_FOR_JSON = (*_FOR_TEXT, "scipy.stats")
 
 
 @attrs.frozen
@@ -88,7 +92,10 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
     with _limits(request, question) as limits:
 
         def prepare(path: Path | None) -> Callable[[], Ending]:
-            return _KINDS[request.kind](request.simulation, {**question, "store": path}, limits)
+            conduct = _KINDS[request.kind](request.simulation, {**question, "store": path}, limits)
+            for module in _FOR_JSON if as_json else _FOR_TEXT:
+                importlib.import_module(module)
+            return conduct
 
         if store is True:
             ending = _conduct_in_default_store(prepare, placed(Path()), request.name)

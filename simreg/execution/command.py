@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from simreg.errors import SimregError, check_choice, listing, suggestion
-from simreg.execution.command_files import bring, find_program, named_paths, relocate
+from simreg.execution.command_files import bring, find_program, missed_inputs, named_paths, relocate
 from simreg.execution.command_output import ROW_RULES, Outputs, read_outputs
 from simreg.execution.command_process import Finished, decode, run_program, scratch_folder
 from simreg.execution.command_text import fill, placeholders, split_line
@@ -168,7 +168,9 @@ class Command:
                     "check its first line or put its interpreter in front."
                 ) from None
             if finished.code != 0:
-                raise _failure(finished.ending, arguments, finished)
+                missed = missed_inputs(finished.stderr[-KEPT_CHARACTERS:], self.folder, scratch)
+                hint = f". It runs in a scratch folder, so list {listing(missed)} in `inputs` (--input)"
+                raise _failure(finished.ending + (hint if missed else ""), arguments, finished)
             outputs = self._read(scratch, arguments, finished)
         return outputs[SOLE_RESPONSE] if list(outputs) == [SOLE_RESPONSE] else outputs
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 from collections.abc import Collection
 from pathlib import Path
@@ -73,3 +74,9 @@ def relocate(argument: str, folder: Path, scratch: Path, own: Collection[str]) -
             bring(folder / path, scratch / path)
             moved.append(path)
     return argument.removesuffix(os.pathsep.join(paths)) + os.pathsep.join(moved)
+
+
+def missed_inputs(complaint: str, folder: Path, scratch: Path) -> list[str]:
+    """The files that a failed program mentions, which its user has and its scratch folder lacks."""
+    words = dict.fromkeys(word.rstrip(".") for word in re.findall(r"[\w./\\-]+", complaint))
+    return [word for word in words if os.path.isfile(folder / word) and not os.path.exists(scratch / word)]

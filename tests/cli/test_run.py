@@ -166,3 +166,13 @@ def test_json_and_the_runs_survive_prints_a_crash_and_ctrl_c(write):
     assert result["runs"] == len(simreg.load("wild.db").runs) >= 5
     assert "from Python" in err
     assert "the same command goes on" in err
+
+
+def test_dask_gives_the_same_answer(shell):
+    distributed = pytest.importorskip("distributed")
+    options = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
+        line = RUN.replace("--inline", f"--dask {cluster.scheduler_address}")
+        done = shell(f"{line} --no-store --json")
+        assert cluster.scheduler.n_tasks > 0
+    assert done.json == shell(f"{RUN} --no-store --json").json

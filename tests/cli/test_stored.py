@@ -82,3 +82,12 @@ def test_what_is_no_store_is_refused_and_left_alone(shell, line, path):
     assert failed.code == 1
     assert path in failed.json["error"]
     assert [file.name for file in Path().iterdir()] == ["plane.py"]
+
+
+def test_report_writes_a_page_beside_the_store_without_the_model(shell, runs):
+    Path("flaky.py").unlink()
+    report = shell("report flaky.db --json").json
+    assert Path(report["report"]).samefile("flaky.html")
+    assert report["runs"] == len(runs)
+    assert "stock fell below zero" in Path("flaky.html").read_text(encoding="utf-8")
+    assert "is the store" in shell("report flaky.db -o flaky.db").err

@@ -111,6 +111,12 @@ def test_a_failure_keeps_its_exit_code_and_standard_error():
         program("print('all done')")()
 
 
+def test_a_file_that_the_program_misses_is_named():
+    write("demand.csv", "1")
+    with pytest.raises(ProgramError, match=r"so list demand\.csv in `inputs`"):
+        program("open('demand.csv')")()
+
+
 def test_a_long_log_neither_blocks_nor_hides_the_result():
     assert (
         program("for f in sys.stderr, sys.stdout: print(('x' * 999 + '\\n') * 3000, file=f)\nprint(7)")() == 7
