@@ -50,7 +50,7 @@ class Driver(Generic[State]):
     def __init__(self, study: Study, controller: Controller[State]) -> None:
         self.study = study
         self._standing = (Standing if study.store is None else StoredStanding)(study, controller)
-        self._rules = OutputRules(study.factors, study.needed, study.only_needed)
+        self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)
 
     def run(
         self,
@@ -124,9 +124,9 @@ class Driver(Generic[State]):
     def _seed_check(self) -> list[Task]:
         """Once a study, its first successful run is made again, in a round so that no worker waits."""
         ledger = self._standing.ledger
-        if ledger.repeats or not ledger.working:
+        if ledger.repeats or not ledger.has_success:
             return []
-        batch = next(batch for batch in ledger.runs().values() if batch.point in ledger.working)
+        batch = next(batch for batch in ledger.runs().values() if ledger.works_at(batch.point))
         row = batch.ok.argmax()
         return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
 

@@ -35,7 +35,7 @@ class Standing(Generic[State]):
     @contextmanager
     def running(self) -> Iterator[None]:
         """Around one call of `run`."""
-        if self.ledger.count and not self.ledger.working:
+        if self.ledger.count and not self.ledger.has_success:
             # Nothing but failures: whatever was wrong has probably been mended.
             self.start_afresh()
         self.stopped, self.asked, started = "interrupted", set(), perf_counter()
@@ -70,12 +70,16 @@ class Standing(Generic[State]):
         runs = self.ledger.runs()
         pending = self.rounds.advance(runs)
         plans = tuple(self.rounds.plans)
+        warned = [
+            f"In {count:,} of {self.ledger.count:,} runs, the subruns of {warning}"
+            for warning, count in sorted(self.ledger.warnings.items())
+        ]
         return History(
             plans,
             runs,
             stopped=self.stopped if pending else plans[-1].stopped or self.stopped,
             pending=pending,
-            notes=tuple(repeat_notes(self.study.factors, self.ledger)),
+            notes=(*repeat_notes(self.study.factors, self.ledger), *warned),
             repeats=len(self.ledger.repeats),
             seconds=self.seconds,
         )

@@ -85,7 +85,7 @@ class StoredStanding(Standing[State]):
         try:
             check_same_study(self.study, self._question, stored, self.path)
         except OtherStudyError:
-            if stored.ledger.working:
+            if stored.ledger.has_success:
                 raise
             self.start_afresh()
         else:
@@ -155,7 +155,7 @@ class StoredStanding(Standing[State]):
         simulation, fixed = self.study.simulation, self.study.fixed
         assert simulation is not None
         with self._writing(RUN_PATIENCE):
-            if not self.ledger.working and not self._unsaved:
+            if not self.ledger.has_success and not self._unsaved:
                 self.start_afresh()
             model, accepted = self._follow_model(fingerprint(simulation, fixed))
             self._begin({"model": attrs.asdict(model), "origin": origin(simulation), "accepted": accepted})

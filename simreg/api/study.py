@@ -23,7 +23,8 @@ class Study:
     the question, in plain JSON, and `adjustable` its keys that may differ when a store is resumed. Every run
     must give the `needed` outputs; with `only_needed` the others are merely recorded, and may be NaN or
     absent. `known` gives constants of a point, which join its runs' outputs. `accept_change` lets a store go
-    on with a model whose source has changed.
+    on with a model whose source has changed. `check_outputs` gets the output names of the first successful
+    run, and may refuse them.
     """
 
     kind: str
@@ -39,6 +40,7 @@ class Study:
     store: str | os.PathLike[str] | None = None
     only_needed: bool = False
     accept_change: bool = False
+    check_outputs: Callable[[list[str]], object] | None = None
 
 
 def read_study(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
 
 import attrs
@@ -19,8 +19,9 @@ from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE
 # A model is broken if this many first runs all fail. They lie at different points, so a failing corner or
 # side does not do it, and a model that fails one run in five does it once in 3,000 studies.
 FIRST_RUNS = 5
-# This many failures at points that can succeed, in a row or as half of their runs, are not bad luck.
+# This many failures at points that can succeed, in a row or as this share of their runs, are not bad luck.
 MANY_FAILURES = 20
+FAILING_SHARE = 0.4
 # A search may spend a round or two where the model never works, but not this many runs in a row.
 LONGEST_STREAK = 100
 # Sums taken in another order, by threads or another processor, differ by less than this share.
@@ -38,6 +39,7 @@ class OutputRules:
     factors: Factors
     needed: tuple[str, ...]
     only_needed: bool
+    check_first: Callable[[list[str]], object] | None
 
     def judge(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
         """The outcome, or a failure in its place. `names` are the outputs of earlier runs, if any succeeded.
@@ -53,6 +55,8 @@ class OutputRules:
             if not names:
                 raise SimregError(problem)
             return failure(problem, outcome.seconds)
+        if not names and self.check_first:
+            self.check_first(list(outputs))
         if not math.isfinite(sum(outputs.values())):
             for name in self.needed if self.only_needed else outputs:
                 if not math.isfinite(value := outputs[name]):
@@ -107,7 +111,7 @@ class FailureWatch:
 
     def expect(self, tasks: Iterable[Task]) -> None:
         """Note the first runs in the order of the round: failures often come back sooner than successes."""
-        if not self._ledger.working:
+        if not self._ledger.has_success:
             self._first = dict.fromkeys(islice(tasks, FIRST_RUNS))
 
     def see(self, task: Task, error: str | None) -> None:
@@ -117,7 +121,7 @@ class FailureWatch:
             return
         self._failures[task[0]] += 1
         self._streak.append(task[0])
-        if not self._ledger.working:
+        if not self._ledger.has_success:
             self._check_first_runs(task, error)
         elif reason := self._too_many():
             raise SimregError(
@@ -136,15 +140,15 @@ class FailureWatch:
                 )
 
     def _too_many(self) -> str | None:
-        working = self._ledger.working
-        lapsed = [point for point in self._streak if point in working]
+        lapsed = [point for point in self._streak if self._ledger.works_at(point)]
         if len(self._streak) >= LONGEST_STREAK or len(lapsed) >= MANY_FAILURES:
             if len(set(self._streak)) > 1:
                 return f"the last {len(self._streak)} runs all failed"
             del self._streak[0]
         # The worst point is left out, so that one corner that seldom works cannot stop the rest.
-        counts = sorted(count for point, count in self._failures.items() if point in working)
-        if sum(counts) >= MANY_FAILURES and 2 * sum(counts[:-1]) >= self._successes + sum(counts[:-1]) / 2:
+        counts = sorted(count for point, count in self._failures.items() if self._ledger.works_at(point))
+        elsewhere = sum(counts[:-1])
+        if sum(counts) >= MANY_FAILURES and elsewhere >= FAILING_SHARE * (elsewhere + self._successes):
             failed = self._failures.total()
             return f"{failed:,} of {failed + self._successes:,} runs failed, at {len(self._failures)} points"
         return None

@@ -1,8 +1,9 @@
-"""Every finished run of a study, gathered in columns as it comes in."""
+"""Every finished run of a study, gathered by point as it comes in."""
 
 from __future__ import annotations
 
-import math
+from array import array
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 import attrs
@@ -13,8 +14,8 @@ from simreg.execution.simulation import Task
 from simreg.factors import Point, Vector
 from simreg.runs import Batch, Runs, join_batches
 
-# Loose runs are Python objects, at twenty times the size of their columns, so only this many are held.
-MOST_LOOSE = 20_000
+# A run's row starts with its replicate number, its seed and its seconds. Its outputs follow.
+_LEADING = 3
 
 
 @attrs.frozen
@@ -25,6 +26,41 @@ class Repeat:
     outcome: Outcome
 
 
+class _Page:
+    """The runs at one point, as rows of bare numbers under the names of their outputs.
+
+    An object for each run would take twenty times the memory, and keep the garbage collector busy.
+    """
+
+    def __init__(self) -> None:
+        self.rows: dict[tuple[str, ...], array[float]] = defaultdict(lambda: array("d"))
+        self.errors: dict[int, str] = {}
+        self.subruns: dict[str, dict[int, Vector]] = defaultdict(dict)
+        self.batch: Batch | None = None
+
+    def gather(self, point: Point, names: tuple[str, ...], known: Mapping[str, float]) -> Batch:
+        """Every batch has all the outputs `names`, even if each of its runs failed."""
+        if self.batch is None or tuple(self.batch.outputs)[: len(names)] != names:
+            batch = join_batches([self._part(point, given, known) for given in self.rows])
+            blank = {name: np.full(len(batch), np.nan) for name in (*names, *known)}
+            self.batch = attrs.evolve(
+                batch,
+                outputs={**blank, **batch.outputs},
+                errors=dict(sorted(self.errors.items())),
+                subruns={name: dict(sorted(parts.items())) for name, parts in self.subruns.items()},
+            )
+        return self.batch
+
+    def _part(self, point: Point, given: tuple[str, ...], known: Mapping[str, float]) -> Batch:
+        table = np.array(self.rows[given]).reshape(-1, _LEADING + len(given))
+        order = table[:, 0].argsort(kind="stable")
+        replicates, seeds, seconds, *columns = (column[order] for column in table.T)
+        outputs = dict(zip(given, columns, strict=True))
+        if given:
+            outputs |= {name: np.full(len(table), value) for name, value in known.items()}
+        return Batch(point, replicates.astype(np.int64), seeds.astype(np.int64), outputs, seconds)
+
+
 class Ledger:
     """The runs at each point, whatever order they finish in. Points keep the order of their entry."""
 
@@ -33,81 +69,50 @@ class Ledger:
         self.names: tuple[str, ...] = ()
         """The simulation's outputs, as its first successful run gave them."""
         self.known: dict[Point, Mapping[str, float]] = {}
-        self.working: set[Point] = set()
-        """The points with a successful run."""
         self.repeats: list[Repeat] = []
-        self._packed: dict[Point, list[Batch]] = {}
-        self._loose: list[tuple[Task, Outcome]] = []
+        self.warnings: Counter[str] = Counter()
+        self._pages: dict[Point, _Page] = {}
 
     @property
     def spent(self) -> int:
         return self.count + len(self.repeats)
 
+    @property
+    def has_success(self) -> bool:
+        return bool(self.names)
+
+    def works_at(self, point: Point) -> bool:
+        """Whether a run has succeeded there."""
+        return any(self._pages[point].rows)
+
     def enter(self, point: Point, known: Mapping[str, float]) -> None:
         """Make room for a point. Its `known` constants join the outputs of each of its runs."""
+        self._pages.setdefault(point, _Page())
         self.known.setdefault(point, known)
 
     def add(self, task: Task, outcome: Outcome) -> None:
-        self._loose.append((task, outcome))
-        self.count += 1
-        if outcome.error is None:
-            self.working.add(task[0])
-            self.names = self.names or tuple(outcome.outputs)
-        else:
+        point, replicate, seed = task
+        outputs, seconds, subruns, error, _, warnings = outcome
+        page, names = self._pages[point], tuple(outputs)
+        page.batch = None
+        if error is not None:
+            page.errors[replicate] = error
             self.failed += 1
-        if len(self._loose) >= MOST_LOOSE:
-            self._pack()
+        if subruns:
+            self.warnings.update(warnings)
+            for name, values in subruns.items():
+                page.subruns[name][replicate] = values
+        # One call adds the whole row, so Ctrl-C cannot leave half of one.
+        page.rows[names].fromlist([replicate, seed, seconds, *outputs.values()])
+        self.count += 1
+        self.names = self.names or names
 
     def runs(self) -> Runs:
-        self._pack()
-        for point, batches in self._packed.items():
-            self._packed[point] = [self._with_all_outputs(join_batches(batches))]
-        runs = {point: self._packed[point][0] for point in self.known if point in self._packed}
+        runs = {
+            point: page.gather(point, self.names, self.known[point])
+            for point, page in self._pages.items()
+            if any(page.rows.values())
+        }
+        # A Ctrl-C may have come between adding a run and counting it.
         self.count = sum(map(len, runs.values()))
         return runs
-
-    def _pack(self) -> None:
-        if not self._loose:
-            return
-        by_point: dict[Point, list[tuple[Task, Outcome]]] = {}
-        for run in self._loose:
-            by_point.setdefault(run[0][0], []).append(run)
-        packed = {p: [*self._packed.get(p, ()), self._batch(p, runs)] for p, runs in by_point.items()}
-        # One statement with no call in it, so that Ctrl-C can neither lose these runs nor count them twice.
-        self._packed, self._loose = self._packed | packed, []
-
-    def _batch(self, point: Point, runs: list[tuple[Task, Outcome]]) -> Batch:
-        runs.sort(key=lambda run: run[0][1])
-        tasks, outcomes = zip(*runs, strict=True)
-        _, replicates, seeds = zip(*tasks, strict=True)
-        outputs, seconds, parts, errors, _ = zip(*outcomes, strict=True)
-        names = dict.fromkeys(self.names)
-        for given in outputs:
-            if given.keys() != names.keys():
-                names.update(dict.fromkeys(given))
-        columns = {
-            name: np.array([given.get(name, math.nan) for given in outputs], dtype=float) for name in names
-        }
-        for name, value in self.known[point].items():
-            columns[name] = np.array([value if error is None else math.nan for error in errors], dtype=float)
-        subruns: dict[str, dict[int, Vector]] = {}
-        for replicate, series in zip(replicates, parts, strict=True):
-            if series:
-                for name, values in series.items():
-                    subruns.setdefault(name, {})[replicate] = values
-        return Batch(
-            point,
-            np.array(replicates, dtype=np.int64),
-            np.array(seeds, dtype=np.int64),
-            columns,
-            np.array(seconds, dtype=float),
-            {number: error for number, error in zip(replicates, errors, strict=True) if error is not None},
-            subruns,
-        )
-
-    def _with_all_outputs(self, batch: Batch) -> Batch:
-        """Runs that failed before any had succeeded were packed without knowing the outputs' names."""
-        if tuple(batch.outputs)[: len(self.names)] == self.names:
-            return batch
-        blank = {name: np.full(len(batch), np.nan) for name in self.names}
-        return attrs.evolve(batch, outputs={**blank, **batch.outputs})

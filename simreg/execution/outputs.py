@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     """What came of one run. A tuple, because one is made for every run, and sent between processes.
 
     `misshapen` marks an error in what was returned, which no other seed or point is likely to mend.
+    `warnings` are those that `simreg.subruns` attached to an output, which a worker could show to nobody.
     """
 
     outputs: dict[str, float]
@@ -32,6 +33,7 @@ class Outcome(NamedTuple):
     subruns: dict[str, Vector] | None = None
     error: str | None = None
     misshapen: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def failure(error: str, seconds: float, *, misshapen: bool = False) -> Outcome:
@@ -47,15 +49,19 @@ def read_outcome(returned: Any, seconds: float) -> Outcome:
         return failure(f"The simulation returned None. {_ADVICE}", seconds)
     outputs: dict[str, float] = {}
     subruns: dict[str, Vector] = {}
+    warnings: list[str] = []
     try:
         for name, given in _by_name(returned).items():
             value = float(given) if type(given) in _FLOATS else _read_value(name, given)
             if not isinstance(value, float):
                 subruns[name], value = value, float(value.mean())
+                warnings += [
+                    f"{name!r} gave a warning. {warning}" for warning in getattr(given, "warnings", ())
+                ]
             outputs[name] = value
     except SimregError as error:
         return failure(str(error), seconds, misshapen=True)
-    return Outcome(outputs, seconds, subruns or None)
+    return Outcome(outputs, seconds, subruns or None, None, False, tuple(warnings))
 
 
 def _by_name(returned: Any) -> Mapping[str, Any]:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 import functools
 import io
+import linecache
+import marshal
 import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, TypeAlias
 
 import cloudpickle
@@ -29,7 +31,17 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callabl
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Also gathers the source lines of the code that it packs, for tracebacks made elsewhere."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.sources: dict[str, list[str]] = {}
+
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            # cloudpickle would leave out the name of its file.
+            self.sources[value.co_filename] = linecache.getlines(value.co_filename)
+            return marshal.loads, (marshal.dumps(value),)
         # A cached function pickles by name, and a worker has no script or notebook to look that up in.
         if isinstance(value, _CACHED) and is_own_module(sys.modules.get(value.__module__)):
             return _cached, (value.__wrapped__, value.cache_parameters())
@@ -78,7 +90,9 @@ def pack(model: Model) -> Parcel:
     for way in (_loose_modules_by_value, contextlib.nullcontext):
         try:
             with way(), io.BytesIO() as file:
-                _Pickler(file).dump(model)
+                pickler = _Pickler(file)
+                pickler.dump(model)
+                pickle.dump(pickler.sources, file)
                 pickles.append(file.getvalue())
         except Exception as error:
             problem = error
@@ -93,12 +107,15 @@ def pack(model: Model) -> Parcel:
 def unpack(parcel: Parcel) -> Model:
     problems = []
     for pickled in parcel:
+        file = io.BytesIO(pickled)
         try:
-            model: Model = pickle.loads(pickled)
+            model: Model = pickle.load(file)
         except (Exception, SystemExit) as error:
             problems.append(users_traceback(error))
         else:
+            for path, lines in pickle.load(file).items():
+                linecache.cache[path] = sum(map(len, lines)), None, lines, path
             return model
     raise SimregError(
-        f"A worker could not load the simulation. It needs the packages that are here.\n\n{problems[0]}"
+        f"A worker could not load the simulation. It needs this Python and its packages.\n\n{problems[0]}"
     )

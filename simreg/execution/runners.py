@@ -7,9 +7,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from simreg.execution.backlog import LARGEST_CHUNK, Backlog, Runner
+from simreg.execution.backlog import Backlog, Runner
 from simreg.execution.generators import global_generators_kept
 from simreg.execution.simulation import Deliver, Model
+
+# Enough runs to hash their seeds together cheaply, and too few to outlive a collection of garbage.
+INLINE_CHUNK = 500
 
 
 @contextmanager
@@ -32,7 +35,7 @@ def open_runner(model: Model, workers: int, executor: Any, timeout: float | None
 
 
 def _run_here(model: Model, backlog: Backlog, deliver: Deliver) -> None:
-    while chunk := backlog.take(LARGEST_CHUNK):
+    while chunk := backlog.take(INLINE_CHUNK):
         for task, outcome in zip(chunk, model.run_each(chunk), strict=True):
             deliver(task, outcome)
             if backlog.expired:

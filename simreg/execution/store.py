@@ -28,8 +28,9 @@ from simreg.runs import Run
 COMMIT_SECONDS = 0.05
 # Rows go in this many to a statement: within SQLite's oldest limit of 999 values, and with few hand-overs
 # of the interpreter's lock, each of which costs 5 ms while a model computes.
-ROWS_A_STATEMENT = 128
-_COLUMNS = "point, replicate, seed, seconds, outputs, subruns, error"
+ROWS_A_STATEMENT = 120
+_USUAL_COLUMNS = "point, replicate, seed, seconds, outputs"
+_COLUMNS = f"{_USUAL_COLUMNS}, subruns, error, warnings"
 _TABLES = ("study", "settings", "runs", "repeats", "points", "decisions")
 
 Change: TypeAlias = tuple[int, Mapping[str, Any]]
@@ -65,7 +66,7 @@ def read_mark(connection: sqlite3.Connection) -> tuple[Any, ...]:
 
 
 def read_outcome_row(
-    seconds: float | None, outputs: str | None, subruns: str | None, error: str | None
+    seconds: float | None, outputs: str | None, subruns: str | None, error: str | None, warnings: str | None
 ) -> Outcome:
     values = {} if error is not None else json.loads(outputs or "")
     if None in values.values():
@@ -73,7 +74,8 @@ def read_outcome_row(
     parts = (
         {name: np.array(part, dtype=float) for name, part in json.loads(subruns).items()} if subruns else None
     )
-    return Outcome(values, math.nan if seconds is None else seconds, parts, error)
+    doubts = tuple(json.loads(warnings)) if warnings else ()
+    return Outcome(values, math.nan if seconds is None else seconds, parts, error, False, doubts)
 
 
 def read_numbered_run(connection: sqlite3.Connection, number: int) -> tuple[Run, Outcome]:
@@ -103,7 +105,6 @@ def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
         for run in runs("runs"):
             ledger.add(*run)
         ledger.repeats += [Repeat(*run) for run in runs("repeats")]
-        ledger.runs()  # Packing them shows up a value that is no number.
         settings = connection.execute("SELECT first_round, settings FROM settings ORDER BY id")
         changes: list[Change] = [(first, json.loads(text)) for first, text in settings]
         stopped, seconds = connection.execute("SELECT stopped, seconds FROM status").fetchone()
@@ -129,6 +130,11 @@ def _outputs_json(outputs: dict[str, float]) -> str | None:
     return _outputs_template(tuple(outputs)) % values if values else None
 
 
+def _rare_values(outcome: Outcome) -> tuple[str | None, ...]:
+    subruns = _numbers_json(outcome.subruns) if outcome.subruns else None
+    return subruns, outcome.error, json.dumps(outcome.warnings) if outcome.warnings else None
+
+
 class Writer:
     """Writes to an open store. A slow run is committed at once, and fast ones together.
 
@@ -149,6 +155,7 @@ class Writer:
     def transaction(self, *, flushed: bool = False) -> Iterator[None]:
         """All of what is written inside, or nothing. It outlasts a kill and, if `flushed`, a power cut."""
         with self._lock, plain_errors(self._path), self.connection:
+            self.connection.rollback()  # In case Ctrl-C left one open.
             self.connection.execute(f"PRAGMA synchronous = {'FULL' if flushed else 'NORMAL'}")
             self.connection.execute("BEGIN IMMEDIATE")
             yield
@@ -164,12 +171,15 @@ class Writer:
         def commit_when_due() -> None:
             # The caller's own commit comes first, and meets any error again where it can be raised.
             while not done.wait(COMMIT_SECONDS / 4):
-                if self.waiting and time.monotonic() > self._due + COMMIT_SECONDS / 4:
+                overdue = self.waiting and time.monotonic() > self._due + COMMIT_SECONDS / 4
+                if overdue and self._lock.acquire(blocking=False):
                     try:
                         self.commit()
                     except SimregError:
                         self._due = -math.inf
                         return
+                    finally:
+                        self._lock.release()
 
         self._clock = time.monotonic()
         thread = threading.Thread(target=commit_when_due, name="simreg store", daemon=True)
@@ -233,11 +243,21 @@ class Writer:
     def _insert(self, table: str, runs: Sequence[tuple[Task, Outcome]]) -> None:
         for start in range(0, len(runs), ROWS_A_STATEMENT):
             part = runs[start : start + ROWS_A_STATEMENT]
+            # Most runs need only the first columns, and a NULL costs more to pass than a number does.
+            wide = any(outcome.subruns or outcome.error is not None for _, outcome in part)
             values: list[Any] = []
-            for (point, replicate, seed), (outputs, seconds, subruns, error, _) in part:
-                series = subruns and _numbers_json(subruns)
-                values += self._points[point], replicate, seed, seconds, _outputs_json(outputs), series, error
-            rows = ",".join(["(?,?,?,?,?,?,?)"] * len(part))
+            for (point, replicate, seed), outcome in part:
+                values += (
+                    self._points[point],
+                    replicate,
+                    seed,
+                    outcome.seconds,
+                    _outputs_json(outcome.outputs),
+                )
+                if wide:
+                    values += _rare_values(outcome)
+            columns = _COLUMNS if wide else _USUAL_COLUMNS
+            rows = ",".join([f"({','.join('?' * (len(values) // len(part)))})"] * len(part))
             # A Ctrl-C just after a commit leaves its runs waiting, so they may come again.
-            self.connection.execute(f"INSERT OR IGNORE INTO {table} ({_COLUMNS}) VALUES {rows}", values)
+            self.connection.execute(f"INSERT OR IGNORE INTO {table} ({columns}) VALUES {rows}", values)
         self.connection.execute("UPDATE status SET last_run_at = ?", [time.time()])

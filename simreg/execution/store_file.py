@@ -22,6 +22,7 @@ _RUN_COLUMNS = """
     outputs TEXT,
     subruns TEXT,
     error TEXT,
+    warnings TEXT,
     UNIQUE (point, replicate)
 """
 SCHEMA = f"""

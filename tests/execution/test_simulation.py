@@ -162,6 +162,14 @@ def test_a_missing_needed_output_suggests_the_near_name(drive):
         drive(lambda a, b: {"wait": a}, evolve={"needed": ("wiat",)}).run()
 
 
+def test_a_study_may_refuse_the_first_runs_outputs(drive):
+    def refuse(names):
+        raise SimregError(f"Choose from {names}.")
+
+    with pytest.raises(SimregError, match=r"Choose from \['wait', 'cost'\]"):
+        drive(lambda a, b: {"wait": a, "cost": b}, evolve={"check_outputs": refuse}).run()
+
+
 def queue(arrival, service, rng, servers=1): ...
 
 

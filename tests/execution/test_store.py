@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from simreg import SimregError
+from simreg import SimregError, subruns
 from simreg.api import stored_standing
 from simreg.api.driver import (
     NotAStoreError,
@@ -192,6 +192,16 @@ def test_a_spare_nan_is_stored_as_null(drive, essence, store):
     history = drive(lambda a, b: {"wait": a, "spare": math.nan}, **options).run()
     assert sql(store, "SELECT outputs FROM runs LIMIT 1") == [('{"wait":0.0,"spare":null}',)]
     assert essence(drive(None, **options).history()) == essence(history)
+
+
+@pytest.mark.filterwarnings("ignore::simreg.SimregWarning")
+def test_warnings_about_subruns_are_counted_and_kept(drive, store):
+    def model(a, b, rng):
+        return subruns(rng.normal(size=2000) + (a == b == 1) * np.linspace(0, 50, 2000), warmup=0)
+
+    notes = drive(model, store=store).run().notes
+    assert notes[0].startswith("In 4 of 20 runs, the subruns of 'y' gave a warning.")
+    assert drive(None, store=store).history().notes == notes
 
 
 def overwrite_a_page(store):

@@ -29,6 +29,8 @@ def test_workers_give_what_one_process_gives(drive, essence, capfd):
 
     def model(a, b, rng, streams, jobs):
         print("chatter")
+        if rng.random() < 0.02:
+            raise ValueError("unlucky")
         return {
             "cost": slope * square(a) + rng.normal() + random.random() + jobs.pop(),
             "part": streams["x"].random(3),
@@ -37,7 +39,13 @@ def test_workers_give_what_one_process_gives(drive, essence, capfd):
     options = {"most": 64, "fixed": {"jobs": [1]}}
     parallel = drive(model, **options).run(workers=2, budget=250)
     assert capfd.readouterr().err.count("chatter") == 250
-    assert essence(parallel) == essence(drive(model, **options).run(budget=250))
+    inline = drive(model, **options).run(budget=250)
+    assert essence(parallel) == essence(inline)
+    errors = [
+        [error for batch in h.runs.values() for error in batch.errors.values()] for h in (parallel, inline)
+    ]
+    assert errors[0] == errors[1]
+    assert 'raise ValueError("unlucky")' in errors[0][0]
 
 
 def test_a_crash_or_a_hang_fails_that_run_alone_within_a_chunk(drive, tmp_path, gone, wait_for):
