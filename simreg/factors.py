@@ -168,7 +168,7 @@ class Factor:
         """The position of the nearest level."""
         assert self.levels is not None
         codes = self.code(self.levels)
-        return np.searchsorted((codes[1:] + codes[:-1]) / 2, coded, side="left").astype(np.int64)
+        return np.asarray(np.searchsorted((codes[1:] + codes[:-1]) / 2, coded, side="left"), dtype=np.int64)
 
     def decode(self, coded: Any) -> list[Level]:
         """Coded units -> the nearest values that the simulation may be given."""

@@ -62,6 +62,9 @@ class Batch:
     def ok(self) -> Mask:
         return ~np.isin(self.replicates, list(self.errors)) if self.errors else np.ones(len(self), dtype=bool)
 
+    def seed(self, replicate: int) -> int:
+        return int(self.seeds[self.replicates == replicate].item())
+
     def select(self, keep: Mask) -> Batch:
         """The runs where `keep` is true."""
         kept = set(self.replicates[keep].tolist()) if self.errors or self.subruns else set()

@@ -21,15 +21,15 @@ ROUNDING = 16 * float(np.finfo(float).eps)
 MOST_DF = 1e9
 # In a contrast the points' skews cancel, but not their effect on which points got more runs. So a guarded
 # interval allows for at least this share of the skewness that it would have if none cancelled.
-UNCANCELLED = 0.4
+UNCANCELLED = 0.5
 
 
 @attrs.frozen(eq=False)
 class Means:
     """The means on the scale of the fit.
 
-    `variances` is the diagonal part of S, and `skewness` what a guarded interval allows for. Where a point `borrowed`
-    the pooled variance, its `df` are the pool's. `deviations` is D, or None with independent seeds.
+    `variances` is the diagonal part of S, and `deviations` is D, or None with independent seeds. A point
+    that `borrowed` the pooled variance has the pool's `df`. `skewness` is what guarded intervals allow for.
     """
 
     values: Vector

@@ -55,5 +55,7 @@ def mean_skewness(sample: Sample) -> Vector:
     skewness *= 0.6 + 40 / (counts + 20)
     df = counts.max() - 1 if sample.common else weights.sum()
     skewness = np.maximum(skewness, ASSUMED_SKEWNESS * (1 - df / TRUSTED_DF))
-    signed: Vector = np.copysign(np.minimum(skewness / np.sqrt(counts), MOST_SKEWNESS), shape)
+    skewness = skewness / np.sqrt(counts)
+    # Stopping on a small variance biases it low, by a share that grows with the square of the skewness.
+    signed: Vector = np.copysign(np.minimum(skewness + skewness**2, MOST_SKEWNESS), shape)
     return signed

@@ -29,12 +29,12 @@ def controller(study: Study) -> Callable[[State | None, Runs], Plan[State]]:
 class Campaign:
     """An experiment that designs itself: which factors matter, by how much, and whether to trust that.
 
-    The constructor says what is asked, and fixes the answer; `run` says what may be spent. `simulation` takes
-    the `factors` and `fixed` by name, and returns a number or a mapping of them. It may be None with `ask` and
-    `tell`. `precision` is the wanted half-width of each coefficient, and `tolerance` the largest prediction
-    error that does not matter: each a number, a percentage of the response's scale, or a mapping by response.
-    With `model=None` the campaign chooses the terms and the transform. A `store` keeps every run, and the same
-    call resumes it; `accept_change` lets it go on after an edit that left the model's behaviour as it was.
+    The constructor says what is asked, and fixes the answer; `run` says what may be spent. `simulation`
+    takes the `factors` and `fixed` by name, and returns a number or a mapping of them. It may be None with
+    `ask` and `tell`. `precision` is the wanted half-width of each coefficient, and `tolerance` the largest
+    prediction error that does not matter: each a number, a percentage of the response's scale, or a mapping
+    by response. With `model=None` the campaign chooses the terms and the transform. A `store` keeps every
+    run, and the same call resumes it; `accept_change` lets it go on after a harmless edit of the model.
     """
 
     def __init__(
@@ -117,7 +117,7 @@ class Campaign:
         return self.result()
 
     def ask(self, *, budget: int = 10_000) -> list[Run]:
-        """The next runs, each with its `point` and `seed`. Empty when done, or when `budget` runs are made."""
+        """The next runs, each with its `point` and `seed`. Empty when done, or after `budget` runs."""
         return self._driver.ask(budget=budget)
 
     def tell(self, run: Run, outputs: Any) -> None:

@@ -1,4 +1,4 @@
-"""A campaign's arguments: checked at the door, kept as plain JSON for the store, and read back as a question."""
+"""A campaign's arguments: checked at the door, kept as JSON for the store, and read back as a question."""
 
 from __future__ import annotations
 
@@ -89,7 +89,7 @@ def _controls(written: Any) -> dict[str, float | None]:
         return {}
     if not isinstance(written, Mapping) or not all(isinstance(name, str) for name in written):
         raise SimregError(
-            f"controls must map outputs to their known means, such as {{'mean_service': 1.0}}, not {written!r}."
+            f"controls must map outputs to their known means, such as {{'work': 1.0}}, not {written!r}."
         )
     return {name: None if callable(mean) else mean_at(name, mean, {}) for name, mean in written.items()}
 
@@ -138,6 +138,6 @@ def _points(design: Any, factors: Factors) -> list[Point]:
             if not factor.allows(value):
                 raise SimregError(
                     f"The design has the point ({describe_point(factors, point)}), but {factor.name} is "
-                    f"{factor.describe()}. No run may leave a factor's range: change the design or the factor."
+                    f"{factor.describe()}. No run may leave a factor's range: change one of the two."
                 )
     return points

@@ -26,6 +26,7 @@ def mean_at(control: str, mean: Any, arguments: Mapping[str, Any]) -> float:
             ) from error
     if not is_number(mean) or not math.isfinite(mean):
         raise SimregError(
-            f"The known mean of {control!r} must be a finite number or a function of the factors, not {mean!r}."
+            f"The known mean of {control!r} must be a finite number or a function of the factors, "
+            f"not {mean!r}."
         )
     return float(mean)

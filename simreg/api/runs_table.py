@@ -45,7 +45,7 @@ def runs_frame(factors: Factors, runs: Runs, dropped: Collection[tuple[Point, in
 def failures_frame(factors: Factors, runs: Runs) -> pd.DataFrame:
     """The failed rows of `runs_frame`, with each one's `traceback` in place of the outputs."""
     frame = runs_frame(factors, runs)
-    failed = frame.loc[frame["status"] == "failed", :"seed"]  # type: ignore[misc]
+    failed = frame.loc[frame["status"] == "failed", :"seed"]
     return failed.assign(traceback=[b.errors[number] for b in runs.values() for number in sorted(b.errors)])
 
 

@@ -32,8 +32,7 @@ def _in_proportion(loads: Matrix, counts: Vector, shape: Vector) -> Vector:
 
 
 def _equal(loads: Matrix, counts: Vector, variances: Vector) -> Vector:
-    level = _in_proportion(loads, np.full(len(counts), counts.max()), np.ones(len(counts)))
-    return level
+    return _in_proportion(loads, np.full(len(counts), counts.max()), np.ones(len(counts)))
 
 
 def _sls(loads: Matrix, counts: Vector, variances: Vector) -> Vector:
@@ -41,7 +40,7 @@ def _sls(loads: Matrix, counts: Vector, variances: Vector) -> Vector:
 
 
 def _optimal(loads: Matrix, counts: Vector, variances: Vector) -> Vector:
-    """The fewest runs. At the optimum m_i^2 is a weighted sum of the loads; the weights are found by iteration."""
+    """The fewest runs. At the optimum m_i^2 is a weighted sum of the loads; iteration finds the weights."""
     weights = np.sqrt(loads).sum(axis=1) ** 2 / len(loads)
     for _ in range(30):
         wanted = np.maximum(counts, np.sqrt(weights @ loads))

@@ -10,47 +10,41 @@ from simreg.errors import counted, listing
 from simreg.factors import describe_point
 from simreg.runs import Batch, count_runs
 
-MOST_NAMED = 3
+# A warning names this many points, and quotes this many characters of an error.
+MOST_NAMED, LONGEST_CAUSE = 3, 200
 
 
 def _first_failure(batch: Batch) -> str:
     replicate = min(batch.errors)
-    cause = batch.errors[replicate].strip().splitlines()[-1:]
-    return f"seed {batch.seeds[batch.replicates == replicate].item()}: {''.join(cause)[:200]}"
+    cause = "".join(batch.errors[replicate].strip().splitlines()[-1:])
+    return f"seed {batch.seed(replicate)}: {cause[:LONGEST_CAUSE]}"
 
 
 def of_failures(standing: Standing) -> Iterator[str]:
-    factors, runs = standing.question.factors, standing.runs
-    if standing.failed:
-        where = [f"({describe_point(factors, point)})" for point in standing.failed[:MOST_NAMED]]
-        where += [counted(len(standing.failed) - MOST_NAMED, "more point")] * (
-            len(standing.failed) > MOST_NAMED
-        )
+    factors, runs, failed = standing.question.factors, standing.runs, standing.failed
+    if failed:
+        where = [f"({describe_point(factors, point)})" for point in failed[:MOST_NAMED]]
+        where += [counted(len(failed) - MOST_NAMED, "more point")] if len(failed) > MOST_NAMED else []
         yield (
-            f"The simulation failed at {listing(where)} ({_first_failure(runs[standing.failed[0]])}). "
+            f"The simulation failed at {listing(where)} ({_first_failure(runs[failed[0]])}). "
             "The metamodel rests on the other points: do not use its predictions near there, and if the "
             "response is extreme there, the effects are biased towards zero."
         )
-    flawed = [runs[point] for point in standing.good if runs[point].errors]
-    if flawed:
+    if flawed := [runs[point] for point in standing.good if runs[point].errors]:
         worst = max(flawed, key=lambda batch: len(batch.errors) / len(batch))
         yield (
-            f"{sum(len(batch.errors) for batch in flawed):,} of the {count_runs(runs):,} runs failed at points "
-            f"that otherwise work, most often at {describe_point(factors, worst.point)} "
+            f"{sum(len(batch.errors) for batch in flawed):,} of the {count_runs(runs):,} runs failed at "
+            f"points that otherwise work, most often at {describe_point(factors, worst.point)} "
             f"({len(worst.errors):,} of {len(worst):,}; {_first_failure(worst)}). They are left out, which "
             "biases the means if it is the extreme runs that fail."
         )
 
 
 def of_dropped(standing: Standing, state: State) -> Iterator[str]:
-    if state.dropped:
-        seeds = [
-            standing.runs[point].seeds[standing.runs[point].replicates == n].item()
-            for point, n in state.dropped
-        ]
+    if seeds := sorted(standing.runs[point].seed(replicate) for point, replicate in state.dropped):
         yield (
-            f"outliers='drop' left out {counted(len(seeds), 'run')} (seed {listing(sorted(seeds))}). If such runs "
-            "are rare but right, the means are biased."
+            f"outliers='drop' left out {counted(len(seeds), 'run')} (seed {listing(seeds)}). "
+            "If such runs are rare but right, the means are biased."
         )
 
 
@@ -65,14 +59,15 @@ def of_constancy(standing: Standing, state: State) -> Iterator[str]:
         elif sample.noiseless and not sample.scale:
             runs = int(sample.counts.sum())
             yield (
-                f"{name} was {sample.means[0]:g} in all {runs:,} runs. That is no certainty: a rare event may "
-                f"still come in up to {1 - 0.05 ** (1 / runs):.1%} of runs (95% confidence). Longer runs would show it."
+                f"{name} was {sample.means[0]:g} in all {counted(runs, sample.unit)}. That is no certainty: "
+                f"a rare event may still come in up to {1 - 0.05 ** (1 / runs):.1%} of them "
+                "(95% confidence). Longer runs would show it."
             )
 
 
 def deterministic(state: State) -> str:
+    repeats = f"Replicates 1-{state.pilot}" if state.pilot > 1 else "The subruns"
     return (
-        f"{f'Replicates 1-{state.pilot}' if state.pilot > 1 else 'The subruns'} gave identical output at every "
-        "point, so the model is treated as deterministic. If it is random, it may be setting its own seed: "
-        "remove that, or take the `rng` argument."
+        f"{repeats} gave identical output at every point, so the model is treated as deterministic. "
+        "If it is random, it may be setting its own seed: remove that, or take the `rng` argument."
     )

@@ -124,7 +124,7 @@ def _cost(choice: Choice, current: Model) -> tuple[bool, float]:
     trial, model = choice.trial, choice.trial.model
     tolerance = trial.evidence.tolerance
     reshaped = sum(piece != Piece(piece.factor) for term in choice.mains for piece in term.pieces)
-    cost = len(choice.selection.extras) + (choice.selection.wanted is not None)
+    cost: float = len(choice.selection.extras) + (choice.selection.wanted is not None)
     cost += TRANSFORM_COST * (reshaped + (model.transform != IDENTITY)) + CHANGE_COST * (model != current)
     if trial.fails:
         # Among failures, a term is worth a tenth off the misfit.

@@ -15,7 +15,7 @@ from simreg.terms import column_names
 
 # No interval rests on fewer degrees of freedom. Guarded intervals are widened for what these cannot show.
 LEAST_DF = 10
-# A round aims this much past the goal, or a campaign would creep up on it and stop at its luckiest look.
+# A round aims this much past the goal, or a campaign would creep up and stop at its luckiest look.
 OVERSHOOT = 1.04
 # "Valid" must not mean "too noisy to tell": a gap's standard error may be this share of the tolerance.
 GAP_SE = 0.5
@@ -40,7 +40,7 @@ class Demand:
 
 
 def goal(trial: Trial) -> float:
-    """The wanted half-width on the scale of the fit: the same share of the scale as in the response's units."""
+    """The wanted half-width after the transform: the same share of the scale as before it."""
     sample = trial.evidence.sample
     if trial.means is trial.evidence.means or not sample.scale:
         return trial.evidence.precision
@@ -54,7 +54,7 @@ def promised(trial: Trial) -> slice:
 
 
 def _demand(kind: str, reason: str, trial: Trial, forms: Matrix, growth: Vector) -> Demand:
-    parts = forms**2 * (trial.means.total_variances + trial.means.rounding**2)
+    parts = forms**2 * (trial.means.total_variances * trial.caution + trial.means.rounding**2)
     return Demand(kind, reason, parts / parts.sum(axis=1, keepdims=True), OVERSHOOT * growth)
 
 
@@ -64,7 +64,7 @@ def _neediest(growth: Vector) -> Integers:
 
 
 def _growth_to(found: Estimates, confidence: float, wanted: float) -> Vector:
-    """The factor on the runs that brings each half-width down, given that more runs also shrink t."""
+    """The factor on the runs that brings each half-width down. More runs also shrink t."""
     normal = -special.ndtri((1 - confidence) / 2)
     excess, growth = found.multiplier(confidence) - normal, np.ones(len(found.se))
     for _ in range(8):
@@ -86,12 +86,12 @@ def precision_demand(trial: Trial, confidence: float) -> Demand | None:
     name = f"the coefficient {column_names(sample.factors, trial.model.terms)[j]} of {sample.response}"
     reason = f"{name} is known to +/-{widths[j]:.3g}, and +/-{wanted:.3g} is wanted"
     if widths[j] <= wanted:
-        reason = f"the interval of {name} rests on {found.df[j]:.1f} degrees of freedom, and needs {LEAST_DF}"
+        reason = f"{name} rests on {found.df[j]:.1f} degrees of freedom, and needs {LEAST_DF}"
     return _demand("replicate", reason, trial, trial.projection.weights[rows], growth[rows])
 
 
 def gap_demand(trial: Trial, *, settle: bool) -> Demand | None:
-    """The test must be able to see a misfit that matters. With `settle`, one near the tolerance is decided."""
+    """The test must be able to see a misfit that matters. With `settle`, a borderline one is decided."""
     sample, tolerance = trial.evidence.sample, trial.evidence.tolerance
     gaps = np.abs(trial.test.gaps)
     wanted = np.full(len(gaps), GAP_SE * tolerance)
@@ -108,8 +108,9 @@ def gap_demand(trial: Trial, *, settle: bool) -> Demand | None:
     forms = -trial.projection.basis[rows] @ trial.projection.basis.T
     forms[np.arange(len(rows)), rows] += 1
     reason = (
-        f"at {describe_point(sample.factors, sample.points[i])} the mean of {sample.response} is {gaps[i]:.3g} "
-        f"from the fit (se {trial.test.gap_se[i]:.2g}), too noisy to hold against a tolerance of {tolerance:.3g}"
+        f"at {describe_point(sample.factors, sample.points[i])} the mean of {sample.response} is "
+        f"{gaps[i]:.3g} from the fit (se {trial.test.gap_se[i]:.2g}), too noisy to hold against a "
+        f"tolerance of {tolerance:.3g}"
     )
     return _demand(
         "confirm" if trial.verdict == "invalid" else "replicate", reason, trial, forms, growth[rows]
@@ -145,7 +146,7 @@ def rare_event_demand(trial: Trial) -> Demand | None:
     runs = int(sample.counts.sum())
     if not may_hide_events(sample) or sample.scale or runs >= RARE_RUNS:
         return None
-    reason = f"{sample.response} was {sample.means[0]:g} in all {runs:,} runs, which does not rule out a rare event"
+    reason = f"{sample.response} was {sample.means[0]:g} in all {runs:,} runs, which may hide a rare event"
     return Demand(
         "replicate",
         reason,

@@ -101,13 +101,14 @@ def _observations(batch: Batch, name: str) -> tuple[Vector, Integers]:
 def _sample(question: Question, batches: Sequence[Batch], name: str) -> Sample:
     parts = [_observations(batch, name) for batch in batches]
     sizes = np.concatenate([sizes for _, sizes in parts])
-    replicates: Integers | None = np.concatenate([batch.replicates for batch in batches])
+    numbers = np.concatenate([batch.replicates for batch in batches])
+    replicates: Integers | None = numbers
     seeds = np.repeat(np.concatenate([batch.seeds for batch in batches]), sizes)
     notes = []
     if sizes.max() > 1:
         notes.append(f"The variance of {name} comes from its {sizes.sum():,} subruns, taken as independent.")
         places = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        replicates = np.repeat(replicates, sizes) * SUBRUN_STRIDE + places if question.common else None
+        replicates = np.repeat(numbers, sizes) * SUBRUN_STRIDE + places if question.common else None
     sample = sample_of_runs(
         name,
         question.factors,

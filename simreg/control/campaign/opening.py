@@ -107,7 +107,7 @@ def mend_failures(standing: Standing, state: State) -> Plan[State]:
     if estimable(first):
         return Plan(state)
     reason = (
-        f"Stopped because the simulation fails at {where}, and the points where it works cannot show every factor's "
-        "effect. Mend the model there, or leave those values out of the factors."
+        f"Stopped because the simulation fails at {where}, and the points where it works cannot show "
+        "every factor's effect. Mend the model there, or leave those values out of the factors."
     )
     return Plan(state, (Decision("stop", reason),), stopped="no valid metamodel")

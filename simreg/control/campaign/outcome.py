@@ -12,7 +12,7 @@ from simreg.control.campaign import cautions
 from simreg.control.campaign.choice import choose_model
 from simreg.control.campaign.evidence import gather
 from simreg.control.campaign.opening import first_model
-from simreg.control.campaign.question import TOLERANCE, Model, Question, State, Track
+from simreg.control.campaign.question import TOLERANCE, Question, State, Track
 from simreg.control.campaign.reasons import changes
 from simreg.control.campaign.remedies import settled_model
 from simreg.control.campaign.replicates import add_replicates
@@ -48,7 +48,7 @@ class Outcome:
     def precision_by_round(self) -> dict[str, list[tuple[int, float]]]:
         """For each response: the runs so far, and the widest half-width as a multiple of its goal."""
         series: dict[str, list[tuple[int, float]]] = {name: [] for name in self.fits}
-        runs, seen = 0, {}
+        runs, seen = 0, dict[str, float]()
         for plan in (*self.history.plans, None):
             runs = min(runs, count_runs(self.history.runs))
             for name, track in (self.state if plan is None else plan.state).tracks.items():
@@ -89,14 +89,14 @@ def conclude(question: Question, history: History[State]) -> Outcome:
 
 
 def _wind_up(standing: Standing, state: State) -> tuple[State, list[Decision], list[str]]:
-    """The best that an unfinished campaign can say: remedies that cost no runs, and no term that is a guess."""
+    """The best that an unfinished campaign can say: remedies that cost no runs, and no guessed terms."""
     question, tracks, decisions, notes = standing.question, {}, [], []
     for name, evidence in standing.evidence.items():
         track = state.tracks.get(name, Track(first_model(question)))
         trial = try_model(evidence, track.model) or try_model(evidence, first_model(question))
         if trial is None or not evidence.sample.pooled_df:
             continue
-        model: Model = trial.model
+        model = trial.model
         if evidence.sample.scale and state.pilot:
             model, doubt = settled_model(standing, choose_model(question, evidence, model))
             notes += [f"The runs ended before a question was settled: {doubt}."] if doubt else []
@@ -117,4 +117,5 @@ def _ending(history: History[State], state: State, needed: int) -> str:
         if track.goal
     ]
     so_far = f" So far {listing(reached)}." if reached else ""
-    return f"Stopped because {ENDINGS[history.stopped]}.{so_far} About {counted(needed, 'more run')} would be needed."
+    rest = f"About {counted(needed, 'more run')} would be needed."
+    return f"Stopped because {ENDINGS[history.stopped]}.{so_far} {rest}"

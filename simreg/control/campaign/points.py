@@ -14,7 +14,7 @@ from simreg.control.campaign.trial import Trial, columns_at
 from simreg.design import augment_points
 from simreg.design.start import axial_points
 from simreg.factors import Factors, Matrix, Point, code_points, decode_points
-from simreg.terms import Terms, main_effects, model_matrix, squares, term_columns
+from simreg.terms import Terms, main_effects, model_matrix, squares
 
 # New points are picked from a pool of this many, drawn once from a fixed seed.
 POOL = 256
@@ -34,7 +34,7 @@ def missing(points: Sequence[Point], known: Collection[Point]) -> list[Point]:
 def _pool(
     factors: Factors, good: tuple[Point, ...], failed: tuple[Point, ...], inside: bool
 ) -> tuple[Point, ...]:
-    """Points not yet run, inside the region or on its grid, and no nearer to a failed point than to a good one."""
+    """New points, inside the region or on its grid, and no nearer to a failed point than to a good one."""
     random = np.random.default_rng(0).random((POOL, len(factors)))
     if inside:
         coded = INSIDE * (2 * random - 1)
@@ -109,10 +109,9 @@ def separating_points(choice: Choice, failed: tuple[Point, ...]) -> tuple[list[P
     if not len(rivals):
         return [], ()
     names = tuple(dict.fromkeys(candidates.terms[owner] for owner in candidates.owners[rivals]))
-    coded = code_points(factors, pool)
-    own = model_matrix(factors, names, coded)[:, 1:]
-    own = own[:, np.isin(np.flatnonzero(np.isin(candidates.owners, candidates.owners[rivals])), rivals)]
-    apart = (own - model_matrix(factors, terms, coded) @ (trial.projection.weights @ columns[:, rivals])) ** 2
+    own = columns_at(factors, candidates.terms, pool)[:, 1 + rivals]
+    # How far each rival strays, at each point of the pool, from the blend of chosen terms that mimics it.
+    apart = (own - columns_at(factors, terms, pool) @ (trial.projection.weights @ columns[:, rivals])) ** 2
     needs = np.minimum(2 * ONE_CORNER, np.maximum(before[rivals], 2 * BENT)) - after[rivals]
     chosen = []
     while (gains := np.minimum(apart, needs).sum(axis=1).round(6)).max() > 0.1:
@@ -124,26 +123,14 @@ def separating_points(choice: Choice, failed: tuple[Point, ...]) -> tuple[list[P
 
 
 def extreme_corners(trial: Trial) -> list[Point]:
-    """Where the main effects put the highest and the lowest response. Errors add up most there."""
+    """Where each factor by itself puts the lowest response, and the highest. Errors add up most there."""
     factors = trial.evidence.sample.factors
-    slopes = trial.projection.weights @ trial.means.values
-    corners = np.zeros((2, len(factors)))
-    columns = {
-        term.factors: where
-        for term, where in term_columns(factors, trial.model.terms).items()
-        if len(term.pieces) == 1
-    }
-    for j, factor in enumerate(factors):
-        own = slopes[columns.get((factor.name,), slice(0))]
-        effects = np.array([-own.sum(), *own] if len(own) else [0, 1])
-        if any(
-            term.pieces[0].form == "reciprocal"
-            for term in trial.model.terms
-            if term.factors == (factor.name,)
-        ):
-            effects = -effects
-        corners[:, j] = np.linspace(-1, 1, len(effects))[[effects.argmin(), effects.argmax()]]
-    return decode_points(factors, corners)
+    ends = [np.linspace(-1, 1, int(factor.count) if factor.qualitative else 2) for factor in factors]
+    probes = np.vstack([np.outer(own, np.eye(len(factors))[j]) for j, own in enumerate(ends)])
+    heights = model_matrix(factors, trial.model.terms, probes) @ trial.coefficients.estimate
+    by_factor = np.split(heights, np.cumsum([len(own) for own in ends])[:-1])
+    corners = [own[[height.argmin(), height.argmax()]] for own, height in zip(ends, by_factor, strict=True)]
+    return decode_points(factors, np.column_stack(corners))
 
 
 @functools.lru_cache(maxsize=32)

@@ -56,9 +56,10 @@ class Model:
 class Track:
     """One response's progress.
 
-    `checked` is the model that last had to predict fresh points, and `fresh` holds those points. `checks` and
-    `augments` count the rounds that added points. `half_width` is the widest interval so far, on the scale of
-    the fit, and `goal` what it must come down to. `hopeless` says why no model fits, once the remedies are spent.
+    `checked` is the model that last had to predict fresh points, and `fresh` holds those points. `checks`
+    and `augments` count the rounds that added points. `half_width` is the widest interval so far, on the
+    scale of the fit, and `goal` what it must come down to. `hopeless` says what is left to do, once no
+    remedy makes a model fit.
     """
 
     model: Model
@@ -76,9 +77,9 @@ class Track:
 class State:
     """`pilot` is the number of runs that a new point gets; 0 until the first runs show what is needed.
 
-    `failed` holds the points where the simulation does not work. `suspects` holds each outlier that was rerun,
-    as (point, replicate). Those whose reruns are `awaited` map to the response in which they stood out, their
-    value, and the last replicate before the reruns.
+    `failed` holds the points where the simulation does not work. `suspects` holds each outlier that was
+    rerun, as (point, replicate). Those whose reruns are `awaited` map to the response in which they stood
+    out, their value, and the last replicate before the reruns.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)

@@ -21,8 +21,9 @@ def misfit(trial: Trial) -> str:
     gap = trial.test.gaps[i]
     strength = "" if trial.evidence.certain else f"t = {abs(trial.test.t[i]):.3g}, "
     return (
-        f"at {describe_point(sample.factors, sample.points[i])} the mean of {sample.response} is {abs(gap):.3g} "
-        f"{'above' if gap > 0 else 'below'} the fit ({strength}tolerance {trial.evidence.tolerance:.3g})"
+        f"at {describe_point(sample.factors, sample.points[i])} the mean of {sample.response} is "
+        f"{abs(gap):.3g} {'above' if gap > 0 else 'below'} the fit "
+        f"({strength}tolerance {trial.evidence.tolerance:.3g})"
     )
 
 

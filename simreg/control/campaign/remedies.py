@@ -46,7 +46,7 @@ def _axial(standing: Standing, choice: Choice) -> Wish:
     points = bending_points(standing.question.factors, names, standing.good) if bent else []
     return (
         points,
-        f"{choice.trial.evidence.sample.response} is curved, and it takes axial points to see in which factor",
+        f"{choice.trial.evidence.sample.response} is curved, and only axial points show in which factor",
     )
 
 

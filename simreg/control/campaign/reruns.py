@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.outliers import find_outliers
+from simreg.control.campaign.cautions import MOST_NAMED
 from simreg.control.campaign.question import State
 from simreg.control.campaign.standing import Standing, size
 from simreg.control.plan import Decision, Plan
@@ -16,7 +17,6 @@ from simreg.factors import Point, describe_point
 RERUNS = 4
 # Outliers that are kept are part of the model's behaviour: a few rounds show that, and more only cost runs.
 MOST_ROUNDS = {False: 2, True: 30}
-MOST_NAMED = 3
 
 
 def _wild_runs(standing: Standing) -> dict[tuple[Point, int], tuple[str, float]]:
@@ -36,8 +36,7 @@ def _wild_runs(standing: Standing) -> dict[tuple[Point, int], tuple[str, float]]
 
 def _describe(standing: Standing, wild: dict[tuple[Point, int], tuple[str, float]]) -> str:
     def one(point: Point, replicate: int) -> str:
-        batch, (name, value) = standing.runs[point], wild[point, replicate]
-        seed = batch.seeds[batch.replicates == replicate].item()
+        (name, value), seed = wild[point, replicate], standing.runs[point].seed(replicate)
         return f"{name} = {value:.4g} at {describe_point(standing.question.factors, point)} (seed {seed})"
 
     rest = f"; and {len(wild) - MOST_NAMED:,} more" if len(wild) > MOST_NAMED else ""

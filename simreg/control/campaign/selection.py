@@ -101,8 +101,7 @@ class _Search:
         explained = (projection.residuals(self.means.values) @ left) ** 2 / np.where(live, lengths, np.inf)
         # Rounded, so that aliased terms tie on every machine, and the first of them is taken.
         merit = explained * self.weights[self.owners]
-        merit = np.round(merit / (merit.max(initial=0) or 1), 9)
-        short = np.argsort(-merit, kind="stable")[:SHORTLIST]
+        short = np.argsort(-np.round(merit / (merit.max(initial=0) or 1), 9), kind="stable")[:SHORTLIST]
         short = short[live[short]]
         if not len(short):
             return None

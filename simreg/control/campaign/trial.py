@@ -24,13 +24,18 @@ SURE_MISFIT = 0.75
 
 @attrs.frozen(eq=False)
 class Trial:
-    """`means` are on the scale of the fit. `gap_se` allows for the few runs behind each standard error."""
+    """`means` are on the scale of the fit.
+
+    `caution` is how much larger each point's variance may well be than its runs show. `gap_se` allows for
+    that, and for the few runs behind each standard error.
+    """
 
     model: Model
     evidence: Evidence
     means: Means
     projection: Projection
     test: CrossValidation
+    caution: Vector
     gap_se: Vector
 
     @property
@@ -62,6 +67,23 @@ def columns_at(factors: Factors, terms: Terms, points: tuple[Point, ...]) -> Mat
     return model_matrix(factors, terms, code_points(factors, points))
 
 
+def _caution(means: Means) -> Vector:
+    """Small variances drawn towards the others, by as much of their scatter as chance explains.
+
+    Skewed runs that missed their tail have a low mean and a small variance. If that variance alone decided
+    the point's runs, it would get no more, and every such mean would stay too low.
+    """
+    caution, varies = np.ones(len(means.values)), means.variances > 0
+    if varies.sum() > 2:
+        logs = np.log((means.variances * means.counts)[varies])
+        # The variance of a log variance, where the kurtosis is that of a gamma distribution.
+        chance = np.log1p(2 / means.df + 1.5 * means.skewness**2)[varies]
+        real = max(logs.var(ddof=1) - chance.mean(), 0)
+        typical = logs.mean() + chance.mean() / 2
+        caution[varies] = np.exp(np.maximum(typical - logs, 0) * chance / (chance + real))
+    return caution
+
+
 def try_model(evidence: Evidence, model: Model) -> Trial | None:
     """None if the points cannot estimate the model, or the means do not admit its transform."""
     sample = evidence.sample
@@ -69,7 +91,7 @@ def try_model(evidence: Evidence, model: Model) -> Trial | None:
     if projection is None or not model.transform.admits(sample.means):
         return None
     test = cross_validate(evidence.means, model.transform, projection, evidence.alpha)
-    doubt = special.stdtrit(evidence.means.df, 0.975) / special.ndtri(0.975)
-    return Trial(
-        model, evidence, evidence.means.transformed(model.transform), projection, test, test.gap_se * doubt
-    )
+    means = evidence.means.transformed(model.transform)
+    caution = _caution(means)
+    few = special.stdtrit(means.df, 0.975) / special.ndtri(0.975)
+    return Trial(model, evidence, means, projection, test, caution, test.gap_se * few * np.sqrt(caution))
