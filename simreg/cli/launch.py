@@ -127,9 +127,12 @@ def _limits(request: Request, question: dict[str, Any]) -> Iterator[Arguments]:
 def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise SimregError("--dask needs Dask. Install it with: pip install 'simreg[dask]'") from None
     try:
+        # A client that is given a malformed address hangs as it closes.
+        get_address_host_port(address)
         return Client(address, timeout=DASK_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SimregError(

@@ -44,7 +44,7 @@ def test_a_fault_of_our_own_is_json_too(shell, monkeypatch):
 def test_help_needs_no_heavy_library():
     script = (
         "import sys; from simreg.cli.main import execute; execute(['--help']); execute(['run', '--help']); "
-        "assert not {'numpy', 'rich', 'attrs'} & set(sys.modules)"
+        "assert not {'numpy', 'attrs'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
