@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from simreg.analysis.diagnostics import Diagnostics
 from simreg.analysis.fitting import Fitted
 from simreg.api.displays import Displays
 from simreg.errors import SimregError
+from simreg.execution.simulation import simulation_name
+from simreg.execution.store import read_header
+from simreg.execution.store_file import reading
 from simreg.report.tally import Tally, tally_runs, tally_sample
 
 if TYPE_CHECKING:
@@ -22,12 +27,25 @@ if TYPE_CHECKING:
     from simreg.report.page.record import Origin
 
 
-def _origin(study: Study) -> Origin:
-    from simreg.execution.simulation import simulation_name
+def _stored_header(store: str | None) -> Mapping[str, Any]:
+    """Empty without a store. A result outlives its store, so one that has gone since is no error."""
+    if store is not None:
+        with contextlib.suppress(SimregError), reading(Path(store)) as connection:
+            return {} if connection is None else read_header(connection)
+    return {}
+
+
+def _origin(study: Study, store: str | None) -> Origin:
     from simreg.report.page.record import Origin
 
-    name = "" if study.simulation is None else simulation_name(study.simulation)
-    return Origin(name, study.fixed, {"seed": study.seed, "seeds": study.seeds, **study.settings})
+    header = _stored_header(store)
+    name = (
+        simulation_name(study.simulation)
+        if study.simulation is not None
+        else header.get("origin", {}).get("name", "")
+    )
+    settings = {"seed": study.seed, "seeds": study.seeds, **study.settings}
+    return Origin(name, study.fixed, settings, header.get("versions", ()))
 
 
 class MetamodelDisplays(Displays):
@@ -74,7 +92,7 @@ class ResultDisplays(Displays):
     def _page(self) -> Page:
         from simreg.report.page.pages import campaign_page
 
-        return campaign_page(self.outcome, _origin(self.study))
+        return campaign_page(self.outcome, _origin(self.study, self.outcome.history.store))
 
     def _cell(self) -> tuple[str, list[Block]]:
         from simreg.report.page.pages import campaign_cell
@@ -108,12 +126,18 @@ class OptimumDisplays(Displays):
     def _page(self) -> Page:
         from simreg.report.page.optimum import optimum_page
 
-        return optimum_page(self.outcome, _origin(self.study))
+        return optimum_page(self.outcome, _origin(self.study, self.outcome.history.store))
 
     def _cell(self) -> tuple[str, list[Block]]:
         from simreg.report.page.optimum import optimum_cell
 
         return optimum_cell(self.outcome)
+
+    def plot_gain(self) -> Figure:
+        """The response at the start and at the answer, with their intervals."""
+        from simreg.report.plots.search import gain_plot
+
+        return gain_plot(self.outcome)
 
     def plot_progress(self) -> Figure:
         """The estimated response along the search, and at the answer."""

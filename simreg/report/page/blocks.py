@@ -95,6 +95,7 @@ class Section:
     name: str
     title: str
     blocks: Sequence[Block]
+    mark: str = ""
 
 
 @attrs.frozen

@@ -6,6 +6,7 @@ import numpy as np
 
 from simreg.analysis.comparison import weighted_beside
 from simreg.analysis.diagnostics import Diagnostics
+from simreg.analysis.effects import effects as effects_of
 from simreg.analysis.fitting import Fitted
 from simreg.errors import counted
 from simreg.factors import describe_point
@@ -13,12 +14,26 @@ from simreg.report import metamodel_words as words
 from simreg.report.format import number, p_value
 from simreg.report.metamodel_equation import equation
 from simreg.report.metamodel_json import coefficient_columns
-from simreg.report.page.blocks import Block, Bullets, Heading, Table, Text, Tone, Verdict, pictures, rest_note
+from simreg.report.page.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Listing,
+    Table,
+    Text,
+    Tone,
+    Verdict,
+    pictures,
+    rest_note,
+)
 from simreg.report.plots import diagnostics as scatter
 from simreg.report.plots import effects, surfaces, validation
+from simreg.report.plots.frame import mark
 
-# Tables stop at this many rows, and the equation at this many terms.
-MOST_ROWS, MOST_TERMS = 100, 16
+# Tables stop at this many rows, and the equation at as many terms.
+MOST_ROWS = 100
+# An equation of up to this many terms is part of the answer. A longer one is there to be looked up.
+SHORT_EQUATION = 12
 # So many factors get a curve of their own, and so many pairs an interaction plot and a map.
 MOST_PROFILES, MOST_PAIRS = 4, 2
 _VERDICTS: dict[str, tuple[Tone, str]] = {
@@ -28,12 +43,6 @@ _VERDICTS: dict[str, tuple[Tone, str]] = {
     "untestable": ("doubt", "The metamodel could not be tested."),
 }
 _BLUNT = "The metamodel passed its test, but the runs are too noisy for that to say much."
-
-
-def mark(fitted: Fitted) -> str:
-    """What stands beside the numbers of a metamodel that is not to be trusted."""
-    verdict = fitted.validation.verdict
-    return f"{verdict.upper()} metamodel" if verdict in ("invalid", "untestable") else ""
 
 
 def verdict(fitted: Fitted, advice: str = "", *, finished: bool = True) -> Verdict:
@@ -49,10 +58,11 @@ def verdict(fitted: Fitted, advice: str = "", *, finished: bool = True) -> Verdi
 
 def answer(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
     """What matters in words, and as a formula."""
+    formula, short = equation(fitted, MOST_ROWS), len(fitted.names) <= SHORT_EQUATION
     return [
         Heading(words.effects_heading(fitted), mark(fitted)),
         Bullets(words.effect_sentences(fitted), "lead"),
-        Text(equation(fitted, MOST_TERMS), "formula"),
+        Text(formula, "formula") if short else Listing("The formula", formula),
         Bullets(words.warning_sentences(fitted, diagnostics), "warnings"),
     ]
 
@@ -71,11 +81,18 @@ def checks(fitted: Fitted) -> list[Block]:
     note = rest_note(len(counts), len(rows), "validation.points").replace("first", "worst")
     return [
         pictures(validation.validation_plot(fitted), validation.errors_plot(fitted)),
-        Table(["point", "runs", *columns], rows, 0, note, "The predictions, point by point", mark(fitted)),
+        Table(
+            ["point", f"{fitted.sample.unit}s", *columns],
+            rows,
+            0,
+            note,
+            "The predictions, point by point",
+            mark(fitted),
+        ),
     ]
 
 
-def coefficients(fitted: Fitted, fold: str = "") -> Table:
+def coefficients(fitted: Fitted) -> Table:
     names, confidence = fitted.names, fitted.settings.confidence
     found = coefficient_columns(fitted.coefficients, confidence)
     columns = {fitted.settings.estimator.upper(): list(map(number, found["estimate"]))}
@@ -93,18 +110,19 @@ def coefficients(fitted: Fitted, fold: str = "") -> Table:
         f"Coefficients of {effects.scale_name(fitted)}, with each factor coded -1 to 1, the largest first. "
     )
     note += rest_note(len(names), len(rows), "coefficients")
-    return Table(["term", *columns], rows, 1, note, fold, mark(fitted))
+    return Table(["term", *columns], rows, 1, note, "The coefficients", mark(fitted))
 
 
 def what_matters(fitted: Fitted, *, brief: bool) -> list[Block]:
     """A `brief` section, for a page of many responses, has fewer slices."""
     factors = surfaces.by_importance(fitted)
+    clear = [effect.factor for effect in effects_of(fitted) if effect.matters or len(factors) == 1]
     quantitative = [factor for factor in factors if not factor.qualitative]
     pairs, profiles = (1, 0) if brief and len(factors) > 1 else (MOST_PAIRS, MOST_PROFILES)
     plots = [
         effects.effects_plot(fitted),
         effects.coefficients_plot(fitted),
-        *(surfaces.profile_plot(fitted, factor.name) for factor in factors[:profiles]),
+        *(surfaces.profile_plot(fitted, name) for name in clear[:profiles]),
         *(
             surfaces.interaction_plot(fitted, *surfaces.arranged(p))
             for p in surfaces.pairs(fitted, factors)[:pairs]
@@ -115,7 +133,7 @@ def what_matters(fitted: Fitted, *, brief: bool) -> list[Block]:
         ),
     ]
     nothing = [] if factors else [Text(plots[0].caption)]
-    return [*nothing, pictures(*plots), coefficients(fitted, "The coefficients")]
+    return [*nothing, pictures(*plots), coefficients(fitted)]
 
 
 def findings(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:

@@ -3,19 +3,36 @@
 from __future__ import annotations
 
 from simreg.analysis.diagnostics import Diagnostics
+from simreg.analysis.fitting import Fitted
 from simreg.control.search.outcome import Outcome, local_fit
 from simreg.factors import name_point
 from simreg.report import optimum_text as words
-from simreg.report.metamodel_words import validation_sentences
-from simreg.report.page import pages, record
-from simreg.report.page.blocks import Block, Bullets, Page, Table, Text, Tone, Verdict, pictures
-from simreg.report.plots import search, spending
+from simreg.report.page import metamodel, pages, record
+from simreg.report.page.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Page,
+    Section,
+    Table,
+    Text,
+    Tone,
+    Verdict,
+    pictures,
+)
+from simreg.report.plots import search, spending, validation
 from simreg.report.tally import tally_runs
 
-_SCOPE = (
-    "This section and the next three are about a metamodel of the last region that the search surveyed. "
-    "It shows the lie of the land there. The figures in the answer come from runs, and do not rest on it."
+_FRESH = "The runs that chose the answer flatter it. So it was run again, on seeds that played no part in the choice."
+_NOT_FRESH = (
+    "The search ended before its fresh runs, so these figures come from runs that may flatter the answer."
 )
+_SCOPE = (
+    "The next three sections are about a metamodel: a formula fitted to the last region that the search "
+    "surveyed. The figures above do not rest on it."
+)
+# So many constraints get a plot.
+MOST_CONSTRAINTS = 5
 
 
 def _standing(outcome: Outcome) -> tuple[Tone, str, str]:
@@ -54,6 +71,20 @@ def optimum_cell(outcome: Outcome) -> tuple[str, list[Block]]:
     ]
 
 
+def _checks(outcome: Outcome, fitted: Fitted | None) -> Section:
+    blocks: list[Block] = []
+    if outcome.mean.runs:
+        constraints = map(search.constraint_plot, outcome.constraints[:MOST_CONSTRAINTS])
+        blocks += [
+            Text(_FRESH if outcome.fresh else _NOT_FRESH),
+            pictures(search.gain_plot(outcome), *constraints),
+        ]
+    if fitted is not None:
+        blocks += [Heading("The metamodel near the answer"), Text(_SCOPE), metamodel.verdict(fitted)]
+        blocks.append(pictures(validation.validation_plot(fitted)))
+    return Section("Validation", "Validation: does the answer hold up?", blocks)
+
+
 def optimum_page(outcome: Outcome, origin: record.Origin) -> Page:
     factors, fitted = outcome.goal.factors, local_fit(outcome)
     tally = tally_runs(factors, outcome.history.runs)
@@ -64,13 +95,11 @@ def optimum_page(outcome: Outcome, origin: record.Origin) -> Page:
     ]
     parts = pages.sections(
         _answer(outcome),
+        _checks(outcome, fitted),
         [] if fitted is None else [pages.Subject(fitted, Diagnostics(fitted))],
         lost=record.lost_runs(factors, outcome.history.runs),
         runs=runs,
         repeat=record.how_to_repeat(factors, origin),
-        scope=[]
-        if fitted is None
-        else [Text(_SCOPE), Text(validation_sentences(fitted.validation), "aside")],
-        start=name_point(factors, outcome.best),
+        near=name_point(factors, outcome.best),
     )
     return Page(words.title(outcome), pages.facts(origin, tally), parts)

@@ -12,12 +12,14 @@ from simreg.control.campaign.outcome import Outcome as CampaignOutcome
 from simreg.errors import counted, listing
 from simreg.factors import Factors, Level, factor_names
 from simreg.report import campaign_text
+from simreg.report.format import number
 from simreg.report.metamodel_text import title as metamodel_title
 from simreg.report.page import metamodel, record
 from simreg.report.page.blocks import Block, Bullets, Heading, Page, Section, Text, Verdict, WhatIf, pictures
 from simreg.report.page.record import Origin
 from simreg.report.page.whatif import whatif_data
 from simreg.report.plots import effects, spending, validation
+from simreg.report.plots.frame import mark
 from simreg.report.tally import Tally, tally_runs, tally_sample
 from simreg.terms import write_model
 
@@ -48,48 +50,55 @@ class Subject:
 
 
 def _each(subjects: Sequence[Subject], blocks: Callable[[Subject], list[Block]]) -> list[Block]:
-    """The blocks of each response, under its name if there are several or it is not to be trusted."""
+    """The blocks of each response that is plotted, under its name if there are several."""
     found: list[Block] = []
-    for subject in subjects:
-        mark = metamodel.mark(subject.fitted)
-        found += [Heading(subject.fitted.sample.response, mark)] if mark or len(subjects) > 1 else []
-        found += blocks(subject)
+    for subject in subjects[:MOST_PLOTTED]:
+        sample = subject.fitted.sample
+        found += [Heading(sample.response, mark(subject.fitted))] if len(subjects) > 1 else []
+        constant = Text(
+            f"{sample.response} was {number(sample.means[0])} throughout: there is nothing to plot."
+        )
+        found += blocks(subject) if sample.scale else [constant]
     return found
+
+
+def _checks(subjects: Sequence[Subject]) -> Section:
+    blocks: list[Block] = [Text(_VALIDATION)] if subjects else []
+    if rest := [subject.fitted.sample.response for subject in subjects[MOST_PLOTTED:]]:
+        where = f"result.metamodels[{rest[0]!r}].report(path)"
+        blocks.append(Text(f"Not plotted: {listing(rest)}. Each has a report of its own: {where}.", "aside"))
+    blocks += _each(subjects, lambda subject: metamodel.checks(subject.fitted))
+    return Section("Validation", "Validation: does the metamodel predict well?", blocks, _sole_mark(subjects))
+
+
+def _sole_mark(subjects: Sequence[Subject]) -> str:
+    return mark(subjects[0].fitted) if len(subjects) == 1 else ""
 
 
 def sections(
     answer: Sequence[Block],
+    checks: Section,
     subjects: Sequence[Subject],
     *,
     lost: Sequence[Block] = (),
     runs: Sequence[Block],
     repeat: Sequence[Block],
-    scope: Sequence[Block] = (),
-    start: Mapping[str, Level] | None = None,
+    near: Mapping[str, Level] | None = None,
 ) -> list[Section]:
-    """`scope` opens each section on the metamodels, and the what-if panel begins at `start`."""
-    plotted, brief = subjects[:MOST_PLOTTED], len(subjects) > FEW_RESPONSES
-    if rest := [subject.fitted.sample.response for subject in subjects[MOST_PLOTTED:]]:
-        where = f"result.metamodels[{rest[0]!r}].report(path)"
-        scope = [
-            *scope,
-            Text(f"Not plotted: {listing(rest)}. Each has a report of its own, as in {where}.", "aside"),
-        ]
-    checks, matters, what_if = list[Block](), list[Block](), list[Block]()
-    if subjects:
-        checks = [Text(_VALIDATION), *scope, *_each(plotted, lambda s: metamodel.checks(s.fitted))]
-        matters = _each(plotted, lambda s: metamodel.what_matters(s.fitted, brief=brief))
-    if any(subject.fitted.terms for subject in subjects):
-        marked = [(subject.fitted, metamodel.mark(subject.fitted)) for subject in subjects]
-        what_if = [Text(_WHAT_IF), WhatIf(whatif_data(marked, start or {}))]
-    findings = _each(plotted, lambda s: metamodel.findings(s.fitted, s.diagnostics))
-    near = " near the answer" if start else ""
+    """The metamodel of an optimisation holds only `near` its answer."""
+    brief, where = len(subjects) > FEW_RESPONSES or bool(near), " near the answer" if near else ""
+    matters = _each(subjects, lambda subject: metamodel.what_matters(subject.fitted, brief=brief))
+    findings = _each(subjects, lambda subject: metamodel.findings(subject.fitted, subject.diagnostics))
+    fits = [subject.fitted for subject in subjects[:MOST_PLOTTED]]
+    what_if: list[Block] = []
+    if any(fitted.terms for fitted in fits):
+        what_if = [Text(_WHAT_IF), WhatIf(whatif_data(fits, near or {}))]
     return [
         Section("Answer", "The answer", answer),
-        Section("Validation", f"Validation: does the metamodel predict well{near}?", checks),
-        Section("What matters", f"What matters{near}", matters),
-        Section("What if", f"What if{',' * bool(near)}{near}?", what_if),
-        Section("Diagnostics", "Diagnostics: is anything odd in the runs?", [*findings, *lost]),
+        checks,
+        Section("What matters", f"What matters{where}", matters, _sole_mark(subjects)),
+        Section("What if", "What if, near the answer?" if near else "What if?", what_if),
+        Section("Diagnostics", "Diagnostics: is anything odd?", [*findings, *lost], _sole_mark(subjects)),
         Section("Runs", "Where the runs went", runs),
         Section("Repeat", "How to repeat it", repeat),
     ]
@@ -99,7 +108,12 @@ def facts(origin: Origin, tally: Tally) -> list[str]:
     seeds = origin.settings.get("seeds")
     counts = [(int(tally.runs.sum()), "run"), (len(tally.points), "point"), (len(tally.factors), "factor")]
     failed = f"{tally.failed.sum():,} failed" if tally.failed.any() else ""
-    found = [origin.simulation, *(counted(*count) for count in counts), failed, f"{seeds} seeds"]
+    found = [
+        origin.simulation.removeprefix("<lambda>"),
+        *(counted(*count) for count in counts),
+        failed,
+        f"{seeds} seeds",
+    ]
     return [fact for fact in found if fact]
 
 
@@ -131,7 +145,7 @@ def _glance(subjects: Sequence[Subject]) -> list[Block]:
     fitted = subjects[0].fitted
     return [
         pictures(validation.validation_plot(fitted), effects.effects_plot(fitted)),
-        metamodel.coefficients(fitted, "The coefficients"),
+        metamodel.coefficients(fitted),
     ]
 
 
@@ -161,8 +175,10 @@ def metamodel_page(subject: Subject) -> Page:
         pictures(spending.replicates_plot(tally)),
         record.points_table(tally),
     ]
-    answer = [*_answers([subject]), Text(_METAMODEL, "aside")]
-    parts = sections(answer, [subject], runs=runs, repeat=record.how_to_repeat(sample.factors, origin))
+    answer = [Text(_METAMODEL), *_answers([subject])]
+    parts = sections(
+        answer, _checks([subject]), [subject], runs=runs, repeat=record.how_to_repeat(sample.factors, origin)
+    )
     return Page(_title(sample.factors, [sample.response]), facts(origin, tally), parts)
 
 
@@ -199,7 +215,8 @@ def campaign_page(outcome: CampaignOutcome, origin: Origin) -> Page:
         *record.decisions(outcome.decisions),
     ]
     parts = sections(
-        [*answer, Text(_METAMODEL, "aside")] if subjects else answer,
+        [Text(_METAMODEL), *answer] if subjects else answer,
+        _checks(subjects),
         subjects,
         lost=record.lost_runs(factors, outcome.history.runs, outcome.state.dropped),
         runs=runs,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import platform
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -14,30 +15,34 @@ import numpy as np
 
 import simreg
 from simreg.control.plan import Decision
-from simreg.errors import counted
-from simreg.factors import Factors, Point, describe_point, factor_names
+from simreg.errors import counted, listing
+from simreg.factors import Factor, Factors, Point, describe_point, factor_names
 from simreg.report.page.blocks import Block, Decisions, Heading, Listing, Table, Text, rest_note
 from simreg.report.tally import Tally
 from simreg.runs import Runs
 
 # These bound the size of the page, however long the study.
 MOST_CELLS, MOST_POINTS, MOST_FAILURES, MOST_DECISIONS = 6000, 200, 25, 120
-MOST_TRACEBACKS, LONGEST_TRACEBACK, LONGEST_VALUE, MOST_ITEMS = 3, 4000, 200, 8
-_PACKAGES = ("numpy", "scipy", "pandas", "matplotlib")
+MOST_TRACEBACKS, LONGEST_TEXT, LONGEST_CAUSE, MOST_ITEMS = 3, 4000, 200, 60
+_PACKAGES = ("numpy", "scipy", "pandas", "simpy", "matplotlib")
 _FOLDERS = re.compile(r"^(?:[A-Za-z]:|~)?[\\/].*[\\/]", re.DOTALL)
 
 
 @attrs.frozen
 class Origin:
-    """What was asked: the `simulation`'s name, if known, its `fixed` arguments, and the `settings`."""
+    """What was asked: the `simulation`'s name, if known, its `fixed` arguments, and the `settings`.
+
+    A store knows the `versions` that made its runs, which need not be those that make the report.
+    """
 
     simulation: str
     fixed: Mapping[str, Any]
     settings: Mapping[str, Any]
+    versions: Sequence[Mapping[str, str]] = ()
 
 
-def _cut(text: str) -> str:
-    return text if len(text) <= LONGEST_VALUE else f"{text[:LONGEST_VALUE]}…"
+def _cut(text: str, most: int = LONGEST_TEXT) -> str:
+    return text if len(text) <= most else f"{text[:most]}…"
 
 
 def _written(value: Any, depth: int = 2) -> str:
@@ -63,11 +68,14 @@ def how_to_repeat(factors: Factors, origin: Origin) -> list[Block]:
     simulation = [["simulation", origin.simulation]] if origin.simulation else []
     versions = [f"simreg {simreg.__version__}", f"Python {platform.python_version()} on {platform.system()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _PACKAGES]
+    stored = [listing(f"{name} {version}" for name, version in each.items()) for each in origin.versions]
+    made = f"The stored runs were made with {'; and with '.join(stored)}. " if stored else ""
+    alike = itertools.groupby(factors, Factor.describe)
     return [
-        Table(["factor", "read as"], [[factor.name, factor.describe()] for factor in factors], 2),
+        Table(["factor", "read as"], [[", ".join(f.name for f in group), how] for how, group in alike], 2),
         Table(["fixed argument", "value"], fixed, 2),
         Table(["setting", "value"], [*simulation, *settings], 2),
-        Text(f"This report was made with {', '.join(versions)}.", "aside"),
+        Text(f"{made}This report was made with {listing(versions)}.", "aside"),
     ]
 
 
@@ -106,16 +114,14 @@ def lost_runs(factors: Factors, runs: Runs, dropped: Collection[tuple[Point, int
             place = int(np.searchsorted(batch.replicates, replicate))
             *lines, cause = causes[replicate].strip().splitlines() or [""]
             labels = (before + place + 1, replicate, batch.seeds[place])
-            rows.append([describe_point(factors, point), _cut(cause), *map(str, labels)])
+            rows.append([describe_point(factors, point), _cut(cause, LONGEST_CAUSE), *map(str, labels)])
             if lines and len(tracebacks) < MOST_TRACEBACKS:
-                whole = Listing(f"The traceback of run {labels[0]}", causes[replicate][-LONGEST_TRACEBACK:])
+                whole = Listing(f"The traceback of run {labels[0]}", causes[replicate][-LONGEST_TEXT:])
                 tracebacks.setdefault("\n".join(lines), whole)
         count, before = count + len(causes), before + len(batch)
     if not count:
         return []
-    note = (
-        f"With a store, `simreg replay STORE RUN` makes a run again. {rest_note(count, len(rows), '.runs')}"
-    )
+    note = f"With a store, the command 'simreg replay STORE RUN' makes a run again. {rest_note(count, len(rows), '.runs')}"
     return [
         Heading(f"{counted(count, 'run')} {'failed or dropped' if dropped else 'failed'}"),
         Table(["point", "cause", "run", "replicate", "seed"], rows, 2, note),

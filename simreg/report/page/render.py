@@ -28,7 +28,9 @@ def _bare(value: object) -> Markup:
 def _text(value: object) -> Markup:
     """Whatever a template prints goes through here."""
     return (
-        value if isinstance(value, Markup) else Markup(_RIGHT_TO_LEFT.sub(r"<bdi>\g<0></bdi>", _bare(value)))
+        value
+        if isinstance(value, Markup)
+        else Markup(_RIGHT_TO_LEFT.sub(r"<bdi>\g<0></bdi>", str(_bare(value))))
     )
 
 

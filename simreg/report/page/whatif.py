@@ -14,16 +14,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from simreg.analysis.effects import effects
 from simreg.analysis.fitting import Fitted
 from simreg.analysis.means import MOST_DF, UNCANCELLED
 from simreg.analysis.ranks import RankTable
 from simreg.analysis.solution import FromMeans
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
 from simreg.report.format import plain_data
+from simreg.report.plots.frame import mark
 from simreg.terms import Piece, piece_scale
 
 # The bytes that all responses' intervals may take together. As text they grow by a third.
-ROOM = 1_100_000
+ROOM = 1_000_000
 # Student's t is tabled at this many values of 1 / df, between which its log is straight to five digits.
 T_KNOTS = 400
 # A longer table of ranks keeps this many entries evenly spread in rank, and as many spread in value.
@@ -90,7 +92,9 @@ def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) 
         "skews": _packed(means.skewness[own] if means.guarded else [], "f4"),
         "pooledDf": means.df.max(initial=1, where=means.borrowed),
         "seedDf": max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1),
-        "guard": {"uncancelled": UNCANCELLED, "shared": np.abs(means.skewness).mean()} if means.guarded else None,
+        "guard": {"uncancelled": UNCANCELLED, "shared": np.abs(means.skewness).mean()}
+        if means.guarded
+        else None,
         "logT": _packed(_log_t(1 / np.linspace(1 / MOST_DF, 1, T_KNOTS), confidence), "f4"),
     }
 
@@ -129,9 +133,9 @@ def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
     return interval | _one_multiplier(fitted)
 
 
-def _metamodel(fitted: Fitted, mark: str, room: int) -> dict[str, Any]:
+def _metamodel(fitted: Fitted, room: int) -> dict[str, Any]:
     sample, regressors, ranking = fitted.sample, fitted.problem.sample.factors, fitted.ranking
-    ranks = None
+    pieces, ranks = sorted({piece for term in fitted.terms for piece in term.pieces}), None
     if ranking is not None:
         ranks = {
             "response": _rank_table(ranking.response),
@@ -139,11 +143,12 @@ def _metamodel(fitted: Fitted, mark: str, room: int) -> dict[str, Any]:
         }
     return {
         "name": sample.response,
-        "mark": mark,
+        "mark": mark(fitted),
         "confidence": fitted.settings.confidence,
         "span": [sample.means.min(), sample.means.max()],
         "axes": [None if factor.qualitative else _axis(factor) for factor in regressors],
-        "terms": [[_piece(regressors, piece) for piece in term.pieces] for term in fitted.terms],
+        "pieces": [_piece(regressors, piece) for piece in pieces],
+        "terms": [[pieces.index(piece) for piece in term.pieces] for term in fitted.terms],
         "coefficients": _packed(fitted.solution.coefficients),
         "power": fitted.transform.power,
         "boxCox": fitted.transform.box_cox,
@@ -152,30 +157,30 @@ def _metamodel(fitted: Fitted, mark: str, room: int) -> dict[str, Any]:
     }
 
 
-def _control(factor: Factor, start: Level, *, used: bool) -> dict[str, Any]:
+def _control(factor: Factor, start: Mapping[str, Level]) -> dict[str, Any]:
     """A qualitative factor's value is the position of its level."""
-    control: dict[str, Any] = {"name": factor.name, "used": used, "start": start, "choices": None}
+    given = factor.name in start and factor.allows(start[factor.name])
+    value = start[factor.name] if given else factor.decode([0])[0]
+    control: dict[str, Any] = {"name": factor.name, "start": value, "choices": None}
     if not factor.qualitative:
         control |= {"low": factor.low, "high": factor.high, "integer": factor.integer, "axis": _axis(factor)}
     if factor.levels is not None:
         values = range(len(factor.levels)) if factor.qualitative else factor.levels
         control["choices"] = list(zip(values, map(str, factor.levels), strict=True))
-        control["start"] = values[factor.levels.index(start)]
+        control["start"] = values[factor.levels.index(value)]
     return control
 
 
-def whatif_data(fits: Sequence[tuple[Fitted, str]], start: Mapping[str, Level]) -> dict[str, Any]:
-    """Each fit comes with its mark of distrust. A factor starts in the middle, unless `start` says where."""
-    used = {name for fitted, _ in fits for term in fitted.terms for name in term.factors}
-    controls = [
-        _control(
-            f,
-            start[f.name] if f.name in start and f.allows(start[f.name]) else f.decode([0])[0],
-            used=f.name in used,
-        )
-        | {"position": j}
-        for j, f in enumerate(fits[0][0].sample.factors)
-    ]
-    metamodels = [_metamodel(fitted, mark, ROOM // len(fits)) for fitted, mark in fits]
-    data: dict[str, Any] = plain_data({"factors": controls, "metamodels": metamodels})
-    return data
+def whatif_data(fits: Sequence[Fitted], start: Mapping[str, Level]) -> dict[str, Any]:
+    """A factor starts in the middle, unless `start` says where.
+
+    `shown` has the positions of the factors that are in a metamodel, those that matter most first.
+    """
+    factors = fits[0].sample.factors
+    used = dict.fromkeys(effect.factor for fitted in fits for effect in effects(fitted))
+    data = {
+        "factors": [_control(factor, start) for factor in factors],
+        "shown": [factor_names(factors).index(name) for name in used],
+        "metamodels": [_metamodel(fitted, ROOM // len(fits)) for fitted in fits],
+    }
+    return dict(plain_data(data))

@@ -11,6 +11,9 @@ from simreg.factors import Vector
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
 
+# Where a point's other runs tie, as counts do, they are still granted this share of its sum of squares.
+LEAST_REST = 1e-4
+
 
 def _residuals(fitted: Fitted) -> tuple[Vector, Vector]:
     """The fit at each point, and how far the point's mean lies above it, in the response's units."""
@@ -55,28 +58,31 @@ def residuals_plot(fitted: Fitted) -> Plot:
     frame.dots(axes, predicted, residuals)
     # Magnified, rounding errors would look like a pattern.
     least = max(fitted.validation.tolerance / 100, 1e-9 * float(np.abs(fitted.sample.means).max())) or 1
-    reach = max(least, *np.abs(axes.get_ylim())) if np.abs(residuals).max() > least else least
+    reach = max(least, 1.1 * np.nanmax(frame.finite(np.abs(residuals) + errors * bars), initial=0))
     axes.set_ylim(-reach, reach)
     label = f"predicted {frame.shortened(fitted.sample.response)}"
     return frame.finished(plot, label, "simulated less predicted", fitted=fitted)
 
 
 def _scores(fitted: Fitted) -> Vector:
-    """Runs about their own point's mean or, without replicates, residuals: in standard deviations."""
+    """Runs or, without replicates, residuals, on a scale where normal noise is standard normal.
+
+    Measured in its own point's standard deviations, none of five runs can lie beyond two, and normal noise
+    would look bent. So a run is held against the others at its point, and that t becomes a normal score.
+    """
     sample = fitted.sample
     if fitted.problem.noise == "unreplicated":
         residuals = fitted.problem.projection.residuals(fitted.problem.sample.means)
-        spread = residuals.std()
-        return (
-            residuals / spread if spread > len(residuals) * fitted.problem.means.rounding else residuals[:0]
-        )
+        varies = residuals.std() > len(residuals) * fitted.problem.means.rounding
+        return residuals / residuals.std() if varies else residuals[:0]
     if sample.values is None:
         return np.zeros(0)
-    usable = (sample.counts >= FEWEST_RUNS) & (sample.variances > 0)
-    spreads = np.sqrt(np.where(usable, sample.variances * (1 - 1 / sample.counts), 1))
-    owners = sample.owners
-    scores: Vector = ((sample.values - sample.means[owners]) / spreads[owners])[usable[owners]]
-    return scores
+    usable = ((sample.counts >= FEWEST_RUNS) & (sample.variances > 0))[sample.owners]
+    owners = sample.owners[usable]
+    m, deviations = sample.counts[owners], sample.values[usable] - sample.means[owners]
+    share = deviations**2 * m / ((m - 1) ** 2 * sample.variances[owners])
+    t = np.sqrt((m - 2) * share / np.maximum(1 - share, LEAST_REST))
+    return np.copysign(special.ndtri(special.stdtr(m - 2, -t).clip(np.finfo(float).tiny)), deviations)
 
 
 def normal_plot(fitted: Fitted) -> Plot:

@@ -11,17 +11,20 @@ from simreg.analysis.fitting import Fitted, estimate
 from simreg.analysis.means import Estimates
 from simreg.analysis.problem import NotApplicableError
 from simreg.analysis.resampling import MANY_RUNS
+from simreg.errors import counted
 from simreg.report.format import number
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
 
 # More rows than this do not fit a page. The smallest are left out, and counted.
 MOST_ROWS = 30
+# So many terms are drawn or, if that is more, as many as there are factors.
+USUAL_TERMS = 15
 _NO_TERMS = "The metamodel is a constant: no factor is in it."
 
 
-def _left_out(count: int) -> str:
-    return f" The {count - MOST_ROWS:,} smallest are not drawn." if count > MOST_ROWS else ""
+def _left_out(count: int, noun: str) -> str:
+    return f" Not drawn: {counted(count, f'smaller {noun}')}." if count else ""
 
 
 def _row_name(effect: Effect) -> str:
@@ -45,7 +48,9 @@ def effects_plot(fitted: Fitted) -> Plot:
     if any(effect.turns for effect in found):
         caption += " A factor that peaks or dips on the way matters more than its bar shows."
     shown = found[:MOST_ROWS]
-    plot, axes = frame.new_plot(heading, caption + _left_out(len(found)), rows=len(shown))
+    plot, axes = frame.new_plot(
+        heading, caption + _left_out(len(found) - len(shown), "effect"), rows=len(shown)
+    )
     change, low, high = frame.finite(np.array([(e.change, e.low, e.high) for e in shown])).T
     colours = [(frame.BLUE if e.change > 0 else frame.ORANGE) if e.matters else frame.GREY for e in shown]
     rows = np.arange(len(shown))
@@ -81,15 +86,18 @@ def coefficients_plot(fitted: Fitted) -> Plot:
     if not fitted.terms:
         return frame.blank(heading, _NO_TERMS)
     found = {fitted.settings.estimator: fitted.coefficients, **_second_opinion(fitted)}
-    order = 1 + np.argsort(-np.abs(found[fitted.settings.estimator].estimate[1:]), kind="stable")[:MOST_ROWS]
+    order = 1 + np.argsort(-np.abs(found[fitted.settings.estimator].estimate[1:]), kind="stable")
+    order = order[: min(max(len(fitted.sample.factors), USUAL_TERMS), MOST_ROWS)]
     caption = "The weight of each term in the formula, with every factor's range counted alike."
     if fitted.solution.intervals != "exact":
-        caption += " A term whose line does not cross zero is a real effect."
+        caption += " A term whose line crosses zero may be mere noise."
     if "ewls" in found and "cls" in found:
         caption += " CLS treats all points alike, and EWLS trusts the quiet ones more. They should agree."
     if fitted.transform.direction < 0:
         caption += " The formula is for the reciprocal, so the signs are reversed."
-    plot, axes = frame.new_plot(heading, caption + _left_out(len(names) - 1), rows=len(order) + 1)
+    plot, axes = frame.new_plot(
+        heading, caption + _left_out(len(names) - 1 - len(order), "term"), rows=len(order)
+    )
     axes.axvline(0, color=frame.GREY, lw=1)
     legend, apart = [], min(0.36, 0.07 * len(order))
     for i, (name, each) in enumerate(found.items()):

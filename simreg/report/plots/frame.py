@@ -15,6 +15,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
@@ -23,9 +24,11 @@ from rich.cells import cell_len
 from simreg.analysis.fitting import Fitted
 from simreg.factors import Factor, Integers, Vector
 from simreg.report.format import number, printable
+from simreg.report.plots.fonts import lend_fonts
 
 INK, MUTED, GREY, RULE = "#1d2733", "#566271", "#a3adb9", "#e6e9ee"
-BLUE, PALE, ORANGE, RED = "#22629c", "#dce9f5", "#d9822b", "#b3261e"
+BLUE, PALE, ORANGE, RED = "#22629c", "#e3eef8", "#d9822b", "#b3261e"
+BROWN = "#8f5a00"
 # Okabe and Ito's colours stay apart for colour-blind readers.
 SERIES = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", INK)
 # Inches. At this width the lettering can be read on a phone, and two plots stand side by side on paper.
@@ -33,10 +36,14 @@ WIDTH, HEIGHT = 4.7, 3.3
 # A plot with a row for each name grows by this much a row, from the room for its title and its axis.
 ROW_HEIGHT, ROWS_MARGIN = 0.23, 1.3
 LETTERING = 9.5
+# A legend has room for this many characters a line, and a line's or a dot's sample takes some of them.
+LEGEND_WIDTH, LEGEND_HANDLE = 66, 6
 # Names are cut to this many characters: beside a row or in a legend, and along an axis.
 SHORT_NAME, LONG_NAME = 26, 40
 # Beyond this many dots, one is drawn for each cell of a grid about as fine as a dot.
-MOST_DOTS, GRID = 600, (56, 36)
+MOST_DOTS, GRID = 600, (64, 40)
+# Up to this many dots are drawn large.
+FEW_DOTS = 40
 
 
 class Plot(Figure):
@@ -45,6 +52,11 @@ class Plot(Figure):
     heading = ""
     caption = ""
     blank = False
+
+    def draw(self, renderer: RendererBase) -> None:
+        if not getattr(renderer, "leaves_fonts_to_the_reader", False):
+            lend_fonts(self.findobj(Text))
+        super().draw(renderer)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         """Without pyplot, Jupyter would not show a figure."""
@@ -97,7 +109,7 @@ def number_axis(axis: Axis, *, whole: bool = False, log: bool = False) -> None:
     if log and high > 8 * low:
         axis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5), numticks=8))
     else:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(_Numbers())
     axis.set_tick_params(length=0, pad=5, labelsize=LETTERING, labelcolor=MUTED)
@@ -132,8 +144,8 @@ def _visible(x: Vector, y: Vector) -> Integers:
 def dots(axes: Axes, x: Any, y: Any, colour: str = BLUE, **looks: Any) -> Artist:
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     shown = _visible(x, y)
-    size = 6.5 if len(x) <= 40 else 4.5 if len(x) <= MOST_DOTS else 3.5
-    usual = {"color": colour, "ms": size, "mfc": colour, "mec": "white", "mew": size / 10, "zorder": 3}
+    size, edge = (6.5, 0.6) if len(x) <= FEW_DOTS else (4.0, 0.0) if len(x) <= MOST_DOTS else (3.0, 0.0)
+    usual = {"color": colour, "ms": size, "mfc": colour, "mec": "white", "mew": edge, "zorder": 3}
     return axes.plot(x[shown], y[shown], "o", **(usual | looks))[0]
 
 
@@ -146,6 +158,31 @@ def intervals(axes: Axes, rows: Any, middle: Vector, low: Vector, high: Vector, 
     """A dot on a level line in each of the rows."""
     axes.hlines(rows, finite(low), finite(high), color=colour, linewidth=1.4)
     return dots(axes, middle, rows, colour, ms=5.5)
+
+
+def mark(fitted: Fitted) -> str:
+    """What stands beside the numbers of a metamodel that is not to be trusted; nothing if it is."""
+    verdict = fitted.validation.verdict
+    return f"{verdict.upper()} metamodel" if verdict in ("invalid", "untestable") else ""
+
+
+def _legend(plot: Plot, entries: Sequence[tuple[Artist, str]]) -> None:
+    widths = [LEGEND_HANDLE + cell_len(label) for _, label in entries]
+    # matplotlib hides a label that starts with an underscore, so the labels go in afterwards.
+    legend = plot.legend(
+        [handle for handle, _ in entries],
+        ["-"] * len(entries),
+        loc="outside lower center",
+        ncols=len(entries) if sum(widths) <= LEGEND_WIDTH else max(1, LEGEND_WIDTH // max(widths)),
+        frameon=False,
+        fontsize=LETTERING - 0.5,
+        handlelength=1.3,
+        handletextpad=0.5,
+        columnspacing=1.3,
+        borderpad=0.2,
+    )
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, color=MUTED)
 
 
 def finished(
@@ -161,26 +198,11 @@ def finished(
     axes.set_xlabel(x, size=LETTERING, color=INK, labelpad=6)
     axes.set_ylabel(y, size=LETTERING, color=INK, labelpad=6)
     plot.suptitle(plot.heading, x=0.012, ha="left", size=LETTERING + 1.5, weight="bold", color=INK)
-    if fitted is not None and fitted.validation.verdict in ("invalid", "untestable"):
-        mark = f"{fitted.validation.verdict.upper()} metamodel"
-        axes.set_title(mark, loc="right", size=LETTERING, weight="bold", color=RED)
+    if fitted is not None and mark(fitted):
+        colour = RED if fitted.validation.verdict == "invalid" else BROWN
+        axes.set_title(mark(fitted), loc="right", size=LETTERING, weight="bold", color=colour)
     if legend:
-        across = max(1, min(len(legend), 66 // (6 + max(cell_len(label) for _, label in legend))))
-        # matplotlib hides a label that starts with an underscore, so the labels go in afterwards.
-        key = plot.legend(
-            [handle for handle, _ in legend],
-            ["-"] * len(legend),
-            loc="outside lower center",
-            ncols=across,
-            frameon=False,
-            fontsize=LETTERING - 0.5,
-            handlelength=1.3,
-            handletextpad=0.5,
-            columnspacing=1.3,
-            borderpad=0,
-        )
-        for text, (_, label) in zip(key.get_texts(), legend, strict=True):
-            text.set(text=label, color=MUTED)
+        _legend(plot, legend)
     for text in plot.findobj(Text):
         text.set_parse_math(False)
         text.set_usetex(False)

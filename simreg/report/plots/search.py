@@ -5,13 +5,37 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.artist import Artist
 
-from simreg.control.search.outcome import Outcome
+from simreg.control.search.outcome import Feasibility, Outcome
 from simreg.factors import code_points
 from simreg.report.plots import frame
+from simreg.report.plots.estimates import side_by_side
 from simreg.report.plots.frame import Plot
 from simreg.runs import count_runs
 
 _NO_PATH = "The search ended before its first region was surveyed."
+
+
+def gain_plot(outcome: Outcome) -> Plot:
+    heading, means = "The answer against the start", {"start": outcome.at_start, "answer": outcome.mean}
+    if not outcome.mean.runs:
+        return frame.blank(heading, "No run has succeeded at the answer.")
+    caption = f"The mean {outcome.goal.response} at the start and at the answer, each with its 95% interval."
+    if outcome.goal.common:
+        caption += " The two share their seeds, so their difference is often known better than either."
+    found = {name: (mean.estimate, mean.low, mean.high) for name, mean in means.items() if mean.runs}
+    return side_by_side(heading, caption, found, outcome.goal.response or "")
+
+
+def constraint_plot(found: Feasibility) -> Plot:
+    constraint, mean = found.constraint, found.mean
+    caption = (
+        f"The mean {constraint.response} at the answer, with its 95% interval. The further that lies on the "
+        "allowed side of the bound, the surer it is that the constraint is met."
+    )
+    bounds = [bound for bound in (constraint.low, constraint.high) if np.isfinite(bound)]
+    heading = f"The constraint on {frame.shortened(constraint.response, 20)}"
+    estimates = {"answer": (mean.estimate, mean.low, mean.high)}
+    return side_by_side(heading, caption, estimates, constraint.response, bounds, "bound")
 
 
 def progress_plot(outcome: Outcome) -> Plot:

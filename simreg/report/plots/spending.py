@@ -12,7 +12,7 @@ from simreg.report.plots.frame import Plot
 from simreg.report.tally import Tally
 
 # Up to this many points get a bar each. More are drawn as dots.
-MOST_BARS = 60
+MOST_BARS = 100
 
 
 def replicates_plot(tally: Tally) -> Plot:
@@ -58,7 +58,8 @@ def precision_plot(by_round: Mapping[str, Sequence[tuple[int, float]]]) -> Plot:
         axes.plot(*series[name], "-", color=colour, linewidth=1.6)
         legend.append((frame.dots(axes, *series[name], colour=colour), frame.shortened(name)))
     legend.append((axes.axhspan(0, 1, color=frame.PALE, lw=0, zorder=0), "precise enough"))
+    axes.axhline(1, color=frame.GREY, lw=1, ls="--")
     axes.set_xlim(0, 1.06 * max(series[name][0].max() for name in shown))
-    axes.set_ylim(0, 1.12 * max(1, *(series[name][1].max() for name in shown)))
+    axes.set_ylim(0, 1.12 * max(1.5, *(series[name][1].max() for name in shown)))
     frame.number_axis(axes.xaxis, whole=True)
     return frame.finished(plot, "runs so far", "interval / the one wanted", legend=legend)

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from simreg.analysis.effects import effects
@@ -127,9 +128,9 @@ def _along(plot: Plot, fitted: Fitted, factor: Factor, legend: Sequence[tuple[Ar
         levels = (factor.levels or ())[:MOST_LEVELS]
         room = 48 // len(levels)
         slanted = max(len(str(level)) for level in levels) > room and len(levels) > 4
-        looks = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        looks = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         axes.set_xticks(
-            range(len(levels)), [frame.shortened(x, 12 if slanted else room) for x in levels], **looks
+            range(len(levels)), [frame.shortened(x, 18 if slanted else room) for x in levels], **looks
         )
         axes.set_xlim(-0.5, len(levels) - 0.5)
         axes.xaxis.grid(visible=False)
@@ -150,6 +151,8 @@ def profile_plot(fitted: Fitted, name: str | None = None, at: Held = None) -> Pl
     )
     plot, axes = frame.new_plot(f"The effect of {frame.shortened(factor.name)}", caption)
     legend = [(_curve(axes, fitted, factor, coded, frame.BLUE, 0), "predicted")]
+    # On the scale of all that was simulated, a small effect looks small.
+    axes.update_datalim([(1, fitted.sample.means.min()), (1, fitted.sample.means.max())], updatex=False)
     if len(factors) > 1:
         return _along(plot, fitted, factor, ())
     column = fitted.sample.coded[:, 0]
@@ -165,12 +168,13 @@ def interaction_plot(fitted: Fitted, x: str | None = None, lines: str | None = N
     along, other = pair if x or lines else (_factor(fitted, name) for name in arranged(pair))
     levels = list(other.levels or ()) if other.qualitative else list(dict.fromkeys(other.decode([-1, 0, 1])))
     plot, axes = frame.new_plot(heading, "")
-    shown, steps, legend = levels[: len(frame.SERIES)], _steps(along), []
+    shown, steps = levels[: len(frame.SERIES)], _steps(along)
+    legend: list[tuple[Artist, str]] = [(Line2D([], [], linewidth=0), f"{frame.shortened(other.name)}:")]
     for i, level in enumerate(shown):
         coded, held = _slice(fitted, {along: steps, other: other.code([level]).repeat(len(steps))}, at)
         line = _curve(axes, fitted, along, coded, frame.SERIES[i], 0.1 * (i - (len(shown) - 1) / 2))
-        value = f"{level:.4g}" if isinstance(level, float) else frame.shortened(level, 12)
-        legend.append((line, f"{frame.shortened(other.name, 14)} = {value}"))
+        value = f"{level:.4g}" if isinstance(level, float) else frame.shortened(level, 18)
+        legend.append((line, value))
     plot.caption = (
         f"The effect of {along.name}, in one colour for each value of {other.name}. Where the colours "
         f"do not run parallel, what one factor does depends on the other.{held}"
@@ -191,20 +195,18 @@ def contour_plot(fitted: Fitted, x: str | None = None, y: str | None = None, at:
     heights = _drawable(fitted, fitted.to_response(fitted.rows(coded) @ fitted.solution.coefficients))
     if not np.ptp(heights) > 1e-12 * np.abs(heights).max():
         return frame.blank(heading, "The prediction is the same all over these two factors.")
-    caption = (
-        f"The predicted {fitted.sample.response} over {across.name} and {up.name}: the darker, the higher. "
-        f"The dots show where the simulation was run.{held}"
-    )
-    plot, axes = frame.new_plot(heading, caption)
-    levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
+    caption = f"The predicted {fitted.sample.response} over {across.name} and {up.name}: darker is higher."
+    plot, axes = frame.new_plot(heading, caption + held)
+    levels = MaxNLocator(16, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
     surface = across.natural(grid[0]), up.natural(grid[1]), heights.reshape(STEPS, STEPS)
     shades = axes.contourf(*surface, levels=levels, cmap=_SHADES)
     axes.contour(*surface, levels=levels, colors="white", linewidths=0.5, linestyles="solid")
     run = np.unique(fitted.sample.coded[:, [fitted.sample.factors.index(factor) for factor in pair]], axis=0)
     run = run[np.abs(run).max(axis=1) <= 1]
-    frame.dots(
-        axes, across.natural(run[:, 0]), up.natural(run[:, 1]), frame.INK, clip_on=False, in_layout=False
-    )
+    if len(run) <= frame.FEW_DOTS:
+        plot.caption += " The dots show where the simulation was run."
+        places = across.natural(run[:, 0]), up.natural(run[:, 1])
+        frame.dots(axes, *places, frame.INK, clip_on=False, in_layout=False)
     frame.factor_axis(axes, "x", across)
     frame.factor_axis(axes, "y", up)
     axes.grid(visible=False)

@@ -48,6 +48,8 @@ def _paint(gc: GraphicsContextBase, face: Any) -> str:
 class _Renderer(RendererBase):
     """Draws what simreg's plots are made of: paths, dots and text."""
 
+    leaves_fonts_to_the_reader = True
+
     def __init__(self, width: float, height: float) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self.width, self.height = width, height
@@ -85,13 +87,14 @@ class _Renderer(RendererBase):
         rgbFace: Any = None,
     ) -> None:
         if marker_path is Path.unit_circle():
-            radius = marker_trans.get_matrix()[0, 0]
-            circles = "".join(
-                f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius:.2g}"/>'
-                for x, y in (trans + self._downwards).transform(path.vertices)
-                if math.isfinite(x + y)
-            )
-            self._add(gc, f"<g {_paint(gc, rgbFace)}>{circles}</g>")
+            centres = (trans + self._downwards).transform(path.vertices)
+            # A dot is a line of no length with round ends, which is far shorter to write than a circle.
+            outline = "".join(f"M{_numbers(centre)}h0" for centre in centres if math.isfinite(sum(centre)))
+            width, edge = 2 * marker_trans.get_matrix()[0, 0], gc.get_linewidth()
+            layers = [(gc.get_rgb(), width + edge)] * bool(edge) + [(rgbFace, width - edge)]
+            for colour, size in layers:
+                pen = f'stroke="{to_hex(colour)}" stroke-width="{size:.2g}" stroke-linecap="round"'
+                self._add(gc, f'<path d="{outline}" {pen}/>')
         elif marker_trans.get_matrix()[:2, :2].any():
             super().draw_markers(gc, marker_path, marker_trans, path, trans, rgbFace)
 

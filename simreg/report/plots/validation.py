@@ -44,11 +44,11 @@ def validation_plot(fitted: Fitted) -> Plot:
     legend: list[tuple[Artist, str]] = [(axes.plot(ends, ends, "-", color=frame.GREY, lw=1)[0], "exact")]
     legend.append((band, "tolerance"))
     errors, limit = _errors(fitted)
-    beyond = np.abs(errors) > limit
+    beyond = (np.abs(errors) > limit) & (np.abs(validation.gaps) > validation.tolerance)
     frame.dots(axes, simulated, np.where(beyond, np.nan, predicted))
     if beyond.any():
         legend.append(
-            (frame.dots(axes, simulated, np.where(beyond, predicted, np.nan), frame.ORANGE), "a miss")
+            (frame.dots(axes, simulated, np.where(beyond, predicted, np.nan), frame.ORANGE), "a large miss")
         )
     response = frame.shortened(fitted.sample.response)
     return frame.finished(
@@ -78,7 +78,8 @@ def errors_plot(fitted: Fitted) -> Plot:
     legend: list[tuple[Artist, str]] = [
         (axes.axhspan(-limit, limit, color=frame.PALE, lw=0, zorder=0), within)
     ]
-    axes.axhline(0, color=frame.GREY, lw=1)
+    for level, style in ((-limit, "--"), (0, "-"), (limit, "--")):
+        axes.axhline(level, color=frame.GREY, lw=1, ls=style)
     frame.dots(axes, numbers, np.where(beyond, np.nan, errors))
     if beyond.any():
         legend.append((frame.dots(axes, numbers, np.where(beyond, errors, np.nan), frame.ORANGE), "a miss"))

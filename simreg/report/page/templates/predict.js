@@ -43,10 +43,8 @@ function modelRow(metamodel, factors, setting) {
     const table = metamodel.ranks && metamodel.ranks.factors[j];
     return table ? interpolate(code(factors[j].axis, value), table.values, table.ranks) : value;
   });
-  const times = (columns, piece) => {
-    const more = pieceColumns(piece, metamodel.axes, values);
-    return columns.flatMap((a) => more.map((b) => a * b));
-  };
+  const columns = metamodel.pieces.map((piece) => pieceColumns(piece, metamodel.axes, values));
+  const times = (product, piece) => product.flatMap((a) => columns[piece].map((b) => a * b));
   return [1, ...metamodel.terms.flatMap((pieces) => pieces.reduce(times, [1]))];
 }
 
