@@ -9,12 +9,12 @@ from time import perf_counter
 from typing import Any, Generic
 
 from simreg.api.limits import DEFAULT_BUDGET, Limits, read_count, read_limits
+from simreg.api.logbook import Logbook
 from simreg.api.progress import Gauge, show_progress
 from simreg.api.readback import read_status, read_stored, replay_run, stored_origin, stored_run
 from simreg.api.resume import OtherStudyError
 from simreg.api.rounds import Controller
-from simreg.api.standing import Standing
-from simreg.api.stored_standing import StoredStanding
+from simreg.api.stored_logbook import StoredLogbook
 from simreg.api.study import Study, read_study
 from simreg.control.plan import History, State
 from simreg.errors import SimregError
@@ -49,7 +49,7 @@ class Driver(Generic[State]):
 
     def __init__(self, study: Study, controller: Controller[State]) -> None:
         self.study = study
-        self._standing = (Standing if study.store is None else StoredStanding)(study, controller)
+        self._logbook = (Logbook if study.store is None else StoredLogbook)(study, controller)
         self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)
 
     def run(
@@ -65,35 +65,35 @@ class Driver(Generic[State]):
         """Make runs until the controller stops or a limit is reached. A later call goes on from there."""
         limits = read_limits(budget, time_limit, workers, executor, timeout)
         deadline = perf_counter() + (limits.time_limit or math.inf)
-        study, standing = self.study, self._standing
+        study, logbook = self.study, self._logbook
         if study.simulation is None:
             raise SimregError(
                 "There is no simulation to run. Pass one, or make the runs by ask() and tell()."
             )
         model = wrap(study.simulation, factor_names(study.factors), study.fixed)
-        with standing.running(), open_runner(model, limits.workers, executor, limits.timeout) as runner:
-            gauge = Gauge(standing.ledger)
+        with logbook.running(), open_runner(model, limits.workers, executor, limits.timeout) as runner:
+            gauge = Gauge(logbook.ledger)
             with show_progress(gauge, progress):
-                standing.stopped = self._make_rounds(runner, limits, deadline, gauge)
+                logbook.stopped = self._make_rounds(runner, limits, deadline, gauge)
         return self.history()
 
     def _make_rounds(self, runner: Runner, limits: Limits, deadline: float, gauge: Gauge) -> str:
         """Returns why it could make no more, which counts only if the controller wanted more."""
-        standing, ledger, judge = self._standing, self._standing.ledger, self._rules.judge
+        logbook, ledger, judge = self._logbook, self._logbook.ledger, self._rules.judge
         watch = FailureWatch(self.study.factors, ledger)
         repeats: Sequence[Task] = ()
 
         def deliver(task: Task, outcome: Outcome) -> None:
             outcome = judge(outcome, ledger.names)
             if task in repeats:
-                standing.add_repeat(Repeat(task, outcome))
+                logbook.add_repeat(Repeat(task, outcome))
             else:
-                standing.add(task, outcome)
+                logbook.add(task, outcome)
                 watch.see(task, outcome.error)
 
         while True:
             todo, room = self._schedule(limits.budget)
-            plans = standing.rounds.plans
+            plans = logbook.rounds.plans
             repeats = self._seed_check() if room > 0 and not self._in_pilot() else ()
             tasks = todo.cut(room - len(repeats))
             if not tasks and not repeats:
@@ -106,14 +106,14 @@ class Driver(Generic[State]):
             runner(Backlog(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
 
     def _in_pilot(self) -> bool:
-        plans = self._standing.rounds.plans
+        plans = self._logbook.rounds.plans
         return len(plans) == 1 or plans[-1].pilot
 
     def _schedule(self, budget: int) -> tuple[Schedule, int]:
         """The runs that the round under way lacks, and how many the budget has room for."""
-        todo, spent = self._standing.schedule(), self._standing.ledger.spent
+        todo, spent = self._logbook.schedule(), self._logbook.ledger.spent
         if todo and self._in_pilot() and spent + len(todo) > budget:
-            plan = self._standing.rounds.plans[-1]
+            plan = self._logbook.rounds.plans[-1]
             least = max(spent + len(todo), plan.outlook or 0 if plan.pilot else 0)
             raise SimregError(
                 f"A budget of {budget:,} runs is below the pilot, the first runs that any answer needs. "
@@ -123,7 +123,7 @@ class Driver(Generic[State]):
 
     def _seed_check(self) -> list[Task]:
         """Once a study, its first successful run is made again, in a round so that no worker waits."""
-        ledger = self._standing.ledger
+        ledger = self._logbook.ledger
         if ledger.repeats or not ledger.has_success:
             return []
         batch = next(batch for batch in ledger.runs().values() if ledger.works_at(batch.point))
@@ -132,29 +132,29 @@ class Driver(Generic[State]):
 
     def ask(self, budget: int = DEFAULT_BUDGET) -> list[Run]:
         """The runs that the round under way still lacks. Empty when the study or the budget is at its end."""
-        standing = self._standing
-        with standing.conversing():
+        logbook = self._logbook
+        with logbook.conversing():
             todo, room = self._schedule(read_count("budget", budget))
             tasks = list(todo.cut(room))
-            standing.asked, standing.stopped = set(tasks), "interrupted" if tasks else "budget"
+            logbook.asked, logbook.stopped = set(tasks), "interrupted" if tasks else "budget"
         return [Run(name_point(self.study.factors, point), number, seed) for point, number, seed in tasks]
 
     def tell(self, run: Run, outputs: Any) -> None:
         """Record what an asked run gave. None, NaN or an exception records a failure."""
-        task, standing = self._task_of(run), self._standing
+        task, logbook = self._task_of(run), self._logbook
         if outputs is None:
             outcome = failure("The run was told to have failed.", math.nan)
         elif isinstance(outputs, BaseException):
             outcome = failure(users_traceback(outputs), math.nan)
         else:
             outcome = read_outcome(outputs, math.nan)
-        with standing.conversing():
-            if task not in standing.asked:
-                standing.asked = set(standing.schedule())
-            if task not in standing.asked:
+        with logbook.conversing():
+            if task not in logbook.asked:
+                logbook.asked = set(logbook.schedule())
+            if task not in logbook.asked:
                 raise self._not_outstanding(task)
-            standing.add(task, self._rules.judge_told(outcome, standing.ledger.names))
-            standing.asked.remove(task)
+            logbook.add(task, self._rules.judge_told(outcome, logbook.ledger.names))
+            logbook.asked.remove(task)
 
     def _task_of(self, run: Run) -> Task:
         names = factor_names(self.study.factors)
@@ -165,7 +165,7 @@ class Driver(Generic[State]):
         return tuple(run.point[name] for name in names), int(run.replicate), int(run.seed)
 
     def _not_outstanding(self, task: Task) -> SimregError:
-        batch, described = self._standing.ledger.runs().get(task[0]), describe_run(self.study.factors, task)
+        batch, described = self._logbook.ledger.runs().get(task[0]), describe_run(self.study.factors, task)
         if batch is not None and task[2] in batch.seeds:
             return SimregError(f"The run at {described} was already told. Its first answer is kept.")
         return SimregError(
@@ -174,4 +174,4 @@ class Driver(Generic[State]):
 
     def history(self) -> History[State]:
         """The study as it stands: also before any run, after Ctrl-C and after an error."""
-        return self._standing.history()
+        return self._logbook.history()

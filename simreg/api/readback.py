@@ -14,7 +14,7 @@ import attrs
 
 from simreg.api.resume import Unstored, stored_study
 from simreg.api.rounds import Controller
-from simreg.api.stored_standing import StoredStanding
+from simreg.api.stored_logbook import StoredLogbook
 from simreg.api.study import Study
 from simreg.control.plan import History
 from simreg.errors import SimregError, listing
@@ -74,9 +74,9 @@ def read_stored(path: StorePath, controllers: Mapping[str, Controller[Any]]) -> 
         study = stored_study(stored.header, stored.changes[-1][1], Path(path))
     if study.kind not in controllers:
         raise SimregError(f"{found} holds a study of the kind {study.kind!r}, which this simreg cannot read.")
-    standing = StoredStanding(study, controllers[study.kind])
-    standing.take(stored)
-    return study, standing.history_in_memory()
+    logbook = StoredLogbook(study, controllers[study.kind])
+    logbook.take(stored)
+    return study, logbook.history_in_memory()
 
 
 def read_status(path: StorePath) -> Status:

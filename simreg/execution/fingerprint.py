@@ -25,7 +25,14 @@ import attrs
 import numpy as np
 
 from simreg.execution.command import Command
-from simreg.execution.sources import function_text, global_names, is_own_file, is_own_module, nested_code
+from simreg.execution.sources import (
+    function_text,
+    global_names,
+    is_own_file,
+    is_own_module,
+    laid_out,
+    nested_code,
+)
 
 # A longer value is stored as its start and a hash.
 LONGEST_TEXT = 2000
@@ -56,7 +63,7 @@ class Fingerprint:
         """What has changed, as the lines of a diff. Empty if nothing has."""
         lines = []
         for name in {**self.code, **now.code}:
-            before, after = (side.code.get(name, "").splitlines() for side in (self, now))
+            before, after = (laid_out(side.code.get(name, "")).splitlines() for side in (self, now))
             if before != after:
                 changes = list(difflib.unified_diff(before, after, n=0))[2:]
                 lines += [f"in {name}:", *(f"{c[0]} {c[1:].strip()}" for c in changes if c[0] != "@")]

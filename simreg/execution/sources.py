@@ -53,6 +53,14 @@ def function_text(code: CodeType) -> str:
     return _first_text(code, code.co_filename)
 
 
+def laid_out(text: str) -> str:
+    """A stored function's text as this Python would write it: releases differ in quotes and brackets."""
+    try:
+        return ast.unparse(ast.parse(text)) if text.startswith(("def ", "async ", "lambda", "@")) else text
+    except SyntaxError:
+        return text
+
+
 @functools.lru_cache(maxsize=4096)
 def _first_text(code: CodeType, path: str) -> str:
     """Remembered, because the file may be edited while the code that was loaded from it runs on."""

@@ -102,7 +102,7 @@ def sound_content(path: Path) -> Iterator[None]:
 
 
 def _open(path: Path, options: str) -> sqlite3.Connection:
-    uri = path.as_uri()
+    uri = path.absolute().as_uri()
     if not uri.startswith("file:///"):
         # A Windows share, whose server SQLite wants in the path.
         uri = uri.replace("file://", "file:////", 1)

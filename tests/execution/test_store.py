@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from simreg import SimregError, subruns
-from simreg.api import stored_standing
+from simreg.api import stored_logbook
 from simreg.api.driver import (
     NotAStoreError,
     OtherStudyError,
@@ -145,7 +145,7 @@ def test_asked_runs_can_still_be_told_after_the_settings_change(drive, store):
 def test_a_study_is_readable_and_closed_to_writers_while_it_runs(
     drive, controller, store, wait_for, monkeypatch
 ):
-    monkeypatch.setattr(stored_standing, "RUN_PATIENCE", 0)
+    monkeypatch.setattr(stored_logbook, "RUN_PATIENCE", 0)
     seen = []
 
     def model(a, b):
@@ -254,10 +254,10 @@ def test_a_full_disk_loses_no_run(drive, essence, store, monkeypatch):
         connection.execute("PRAGMA max_page_count = 20")
         return connection
 
-    calls, connect = [], stored_standing.connect_writer
+    calls, connect = [], stored_logbook.connect_writer
     driver = drive(lambda a, b, rng: calls.append(a) or a + 2 * b + rng.normal(), store=store, most=400)
     with monkeypatch.context() as patch, pytest.raises(SimregError, match="disk is full"):
-        patch.setattr(stored_standing, "connect_writer", cramped)
+        patch.setattr(stored_logbook, "connect_writer", cramped)
         driver.run()
     assert 0 < read_status(store).runs < count_runs(driver.history().runs)
     assert essence(driver.run()) == essence(drive(most=400).run())
