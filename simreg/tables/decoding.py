@@ -15,12 +15,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# What Windows saves in, in Chinese, Japanese, Korean, Cyrillic, Greek, Hebrew and Arabic.
-_CODE_PAGES = ["gbk", "cp932", "cp949", "cp950", "cp1251", "cp1253", "cp1255", "cp1256"]
-_WESTERN, _KOREAN = "cp1252", "cp949"
+# What Windows saves in, in Chinese, Japanese, Korean, Cyrillic, Greek, Hebrew and Arabic. Chinese is valid in
+# the next two as well, but then shows as half-width kana, or as letters that are not Hangul.
+_CODE_PAGES = {
+    "gbk": None,
+    "cp932": "[\uff61-\uff9f]",
+    "cp949": r"[^\W\x00-\x7f\uac00-\ud7a3]",
+    **dict.fromkeys(["cp950", "cp1251", "cp1253", "cp1255", "cp1256"]),
+}
+_WESTERN = "cp1252"
 # Central European, Turkish, Baltic, the Mac's and DOS's: told from the Western one only by a known name.
 _LATIN_PAGES = ["cp1250", "cp1254", "cp1257", "mac_roman", "cp850"]
-_IDEOGRAPH = re.compile("[\u4e00-\u9fff]")
 # This many bytes show what kind of file it is.
 PROBED_BYTES = 65_536
 # Text has next to no control characters. Compressed or other binary data has one in ten.
@@ -60,9 +65,14 @@ def _code_page(content: bytes, wanted: Sequence[str]) -> str:
     if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xff]){2}", sample):
         from charset_normalizer import from_bytes
 
-        # Chinese read as Korean gives a mixture of Hangul and ideographs, which Korean tables do not have.
-        mixed = _IDEOGRAPH.search(sample.decode(_KOREAN, errors="replace"))
-        pages = [page for page in _CODE_PAGES if not (mixed and page == _KOREAN)]
+        pages = [
+            page
+            for page, foreign in _CODE_PAGES.items()
+            if foreign is None or not re.search(foreign, sample.decode(page, errors="replace"))
+        ]
+        # Big5 text has characters that GB 2312 lacks.
+        if "\ufffd" not in sample.decode("gb2312", errors="replace"):
+            pages.remove("cp950")
         if best := from_bytes(sample, cp_isolation=pages).best():
             return best.encoding
     return _WESTERN

@@ -29,7 +29,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _GAP = re.compile(r"\s{2,}|\t")
 
 
-def _lines(text: str) -> Iterator[str]:
+def lines_of(text: str) -> Iterator[str]:
     return (found[0] for found in _LINE.finditer(text))
 
 
@@ -54,7 +54,7 @@ def _merit(rows: list[list[str]]) -> tuple[int, int, int]:
 def find_separator(text: str) -> str:
     if declared := _DECLARED.match(text):
         return declared[1]
-    lines = [line[: csv.field_size_limit()] for line in itertools.islice(_lines(text), PROBED_LINES)]
+    lines = [line[: csv.field_size_limit()] for line in itertools.islice(lines_of(text), PROBED_LINES)]
     lines = [line for line in lines if line.strip()]
     split = {
         separator: [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
@@ -65,14 +65,15 @@ def find_separator(text: str) -> str:
     width = _usual_width(split[best])
     regular = [row for row in split[best] if len(row) == width > 0]
     # A header that splits like the rows below it rules out spaces, whatever the text cells hold.
-    if len(regular) > 1 and not any(map(is_numeric, regular[0])):
+    # Tabs in a row between its names, though, are there to align.
+    if len(regular) > 1 and not any(map(is_numeric, regular[0])) and (best != "\t" or all(regular[0][1:-1])):
         return best
     words = [_words(line) for line in lines]
     return ALIGNED if best in ",\t" and _merit(words) > merits[best] else best
 
 
 def _separated_rows(text: str, separator: str, source: str) -> Rows:
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(lines_of(text), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
@@ -140,12 +141,15 @@ def _aligned_rows(text: str) -> Rows:
     """Split at wide gaps, at every gap, or by position, whichever gives the most regular table."""
     kept = {
         number: line.rstrip()
-        for number, line in enumerate(_lines(text), 1)
+        for number, line in enumerate(lines_of(text), 1)
         if line.strip() and not _RULE.fullmatch(line)
     }
     lines = list(kept.values())
     rows = [_words(line) for line in lines]
     start = _first_data_line(rows)
+    if start and rows[start - 1][0] == "#" and len(rows[start - 1]) > len(rows[start]):
+        # numpy and gnuplot write the header as a comment.
+        lines[start - 1], rows[start - 1] = lines[start - 1].replace("#", " ", 1), rows[start - 1][1:]
     if start and _faults(rows, start) and any(map(_GAP.search, lines[start - 1 :])):
         phrases = [[cell.strip('"') for cell in _GAP.split(line.strip())] for line in lines]
         rows = min(phrases, _by_gutters(lines, start), rows, key=lambda way: _faults(way, start))

@@ -120,6 +120,8 @@ def _names(grid: Grid, header: int, start: int) -> list[str]:
         if i > header or (i >= 0 and np.count_nonzero(row != "") > 1):
             gaps = (names == "") & ~np.array([_is_unit(cell) for cell in row])
             names[gaps] = row[gaps]
+    # numpy writes the header as a comment.
+    names[0] = re.sub(r"^# (?!of )", "", str(names[0]))
     return [unguarded(name) if isinstance(name, str) else str(name) for name in names]
 
 

@@ -8,7 +8,9 @@ import pandas as pd
 
 from simreg.errors import SimregError
 from simreg.factors import Integers
+from simreg.tables.columns import numbers
 from simreg.tables.grid import Cells, Grid
+from simreg.tables.grouping import group_rows
 from simreg.tables.layout import PROBED_COLUMNS, PROBED_ROWS, distinct_names, frame_grid
 from simreg.tables.table import Table
 
@@ -79,30 +81,21 @@ def behaviorspace_table(grid: Grid, source: str) -> Table | None:
         if RUN not in labels or len(labels) < 2:
             continue
         if labels[0] == RUN and labels[1].isdigit():
-            table = _spreadsheet(grid.cells[i:, int((row != "").argmax()) :], source)
-        else:
-            table = frame_grid(Grid(grid.cells[i:], grid.lines[i:], grid.lengths[i:]), source, [RUN])
-        cells = np.frompyfunc(_unquoted, 1, 1)(table.frame.to_numpy())
-        return attrs.evolve(table, frame=pd.DataFrame(cells, columns=table.names, dtype=object))
+            return _spreadsheet(grid.cells[i:, int((row != "").argmax()) :], source)
+        return frame_grid(Grid(grid.cells[i:], grid.lines[i:], grid.lengths[i:]), source, [RUN])
     return None
 
 
-def last_steps(table: Table) -> Table:
-    """One row a run, with the reporters marked as outputs. Any other table comes back as it is."""
-    labels = [_label(name) for name in table.names]
-    if RUN not in labels or STEP not in labels:
+def _last_steps(table: Table, run_columns: list[str], step: str) -> Table:
+    runs, first = group_rows([table.frame[name] for name in run_columns])
+    if len(first) == len(runs):
         return table
-    run, step = labels.index(RUN), labels.index(STEP)
-    # The settings lie between the two, and the reporters beyond the step.
-    table = attrs.evolve(table, outputs=tuple(table.names[step:] if run < step else table.names[: step + 1]))
-    runs = table.frame.iloc[:, min(run, step) + (run > step) : max(run + 1, step)]
-    if not runs.duplicated().any():
-        return table
-    table.settle(table.names[step])
-    steps = table.frame.iloc[:, step].reset_index(drop=True)
-    run_codes = runs.groupby(list(runs.columns), dropna=False, sort=False).ngroup().to_numpy()
+    table.settle(step)
+    steps = numbers(table, step)
+    ends = np.full(len(first), -np.inf)
+    np.fmax.at(ends, runs, steps)
     # Exports that were joined repeat their run numbers, so every row at a run's last step is kept.
-    last = ~(steps < steps.groupby(run_codes).transform("max")).to_numpy()
+    last = ~(steps < ends[runs])
     if last.all():
         return table
     return table.select(
@@ -110,3 +103,21 @@ def last_steps(table: Table) -> Table:
         f"{table.source} has a row for every step. Each run's last step is used: "
         f"{last.sum():,} of its {len(last):,} rows.",
     )
+
+
+def behaviorspace_runs(table: Table) -> Table:
+    """One row a run, with the reporters marked as outputs. Any other table comes back as it is."""
+    names, labels = table.names, [_label(name) for name in table.names]
+    if RUN not in labels or STEP not in labels:
+        return table
+    run, step = labels.index(RUN), labels.index(STEP)
+    # The settings lie between the two, and the reporters on the far side of the step.
+    inputs, outputs = (
+        (names[run:step], names[step:]) if run < step else (names[step + 1 : run + 1], names[: step + 1])
+    )
+    table = _last_steps(table, inputs, names[step])
+    frame = table.frame.reset_index(drop=True)
+    for name in inputs:
+        if frame[name].dtype.kind == "O":
+            frame[name] = frame[name].map(_unquoted)
+    return attrs.evolve(table, frame=frame, outputs=tuple(outputs))

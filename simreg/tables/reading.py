@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import gzip
 import io
 import os
@@ -15,12 +16,13 @@ import pandas as pd
 
 from simreg.errors import SimregError, listing, suggestion
 from simreg.runs import RUN_COLUMNS
+from simreg.tables.bulk import read_bulk
 from simreg.tables.columns import type_columns
 from simreg.tables.decoding import decode
 from simreg.tables.delimited import find_separator, split_rows
 from simreg.tables.grid import CHUNK, Grid, check_bytes, make_grid
 from simreg.tables.layout import distinct_names, frame_grid
-from simreg.tables.netlogo import behaviorspace_table, last_steps
+from simreg.tables.netlogo import behaviorspace_runs, behaviorspace_table
 from simreg.tables.records import JSON_START, json_table, plain_columns
 from simreg.tables.table import Table, matching_names
 from simreg.tables.workbook import OLD_EXCEL, ZIP, read_sheets
@@ -105,6 +107,12 @@ def _workbook_table(content: bytes, source: str, sheet: str | None, wanted: Sequ
     return attrs.evolve(table, source=f"{source}#{chosen}", notes=(note, *table.notes))
 
 
+def _delimited_table(text: str, separator: str, source: str, wanted: Sequence[str]) -> Table:
+    grid = make_grid(split_rows(text, separator, source), source)
+    # Spreadsheets turn to semicolons where the comma is the decimal mark.
+    return type_columns(_grid_table(grid, source, wanted), likely="," if separator == ";" else None)
+
+
 def _text_table(content: bytes, source: str, wanted: Sequence[str]) -> Table:
     for start, what in _OTHER_FORMATS.items():
         if content.startswith(start):
@@ -118,16 +126,15 @@ def _text_table(content: bytes, source: str, wanted: Sequence[str]) -> Table:
         table = type_columns(json_table(text, source))
     else:
         separator = find_separator(text)
-        grid = make_grid(split_rows(text, separator, source), source)
-        # Spreadsheets turn to semicolons where the comma is the decimal mark.
-        table = type_columns(_grid_table(grid, source, wanted), likely="," if separator == ";" else None)
+        carefully = functools.partial(_delimited_table, separator=separator, source=source, wanted=wanted)
+        table = read_bulk(text, separator, carefully) or carefully(text)
     return attrs.evolve(table, notes=(*notes, *table.notes))
 
 
 def _finished(table: Table) -> Table:
     if table.frame.empty:
         raise SimregError(f"{table.source} has no rows of data. Give a table with a row a run or a point.")
-    return last_steps(table)
+    return behaviorspace_runs(table)
 
 
 def read_table(path: str | os.PathLike[str], wanted: Sequence[str] = ()) -> Table:

@@ -25,7 +25,7 @@ def quoted(cell: object) -> str:
 
 
 def _run_together(name: object) -> str:
-    return re.sub(r"[\s_\-]+", "", folded(name))
+    return re.sub(r"[\s_\-]+|^# ", "", folded(name))
 
 
 def _without_unit(name: object) -> str:

@@ -80,7 +80,15 @@ def read_sheets(content: bytes, source: str, sheet: str | None) -> Iterator[tupl
             yield name, _grid(book.get_sheet_by_name(name), typed, source)
     except PasswordError:
         raise SimregError(f"{source} is protected by a password. Save a copy without one.") from None
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+        ValueError,
+    ) as error:
         raise SimregError(
             f"{source} is not a workbook that can be read ({error}). If it is an archive, unpack it; "
             "otherwise save it again as xlsx or CSV."

@@ -64,6 +64,9 @@ SAVED = {
         ",", " | "
     ),
     "single spaces": CSV.replace(",", " "),
+    "header as a comment": "# " + CSV,
+    "header as a comment, with spaces": "# " + CSV.replace(",", " "),
+    "aligned with tabs": CSV.replace(",", "\t").replace("fifo", "fifo\t").replace("rule", "rule\t"),
     "aligned": CLEAN.to_string(index=False),
     "aligned with a title": "Results of 4 runs\n=====\n" + CLEAN.to_string(index=False),
     "aligned with decimal commas": CLEAN.to_string(index=False, decimal=","),
@@ -163,7 +166,14 @@ def test_what_is_skipped_or_assumed_is_noted(read, way):
 
 
 @pytest.mark.parametrize(
-    ("level", "encoding"), [("очередь с приоритетом", "cp1251"), ("先进先出规则", "gbk")]
+    ("level", "encoding"),
+    [
+        ("очередь с приоритетом", "cp1251"),
+        ("先进先出规则", "gbk"),
+        ("先入れ先出し", "cp932"),
+        ("선입선출 규칙", "cp949"),
+        ("先進先出規則", "cp950"),
+    ],
 )
 def test_other_code_pages_are_recognised(read, level, encoding):
     assert read(CSV.replace("priorité", level).encode(encoding)).frame["rule"][1] == level
