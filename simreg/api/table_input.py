@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,11 +14,12 @@ from simreg.api.table_layout import Layout as Layout
 from simreg.api.table_points import Points, factor_columns, group_points
 from simreg.api.table_roles import choose_factors, finished_runs, unused_columns
 from simreg.api.table_samples import response_values, runs_sample, summary_sample
+from simreg.design.extension import model_factors
 from simreg.errors import SimregError, counted, listing, suggestion
 from simreg.factors import factor_names
 from simreg.tables.reading import as_table
 from simreg.tables.table import Table
-from simreg.terms import NAMED_MODELS, read_terms
+from simreg.terms import NAMED_MODELS
 
 A_ROW_A_RUN = Layout()
 
@@ -41,19 +41,10 @@ def _with_responses(table: Table, located: Sequence[Columns]) -> tuple[Table, di
             notes[columns.response].append(
                 f"{columns.response} is missing in {missing.sum():,} of "
                 f"{counted(missing.size, 'row' if columns.spread else 'run')} "
-                f"({table.name_rows(missing.any(axis=1))}). The fit uses the other {(~missing).sum():,}."
+                f"({table.name_rows(np.count_nonzero(missing, axis=1) > 0)}). The fit uses the other "
+                f"{(~missing).sum():,}."
             )
     return table if wanted.all() else table.select(wanted), notes
-
-
-def model_factors(model: object) -> list[str]:
-    """The factors that a written model names."""
-    if isinstance(model, list | tuple) and all(isinstance(part, str) for part in model):
-        model = " + ".join(model)
-    if not isinstance(model, str) or model.strip() in (*NAMED_MODELS, "1"):
-        return []
-    terms = read_terms(re.sub(r"^\s*1\s*\+", "", model))
-    return list(dict.fromkeys(name for term in terms for name in term.factors))
 
 
 def _written_factors(factors: Any, model: object) -> dict[str, Any]:
@@ -104,7 +95,7 @@ def read_samples(
         *factor_columns(table, list(written)).values(),
     ]
     table, missing = _with_responses(finished_runs(table, taken), located)
-    notes = []
+    notes: list[str] = []
     if not written:
         outputs = [column for each in located for column in each.values]
         chosen, notes = choose_factors(table, outputs, taken, summarised=layout.summary or located[0].wide)

@@ -66,9 +66,9 @@ def _quantities(table: Table, column: str) -> Vector:
     return values + 0.0
 
 
-def _without_rounding(values: Vector) -> Vector:
+def _without_rounding(values: Vector | Integers) -> Vector:
     """Values that differ by rounding alone become the one among them that is shortest to write."""
-    distinct, positions = np.unique(values, return_inverse=True)
+    distinct, positions = np.unique(values.astype(float), return_inverse=True)
     for i in np.flatnonzero(np.diff(distinct) <= ROUNDING * np.abs(distinct[1:])):
         same = distinct == distinct[i]
         distinct[same] = distinct[i + 1] = min(

@@ -23,8 +23,9 @@ _NUMBER = "(?:number|num|no|nr|id|level0|index|idx|order)"
 # Matched against a name's letters and digits alone, in lower case.
 _NAMED = {
     "an index": re.compile(
-        rf"|unnamed\d+|level0|index|idx|id|no|nr|(?:row|obs|observation|std|standard){_NUMBER}|row|obs"
+        rf"|unnamed0\d*|level0|index|idx|id|no|nr|(?:row|obs|observation|std|standard){_NUMBER}|row|obs"
     ),
+    "no name": re.compile(r"unnamed\d+"),
     "a run number": re.compile(rf"(?:run|sim|simulation){_NUMBER}|run"),
     REPLICATE: re.compile(
         rf"(?:rep|repl|replica|replicate|replication|repetition|repeat|iteration|trial){_NUMBER}?"
@@ -38,6 +39,8 @@ _POINT_LABEL = re.compile(
 _STATISTIC = re.compile(
     r"(?:.*[\W_])?(?:mean|average|avg|median|sd|std|st\w*[\W_]*dev\w*|se|sem|var|variance|half[\W_]*width)(?:[\W_].*)?"
 )
+# What pandas' describe() adds. Without the quartiles, min and max may well be factors.
+_DESCRIBED = {"min", "25%", "50%", "75%", "max"}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{4}.*")
 _GOOD = {"ok", "done", "success", "completed", "finished"}
 _BAD = {"failed", "dropped", "error", "timeout", "crashed", "aborted"}
@@ -165,7 +168,9 @@ def _stem(column: str) -> str:
 def _role(table: Table, column: str, responses: Collection[str], summarised: bool) -> str | None:
     if column in table.outputs:
         return "an output"
-    if summarised and _STATISTIC.fullmatch(folded(column)):
+    if summarised and (
+        _STATISTIC.fullmatch(folded(column)) or (column in _DESCRIBED and _DESCRIBED.issubset(table.names))
+    ):
         return "a statistic"
     if summarised and len(responses) > 1 and {_stem(column)} == set(map(_stem, responses)):
         return "another replicate"

@@ -35,7 +35,7 @@ def _comparison_dict(comparison: "Comparison") -> dict[str, Any]:
 
 
 def _as_dict(metamodel: "Metamodel", compare: bool, check: str | None) -> dict[str, Any]:
-    from simreg.report.metamodel_json import _validation as validation_dict
+    from simreg.report.metamodel_json import validation_dict
 
     found = metamodel.to_dict()
     if check is not None:

@@ -1,6 +1,7 @@
 import inspect
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -74,10 +75,13 @@ def test_wide_and_summary_files_give_the_long_files_coefficients(runs, capsys):
 
 
 def test_simplify_compare_and_check_are_in_both_kinds_of_output(runs, capsys):
+    # With the same noise at every point, the means lie exactly on a line.
+    runs["wait"] = runs["a"] + runs["replicate"] / 100
+    runs.to_csv("runs.csv", index=False)
     runs.assign(wait=runs["wait"] + 1).to_csv("new.csv", index=False)
     line = "runs.csv -r wait --model interactions --simplify --compare --check new.csv"
     found = analysed(capsys, line)
-    assert "a:b" not in found["coefficients"]
+    assert "a" in found["coefficients"] and "a:b" not in found["coefficients"]
     assert found["check"]["verdict"] == "invalid"
     assert found["comparison"]["estimates"]["cls"]["a"] == found["coefficients"]["a"]["estimate"]
     assert execute(["analyze", *line.split()]) == 0
@@ -95,3 +99,9 @@ def test_several_responses_are_given_by_name(runs, capsys):
 def test_a_refusal_is_json_too(runs, capsys):
     assert "Did you mean 'wait'" in analysed(capsys, "runs.csv -r wiat", code=1)["error"]
     assert len(analysed(capsys, "runs.csv -r wait --model a+b+b^2", code=1)["extra_points"]) == 1
+
+
+def test_each_response_gets_its_own_report(runs, capsys):
+    runs.rename(columns={"load": "../load"}).to_csv("runs.csv", index=False)
+    analysed(capsys, "runs.csv -r wait,../load --factors a --report page.html")
+    assert sorted(path.name for path in Path().glob("*.html")) == ["page-load.html", "page-wait.html"]
