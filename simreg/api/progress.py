@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 import attrs
 
+from simreg.execution.background import in_background
 from simreg.execution.generators import global_generators_kept
 from simreg.execution.ledger import Ledger
 
@@ -100,18 +101,12 @@ def show_progress(gauge: Gauge, wanted: bool | None) -> Iterator[None]:
         display, pause = _bar(gauge), REDRAW_SECONDS
     else:
         display, pause = _lines(gauge, "", "\n"), LOG_SECONDS
-    done = threading.Event()
 
-    def keep_drawing() -> None:
+    def keep_drawing(done: threading.Event) -> None:
         if wanted or not done.wait(QUIET_SECONDS):
             with display as draw:
                 while not done.wait(pause):
                     draw()
 
-    thread = threading.Thread(target=keep_drawing, name="simreg progress", daemon=True)
-    thread.start()
-    try:
+    with in_background(keep_drawing):
         yield
-    finally:
-        done.set()
-        thread.join()

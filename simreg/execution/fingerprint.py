@@ -129,7 +129,7 @@ class _Reader:
         """Each part gets a name of its own, so that a counter among them does not hide the others."""
         if isinstance(simulation, Command):
             self.code["the command"] = json.dumps({**simulation.to_json(), "folder": None}, indent=0)
-            self.values["the hash of its program and files"] = simulation.fingerprint()[:16]
+            self.values |= simulation.hashes()
         elif isinstance(simulation, functools.partial):
             self.read_simulation(simulation.func)
             self._keep({"arguments": simulation.args, **simulation.keywords}.items())
@@ -181,7 +181,7 @@ class _Reader:
         if not callable(value):
             return None
         if isinstance(value, Command):
-            return f"<Command, hash {value.fingerprint()[:16]}>"
+            return f"<Command {value.arguments}, {value.hashes()}>"
         if isinstance(value, functools.partial):
             return f"partial{self._text((value.func, value.args, value.keywords), depth + 1)}"
         if isinstance(value, MethodType):

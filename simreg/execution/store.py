@@ -9,7 +9,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,6 +17,7 @@ import attrs
 import numpy as np
 
 from simreg.errors import SimregError
+from simreg.execution.background import in_background
 from simreg.execution.ledger import Ledger, Repeat
 from simreg.execution.outputs import Outcome
 from simreg.execution.simulation import Task
@@ -163,32 +164,23 @@ class Writer:
                 earlier, self._clock = self._clock, time.monotonic()
                 self.connection.execute("UPDATE status SET seconds = seconds + ?", [self._clock - earlier])
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
+    def running(self) -> AbstractContextManager[None]:
         """While runs are being made: the wall time is counted, and no run waits long."""
-        done = threading.Event()
-
-        def commit_when_due() -> None:
-            # The caller's own commit comes first, and meets any error again where it can be raised.
-            while not done.wait(COMMIT_SECONDS / 4):
-                overdue = self.waiting and time.monotonic() > self._due + COMMIT_SECONDS / 4
-                if overdue and self._lock.acquire(blocking=False):
-                    try:
-                        self.commit()
-                    except SimregError:
-                        self._due = -math.inf
-                        return
-                    finally:
-                        self._lock.release()
-
         self._clock = time.monotonic()
-        thread = threading.Thread(target=commit_when_due, name="simreg store", daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            done.set()
-            thread.join()
+        return in_background(self._commit_overdue)
+
+    def _commit_overdue(self, done: threading.Event) -> None:
+        # The caller's own commit comes first, and meets any error again where it can be raised.
+        while not done.wait(COMMIT_SECONDS / 4):
+            overdue = self.waiting and time.monotonic() > self._due + COMMIT_SECONDS / 4
+            if overdue and self._lock.acquire(blocking=False):
+                try:
+                    self.commit()
+                except SimregError:
+                    self._due = -math.inf
+                    return
+                finally:
+                    self._lock.release()
 
     def clear(self) -> None:
         for table in _TABLES:

@@ -36,7 +36,10 @@ def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
 def serve(stack_path: str) -> None:
     """Make runs until the parent hangs up. A crash leaves its Python stack in the file at `stack_path`."""
     orders, answers = _take_pipes()
-    stack = os.open(stack_path, os.O_WRONLY | os.O_CREAT)
+    try:
+        stack = os.open(stack_path, os.O_WRONLY | os.O_CREAT)
+    except FileNotFoundError:
+        return  # The parent has died already, and its folders have been removed.
     faulthandler.enable(stack, all_threads=False)
     if sys.platform != "win32" and WHERE_SIGNAL:
         faulthandler.register(WHERE_SIGNAL, stack, all_threads=False)
