@@ -51,8 +51,8 @@ def mean_skewness(sample: Sample) -> Vector:
     # The lognormal with this L-skewness, and its ordinary skewness.
     spread = np.exp(np.minimum(2.05 * np.abs(shape) + 0.5 * np.abs(shape) ** 3, WIDEST_SIGMA) ** 2)
     skewness = (spread + 2) * np.sqrt(spread - 1)
-    # One Cornish-Fisher term is too little below 80 runs, and more than a two-sided interval needs above.
-    skewness *= 0.6 + 40 / (counts + 20)
+    # One Cornish-Fisher term is too little below 120 runs, and more than a two-sided interval needs above.
+    skewness *= 0.75 + 35 / (counts + 20)
     df = counts.max() - 1 if sample.common else weights.sum()
     skewness = np.maximum(skewness, ASSUMED_SKEWNESS * (1 - df / TRUSTED_DF))
     skewness = skewness / np.sqrt(counts)

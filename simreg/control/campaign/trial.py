@@ -27,7 +27,7 @@ class Trial:
     """`means` are on the scale of the fit.
 
     `caution` is how much larger each point's variance may well be than its runs show. `gap_se` allows for
-    that, and for the few runs behind each standard error.
+    that or, if it is more, for the few runs behind each standard error.
     """
 
     model: Model
@@ -94,4 +94,6 @@ def try_model(evidence: Evidence, model: Model) -> Trial | None:
     means = evidence.means.transformed(model.transform)
     caution = _caution(means)
     few = special.stdtrit(means.df, 0.975) / special.ndtri(0.975)
-    return Trial(model, evidence, means, projection, test, caution, test.gap_se * few * np.sqrt(caution))
+    return Trial(
+        model, evidence, means, projection, test, caution, test.gap_se * np.maximum(few, caution**0.5)
+    )
