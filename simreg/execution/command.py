@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import inspect
-import json
 import os
 import shlex
 import sys
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -238,22 +237,19 @@ class Command:
             "folder": str(self.folder),
         }
 
-    def fingerprint(self) -> str:
-        """Changes with the arguments, the templates, the program or a file that it is given."""
-        question = {**self.to_json(), "folder": None, "texts": [template.text for template in self.templates]}
-        digest = hashlib.sha256(json.dumps(question).encode())
-        for path in self._files():
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        return digest.hexdigest()
-
-    def _files(self) -> Iterable[Path]:
+    def hashes(self) -> dict[str, str]:
+        """A hash of each template, the program and each file that it is given, by the path as written."""
         program, *others = self.arguments
         own = self._own_paths()
         paths = [*self.inputs, *(path for other in others for path in named_paths(other, self.folder, own))]
+        files = {path: self.folder / path for path in paths if (self.folder / path).is_file()}
         if not placeholders(program) and not self._template_named(program):
-            paths.append(find_program(program, self.folder))
-        return [self.folder / path for path in paths if (self.folder / path).is_file()]
+            files[program] = Path(find_program(program, self.folder))
+        digests = {t.path: hashlib.sha256(t.text.encode("utf-8", "surrogateescape")) for t in self.templates}
+        for path, found in files.items():
+            with found.open("rb") as file:
+                digests[path] = hashlib.file_digest(file, "sha256")
+        return {f"the hash of {path}": digest.hexdigest()[:16] for path, digest in digests.items()}
 
 
 def _leaves_its_folder(path: str) -> bool:

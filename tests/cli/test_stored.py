@@ -86,7 +86,9 @@ def test_what_is_no_store_is_refused_and_left_alone(shell, line, path):
 
 def test_report_writes_a_page_beside_the_store_without_the_model(shell, runs):
     Path("flaky.py").unlink()
-    report = shell("report flaky.db --json").json
+    done = shell("report flaky.db --json")
+    assert done.code == 0, done.err
+    report = done.json
     assert Path(report["report"]).samefile("flaky.html")
     assert report["runs"] == len(runs)
     assert "stock fell below zero" in Path("flaky.html").read_text(encoding="utf-8")

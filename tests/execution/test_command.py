@@ -162,19 +162,21 @@ def test_placeholders_and_factors_must_match():
 
 
 @pytest.mark.parametrize("changed", ["sim.py", "in.txt", "data.txt", "hidden.txt"])
-def test_the_fingerprint_follows_the_files(changed):
-    def fingerprint():
+def test_the_hashes_name_the_file_that_changed(changed):
+    def hashes():
         return Command(
             [*PYTHON, "sim.py", "--data=data.txt"], template="in.txt", inputs="hidden.txt"
-        ).fingerprint()
+        ).hashes()
 
     for name in ("sim.py", "in.txt", "data.txt", "hidden.txt"):
         write(name, "1")
-    before = fingerprint()
+    before = hashes()
     write(changed, "1")
-    assert fingerprint() == before
+    assert hashes() == before
     write(changed, "2")
-    assert fingerprint() != before
+    assert [label for label, digest in hashes().items() if digest != before[label]] == [
+        f"the hash of {changed}"
+    ]
 
 
 def eventually(condition):
