@@ -1,4 +1,4 @@
-"""The best fraction known for a number of factors and points, and the fewest points for a resolution."""
+"""The best fraction found for a number of factors and points, and the fewest points for a resolution."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def basic_columns(bits: int) -> Columns:
 
 @functools.lru_cache(maxsize=1024)
 def best_columns(count: int, bits: int) -> Columns:
-    """The fraction of least aberration known for `count` factors in 2^bits points, where count < 2^bits."""
+    """The fraction of least aberration found for `count` factors in 2^bits points, where count < 2^bits."""
     if count <= bits:
         return basic_columns(count)
     if count == bits + 1:
@@ -49,7 +49,7 @@ def best_columns(count: int, bits: int) -> Columns:
 
 
 def fewest_bits(count: int, resolution: int) -> int | None:
-    """The least m for which a fraction in 2^m points is known; None if it is too large to hold."""
+    """The least m for which a fraction in 2^m points is found; None if it is too large to hold."""
     for bits in range(least_bits(count, resolution), most_bits(count) + 1):
         if resolution <= 4 or resolution_of(best_columns(count, bits), bits) >= resolution:
             return bits

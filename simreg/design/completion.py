@@ -20,6 +20,8 @@ _WORK_A_DESCENT = 3e5
 _MOST_HALVINGS = 2
 # Rounds of moving the chosen points one factor at a time, where the grid is too large to search whole.
 _POLISHES = 3
+# New points times coefficients. Above this each round takes seconds, and the first sound answer stands.
+_MOST_REFINED = 100_000
 
 
 def augment_points(
@@ -66,6 +68,7 @@ def _complete(factors: Factors, terms: Terms, points: bytes, testable: bool, des
             choice = _best_descent(existing, matrix, descents)
         return choice, pool[sorted(choice.rows)]
 
+    hurried = existing.fewest * existing.basis.shape[1] > _MOST_REFINED
     found: list[tuple[Choice, Matrix]] = []
     size = 0
     for halvings in range(_MOST_HALVINGS + 1):
@@ -74,9 +77,11 @@ def _complete(factors: Factors, terms: Terms, points: bytes, testable: bool, des
             break
         choice, new = search(sample(factors, terms, values, rng), coded[:0])
         for _ in range(0 if is_small(values) or not len(new) else _POLISHES):
+            if hurried and choice.sound:
+                break
             choice, new = search(neighbours(new, values, rng), new)
         found.append((choice, new))
-        if (choice.lacking, choice.indispensable, choice.count) == (0, 0, existing.fewest):
+        if choice.sound and (hurried or choice.count == existing.fewest):
             break
     return min(found, key=lambda pair: (pair[0].lacking, pair[0].indispensable, pair[0].count))[1]
 

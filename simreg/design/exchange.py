@@ -56,6 +56,10 @@ class Choice:
     """Minus the log determinant of X'X."""
     rows: tuple[int, ...]
 
+    @property
+    def sound(self) -> bool:
+        return not (self.lacking or self.indispensable)
+
 
 def summarise(matrix: Matrix, testable: bool) -> Existing:
     left, scales, basis = decompose(matrix)

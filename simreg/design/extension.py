@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 # A user who plans an experiment can wait a second for a slightly better one.
 THOROUGH_DESCENTS = 100
+# Past this condition number, one combination of coefficients is a thousand times less precise than another.
+_NEARLY_COLLINEAR = 1e3
 
 
 def augment(
@@ -67,6 +69,11 @@ def augment(
     able = "estimated and cross-validated" if testable and not stuck else "estimated"
     need = f"With {counted(len(new), 'new point')}" if new else "No new point is needed:"
     notes.append(f"{need} {name} can be {able}.")
+    if (weakness := np.linalg.cond(matrix)) > _NEARLY_COLLINEAR:
+        notes.append(
+            f"The terms are nearly collinear at these points (condition number {weakness:.2g}), so some "
+            "estimates will be very imprecise."
+        )
     if stuck:
         notes.append(f"The factors have too few values to cross-validate {counted(stuck, 'point')}.")
         warnings.warn(notes[-1], SimregWarning, stacklevel=2)
@@ -88,12 +95,11 @@ def _existing(
     points: Any, model: Any, written: WrittenFactors | None
 ) -> tuple[Factors, list[Point], list[str]]:
     """The factors, the points, and what was assumed in reading them."""
-    if isinstance(points, Design):
-        factors = points.factors if written is None else design_factors(written)
-        return factors, points.rows_for(factors), []
     named = isinstance(written, list | tuple) and all(isinstance(name, str) for name in written)
     given = None if written is None else design_factors(written)
-    frame = _frame(points, given)
+    if isinstance(points, Design) and not named:
+        return given or points.factors, points.rows_for(given or points.factors), []
+    frame = points.points if isinstance(points, Design) else _frame(points, given)
     if frame.empty:
         if given is None:
             raise SimregError("There are no points to take the factors from. Give `factors` too.")
@@ -103,24 +109,17 @@ def _existing(
         if name not in frame:
             known = [*frame.columns, *NAMED_MODELS] if name == model else frame.columns
             raise SimregError(f"The points have no column {name!r}. {suggestion(name, known)}")
-    # None is a blank, unless it was declared as a level.
-    blanks = {f.name: [None] if f.levels and None in f.levels else [] for f in given or ()}
-    rows = list(zip(*(frame[name].tolist() for name in names), strict=True))
-    missing = frame[names].isna().to_numpy()
-    whole = [
-        row
-        for row, gaps in zip(rows, missing, strict=True)
-        if not any(gaps[j] and not (row[j] is None and blanks.get(names[j])) for j in gaps.nonzero()[0])
-    ]
-    notes = [f"Left out {counted(len(rows) - len(whole), 'row')} with a blank factor."] * (
-        len(whole) < len(rows)
+    # A blank is a missing value, unless None was declared as a level.
+    optional = [factor.name for factor in given or () if None in (factor.levels or ())]
+    kept = frame.dropna(subset=[name for name in names if name not in optional])
+    columns = [kept[name].astype(object).where(kept[name].notna(), None).tolist() for name in names]
+    notes = [f"Left out {counted(len(frame) - len(kept), 'row')} with a blank factor."] * (
+        len(kept) < len(frame)
     )
     if given is None or named:
-        given = design_factors(
-            {name: _observed(name, [row[j] for row in whole]) for j, name in enumerate(names)}
-        )
-        notes.append(f"The factors are {listing(names)}, each over the values that the points cover.")
-    return given, whole, notes
+        given = design_factors(dict(zip(names, map(_observed, names, columns), strict=True)))
+        notes.append(f"Taken as factors, over the values that the points cover: {listing(names)}.")
+    return given, list(zip(*columns, strict=True)), notes
 
 
 def _frame(points: Any, factors: Factors | None) -> pd.DataFrame:
@@ -166,7 +165,12 @@ def _observed(name: str, values: list[Any]) -> Factor:
     levels = list(dict.fromkeys(values))
     if len(levels) < 2:
         raise SimregError(f"The points do not vary {name!r}, so its range is unknown. Give it in `factors`.")
-    if not all(map(is_number, levels)):
+    words = [level for level in levels if not is_number(level)]
+    if len(words) == len(levels):
         return Factor(levels=levels, name=name)
+    if words:
+        raise SimregError(
+            f"The column {name!r} mixes numbers with {words[0]!r}. Mend it, or give its levels in `factors`."
+        )
     integer = all(isinstance(level, int) for level in levels)
     return Factor(min(levels), max(levels), integer=integer, name=name)

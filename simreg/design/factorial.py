@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from simreg.design.candidates import even_values, grid, runnable, unseen
+from simreg.design.catalogue import best_columns
 from simreg.design.hadamard import hadamard
 from simreg.design.limits import WrittenFactors, check_size, design_factors, two_level_factors, whole_number
 from simreg.design.record import Design
+from simreg.design.words import signs
 from simreg.errors import SimregError, check_choice
 from simreg.factors import Factors, Matrix, factor_names, is_number
 
@@ -81,9 +83,12 @@ def plackett_burman(factors: WrittenFactors, runs: int | None = None) -> Design:
             f"and {reason} {asked}. Ask for {size}."
         )
     notes = (f"No design of {asked} runs is built in, so this is the next size.",) if size != asked else ()
-    # The first row is all low, as in a fraction's standard order.
-    coded = -(matrix * matrix[:, :1] * matrix[0] * matrix[0, 0])[:, 1:]
-    return Design("Plackett-Burman", read, _spanning(coded, len(read)), cube=size, notes=notes)
+    bits = size.bit_length() - 1
+    if size == 2**bits and bits <= len(read):  # A regular fraction, so its best columns are known.
+        coded = signs(best_columns(len(read), bits), bits)
+    else:  # With its first column and row made constant, the other columns are balanced.
+        coded = _spanning(-(matrix * matrix[:, :1] * matrix[0] * matrix[0, 0])[:, 1:], len(read))
+    return Design("Plackett-Burman", read, coded, cube=size, notes=notes)
 
 
 def _spanning(coded: Matrix, count: int) -> Matrix:
@@ -116,8 +121,12 @@ def fold_over(design: Design, on: str | Sequence[str] | None = None) -> Design:
     new = unseen(mirror, design.coded)
     if not new:
         raise SimregError(
-            "The mirror image is the design itself, so it would add nothing. "
-            + (f"Fold on one factor, such as {names[0]}." if design.word_lengths and on is None else "")
+            "The mirror image is the design itself, so it would add nothing."
+            + (
+                f" Fold on one factor, such as {names[0]}."
+                if design.word_lengths and on is None
+                else " Use `augment`."
+            )
         )
     whole = design.cube == len(design)
     if whole and len(new) < len(mirror):  # Only the whole mirror image keeps the columns orthogonal.

@@ -60,8 +60,8 @@ def fractional(
     elif (reached := resolution_of(best_columns(count, bits), bits)) < wanted:
         fewest = fewest_bits(count, wanted)
         raise SimregError(
-            f"The best fraction of {count} factors in {2**bits:,} runs has resolution {numeral(reached)}, "
-            "not "
+            f"The best fraction found for {count} factors in {2**bits:,} runs has resolution "
+            f"{numeral(reached)}, not "
             f"{numeral(wanted)}. Ask for that" + (f", or for {2**fewest:,} runs." if fewest else ".")
         )
     if not required:
@@ -119,7 +119,7 @@ def _bits_for(count: int, resolution: int) -> int:
     if bits is None:
         most = most_bits(count)
         reached = int(resolution_of(best_columns(count, most), most))
-        size = "needs" if least_bits(count, resolution) > most else "is known only in"
+        size = "needs" if least_bits(count, resolution) > most else "was found only in"
         raise SimregError(
             f"Resolution {numeral(resolution)} for {count} factors {size} more than {2**most:,} runs, which "
             f"is too large to hold. The nearest is resolution {numeral(reached)}, in "

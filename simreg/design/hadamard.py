@@ -15,8 +15,7 @@ def hadamard(order: int) -> Matrix | None:
     """A square matrix of 1 and -1 with orthogonal columns; None if these constructions give none."""
     if order == 1:
         return np.ones((1, 1))
-    # Powers of two are left to doubling, which gives the regular fraction with its simple aliases.
-    if order % 4 == 0 and order.bit_count() > 1:
+    if order % 4 == 0:
         if (skew := _conference(order - 1)) is not None:
             return skew + np.eye(order)
         if order % 8 == 4 and (symmetric := _conference(order // 2 - 1)) is not None:

@@ -23,7 +23,7 @@ from simreg.terms import interactions, main_effects, squares
 
 # A quadratic in more factors has more coefficients than a metamodel may.
 MOST_COMPOSITE_FACTORS = 60
-# By here a central composite design has little over half the points, and the gap only grows.
+# As far as the table of blocks below goes. All the pairs of 17 factors take twice a composite's points.
 MOST_BOX_BEHNKEN_FACTORS = 16
 # Further out, or nearer in, the cube or the star shrinks to what is in effect the centre.
 LONGEST_AXIAL = 100
@@ -41,6 +41,9 @@ _BASE_BLOCKS = {
     11: (0, 2, 3, 4, 8),
     12: (0, 1, 3, 7),
     13: (0, 1, 3, 9),
+    14: (0, 1, 2, 4, 7),
+    15: (0, 1, 2, 4, 9),
+    16: (0, 1, 2, 5, 8),
 }
 
 

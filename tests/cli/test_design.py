@@ -1,25 +1,9 @@
-import json
-import shlex
-
 import pandas as pd
 import pytest
 
-from simreg.cli.main import execute
 
-
-@pytest.fixture
-def simreg(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, code=0):
-        assert execute(shlex.split(line)) == code
-        return capsys.readouterr()
-
-    return call
-
-
-def test_a_fraction_is_printed_with_its_aliases(simreg):
-    text = simreg("design --factors a,b,c,d --runs 8").out
+def test_a_fraction_is_printed_with_its_aliases(shell):
+    text = shell("design --factors a,b,c,d --runs 8").out
     assert "resolution IV" in text
     assert "a:b = c:d" in text
     assert "I = a:b:c:d" in text
@@ -42,24 +26,24 @@ def test_a_fraction_is_printed_with_its_aliases(simreg):
         ("-f a=0.2:0.4 -f rule=x,y,z", 6),
     ],
 )
-def test_each_kind_comes_as_json(simreg, line, runs):
-    answer = json.loads(simreg(f"design {line} --json").out)
+def test_each_kind_comes_as_json(shell, line, runs):
+    answer = shell(f"design {line} --json").json
     assert answer["runs"] == len(answer["points"]) == runs
 
 
-def test_a_filled_sheet_goes_into_the_command_that_is_shown(simreg):
+def test_a_filled_sheet_goes_into_the_command_that_is_shown(shell):
     line = "design ccd -f trial=1:5 -f rate=0.2:0.4 -f rule==1+1,b -r wait --seeds common -o runs.csv --json"
-    following = json.loads(simreg(line).out)["sheet"]["next"]
+    following = shell(line).json["sheet"]["next"]
     sheet = pd.read_csv("runs.csv")
     sheet.assign(wait=sheet["trial"] ** 2 + sheet["seed"] % 7).to_csv("runs.csv", index=False)
-    text = simreg(following.removeprefix("simreg ")).out
+    text = shell(following.removeprefix("simreg ")).out
     assert "trial^2" in text
     assert "=1+1 and b" in text
 
 
-def test_a_sheet_can_be_augmented_before_it_is_filled(simreg):
-    simreg("design --factors 4 -r wait -o runs.xlsx")
-    simreg("design --points runs.xlsx --model interactions --replicates 2 -o more.csv")
+def test_a_sheet_can_be_augmented_before_it_is_filled(shell):
+    shell("design --factors 4 -r wait -o runs.xlsx")
+    shell("design --points runs.xlsx --model interactions --replicates 2 -o more.csv")
     assert len(pd.read_csv("more.csv")) == 2 * 4
 
 
@@ -74,5 +58,7 @@ def test_a_sheet_can_be_augmented_before_it_is_filled(simreg):
         ("--points absent.csv", "absent.csv"),
     ],
 )
-def test_a_slip_is_explained(simreg, line, message):
-    assert message in simreg(f"design {line}", code=1).err
+def test_a_slip_is_explained(shell, line, message):
+    screen = shell(f"design {line}")
+    assert screen.code == 1
+    assert message in screen.err

@@ -166,6 +166,18 @@ def test_points_outside_the_ranges_stay_and_new_ones_are_inside():
     assert design.new_points["a"].between(0, 1).tolist() == [True, True]
 
 
+def test_nearly_collinear_points_are_said_to_be_weak():
+    a = np.linspace(0, 1, 6)
+    assert "nearly collinear" in str(augment({"a": a, "b": a + 1e-5 * (-1) ** np.arange(6)}, "linear"))
+
+
+def test_none_is_a_level_where_it_is_declared():
+    assert augment({"r": [None, "x"]}, "linear", {"r": [None, "x"]}, testable=False).existing == (
+        (None,),
+        ("x",),
+    )
+
+
 def test_a_sufficient_design_gets_no_point():
     assert augment(central_composite(3), "quadratic").new_points.empty
 
@@ -180,6 +192,7 @@ def test_a_model_that_no_points_can_test_is_said_to_be_so():
     [
         ((None, "n + n^2", {"n": (1, 2)}), r"tell intercept and n\^2 apart"),
         ((None, "linear"), "Give `factors`"),
+        (({"a": [1, "oops", 2]}, "a"), "mixes numbers with 'oops'"),
         (({"a": [1, 1]}, "a"), "do not vary 'a'"),
         (({"a": [1, 2]}, "quadratc"), "Did you mean 'quadratic'"),
         (({"a": [1, 2], "b": [1]}, "linear"), "equally long"),

@@ -87,7 +87,7 @@ def test_box_behnken_carries_a_quadratic_without_a_corner(count):
     design = box_behnken(count)
     assert has_full_rank(quadratic(design.coded))
     assert (design.coded == 0).any(axis=1).all()
-    published = {3: 12, 4: 24, 5: 40, 6: 48, 7: 56, 9: 120, 10: 160, 11: 176, 12: 192}
+    published = {3: 12, 4: 24, 5: 40, 6: 48, 7: 56, 9: 120, 10: 160, 11: 176, 12: 192, 16: 384}
     assert len(design) - 1 <= published.get(count, 2 * count * (count - 1))
 
 
@@ -102,6 +102,10 @@ def test_twelve_runs_alias_every_three_factors_by_a_third():
     assert design.resolution == 3
     assert design.word_lengths[3] == pytest.approx(math.comb(11, 3) / 9)
     assert "in part" in str(design)
+
+
+def test_spare_columns_go_to_resolution():
+    assert plackett_burman(4).resolution == 4
 
 
 def test_a_size_that_is_not_built_in_is_noted():
