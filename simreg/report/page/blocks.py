@@ -5,6 +5,7 @@ All text is plain: it is escaped when the page is rendered.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -16,6 +17,8 @@ from simreg.report.plots.frame import Plot
 from simreg.report.plots.svg import inline_svg
 
 Tone: TypeAlias = Literal["good", "doubt", "bad"]
+# A point of a hundred factors would make a table's cell, and a page of them, too long.
+LONGEST_CELL = 300
 
 
 @attrs.frozen
@@ -29,7 +32,20 @@ class Heading:
 @attrs.frozen
 class Text:
     text: str
-    style: Literal["plain", "lead", "aside", "formula"] = "plain"
+    style: Literal["plain", "aside"] = "plain"
+
+
+@attrs.frozen
+class Formula:
+    """An equation. A long one goes behind a `fold`."""
+
+    text: str
+    fold: str = ""
+
+    @property
+    def parts(self) -> list[str]:
+        """Lines break between these, and so not inside a number."""
+        return re.split(r" (?=[-+#] )", self.text)
 
 
 @attrs.frozen
@@ -85,7 +101,9 @@ class WhatIf:
     data: Mapping[str, Any]
 
 
-Block: TypeAlias = Heading | Text | Bullets | Verdict | Table | Listing | Pictures | Decisions | WhatIf
+Block: TypeAlias = (
+    Heading | Text | Formula | Bullets | Verdict | Table | Listing | Pictures | Decisions | WhatIf
+)
 
 
 @attrs.frozen
@@ -108,6 +126,10 @@ class Page:
 def pictures(*plots: Plot) -> Pictures:
     """The plots that have something to show."""
     return Pictures([(inline_svg(plot), plot.caption) for plot in plots if not plot.blank])
+
+
+def cut(text: str, most: int = LONGEST_CELL) -> str:
+    return text if len(text) <= most else f"{text[:most]}…"
 
 
 def rest_note(count: int, shown: int, where: str) -> str:

@@ -17,12 +17,13 @@ from simreg.report.metamodel_json import coefficient_columns
 from simreg.report.page.blocks import (
     Block,
     Bullets,
+    Formula,
     Heading,
-    Listing,
     Table,
     Text,
     Tone,
     Verdict,
+    cut,
     pictures,
     rest_note,
 )
@@ -56,13 +57,17 @@ def verdict(fitted: Fitted, advice: str = "", *, finished: bool = True) -> Verdi
     return Verdict(tone, found.verdict.upper(), headline, f"{evidence} {advice}".strip())
 
 
+def clear_factors(fitted: Fitted) -> list[str]:
+    """The names of the factors that matter, the largest effect first."""
+    return [effect.factor for effect in effects_of(fitted) if effect.matters]
+
+
 def answer(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
     """What matters in words, and as a formula."""
-    formula, short = equation(fitted, MOST_ROWS), len(fitted.names) <= SHORT_EQUATION
     return [
         Heading(words.effects_heading(fitted), mark(fitted)),
         Bullets(words.effect_sentences(fitted), "lead"),
-        Text(formula, "formula") if short else Listing("The formula", formula),
+        Formula(equation(fitted, MOST_ROWS), "The formula" if len(fitted.names) > SHORT_EQUATION else ""),
         Bullets(words.warning_sentences(fitted, diagnostics), "warnings"),
     ]
 
@@ -116,7 +121,7 @@ def coefficients(fitted: Fitted) -> Table:
 def what_matters(fitted: Fitted, *, brief: bool) -> list[Block]:
     """A `brief` section, for a page of many responses, has fewer slices."""
     factors = surfaces.by_importance(fitted)
-    clear = [effect.factor for effect in effects_of(fitted) if effect.matters or len(factors) == 1]
+    clear = clear_factors(fitted) if len(factors) > 1 else [factor.name for factor in factors]
     quantitative = [factor for factor in factors if not factor.qualitative]
     pairs, profiles = (1, 0) if brief and len(factors) > 1 else (MOST_PAIRS, MOST_PROFILES)
     plots = [
@@ -145,7 +150,7 @@ def findings(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
     if outliers := diagnostics.outliers:
         rows = [
             [
-                describe_point(fitted.sample.factors, tuple(run.point.values())),
+                cut(describe_point(fitted.sample.factors, tuple(run.point.values()))),
                 *("-" if label is None else str(label) for label in (run.replicate, run.seed)),
                 number(run.value),
                 number(run.expected),

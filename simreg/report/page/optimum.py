@@ -23,7 +23,7 @@ from simreg.report.page.blocks import (
 from simreg.report.plots import search, spending, validation
 from simreg.report.tally import tally_runs
 
-_FRESH = "The runs that chose the answer flatter it. So it was run again, on seeds that played no part in the choice."
+_FRESH = "The runs that chose the answer flatter it, so it was run again on fresh seeds."
 _NOT_FRESH = (
     "The search ended before its fresh runs, so these figures come from runs that may flatter the answer."
 )

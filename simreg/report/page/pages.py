@@ -15,7 +15,18 @@ from simreg.report import campaign_text
 from simreg.report.format import number
 from simreg.report.metamodel_text import title as metamodel_title
 from simreg.report.page import metamodel, record
-from simreg.report.page.blocks import Block, Bullets, Heading, Page, Section, Text, Verdict, WhatIf, pictures
+from simreg.report.page.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Page,
+    Section,
+    Table,
+    Text,
+    Verdict,
+    WhatIf,
+    pictures,
+)
 from simreg.report.page.record import Origin
 from simreg.report.page.whatif import whatif_data
 from simreg.report.plots import effects, spending, validation
@@ -127,8 +138,20 @@ def _title(factors: Factors, responses: Sequence[str]) -> str:
     return f"How {named(responses, 'response')} depend{'s' * (len(responses) == 1)} on {causes}"
 
 
+def _overview(subjects: Sequence[Subject]) -> Table:
+    rows = [
+        [
+            fitted.sample.response,
+            fitted.validation.verdict.upper(),
+            listing(metamodel.clear_factors(fitted)) or "none",
+        ]
+        for fitted in (subject.fitted for subject in subjects)
+    ]
+    return Table(["response", "verdict", "factors that matter"], rows, 3)
+
+
 def _answers(subjects: Sequence[Subject], *, finished: bool = True) -> list[Block]:
-    found: list[Block] = []
+    found: list[Block] = [_overview(subjects)] if len(subjects) > FEW_RESPONSES else []
     for each in subjects:
         verdict = metamodel.verdict(each.fitted, each.advice, finished=finished)
         if len(subjects) > 1:

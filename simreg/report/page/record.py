@@ -17,13 +17,15 @@ import simreg
 from simreg.control.plan import Decision
 from simreg.errors import counted, listing
 from simreg.factors import Factor, Factors, Point, describe_point, factor_names
-from simreg.report.page.blocks import Block, Decisions, Heading, Listing, Table, Text, rest_note
+from simreg.report.page.blocks import Block, Decisions, Heading, Listing, Table, Text, cut, rest_note
 from simreg.report.tally import Tally
 from simreg.runs import Runs
 
 # These bound the size of the page, however long the study.
-MOST_CELLS, MOST_POINTS, MOST_FAILURES, MOST_DECISIONS = 6000, 200, 25, 120
-MOST_TRACEBACKS, LONGEST_TEXT, LONGEST_CAUSE, MOST_ITEMS = 3, 4000, 200, 60
+MOST_CELLS, MOST_POINTS, MOST_FAILURES, MOST_DECISIONS = 6000, 200, 200, 120
+MOST_TRACEBACKS, LONGEST_TEXT, MOST_ITEMS = 3, 4000, 60
+# A longer table of failed runs opens on a click.
+FEW_FAILURES = 10
 _PACKAGES = ("numpy", "scipy", "pandas", "simpy", "matplotlib")
 _FOLDERS = re.compile(r"^(?:[A-Za-z]:|~)?[\\/].*[\\/]", re.DOTALL)
 
@@ -39,10 +41,6 @@ class Origin:
     fixed: Mapping[str, Any]
     settings: Mapping[str, Any]
     versions: Sequence[Mapping[str, str]] = ()
-
-
-def _cut(text: str, most: int = LONGEST_TEXT) -> str:
-    return text if len(text) <= most else f"{text[:most]}…"
 
 
 def _written(value: Any, depth: int = 2) -> str:
@@ -63,7 +61,7 @@ def _written(value: Any, depth: int = 2) -> str:
 def how_to_repeat(factors: Factors, origin: Origin) -> list[Block]:
     given = {name: value for name, value in origin.settings.items() if value not in (None, {}, [])}
     fixed, settings = (
-        [[name, _cut(_written(x))] for name, x in each.items()] for each in (origin.fixed, given)
+        [[name, cut(_written(x), LONGEST_TEXT)] for name, x in each.items()] for each in (origin.fixed, given)
     )
     simulation = [["simulation", origin.simulation]] if origin.simulation else []
     versions = [f"simreg {simreg.__version__}", f"Python {platform.python_version()} on {platform.system()}"]
@@ -113,17 +111,19 @@ def lost_runs(factors: Factors, runs: Runs, dropped: Collection[tuple[Point, int
         for replicate in sorted(causes)[: MOST_FAILURES - len(rows)]:
             place = int(np.searchsorted(batch.replicates, replicate))
             *lines, cause = causes[replicate].strip().splitlines() or [""]
-            labels = (before + place + 1, replicate, batch.seeds[place])
-            rows.append([describe_point(factors, point), _cut(cause, LONGEST_CAUSE), *map(str, labels)])
+            labels = (before + place + 1, batch.seeds[place])
+            rows.append([cut(describe_point(factors, point)), cut(cause), *map(str, labels)])
             if lines and len(tracebacks) < MOST_TRACEBACKS:
                 whole = Listing(f"The traceback of run {labels[0]}", causes[replicate][-LONGEST_TEXT:])
                 tracebacks.setdefault("\n".join(lines), whole)
         count, before = count + len(causes), before + len(batch)
     if not count:
         return []
-    note = f"With a store, the command 'simreg replay STORE RUN' makes a run again. {rest_note(count, len(rows), '.runs')}"
+    note = "With a store, the command 'simreg replay STORE RUN' makes a run again. "
+    note += rest_note(count, len(rows), "the table of runs")
+    fold = "The runs, with their seeds" if count > FEW_FAILURES else ""
     return [
         Heading(f"{counted(count, 'run')} {'failed or dropped' if dropped else 'failed'}"),
-        Table(["point", "cause", "run", "replicate", "seed"], rows, 2, note),
+        Table(["point", "cause", "run", "seed"], rows, 2, note, fold),
         *tracebacks.values(),
     ]

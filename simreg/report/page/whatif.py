@@ -32,14 +32,17 @@ T_KNOTS = 400
 RANK_KNOTS = 1000
 # The size of an approximation is measured at this many settings: the points, and others at random.
 PROBES = 200
+# Up to this many factors keep the user's order. Of more, those that matter most come first.
+FEW_FACTORS = 6
 
 
 def _packed(values: Any, kind: str = "f8") -> dict[str, Any]:
-    """An array of floats ("f8", "f4"), or of numbers from -1 to 1 rounded to integers ("i2", "i1")."""
-    values, unit = np.asarray(values, dtype=float), 1.0
+    """An array of floats ("f8", "f4"), or rounded to integers ("i2", "i1"). The short ones count in a `unit`."""
+    values = np.asarray(values, dtype=float)
+    unit = 1.0 if kind == "f8" else float(np.abs(values).max(initial=0)) or 1.0
     if kind.startswith("i"):
-        unit = 1 / np.iinfo(kind).max
-        values = np.rint(values / unit)
+        unit /= np.iinfo(kind).max
+    values = np.rint(values / unit) if kind.startswith("i") else values / unit
     return {
         "kind": kind,
         "unit": unit,
@@ -122,10 +125,10 @@ def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
     if not (np.isfinite(spread).all() and np.isfinite(margin)):
         return None
     basis, root = np.linalg.qr(spread.T)
-    triangle, unit = root[np.triu_indices_from(root)], float(np.abs(root).max(initial=0)) or 1.0
+    triangle = root[np.triu_indices_from(root)]
     if (kind := _finest(("f8", "f4"), len(triangle), room)) is None:
         return None
-    interval = {"root": _packed(triangle / unit, kind) | {"unit": unit}, "rank": len(root), "margin": margin}
+    interval = {"root": _packed(triangle, kind), "rank": len(root), "margin": margin}
     # Each row of the basis comes with three numbers of four bytes.
     room -= len(triangle) * np.dtype(kind).itemsize + 12 * len(basis)
     if isinstance(uncertainty, FromMeans) and (kind := _finest(("i2", "i1"), basis.size, room)):
@@ -174,13 +177,14 @@ def _control(factor: Factor, start: Mapping[str, Level]) -> dict[str, Any]:
 def whatif_data(fits: Sequence[Fitted], start: Mapping[str, Level]) -> dict[str, Any]:
     """A factor starts in the middle, unless `start` says where.
 
-    `shown` has the positions of the factors that are in a metamodel, those that matter most first.
+    `shown` has the positions of the factors that are in a metamodel.
     """
     factors = fits[0].sample.factors
     used = dict.fromkeys(effect.factor for fitted in fits for effect in effects(fitted))
+    shown = [factor_names(factors).index(name) for name in used]
     data = {
         "factors": [_control(factor, start) for factor in factors],
-        "shown": [factor_names(factors).index(name) for name in used],
+        "shown": shown if len(shown) > FEW_FACTORS else sorted(shown),
         "metamodels": [_metamodel(fitted, ROOM // len(fits)) for fitted in fits],
     }
     return dict(plain_data(data))

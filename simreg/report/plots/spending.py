@@ -13,6 +13,8 @@ from simreg.report.tally import Tally
 
 # Up to this many points get a bar each. More are drawn as dots.
 MOST_BARS = 100
+# The axis has room for at least this many, so that a lone bar does not fill it.
+FEWEST_PLACES = 5
 
 
 def replicates_plot(tally: Tally) -> Plot:
@@ -31,6 +33,7 @@ def replicates_plot(tally: Tally) -> Plot:
     else:
         failed = np.where(tally.failed > 0, tally.failed, np.nan)
         drawn = [frame.dots(axes, numbers, worked), frame.dots(axes, numbers, failed, frame.RED)]
+    axes.set_xlim(0.3 - 0.01 * len(numbers), 1.01 * max(len(numbers), FEWEST_PLACES) + 0.7)
     axes.set_ylim(0, 1.08 * tally.runs.max())
     axes.xaxis.grid(visible=False)
     frame.number_axis(axes.xaxis, whole=True)

@@ -45,6 +45,8 @@ def validation_plot(fitted: Fitted) -> Plot:
     legend.append((band, "tolerance"))
     errors, limit = _errors(fitted)
     beyond = (np.abs(errors) > limit) & (np.abs(validation.gaps) > validation.tolerance)
+    if validation.verdict != "invalid" and np.any(np.abs(predicted - simulated) > validation.tolerance):
+        plot.caption += " Leaving a point out overstates its error, so a dot outside the band may pass."
     frame.dots(axes, simulated, np.where(beyond, np.nan, predicted))
     if beyond.any():
         legend.append(
