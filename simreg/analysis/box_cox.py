@@ -44,7 +44,7 @@ def deviance_of(sample: Sample, matrix: Matrix) -> Callable[[float], float] | No
         powered = sample.with_values(np.expm1(power * logs) / power if power else logs)
         residuals = powered.means - matrix @ (weights @ powered.means)
         squares = sample.counts @ residuals**2 + np.nansum((sample.counts - 1) * powered.variances)
-        return float(len(logs) * np.log(max(squares, len(logs) * ROUNDING**2)))
+        return float(len(logs) * np.log(max(float(squares), len(logs) * ROUNDING**2)))
 
     return deviance
 

@@ -29,6 +29,8 @@ MOST_SHOWN = 4
 MOST_INFLATION = 10.0
 # No more extra points than this are proposed against near collinearity.
 MOST_EXTRA = 30
+# The search for them may take this many multiplications, which is about a second.
+MOST_WORK = 10**9
 
 
 @attrs.frozen
@@ -77,7 +79,7 @@ def collinearity_error(sample: Sample, terms: Terms, matrix: Matrix) -> Collinea
 def _inflation(matrix: Matrix) -> Vector:
     """1 / (1 - R^2) of each column but the intercept on the others."""
     centred = matrix[:, 1:] - matrix[:, 1:].mean(axis=0)
-    inverse = np.linalg.pinv(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
+    inverse = np.linalg.inv(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
     inflation: Vector = np.einsum("ij,ij->i", inverse, inverse)
     return inflation
 
@@ -90,8 +92,10 @@ def _mending(sample: Sample, terms: Terms, matrix: Matrix, worst: float) -> tupl
     rows = model_matrix(sample.factors, terms, pool)
     chosen: list[int] = []
     paying, mended = 0, worst
-    while mended > MOST_INFLATION and len(chosen) < min(MOST_EXTRA, len(pool)):
-        spread = np.linalg.solve(np.linalg.qr(np.vstack([matrix, rows[chosen]]), mode="r").T, rows.T)
+    most = min(MOST_EXTRA, len(pool), MOST_WORK // ((matrix.size + rows.size) * matrix.shape[1]))
+    while mended > MOST_INFLATION and len(chosen) < most:
+        triangle = np.asarray(np.linalg.qr(np.vstack([matrix, rows[chosen]]), mode="r"))
+        spread = np.linalg.solve(triangle.T, rows.T)
         variances = np.einsum("ij,ij->j", spread, spread)
         variances[chosen] = 0
         chosen.append(int(np.argmax(variances.round(9))))

@@ -17,6 +17,8 @@ STEPS = 41
 MOST_SETTINGS = 64
 # A turn, or a dependence on other factors, is worth a mention from this share of the effect.
 NOTABLE = 0.15
+# A change below this share of the swing is what rounding left of none.
+DUST = 1e-12
 # The chance of claiming that common seeds helped, when they did nothing.
 GAIN_LEVEL = 0.05
 
@@ -108,6 +110,7 @@ def _effect(fit: Fit, j: int, clear: list[tuple[str, ...]], bends: bool) -> Effe
         ends, pairs = list(np.argsort(profile, kind="stable")[[0, -1]]), len(values) * (len(values) - 1) / 2
     with np.errstate(invalid="ignore"):
         change, swing = float(profile[ends[1]] - profile[ends[0]]), float(np.ptp(profile))
+        change = 0.0 if abs(change) <= DUST * swing < np.inf else change
         turns = _turn(factor, values, profile) if clear else None
     low, high = _interval(fit, rows[ends], change, 1 - (1 - fit.settings.confidence) / pairs)
     start, end = factor.decode(values[ends])

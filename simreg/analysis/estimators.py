@@ -8,12 +8,18 @@ import attrs
 import numpy as np
 
 from simreg.analysis import robust
-from simreg.analysis.cross_validation import ROUNDING_GROWTH
 from simreg.analysis.means import MOST_DF
 from simreg.analysis.problem import NotApplicableError, Problem
 from simreg.analysis.resampling import bootstrap, jackknife
 from simreg.analysis.sample import Sample
-from simreg.analysis.solution import FromMeans, FromRoot, Solution, apply_weights, from_spread
+from simreg.analysis.solution import (
+    FromMeans,
+    FromRoot,
+    Solution,
+    apply_weights,
+    covariance_root,
+    from_spread,
+)
 from simreg.analysis.weighted import by_counts, by_covariances, by_variances
 from simreg.errors import listing
 from simreg.factors import Vector
@@ -45,7 +51,9 @@ def _textbook(problem: Problem, _: Estimator, coefficients: Vector) -> Solution:
     fit = by_counts(sample, problem.matrix)
     df = int(sample.counts.sum()) - len(coefficients)
     squares = fit.distance + (sample.pooled_variance * sample.pooled_df if sample.pooled_df else 0.0)
-    deviation = max(np.sqrt(squares / df), problem.means.rounding) if df else np.nan
+    deviation = np.sqrt(squares / df) if df else np.nan
+    if problem.noise != "replicated" and deviation <= problem.means.rounding:
+        deviation = 0.0
     return Solution(coefficients, from_spread(fit.spread * deviation, df), "textbook")
 
 
@@ -77,16 +85,17 @@ def _jackknife_or_meier(problem: Problem, estimator: Estimator, coefficients: Ve
     sample, means = problem.sample, problem.means
     if sample.values is not None and sample.counts.min() >= WEIGHTED_JACKKNIFE_REPLICATES:
         return _jackknife(problem, estimator, coefficients)
-    # Meier's (1953) first-order allowance for weights that are themselves estimates.
-    fit = by_variances(sample, problem.matrix)
-    growth = 1 + 4 * (1 - fit.leverage) / means.df
-    deviations = None if means.deviations is None else means.deviations * np.sqrt(growth)[:, None]
-    widened = attrs.evolve(means, variances=means.variances * growth, deviations=deviations)
+    fit, fewest = by_variances(sample, problem.matrix), float(means.df.min())
+    # Meier's (1953) first-order allowance for weights that are themselves estimates. Satterthwaite's degrees
+    # of freedom would trust most the variances that came out too small, so the least are taken.
+    forms = fit.weights * np.sqrt(1 + 4 * (1 - fit.leverage) / means.df)
     note = (
         "The jackknife needs three single runs a point, so the intervals are the asymptotic ones, "
         "widened for the noise in the weights."
     )
-    return Solution(coefficients, FromMeans(widened, fit.weights), "Meier", (note,))
+    doubt = "A variance from two runs is too unsteady a weight: these intervals can be too narrow. Use 'cls'."
+    found = from_spread(covariance_root(means, forms), fewest)
+    return Solution(coefficients, found, "Meier", (note,), (doubt,) if fewest < 2 else ())
 
 
 def _rao(problem: Problem, _: Estimator, coefficients: Vector) -> Solution:
@@ -113,9 +122,7 @@ def _rao_or_jackknife(problem: Problem, estimator: Estimator, coefficients: Vect
 def _asymptotic(problem: Problem, estimator: Estimator, coefficients: Vector) -> Solution:
     sample, generalised = problem.sample, estimator is ESTIMATORS["egls"]
     fit = (by_covariances if generalised else by_variances)(sample, problem.matrix)
-    spread, fewest = fit.spread, int(sample.counts.min())
-    if problem.means.deviations is not None and not generalised:
-        spread = fit.weights @ problem.means.deviations
+    spread, fewest = covariance_root(problem.means, fit.weights), int(sample.counts.min())
     doubt = (
         f"Asymptotic intervals are too narrow below {ASYMPTOTIC_REPLICATES} replicates, and a point has "
         f"{fewest}. The default intervals allow for that."
@@ -179,7 +186,7 @@ def solve(problem: Problem, name: str, intervals: str | None) -> Solution:
         robust.check_size(problem)
     coefficients = estimator.solve(problem, problem.sample, False)
     if problem.noise != "replicated":
-        dust = problem.means.rounding * np.linalg.norm(problem.projection.weights, axis=1) / ROUNDING_GROWTH
+        dust = problem.means.rounding * np.linalg.norm(problem.projection.weights, axis=1)
         coefficients = np.where(np.abs(coefficients) <= dust, 0.0, coefficients)
     if problem.noise == "deterministic" and name != "ols":
         return Solution(coefficients, FromRoot(np.zeros((len(coefficients), 1)), MOST_DF), "exact")

@@ -93,7 +93,8 @@ class Estimates:
             t = np.where(
                 np.isinf(excess), excess, 2 * excess / (1 + np.sqrt(1 + 4 / 3 * self.skewness * excess))
             )
-        p: Vector = 2 * special.stdtr(self.df, -t)
+        # An exact zero is zero over zero, and plainly not significant.
+        p: Vector = np.where((self.estimate == 0) & (self.se == 0), 1.0, 2 * special.stdtr(self.df, -t))
         return p
 
 

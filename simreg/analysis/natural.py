@@ -6,7 +6,6 @@ qualitative factor becomes an indicator for each level but the first, which is t
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from fractions import Fraction
@@ -67,7 +66,9 @@ def _expansion(factors: Factors, terms: Terms) -> tuple[Terms, Matrix]:
         for part, kept in parts[each]:
             powers = zip(each.powers.items(), kept, strict=True)
             shares = {p: _share(factors, named[p.factor], p, power, k) for (p, power), k in powers}
-            block = functools.reduce(np.kron, shares.values())
+            block = np.ones((1, 1))
+            for share in shares.values():
+                block = np.kron(block, share).astype(float, copy=False)
             if part.pieces:
                 # b:a may be listed where a:b:c gives a:b, and then its levels come in the other order.
                 order = [list(part.powers).index(piece) for piece in natural[part].powers]
@@ -100,7 +101,8 @@ def _refinement(fit: Fit, terms: Terms, values: Vector) -> Vector:
             for js, b in zip(columns, values, strict=True)
         )
         residuals.append(float(Fraction(mean) - sum(products)))
-    return weights @ np.array(residuals)
+    correction: Vector = weights @ np.array(residuals)
+    return correction
 
 
 def _can_refine(fit: Fit) -> bool:

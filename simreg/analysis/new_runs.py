@@ -32,7 +32,7 @@ def check_new_runs(fitted: Fitted, new: Sample) -> Validation:
         # A lone run is taken to be as noisy as the runs at the nearest point of the fit that has replicates.
         donors = np.flatnonzero(known.counts > 1)
         nearest = donors[[np.argmin(np.sum((known.coded[donors] - x) ** 2, axis=1)) for x in new.coded]]
-        variances, df = known.variances[nearest], known.counts[nearest] - 1.0
+        variances, df = known.variances[nearest], (known.counts[nearest] - 1).astype(float)
     se = np.maximum(np.sqrt(variances + found.se**2), fitted.problem.means.rounding)
     share = variances / se**2
     t = (scaled.means - found.estimate) / se

@@ -54,7 +54,8 @@ def _prior(sample: Sample) -> tuple[Callable[[Vector, Integers], Vector], float]
 
     def level(means: Vector) -> Vector:
         held = np.clip(means, least, most)
-        return np.log(held / least) if least > 0 else (held - least) / ((most - least) or 1)
+        levels: Vector = np.log(held / least) if least > 0 else (held - least) / ((most - least) or 1)
+        return levels
 
     columns = np.column_stack([np.ones(len(logs)), level(sample.means[known]), sample.coded[known]])
     chance, every = float(special.polygamma(1, half_df).mean()), list(range(columns.shape[1]))
@@ -71,7 +72,8 @@ def _prior(sample: Sample) -> tuple[Callable[[Vector, Integers], Vector], float]
 
     def variances(means: Vector, points: Integers) -> Vector:
         expected = (trend[0] + sample.coded @ trend[2:])[points] + trend[1] * level(means)
-        return np.exp(np.clip(expected, logs.min(), logs.max()))
+        held: Vector = np.exp(np.clip(expected, logs.min(), logs.max()))
+        return held
 
     # The variance of a log variance is near 2 / df + 2 / df^2, which is solved here for what chance leaves.
     excess = max(scatter - chance, 2 / MOST_PRIOR_DF)
@@ -85,7 +87,7 @@ def _step(sample: Sample, values: Vector, owners: Integers) -> Vector:
     if not tied.any():
         return np.zeros(len(tied))
     steps = jumps[inside & (jumps > 0) & tied[owners[1:]]]
-    return tied * float(np.median(steps) if len(steps) else 0.0)
+    return np.where(tied, float(np.median(steps)) if len(steps) else 0.0, 0.0)
 
 
 def _scores(sample: Sample) -> tuple[Vector, Vector]:
@@ -187,7 +189,9 @@ def _paired(sample: Sample, scores: Vector, prior: Vector) -> Integers:
     # An extreme seed is extreme at many points, and most of all where the model is most sensitive.
     elsewhere = np.nan_to_num(table).max(axis=0)[columns[suspects]]
     alone = np.bincount(columns[suspects])[columns[suspects]] <= 1 + MOST_WILD * len(table)
-    return suspects[alone & (np.abs(scores[suspects]) > np.maximum(BEYOND_ITS_SEED * elsewhere, LEAST_SCORE))]
+    far: Mask = np.abs(scores[suspects]) > np.maximum(BEYOND_ITS_SEED * elsewhere, LEAST_SCORE)
+    wild: Integers = suspects[alone & far]
+    return wild
 
 
 def find_outliers(sample: Sample) -> Integers:

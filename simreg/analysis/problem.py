@@ -17,6 +17,9 @@ from simreg.factors import Matrix, Vector, describe_point
 Noise: TypeAlias = Literal["replicated", "deterministic", "unreplicated"]
 """What is known of the noise: it was measured, there is none, or it cannot be told from misfit."""
 
+# Box and Cox's transform subtracts 1 from the power, which leaves too few digits of one as small as this.
+LEAST_POWERED = 1e-10
+
 
 class NotApplicableError(SimregError):
     """These runs do not allow the method. The message says why, and what to use."""
@@ -58,7 +61,8 @@ def means_of(sample: Sample, noise: Noise, *, guarded: bool) -> Means:
         _check_pairing(sample)
         return point_means(sample, guarded=guarded)
     none = np.zeros(len(sample.points))
-    return Means(sample.means, none, none, none + 1, none > 0, sample.counts.astype(float))
+    df = np.where(sample.counts > 1, sample.counts - 1.0, sample.pooled_df or 1)
+    return Means(sample.means, none, none, df, none > 0, sample.counts.astype(float))
 
 
 def _check_pairing(sample: Sample) -> None:
@@ -88,10 +92,11 @@ def check_transform(sample: Sample, transform: Transform) -> None:
         )
     with np.errstate(over="ignore", under="ignore"):
         squares = transform.slope(sample.means) ** 2
-    if not np.all(np.isfinite(squares) & (squares > 0)):
+        swamped = transform.box_cox and np.max(sample.means**transform.power) < LEAST_POWERED
+    if swamped or not np.all(np.isfinite(squares) & (squares > 0)):
         raise NotApplicableError(
             f"transform={transform.name!r} takes {sample.response} beyond what a number can hold. "
-            "Use a power nearer to zero."
+            "Rescale the response, or use a named transform or a power nearer to zero."
         )
 
 

@@ -89,13 +89,14 @@ def _least_absolute(problem: Problem, sample: Sample, costs: Vector, rough: bool
     unit = float(np.abs(residuals).mean())
     if not unit:
         return start
-    rows, bounds = problem.matrix[owners].T, np.outer(costs / np.median(costs), [-1, 1])
+    rows, bounds = problem.matrix[owners].T, np.outer(costs / np.median(costs), [-1, 1]).tolist()
     program = linprog(
         -residuals / unit, A_eq=rows, b_eq=np.zeros(len(rows)), bounds=bounds, method="highs-ipm"
     )
     if not program.success:
         raise NotApplicableError(f"The linear program failed: {program.message} Use estimator='huber'.")
-    return start - unit * np.asarray(program.eqlin.marginals, dtype=float)
+    coefficients: Vector = start - unit * program.eqlin.marginals
+    return coefficients
 
 
 def least_absolute(problem: Problem, sample: Sample, rough: bool) -> Vector:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from simreg.analysis.fitting import Fit, Fitted, estimate, fit_sample
 from simreg.analysis.lack_of_fit import Outcome, f_outcome, hotelling, welch_james
 from simreg.analysis.problem import NotApplicableError
-from simreg.analysis.solution import FromMeans
+from simreg.analysis.solution import FromMeans, covariance_root
 from simreg.analysis.weighted import SINGULAR
 from simreg.errors import SimregError, listing, suggestion
 from simreg.terms import Term, Terms, read_terms, term_columns
@@ -35,9 +35,8 @@ def _wald(fit: Fit, columns: Sequence[int]) -> Outcome:
     """Wald's distance from zero, against the F distribution that suits how its covariance was estimated."""
     uncertainty, alpha, size = fit.solution.uncertainty, 1 - fit.settings.confidence, len(columns)
     if isinstance(uncertainty, FromMeans):
-        means, forms = uncertainty.means, uncertainty.weights[columns]
-        root, df, scaled = forms * np.sqrt(means.variances), float(means.df.min()), False
-        root = root if means.deviations is None else np.hstack([root, forms @ means.deviations])
+        means = uncertainty.means
+        root, df, scaled = covariance_root(means, uncertainty.weights[columns]), float(means.df.min()), False
     else:
         root, df, scaled = uncertainty.root[columns], uncertainty.df, uncertainty.scaled
     errors = np.linalg.norm(root, axis=1)
@@ -63,7 +62,8 @@ def _wald(fit: Fit, columns: Sequence[int]) -> Outcome:
 def _columns(fit: Fit, written: str) -> list[int]:
     if written in fit.names:
         return [fit.names.index(written)]
-    places, found = term_columns(fit.sample.factors, fit.terms), []
+    places = term_columns(fit.sample.factors, fit.terms)
+    found: list[int] = []
     bare = [term for term in places if term.factors == (written,) and term.name.strip("`") == written]
     for term in bare or read_terms(written):
         if term not in places:
@@ -74,7 +74,7 @@ def _columns(fit: Fit, written: str) -> list[int]:
 
 def joint_test(fit: Fit, names: str | Sequence[str]) -> JointTest:
     """`names` are terms or single coefficients."""
-    listed = [names] if isinstance(names, str) or not hasattr(names, "__iter__") else list(names)
+    listed = [names] if isinstance(names, str) else list(names) if isinstance(names, Iterable) else []
     if not listed or not all(isinstance(name, str) for name in listed):
         raise SimregError(f"Name the terms to test, such as ['a:b', 'a^2'], not {names!r}.")
     columns = sorted({column for name in listed for column in _columns(fit, name)})

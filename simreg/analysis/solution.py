@@ -39,14 +39,18 @@ class FromRoot:
 
     def estimates(self, rows: Matrix, values: Vector) -> Estimates:
         se = np.linalg.norm(rows @ self.root, axis=1)
-        # Zero over zero has no p, and an exact zero is plainly not significant.
-        se = np.where((se == 0) & (values == 0), np.finfo(float).tiny, se)
         return Estimates(values, se, np.full(len(rows), float(self.df)), np.zeros(len(rows)))
+
+
+def covariance_root(means: Means, forms: Matrix) -> Matrix:
+    """A matrix whose product with its transpose is the covariance of these linear forms in the means."""
+    own = forms * np.sqrt(means.variances)
+    return own if means.deviations is None else np.hstack([own, forms @ means.deviations])
 
 
 def from_spread(spread: Matrix, df: float, *, scaled: bool = True) -> FromRoot:
     """From any matrix whose product with its transpose is the covariance."""
-    return FromRoot(np.linalg.qr(spread.T, mode="r").T, df, scaled)
+    return FromRoot(np.asarray(np.linalg.qr(spread.T, mode="r")).T, df, scaled)
 
 
 @attrs.frozen(eq=False)

@@ -160,7 +160,6 @@ def canonical(fit: Fitted, at: Mapping[str, Level] | None) -> Canonical:
 
 def outside(fit: Fit, coded: Matrix) -> Mask:
     """Which coordinates lie beyond both the factors' ranges and the points that were run."""
-    seen = fit.sample.coded
-    return (coded < np.minimum(seen.min(axis=0), -1) - ZERO) | (
-        coded > np.maximum(seen.max(axis=0), 1) + ZERO
-    )
+    low, high = fit.sample.coded.min(axis=0, initial=-1), fit.sample.coded.max(axis=0, initial=1)
+    beyond: Mask = (coded < low - ZERO) | (coded > high + ZERO)
+    return beyond

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from simreg.analysis import diagnostics, selection, surface
+from simreg.analysis import diagnostics, selection, surface, validation
 from simreg.analysis.collinearity import points_for_a_test, with_whole
 from simreg.analysis.comparison import SideBySide, side_by_side
 from simreg.analysis.effects import effects
@@ -19,7 +19,6 @@ from simreg.analysis.fitting import Fitted
 from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
 from simreg.analysis.new_runs import check_new_runs
-from simreg.analysis.validation import Validation
 from simreg.api.display_kinds import MetamodelDisplays
 from simreg.api.table_input import read_new_runs
 from simreg.api.table_layout import Layout
@@ -27,7 +26,7 @@ from simreg.api.table_points import read_points
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
 from simreg.report import metamodel_words as words
-from simreg.report.format import strict_json
+from simreg.report.format import paragraph, printable, strict_json
 from simreg.report.metamodel_equation import equation
 from simreg.report.metamodel_json import coefficient_columns, metamodel_dict
 from simreg.report.metamodel_text import bullets, comparison_text, metamodel_text
@@ -36,6 +35,17 @@ from simreg.report.metamodel_text import bullets, comparison_text, metamodel_tex
 def _marked(frame: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
     """An invalid metamodel's tables say so in their corner."""
     return frame.rename_axis(columns="INVALID") if fitted.validation.verdict == "invalid" else frame
+
+
+class Validation(validation.Validation):
+    """`verdict`, `rejected`, `statistic`, `critical`, `misfit` and `points`. Print it to read it."""
+
+    def __repr__(self) -> str:
+        return paragraph(printable(words.validation_sentences(self)))
+
+
+def _readable(found: validation.Validation) -> Validation:
+    return Validation(**attrs.asdict(found, recurse=False))
 
 
 class Diagnostics(diagnostics.Diagnostics):
@@ -118,7 +128,7 @@ class Metamodel(MetamodelDisplays):
 
     @property
     def validation(self) -> Validation:
-        return self.fitted.validation
+        return _readable(self.fitted.validation)
 
     @property
     def notes(self) -> list[str]:
@@ -223,7 +233,7 @@ class Metamodel(MetamodelDisplays):
 
     def check(self, data: Any) -> Validation:
         """A validation on new runs, in a table like the first. They do not join the fit."""
-        return check_new_runs(self.fitted, read_new_runs(data, self.fitted.sample, self._layout))
+        return _readable(check_new_runs(self.fitted, read_new_runs(data, self.fitted.sample, self._layout)))
 
     def test_terms(self, names: str | Sequence[str]) -> selection.JointTest:
         """The joint test that these terms are all zero."""
@@ -247,7 +257,7 @@ class Metamodel(MetamodelDisplays):
         """
         coded = surface.steepest_path(self.fitted, at, maximize=maximize)
         points, found = pd.DataFrame(surface.natural_points(self.fitted, coded)), self._predictions(coded)
-        path = points.join(found, lsuffix=" (factor)")
+        path = points.rename(columns={name: f"{name} (factor)" for name in found}).join(found)
         path.index = pd.Index(np.linalg.norm(coded - coded[0], axis=1).round(6), name="distance")
         return _marked(path, self.fitted)
 
@@ -272,4 +282,4 @@ class Metamodel(MetamodelDisplays):
         return metamodel_text(self.fitted, self.diagnostics, self._advice())
 
     def __repr__(self) -> str:
-        return f"<Metamodel, {self.validation.verdict}: {equation(self.fitted, most_terms=4)}>"
+        return f"<Metamodel, {self.validation.verdict}: {printable(equation(self.fitted, most_terms=4))}>"

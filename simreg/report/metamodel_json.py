@@ -69,6 +69,7 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics) -> dict[str, Any]:
             "validation": {"summary": words.verdict_sentences(fitted), **validation_dict(fitted.validation)},
             "factors": [factor_to_json(factor) for factor in sample.factors],
             "runs": sample.counts.sum(),
+            "unit": sample.unit,
             "seeds": "common" if sample.common else "independent",
             "noise": fitted.problem.noise,
             "model": write_model(fitted.terms),

@@ -35,7 +35,7 @@ def _marked(heading: str, fitted: Fitted) -> str:
 
 def title(fitted: Fitted) -> str:
     sample = fitted.sample
-    runs = f"{sample.counts.sum():,} runs at " if sample.values is not None else "the means at "
+    runs = f"{sample.counts.sum():,} {sample.unit}s at " if sample.values is not None else "the means at "
     seeds = ", common seeds" if sample.common else ""
     return printable(f"Metamodel of {sample.response}, from {runs}{len(sample.points):,} points{seeds}")
 

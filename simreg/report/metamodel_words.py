@@ -16,6 +16,8 @@ from simreg.terms import interactions, squares
 
 # So many effects are spelled out, and a few wild runs, partners and proposed points. The others are counted.
 MOST_EFFECTS, FEW = 6, 3
+# A point is spelled out in full up to this many factors.
+MOST_COORDINATES = 8
 # Without noise everything is significant. There, an effect below this share of the largest is called small.
 SMALL = 0.01
 # Runs are called skewed or unequally noisy below this p: a finding should be worth the reader's time.
@@ -41,7 +43,9 @@ def _value(level: Level) -> str:
 def _place(point: dict[str, Level]) -> str:
     """A point; of many factors, the first few."""
     parts = [f"{name}={_value(level)}" for name, level in point.items()]
-    return ", ".join(parts if len(parts) <= 2 * FEW + 2 else [*parts[: 2 * FEW], "..."])
+    if len(parts) > MOST_COORDINATES:
+        return f"{', '.join(parts[:FEW])} (and {len(parts) - FEW} more factors)"
+    return ", ".join(parts)
 
 
 def _worst(validation: Validation) -> str:
@@ -93,7 +97,11 @@ def validation_sentences(validation: Validation) -> str:
 def verdict_sentences(fitted: Fitted) -> str:
     """Whether the metamodel can be trusted, and why."""
     text = validation_sentences(fitted.validation)
-    if fitted.validation.verdict == "invalid":
+    if fitted.validation.verdict == "invalid" and fitted.ranking is not None:
+        text += (
+            " Ranks have no test, so noise counts as error. Use them to order the factors, not to predict."
+        )
+    elif fitted.validation.verdict == "invalid":
         if fitted.problem.noise == "unreplicated":
             text += " If the simulation is random, that may be noise: only replicates can tell."
         text += " Do not rely on the numbers below."
@@ -174,7 +182,7 @@ def effect_sentences(fitted: Fitted, most: int = MOST_EFFECTS) -> list[str]:
         )
     if unclear := found[len(clear) :]:
         bound = max(max(abs(e.low), abs(e.high), e.swing) for e in unclear)
-        hidden = f" A change of up to {_short(bound)} could be hidden in the noise." if bound > 1e-300 else ""
+        hidden = f" A change of up to {_short(bound)} could be hidden in the noise." if bound > 0 else ""
         lines.append(f"No {'clear ' if hidden else ''}effect: {listing(e.factor for e in unclear)}.{hidden}")
     named = {effect.factor for effect in found}
     if absent := [factor.name for factor in fitted.sample.factors if factor.name not in named]:
@@ -212,9 +220,9 @@ def outlier_sentences(diagnostics: Diagnostics) -> str:
     if not outliers:
         return ""
     count, them = (
-        ("One run is an outlier", "it")
+        (f"One {fit.sample.unit} is an outlier", "it")
         if len(outliers) == 1
-        else (f"{len(outliers):,} runs are outliers", "them")
+        else (f"{len(outliers):,} {fit.sample.unit}s are outliers", "them")
     )
     text = f"{count}: {_points([_wild_run(outlier) for outlier in outliers])}. The fit keeps {them}."
     if (without := diagnostics.without_outliers) is not None:
