@@ -32,6 +32,7 @@ from simreg.execution.simulation import Task
 from simreg.execution.store import Change, Contents, Writer, read_contents, read_header, read_mark
 from simreg.execution.store_file import StoreInUseError, connect_writer, reading, sole_writer, sound_content
 from simreg.factors import factor_names
+from simreg.runs import count_runs
 
 # A second `run` is a mistake, to be told at once. Many jobs may well `tell` at the same moment, and queue.
 RUN_PATIENCE = 1.0
@@ -103,6 +104,8 @@ class StoredLogbook(Logbook[State]):
             connection = held.enter_context(closing(connect_writer(self.path)))
             self._catch_up(connection)
             self._writer = Writer(connection, self.path)
+            # Until the call has ended in good order, memory may differ from the store.
+            self._mark = None
             try:
                 yield
             finally:
@@ -116,13 +119,13 @@ class StoredLogbook(Logbook[State]):
                 check_same_study(self.study, self._question, stored, self.path)
 
     def _leave(self) -> None:
-        self._mark, self._unsaved = None, self._writer.waiting
         self._writer.commit()
         with self._writer.transaction():
             self._write_progress(self.stopped)
             mark = read_mark(self._writer.connection)
         # A Ctrl-C can come between storing a run and counting it. The store is then read again.
-        self._mark = mark if mark[0] == self.ledger.spent else None
+        held = count_runs(self.ledger.runs()) + len(self.ledger.repeats)
+        self._mark = mark if mark[0] == held else None
 
     def _begin(self, entries: dict[str, Any]) -> None:
         """Bring the store up to date with this call. Nothing has been written before this."""
@@ -142,7 +145,7 @@ class StoredLogbook(Logbook[State]):
 
     def _save_unsaved(self) -> None:
         """Runs that an earlier call finished and could not store, as on a full disk."""
-        unsaved, self._unsaved = self._unsaved, []
+        unsaved, self._unsaved = self._unsaved, self._writer.waiting
         runs = self.ledger.runs() if unsaved else {}
         for task, outcome in unsaved:
             point, replicate, _ = task

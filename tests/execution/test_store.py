@@ -1,8 +1,10 @@
 import json
 import math
+import os
 import sqlite3
+import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 import pytest
@@ -163,6 +165,33 @@ def test_a_study_is_readable_and_closed_to_writers_while_it_runs(
 
     assert [batch.errors for batch in drive(model, store=store).run().runs.values()] == [{}] * 5
     assert not read_status(store).running
+
+
+def test_ctrl_c_at_any_line_of_the_bookkeeping_loses_nothing(drive, essence, tmp_path):
+    def interrupt_at(line):
+        def trace(frame, event, _):
+            nonlocal line
+            if os.path.basename(frame.f_code.co_filename) not in (
+                "ledger.py",
+                "store.py",
+                "stored_logbook.py",
+            ):
+                return None
+            line -= event == "line"
+            if line < 0:
+                raise KeyboardInterrupt
+            return trace
+
+        return trace
+
+    undisturbed, tracer = essence(drive().run()), sys.gettrace()
+    for line in range(0, 1400, 47):
+        driver = drive(store=tmp_path / f"{line}.db")
+        with suppress(KeyboardInterrupt):
+            sys.settrace(interrupt_at(line))
+            driver.run()
+        sys.settrace(tracer)
+        assert essence(driver.run()) == undisturbed, line
 
 
 def test_a_slow_run_is_stored_before_the_next_begins(drive, store):
