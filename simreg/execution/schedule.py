@@ -36,9 +36,9 @@ class Schedule:
 
     def cut(self, most: int) -> Schedule:
         """The first `most` runs or, under common seeds, the whole replicates among them."""
+        most = max(most, 0)
         if most >= len(self):
             return self
-        most = max(most, 0)
         if self.common:
             most = int(np.searchsorted(self.replicates, self.replicates[most]))
         return Schedule(

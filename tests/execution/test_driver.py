@@ -37,6 +37,14 @@ def test_a_larger_budget_later_ends_as_if_given_at_first(drive, essence, seeds, 
     assert len(calls) <= 50
 
 
+@pytest.mark.parametrize("seeds", ["independent", "common"])
+def test_a_budget_below_what_is_spent_makes_no_run(drive, essence, seeds):
+    driver = drive(seeds=seeds)
+    for budget in (16, 100):
+        before = essence(driver.run(budget=budget))
+        assert essence(driver.run(budget=5)) == before
+
+
 def test_a_cut_round_serves_the_points_in_proportion(drive):
     def uneven(study):
         rounds = [[(0.0, range(1, 2))], [(0.0, range(2, 92)), (1.0, range(1, 31))]]
