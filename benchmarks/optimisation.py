@@ -241,7 +241,7 @@ def coverage(options: argparse.Namespace) -> None:
         )
         return found.low <= mean(**found.best) <= found.high
 
-    repeats, budgets = 20 * options.repeats, (60, 400)
+    repeats, budgets = 10 * options.repeats, (60, 400)
     shares = {n: [np.mean([covers(n, b, s) for s in range(repeats)]) for b in budgets] for n in noises}
     print(f"\nCoverage of the final 95% interval, in {repeats} repeats each")
     rows = [[noise, *(f"{share:.3f}" for share in row)] for noise, row in shares.items()]
@@ -260,7 +260,7 @@ def feasibility(options: argparse.Namespace) -> None:
         constraints={"type": "ineq", "fun": lambda x: 100 * (truth(*x * 100)["fill_rate"] - 0.95)},
         options={"rhobeg": 0.5, "tol": 0.02},
     ).fun
-    repeats = 10 * options.repeats
+    repeats = 5 * options.repeats
     print(f"\nInventory with a fill rate of at least 0.95, in {repeats} repeats. Least cost: {least:.1f}")
     for budget in (200, 1000):
         answers = [

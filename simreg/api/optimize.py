@@ -16,7 +16,7 @@ from simreg.api.optimize_settings import goal_of, read_settings
 from simreg.api.runs_table import failures_frame, runs_frame
 from simreg.control.plan import Decision, History, Plan
 from simreg.control.search.controller import step
-from simreg.control.search.goal import least_budget
+from simreg.control.search.goal import least_budget, with_response
 from simreg.control.search.outcome import Feasibility, Mean, Outcome, conclude, local_fit
 from simreg.control.search.state import Search
 from simreg.errors import SimregError, counted
@@ -189,14 +189,16 @@ def optimize(
         start=start,
         constraints=constraints,
     )
+    goal = goal_of(attrs.evolve(study, settings=settings))
     study = attrs.evolve(
         study,
         settings=settings,
         adjustable=frozenset({"budget"}),
         needed=(*([] if response is None else [response]), *settings["constraints"]),
         only_needed=response is not None,
+        check_outputs=functools.partial(with_response, goal),
     )
-    if budget < (least := least_budget(goal_of(study))):
+    if budget < (least := least_budget(goal)):
         raise SimregError(
             f"A budget of {counted(budget, 'run')} is too small for {counted(len(study.factors), 'factor')}: "
             f"it cannot pay for one step and a check of the result. Give a budget of at least {least:,}; a "

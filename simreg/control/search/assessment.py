@@ -76,7 +76,8 @@ def assess(goal: Goal, search: Search, runs: Runs) -> Assessment:
     visible = VISIBLE * math.sqrt(2 * outlook.objective.noise.blur / most)
     signal = max(-changes[0].min(), outlook.objective.misfit_at(near[None])[0])
     if search.exact:
-        count = 1
+        # Two seeds can agree by chance, as when demand exceeds every stock tried, so they are asked again.
+        count = 2 if search.review_due else 1
     elif challengers:
         count = most
     elif signal > visible:

@@ -5,6 +5,7 @@ Each block takes new seeds. On the same few seeds a search would only find the o
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import attrs
@@ -16,12 +17,17 @@ from simreg.control.search.region import Region
 from simreg.factors import Mask, Matrix, Point, Vector
 from simreg.runs import Batch, Order, Runs
 
-# A point whose runs vary this many times more than most of its block's is judged apart from them.
-LOUD = 36
+# A point is loud, and is judged apart, if its runs vary this many times more than its block's median point's.
+# The second figure, divided by the degrees of freedom, is added for chance.
+LOUD, LOUD_BY_CHANCE = 5, 20
 # A block's own measure of noise is blended with this many replicates' worth of its neighbours'.
 BORROWED_DF = 4
 # Differences between runs that are within this many roundings of their size are no noise.
 ROUNDINGS = 16
+# Points on one side that are this many times worse than the others' whole range lie past a cliff.
+CLIFF = 100
+# Points lie on one side if their mean offset is at least this share of their mean distance.
+ONE_SIDED = 0.5
 
 
 @attrs.frozen
@@ -31,6 +37,11 @@ class Block:
     points: tuple[Point, ...]
     replicates: range
     cut: tuple[Point, int] | None = None
+
+    @property
+    def shared(self) -> Block:
+        """The part that every point has."""
+        return Block(self.points, self.replicates[: self.cut[1]]) if self.cut else self
 
     def orders(self, runs: Runs) -> tuple[Order, ...]:
         """The runs that are still to be made."""
@@ -69,7 +80,8 @@ class Measured:
     """A block's working points at one setting of the switches.
 
     `means`, `loudness` and `noise` have a row for each loss. `loudness` is a loud point's own variance, and
-    zero elsewhere. The columns of `slopes` span the tilts that the points can show.
+    zero elsewhere. The columns of `slopes` span the tilts that the points can show. Points that
+    `exploded` are left out of all that, as if they had failed.
     """
 
     points: tuple[Point, ...]
@@ -81,6 +93,7 @@ class Measured:
     noise: tuple[Noise, ...]
     slopes: Matrix
     survey: bool
+    exploded: tuple[Point, ...]
 
 
 def works(runs: Runs, point: Point) -> bool:
@@ -98,26 +111,50 @@ def measure(goal: Goal, region: Region, block: Block, runs: Runs, *, survey: boo
     """The block's points that share the centre's switches, or None if none of them worked."""
     switches, losses = region.switches(region.centre), goal.losses
     # With no axes the centre is alone at its switches, and only its rivals can show how far seeds cancel.
-    points = [p for p in block.points if works(runs, p) and (region.is_own(p) or not region.axes)]
-    values = np.full((len(losses), len(points), len(block.replicates)), np.nan)
-    for i, point in enumerate(points):
+    working = [p for p in block.points if works(runs, p) and (region.is_own(p) or not region.axes)]
+    values = np.full((len(losses), len(working), len(block.replicates)), np.nan)
+    for i, point in enumerate(working):
         columns = runs[point].replicates - block.replicates.start
         within = (columns >= 0) & (columns < len(block.replicates))
         values[:, i, columns[within]] = loss_values(runs[point], losses)[:, within]
     present = ~np.isnan(values[0])
     if not present.any():
         return None
-    points = [point for point, kept in zip(points, present.any(axis=1), strict=True) if kept]
+    seen = list(itertools.compress(working, present.any(axis=1)))
     values = _filled(values[:, present.any(axis=1)][:, :, present.any(axis=0)])
-    coded = region.code(points)
+    coded = region.code(seen)
+    wild = _past_a_cliff(values[0].mean(axis=1), region.offsets(coded))
+    exploded, points = (tuple(itertools.compress(seen, side)) for side in (wild, ~wild))
+    values, coded = values[:, ~wild], coded[~wild]
     slopes = _slopes(region.offsets(coded))
     noise, loudness = zip(*(_split_noise(table, slopes, goal.common) for table in values), strict=True)
-    own = [i for i, point in enumerate(points) if region.is_own(point)]
-    if not own:
+    own = np.array([region.is_own(point) for point in points])
+    if not own.any():
         return None
-    means, loud = values[:, own].mean(axis=2), np.array(loudness)[:, own]
-    kept = tuple(points[i] for i in own)
-    return Measured(kept, switches, coded[own], values.shape[2], means, loud, noise, slopes[own], survey)
+    return Measured(
+        points=tuple(itertools.compress(points, own)),
+        switches=switches,
+        coded=coded[own],
+        count=values.shape[2],
+        means=values[:, own].mean(axis=2),
+        loudness=np.array(loudness)[:, own],
+        noise=noise,
+        slopes=slopes[own],
+        survey=survey,
+        exploded=exploded,
+    )
+
+
+def _past_a_cliff(means: Vector, offsets: Matrix) -> Mask:
+    """The points whose size would drown all that the others show. A steep valley has such on both sides."""
+    heights = np.sort(means) - means.min()
+    for kept in range(max((len(means) + 1) // 2, 2), len(means)):
+        if heights[kept] > CLIFF * heights[kept - 1] > 0:
+            wild: Mask = means - means.min() >= heights[kept]
+            lean, reach = np.linalg.norm(offsets[wild].mean(axis=0)), np.linalg.norm(offsets[wild], axis=1)
+            if lean > ONE_SIDED * reach.mean() and reach.all():
+                return wild
+    return np.zeros(len(means), dtype=bool)
 
 
 def _filled(values: Matrix) -> Matrix:
@@ -149,7 +186,9 @@ def _split_noise(table: Matrix, slopes: Matrix, common: bool) -> tuple[Noise, Ve
     rounding = (ROUNDINGS * ROUNDING * np.abs(table).max()) ** 2
     typical = np.median(deviations, axis=0) if common else np.zeros(df + 1)
     apart = np.square(deviations - typical).sum(axis=1) / df
-    loud: Mask = apart > LOUD * np.sort(apart)[2 * points // 3] + rounding
+    # Rare costly runs belong in the mean in full, so only a point that is worse on every seed can be loud.
+    worse = (table > np.median(table, axis=0)).all(axis=1)
+    loud: Mask = worse & (apart > (LOUD + LOUD_BY_CHANCE / df) * np.median(apart) + rounding)
     deviations[loud] = typical
     lifts = deviations.mean(axis=0) if common else typical
     squares = float(np.square(deviations - lifts).sum()) / df

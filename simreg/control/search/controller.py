@@ -16,7 +16,7 @@ from simreg.control.search.region import FIRST_WIDTH, first_region
 from simreg.control.search.state import Reading, Search, Stage, Turn
 from simreg.control.search.surface import SURVEYS_KEPT
 from simreg.factors import Point
-from simreg.runs import Runs, count_runs
+from simreg.runs import Runs, count_runs, output_names
 
 # A search has converged when this many surveys in a row leave nothing to gain.
 QUIET_SURVEYS = 2
@@ -26,13 +26,9 @@ WIDER = 2.0
 
 def step(goal: Goal, search: Search | None, runs: Runs) -> Plan[Search]:
     """The next round, or the reason to stop."""
-    decisions: list[Decision] = []
-    if search is None:
-        # One run shows which output is meant, before a round is spent on a question that is not clear.
-        probe = Block((goal.start,) if goal.response is None else (), range(1, 2))
-        search = Search(first_region(goal.factors, goal.start), probe)
-        decisions.append(reasons.start(goal))
-    goal = with_response(goal, runs)
+    decisions = [reasons.start(goal)] if search is None else []
+    search = search or Search(first_region(goal.factors, goal.start), Block((), range(1, 1)))
+    goal = with_response(goal, output_names(runs))
     # Without noise, a round may need only runs that have been made.
     while not (orders := search.block.orders(runs)):
         search, made = _AFTER[search.stage](goal, search, runs)
@@ -63,6 +59,18 @@ def _measured(goal: Goal, search: Search, runs: Runs) -> Search:
     )
 
 
+def _surprised(before: Search, search: Search) -> bool:
+    """Whether noise has turned up where none was thought to be."""
+    return before.exact and (search.blurred or search.varies != before.varies)
+
+
+def _afresh(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
+    """Survey widely again. What was settled may hold only for other switches, or for one seed."""
+    region = search.region.moved(search.centre, np.maximum(FIRST_WIDTH / 2 / search.region.widths, 1))
+    search = attrs.evolve(search, region=region, rivals=tuple(region.rivals()), quiet=0, converged=False)
+    return _survey(goal, search, runs, *made)
+
+
 def _after_survey(goal: Goal, before: Search, runs: Runs) -> Turn:
     search = _measured(goal, before, runs)
     if search is before or not works(runs, search.centre):
@@ -74,6 +82,9 @@ def _after_survey(goal: Goal, before: Search, runs: Runs) -> Turn:
         first_change=search.first_change or float(np.ptp(last.means[0])),
         blurred=search.blurred or choice.rivals_blurred(goal, runs, search.region, search.rivals),
     )
+    if _surprised(before, search):
+        search = attrs.evolve(search, blocks=before.blocks, readings=before.readings)
+        return _afresh(goal, search, runs, reasons.surprised())
     found = assess(goal, search, runs)
     outlook, objective = found.outlook, found.outlook.objective
     se = float(objective.error(outlook.still[None])[0])
@@ -115,20 +126,18 @@ def _try_path(goal: Goal, search: Search, runs: Runs, found: Assessment) -> Turn
     return planned, [reasons.path(found.outlook, found.far, planned.block)]
 
 
-def _after_path(goal: Goal, search: Search, runs: Runs) -> Turn:
-    assert search.advice is not None
-    region, standard = search.region, search.advice.standard
-    best = choice.winner(goal, runs, region, standard, search.block.points)
+def _after_path(goal: Goal, before: Search, runs: Runs) -> Turn:
+    assert before.advice is not None
+    region, standard = before.region, before.advice.standard
+    best = choice.winner(goal, runs, region, standard, before.block.points)
     # The path's points are evidence for the switches that the search goes on with.
-    search = _measured(goal, attrs.evolve(search, region=region.moved(best.point)), runs)
+    search = _measured(goal, attrs.evolve(before, region=region.moved(best.point)), runs)
     reason = reasons.tried(goal, region, best, standard)
-    if region.is_own(best.point):
-        return _move(goal, attrs.evolve(search, region=region), runs, best.point, reason)
-    # The other level's optimum may lie far from this one's, and every rival is now a different point.
-    wider = region.moved(best.point, np.maximum(FIRST_WIDTH / 2 / region.widths, 1))
-    return _survey(
-        goal, attrs.evolve(search, region=wider, rivals=tuple(wider.rivals()), quiet=0), runs, reason
-    )
+    if _surprised(before, search):
+        return _afresh(goal, search, runs, reason, reasons.surprised())
+    if not region.is_own(best.point):
+        return _afresh(goal, search, runs, reason)
+    return _move(goal, attrs.evolve(search, region=region), runs, best.point, reason)
 
 
 def _move(goal: Goal, search: Search, runs: Runs, point: Point, *made: Decision) -> Turn:
@@ -159,19 +168,30 @@ def _after_anchor(goal: Goal, search: Search, runs: Runs) -> Turn:
     return ending.answer(goal, _measured(goal, search, runs), runs)
 
 
-def _after_fresh(goal: Goal, search: Search, runs: Runs) -> Turn:
-    """Stop, unless the budget has grown by enough for another survey."""
+def _after_fresh(goal: Goal, before: Search, runs: Runs) -> Turn:
+    """Stop, unless these runs show that the search mistook a noisy model for an exact one."""
+    search = _measured(goal, attrs.evolve(before, block=before.block.shared), runs)
+    search = attrs.evolve(search, block=before.block, blocks=before.blocks, stage="done")
+    if _surprised(before, search):
+        search = attrs.evolve(search, converged=False)
+        if rounds.survey(goal, search, runs):
+            return _afresh(goal, search, runs, reasons.surprised())
+    search, made = _when_done(goal, search, runs)
+    return search, made or [reasons.stop(search)]
+
+
+def _when_done(goal: Goal, search: Search, runs: Runs) -> Turn:
+    """Go on if the budget has grown by enough for another survey."""
     if goal.budget > search.budget and not search.converged and rounds.survey(goal, search, runs):
         return _survey(goal, search, runs, reasons.resumed(search.budget, goal.budget))
-    made = [] if search.stage == "done" else [reasons.stop(search)]
-    return attrs.evolve(search, stage="done"), made
+    return search, []
 
 
 _AFTER: dict[Stage, Callable[[Goal, Search, Runs], Turn]] = {
-    "probe": _survey,
+    "start": _survey,
     "survey": _after_survey,
     "path": _after_path,
     "anchor": _after_anchor,
     "fresh": _after_fresh,
-    "done": _after_fresh,
+    "done": _when_done,
 }

@@ -9,7 +9,6 @@ import attrs
 from simreg.design.candidates import has_middle
 from simreg.errors import SimregError, listing
 from simreg.factors import Factors, Point
-from simreg.runs import Runs, output_names
 
 # The share of the budget for fresh runs at the answer. A verdict on feasibility needs more than a mean does.
 FRESH_SHARE = 0.05
@@ -97,9 +96,9 @@ def _reserve(goal: Goal, budget: int) -> int:
     return fresh + fresh_at_start(fresh)
 
 
-def with_response(goal: Goal, runs: Runs) -> Goal:
-    """The goal with its response named: the one output that is not constrained, once a run has shown it."""
-    if goal.response is not None or not (names := output_names(runs)):
+def with_response(goal: Goal, names: list[str]) -> Goal:
+    """The goal with its response named: the one of these outputs that is not constrained."""
+    if goal.response is not None or not names:
         return goal
     free = [name for name in names if all(name != each.response for each in goal.constraints)] or names
     if len(free) > 1:

@@ -20,7 +20,7 @@ from simreg.control.search.layout import unit_factors
 from simreg.control.search.state import Reading, Search
 from simreg.design.estimability import is_estimable
 from simreg.factors import Integers, Point, Vector, name_point
-from simreg.runs import Runs
+from simreg.runs import Runs, output_names
 from simreg.terms import interactions, main_effects, model_matrix, squares
 
 CONFIDENCE = 0.95
@@ -108,7 +108,7 @@ class Outcome:
 
 def conclude(goal: Goal, history: History[Search]) -> Outcome:
     runs, search = history.runs, history.plans[-1].state
-    goal = with_response(goal, runs)
+    goal = with_response(goal, output_names(runs))
     response = goal.response or ""
     best, used, fresh = _answer(history)
     # The start needs no fresh runs to be judged fairly, but they pair with the answer's.

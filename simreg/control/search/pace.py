@@ -21,8 +21,6 @@ SHRINK, EXACT_SHRINK, GROW = 0.5, 0.25, 1.6
 SHARE_OF_MOVE = 0.4
 # The misfit, in standard errors of a slope, at which bias and noise together cost least.
 BEST_MISFIT = 0.8
-# A tilt grows with the region, so width does not cure it. It only makes a little bias bearable.
-TILT_SHARE = 0.05
 # A gain of less than this many standard errors calls for more replicates, and one of SURE for fewer.
 CLEAR, SURE = 2.0, 30.0
 # What is not worth more runs, as a share of the response's change across the first region: without noise, and
@@ -79,12 +77,7 @@ def _noise_stretch(outlook: Outlook, count: int) -> float:
     """The stretch that balances a slope's noise, which falls with width, against its bias, which grows."""
     spread = count * max(len(outlook.still), 1)
     stretches = [
-        (
-            ((surface.noise.own + TILT_SHARE * surface.noise.tilt) / spread) ** 0.5
-            * BEST_MISFIT
-            / surface.misfit
-        )
-        ** (1 / 3)
+        ((surface.noise.blur / spread) ** 0.5 * BEST_MISFIT / surface.misfit) ** (1 / 3)
         for surface in _bearing(outlook)
         if surface.noise.blur
     ]

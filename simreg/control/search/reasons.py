@@ -111,6 +111,12 @@ def flat() -> Decision:
     return Decision("widen", "Widened the region, since all of its points gave the same.")
 
 
+def surprised() -> Decision:
+    return Decision(
+        "widen", "Widened the region, since new seeds showed noise that the earlier ones had not."
+    )
+
+
 def retreat(goal: Goal, point: Point | None) -> Decision:
     if point is None:
         return Decision("widen", "Widened the region, since the simulation failed at all of its points.")

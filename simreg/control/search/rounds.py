@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import attrs
 
 from simreg.control.search import pace
-from simreg.control.search.blocks import Block, recent_noise
+from simreg.control.search.blocks import Block
 from simreg.control.search.goal import NOISELESS_FRESH, SMALLEST_PATH, Goal, fresh_at_start
 from simreg.control.search.layout import corners, star
 from simreg.control.search.region import switched
@@ -26,22 +26,20 @@ AMPLE_FRESH = 30
 def with_block(search: Search, stage: Stage, points: Iterable[Point], count: int, runs: Runs) -> Search:
     """The search with its next round. That is on new seeds, unless the last seed can serve for all points."""
     first = 1 + max((int(batch.replicates[-1]) for batch in runs.values()), default=0)
-    if search.stage == "probe":
-        first = 1
-    elif search.exact and count == 1 and stage != "fresh":
+    if search.exact and count == 1 and stage != "fresh":
         first -= 1
     return attrs.evolve(search, stage=stage, block=Block(tuple(points), range(first, first + count)))
 
 
 def _cube(goal: Goal, search: Search, axial: int) -> list[Point]:
-    """Corners estimate interactions and average out the points' own noise. Only seeds average out a tilt."""
-    count, noise = len(search.region.axes), recent_noise(search.blocks, 0)
+    """The corners that are worth their runs. They estimate interactions, and every slope at once."""
+    count = len(search.region.axes)
     cube = corners(search.region, search.block.replicates.stop)
     if count == 1:
         return [] if search.exact else cube
     # The first survey cannot know the noise yet, so a second seed is worth more to it than corners.
     cost = (axial + len(cube)) * (1 if search.readings else 2)
-    if AFFORDABLE * cost > goal.budget or noise.tilt > noise.own or (search.exact and count == 2):
+    if AFFORDABLE * cost > goal.budget or (search.exact and count == 2):
         # Two factors have one interaction, and one corner gives it.
         return cube[:1] if count == 2 else []
     return cube
@@ -50,9 +48,9 @@ def _cube(goal: Goal, search: Search, axial: int) -> list[Point]:
 def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
     """The next survey: the largest design that is worth its runs and fits, or None if none fits."""
     region, spare, smallest = search.region, pace.room(goal, search, runs), 1
-    if search.stage == "probe":
-        # The probe's run is this survey's first, and the first path must have its runs too.
-        spare += len(runs) - SMALLEST_PATH
+    # A survey is of no use without a path after it, at first and wherever every move has to be tested.
+    if search.stage == "start":
+        spare -= SMALLEST_PATH
     elif search.exact:
         spare -= SMALLEST_PATH // 2
     elif search.readings:
@@ -63,7 +61,7 @@ def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
         )
     # Dismissed rivals get another chance ever more seldom, and always before the search is called converged.
     doubting = bool(search.quiet) or search.retreated
-    everyone = doubting or (len(search.readings) + 1).bit_count() == 1
+    everyone = doubting or search.review_due or not search.readings
     changes = tuple(change for change in region.rivals() if everyone or change in search.rivals)
     rivals = [switched(region.centre, change) for change in changes]
     axial = [region.centre, *star(region, 0), *star(region, 1), *rivals]

@@ -13,7 +13,7 @@ from simreg.control.search.choice import Standard
 from simreg.control.search.region import Change, Region
 from simreg.factors import Point, Vector
 
-Stage: TypeAlias = Literal["probe", "survey", "path", "anchor", "fresh", "done"]
+Stage: TypeAlias = Literal["start", "survey", "path", "anchor", "fresh", "done"]
 
 
 @attrs.frozen(eq=False)
@@ -48,7 +48,7 @@ class Search:
 
     region: Region
     block: Block
-    stage: Stage = "probe"
+    stage: Stage = "start"
     blocks: tuple[Measured, ...] = ()
     readings: tuple[Reading, ...] = ()
     advice: Advice | None = None
@@ -76,9 +76,18 @@ class Search:
         return self.region.centre
 
     @property
+    def last_survey(self) -> Measured:
+        return next(block for block in reversed(self.blocks) if block.survey)
+
+    @property
     def exact(self) -> bool:
         """Whether one seed is enough to compare points."""
         return self.replicated and not self.blurred
+
+    @property
+    def review_due(self) -> bool:
+        """Whether it is time to doubt what was settled early: after 1, 2, 4, 8, ... surveys."""
+        return len(self.readings).bit_count() == 1
 
     @property
     def noiseless(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from simreg.control.search.goal import Goal
 from simreg.control.search.layout import span
-from simreg.control.search.region import GRAIN, Region
+from simreg.control.search.region import FIRST_WIDTH, GRAIN, Region
 from simreg.control.search.surface import Surface
 from simreg.factors import Mask, Matrix, Vector
 
@@ -28,8 +28,8 @@ ALIKE = 0.1
 DOUBT = 2.5
 # A doubtful step goes no further than this share of the way to the survey's points.
 TRUSTED = 0.5
-# It is also shrunk, as James and Stein shrink many means: by this much for each axis, up to a limit.
-DAMPING, MOST_DAMPING = 0.125, 2.0
+# It is also shrunk, as James and Stein shrink many means: the more axes, the more, up to a limit.
+DAMPING, MOST_DAMPING = 0.125, 3.0
 
 
 @attrs.frozen(eq=False)
@@ -209,7 +209,9 @@ def near_step(outlook: Outlook) -> Vector:
     if not gain or gain > DOUBT * se:
         return step
     box = np.where((outlook.safe & (box == region.bounds)) | region.discrete, box, TRUSTED * box)
-    return best_step(outlook, box, stiffness=1 + min(DAMPING * len(step) * (se / gain) ** 2, MOST_DAMPING))
+    return best_step(
+        outlook, box, stiffness=1 + min(DAMPING * (len(step) + 2) * (se / gain) ** 2, MOST_DAMPING)
+    )
 
 
 def far_step(outlook: Outlook) -> Vector:
@@ -242,12 +244,17 @@ def path(outlook: Outlook, far: Vector) -> Matrix:
 
 
 def possible_gain(outlook: Outlook, steps: list[Vector]) -> float:
-    """The largest gain near the centre that the runs do not rule out, at these steps or along any axis."""
+    """The largest gain that the runs do not rule out, at these steps or at nearer ones."""
     region = outlook.region
     shares = np.array([1, 0.3, 0.1, 0.03, 0.01])[:, None, None]
     lengths = np.where(region.discrete, region.steps, shares * np.clip(span(region), *outlook.walls))
-    probes = np.vstack([*steps, *(np.diag(row) for side in lengths for row in side)])
+    singles = np.vstack([np.diag(side)[region.discrete] for side in region.steps])
+    swaps = (singles[:, None] + singles)[np.triu_indices(len(singles), 1)]
+    probes = np.vstack([*steps, swaps, *(np.diag(row) for side in lengths for row in side)])
     hoped = DOUBT * outlook.objective.error(probes, of_change=True) - outlook.objective.change(probes)
+    # A slope that lasts to the edge of a small region may go on far beyond it.
+    edges = (np.abs(probes) >= 1) & ~region.discrete
+    hoped *= np.max(edges * FIRST_WIDTH / region.widths, axis=1, initial=1)
     excess = outlook.excess(probes)
     for j, limit in enumerate(outlook.limits):
         excess[:, j] -= DOUBT * limit.error(probes)

@@ -71,7 +71,8 @@ class Surface:
         return np.sqrt(self._variance(rows) + self.misfit_at(offsets) ** 2)
 
     def misfit_at(self, offsets: Matrix) -> Vector:
-        return self.misfit * np.sqrt(np.diag(_left_out(offsets)))
+        parts = np.array_split(offsets, 1 + len(offsets) // 100)
+        return self.misfit * np.sqrt(np.concatenate([_left_out(part).diagonal() for part in parts]))
 
     def curvature_error(self, directions: Matrix) -> Vector:
         """The standard error of the second derivative along each direction."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from simreg.control.search.blocks import recent_noise, works
@@ -12,25 +14,28 @@ from simreg.runs import Runs
 
 # A bound is safe to step on if the points on it were no worse than the centre by this many standard errors.
 HARMLESS = 2.0
+# A loud point is a wall once its variance is this many times that of the others.
+UNRULY = 100
 
 
 def failures(search: Search, runs: Runs) -> list[Point]:
-    """The last survey's points that failed, at the centre's switches."""
-    points = search.readings[-1].block.points if search.readings else ()
-    return [point for point in points if search.region.is_own(point) and not works(runs, point)]
+    """The last survey's points that failed or exploded, at the centre's switches."""
+    points = search.readings[-1].block.points
+    failed = (point for point in points if search.region.is_own(point) and not works(runs, point))
+    return [*failed, *search.last_survey.exploded]
 
 
-def _explosions(search: Search) -> list[Point]:
-    """The last survey's points that were loud and worse than most. The fit hardly counts them."""
-    last = next(block for block in reversed(search.blocks) if block.survey)
-    exploded = (last.loudness[0] > 0) & (last.means[0] > np.median(last.means[0]))
-    return [point for point, bad in zip(last.points, exploded, strict=True) if bad]
+def _unruly(search: Search) -> list[Point]:
+    """The last survey's points that were so loud that the fit hardly counts them."""
+    last = search.last_survey
+    bad = last.loudness[0] > UNRULY * last.noise[0].blur
+    return list(itertools.compress(last.points, bad))
 
 
 def walls(search: Search, runs: Runs) -> Matrix:
     """The lowest and highest offsets for a step: the bounds, or half way to an axial point that was bad."""
     region, surveyed = search.region, search.readings[-1].region
-    bad, found = {*failures(search, runs), *_explosions(search)}, region.bounds.copy()
+    bad, found = {*failures(search, runs), *_unruly(search)}, region.bounds.copy()
     for side in (0, 1) if bad else ():
         for i, point in enumerate(star(surveyed, side)):
             if point in bad:
@@ -42,7 +47,7 @@ def walls(search: Search, runs: Runs) -> Matrix:
 
 def safe_bounds(search: Search) -> Mask:
     """Which lower and upper bounds the last survey ran, with no harm."""
-    last = next(block for block in reversed(search.blocks) if block.survey)
+    last = search.last_survey
     se = (2 * recent_noise(search.blocks, 0).blur / last.count) ** 0.5
     harmed = (last.means[0] - last.means[0, 0] > HARMLESS * se)[:, None]
     on = np.array([last.coded == -1, last.coded == 1])
