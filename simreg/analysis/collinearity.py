@@ -68,8 +68,9 @@ def collinearity_error(sample: Sample, terms: Terms, matrix: Matrix) -> Collinea
         where = _some([describe_point(sample.factors, point) for point in extra])
         runs = "1 more point" if len(extra) == 1 else f"{len(extra):,} more points"
         way_out = f"Leave out some of those terms, or run {runs} (the error's extra_points): {where}."
+    points = "One point" if len(matrix) == 1 else f"The {len(matrix):,} points"
     return CollinearityError(
-        f"The {len(matrix):,} points cannot estimate the {matrix.shape[1]:,} coefficients of this model. "
+        f"{points} cannot estimate the {matrix.shape[1]:,} coefficients of this model. "
         f"These terms are aliased, so their effects cannot be told apart: {aliases}. {way_out}",
         list(dict.fromkeys(name for group in groups for name in group)),
         points_frame(sample.factors, extra),

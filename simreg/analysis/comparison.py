@@ -9,6 +9,7 @@ from simreg.analysis.estimators import ESTIMATORS
 from simreg.analysis.fitting import Fit, estimate
 from simreg.analysis.means import Estimates
 from simreg.analysis.problem import NotApplicableError
+from simreg.analysis.robust import check_size
 from simreg.analysis.transforms import IDENTITY
 from simreg.analysis.weighted import by_variances
 from simreg.factors import Vector
@@ -48,6 +49,7 @@ def _by(fit: Fit, name: str) -> Estimates:
         raise NotApplicableError("With independent seeds EGLS is the same as EWLS.")
     runs = len(fit.sample.means if fit.sample.values is None else fit.sample.values)
     if ESTIMATORS[name].robust and runs * len(fit.names) > MOST_ROBUST_CELLS:
+        check_size(fit.problem)
         raise NotApplicableError(f"It is slow on {runs:,} runs. Ask for it with estimator={name!r}.")
     transform = IDENTITY if name == "rank" else fit.transform
     settings = attrs.evolve(fit.settings, estimator=name, intervals=None, transform=transform)

@@ -22,7 +22,7 @@ NORMAL_MAD = 0.6744897501960817
 EXACT, MOST_STEPS = 1e-10, 200
 # A resample only has to be solved to well within its own scatter.
 ROUGH, ROUGH_STEPS = 1e-3, 30
-# The linear program and its resamples take about a minute at this many runs times coefficients.
+# The linear program and its resamples take some 20 seconds at this many runs times coefficients.
 MOST_CELLS = 2_000_000
 
 
@@ -89,7 +89,7 @@ def _least_absolute(problem: Problem, sample: Sample, costs: Vector, rough: bool
     unit = float(np.abs(residuals).mean())
     if not unit:
         return start
-    rows, bounds = problem.matrix[owners].T, np.outer(costs / np.median(costs), [-1, 1]).tolist()
+    rows, bounds = problem.matrix[owners].T, [(-cost, cost) for cost in costs / np.median(costs)]
     program = linprog(
         -residuals / unit, A_eq=rows, b_eq=np.zeros(len(rows)), bounds=bounds, method="highs-ipm"
     )
