@@ -14,7 +14,7 @@ from simreg.control.campaign.evidence import gather
 from simreg.control.campaign.opening import first_model
 from simreg.control.campaign.question import TOLERANCE, Question, State, Track
 from simreg.control.campaign.reasons import changes
-from simreg.control.campaign.remedies import settled_model
+from simreg.control.campaign.remedies import settled_trial, unchecked
 from simreg.control.campaign.replicates import add_replicates
 from simreg.control.campaign.standing import Standing, size
 from simreg.control.campaign.trial import try_model
@@ -96,16 +96,15 @@ def _wind_up(standing: Standing, state: State) -> tuple[State, list[Decision], l
         trial = try_model(evidence, track.model) or try_model(evidence, first_model(question))
         if trial is None or not evidence.sample.pooled_df:
             continue
-        model = trial.model
         if evidence.sample.scale and state.pilot:
-            model, doubt = settled_model(standing, choose_model(question, evidence, model))
+            settled, doubt = settled_trial(standing, choose_model(question, evidence, trial.model))
             notes += [f"The runs ended before a question was settled: {doubt}."] if doubt else []
-            if model != trial.model and (better := try_model(evidence, model)):
-                decisions += changes(trial, trial.model, better)
-        checked = track.checked and model.within(track.checked) and set(track.fresh) <= set(standing.runs)
-        if not (checked or question.fixed_points):
+            decisions += changes(trial, settled)
+            trial = settled
+        waiting = not set(track.fresh) <= set(standing.runs)
+        if not question.fixed_points and (waiting or unchecked(trial, track)):
             notes.append(f"The runs ended before the metamodel of {name} was checked on fresh points.")
-        tracks[name] = attrs.evolve(track, model=model, hopeless="")
+        tracks[name] = attrs.evolve(track, model=trial.model, hopeless="")
     return attrs.evolve(state, tracks=tracks), decisions, notes
 
 

@@ -48,9 +48,6 @@ class Model:
     terms: Terms
     transform: Transform = IDENTITY
 
-    def within(self, other: Model) -> bool:
-        return self.transform == other.transform and set(self.terms) <= set(other.terms)
-
 
 @attrs.frozen
 class Track:
@@ -63,7 +60,6 @@ class Track:
     """
 
     model: Model
-    confirmed: bool = False
     checked: Model | None = None
     fresh: tuple[Point, ...] = ()
     checks: int = 0

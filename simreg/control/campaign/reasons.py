@@ -8,7 +8,6 @@ from simreg.analysis.projection import project
 from simreg.analysis.ranks import rank_table
 from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign.choice import Choice
-from simreg.control.campaign.question import Model
 from simreg.control.campaign.trial import Trial, columns_at
 from simreg.control.plan import Decision
 from simreg.errors import listing
@@ -27,10 +26,6 @@ def misfit(trial: Trial) -> str:
     )
 
 
-def doubt(trial: Trial) -> str:
-    return f"{misfit(trial)}, which may be chance"
-
-
 def _evidence_for(trial: Trial, term: Term) -> str:
     found = trial.coefficients
     columns = term_columns(trial.evidence.sample.factors, trial.model.terms)[term]
@@ -39,12 +34,11 @@ def _evidence_for(trial: Trial, term: Term) -> str:
     return f"{term.name} (coefficient {found.estimate[j]:.3g}{noise})"
 
 
-def changes(before: Trial | None, old: Model, trial: Trial) -> list[Decision]:
+def changes(before: Trial, trial: Trial) -> list[Decision]:
     """What differs in the new model, and what that gained."""
-    new, response = trial.model, trial.evidence.sample.response
+    old, new, response = before.model, trial.model, trial.evidence.sample.response
     gain = f"the largest gap between a mean and the fit is {np.abs(trial.test.gaps).max():.3g}"
-    if before is not None:
-        gain += f", where it was {np.abs(before.test.gaps).max():.3g}"
+    gain += f", where it was {np.abs(before.test.gaps).max():.3g}"
     gain += f" (tolerance {trial.evidence.tolerance:.3g})"
     came = [term for term in new.terms if term not in old.terms]
     went = [term for term in old.terms if term not in new.terms]
@@ -59,8 +53,9 @@ def changes(before: Trial | None, old: Model, trial: Trial) -> list[Decision]:
     removed = [term.name for term in went if len(term.pieces) > 1]
     if added:
         instead = f", in place of {listing(removed)}" if removed else ""
+        gain = "" if decisions else f": {gain}"
         decisions.append(
-            Decision("augment", f"Gave the metamodel of {response} {listing(added)}{instead}: {gain}.")
+            Decision("augment", f"Gave the metamodel of {response} {listing(added)}{instead}{gain}.")
         )
     elif removed:
         reason = (

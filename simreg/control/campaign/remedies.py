@@ -18,15 +18,17 @@ from simreg.control.campaign.points import (
     missing,
     separating_points,
 )
-from simreg.control.campaign.question import Model, State, Track
+from simreg.control.campaign.question import PILOT, Model, State, Track
 from simreg.control.campaign.standing import Standing, size
-from simreg.control.campaign.trial import try_model
+from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted, listing
 from simreg.factors import Point, factor_names
 
 # Evidence this strong needs no confirming, however many looks and candidates there were.
 OVERWHELMING = 1e-7
+# Otherwise a misfit counts once its point has fresh replicates beside those of the pilot.
+CONFIRMED = 2 * PILOT
 # These bounds on the rounds that add points are what makes every campaign end.
 MOST_AUGMENTS = 8
 MOST_CHECKS = 4
@@ -104,17 +106,20 @@ REMEDIES: tuple[Callable[[Standing, Choice], Wish], ...] = (
 )
 
 
-def settled_model(standing: Standing, choice: Choice) -> tuple[Model, str | None]:
+def settled_trial(standing: Standing, choice: Choice) -> tuple[Trial, str | None]:
     """The choice, less the terms that are a guess until more points are run; and why those are wanted."""
-    model = choice.trial.model
     (axial, curved), (separating, aliased) = _axial(standing, choice), _separate(standing, choice)
     if missing(axial, standing.runs):
-        straight = tuple(term for term in choice.selection.extras if len(term.factors) > 1)
-        selection = attrs.evolve(choice.selection, extras=straight)
-        trial = try_model(choice.trial.evidence, Model(choice.mains + straight, model.transform))
-        assert trial is not None
-        return settled_model(standing, Choice(trial, choice.mains, selection))[0], curved
-    return (Model(choice.mains, model.transform), aliased) if separating else (model, None)
+        extras, why = tuple(term for term in choice.selection.extras if len(term.factors) > 1), curved
+    elif separating:
+        extras, why = (), aliased
+    else:
+        return choice.trial, None
+    trial = try_model(choice.trial.evidence, Model(choice.mains + extras, choice.trial.model.transform))
+    assert trial is not None
+    return settled_trial(
+        standing, Choice(trial, choice.mains, attrs.evolve(choice.selection, extras=extras))
+    )[0], why
 
 
 def improve_models(standing: Standing, state: State) -> Plan[State]:
@@ -136,18 +141,19 @@ def _improve(standing: Standing, state: State, name: str) -> Plan[State]:
     question, evidence, track = standing.question, standing.evidence[name], state.tracks[name]
     choice = choose_model(question, evidence, track.model)
     trial, decisions = choice.trial, []
+    before = trial if trial.model == track.model else try_model(evidence, track.model) or trial
     free = question.terms is None or question.transform is None
-    doubtful = trial.model != track.model or (free and trial.fails)
-    if doubtful and not (track.confirmed or evidence.certain) and choice.selection.p > OVERWHELMING:
-        before = try_model(evidence, track.model) or trial
-        orders = standing.more(standing.good, state.pilot)
-        reason = (
-            f"Made {counted(size(orders), 'more run')} before paying for a remedy: {reasons.doubt(before)}."
-        )
-        track = attrs.evolve(track, confirmed=True)
-        return Plan(state.with_track(name, track), (Decision("confirm", reason),), orders)
+    if free and before.verdict == "invalid" and (trial is not before or trial.fails):
+        unsure = not evidence.certain and evidence.sample.counts[before.worst] < CONFIRMED
+        orders = standing.up_to((point, 2 * state.pilot) for point in standing.good)
+        if unsure and orders and choice.selection.p > OVERWHELMING:
+            reason = (
+                f"Made {counted(size(orders), 'more run')} before paying for a remedy: "
+                f"{reasons.misfit(before)}, which may be chance."
+            )
+            return Plan(state, (Decision("confirm", reason),), orders)
     if trial.model != track.model:
-        decisions += reasons.changes(try_model(evidence, track.model), track.model, trial)
+        decisions += reasons.changes(before, trial)
     track = attrs.evolve(track, model=trial.model)
 
     def adding(kind: str, wish: Wish, track: Track) -> Plan[State] | None:
@@ -162,10 +168,12 @@ def _improve(standing: Standing, state: State, name: str) -> Plan[State]:
     for remedy in REMEDIES if may_augment and question.terms is None else ():
         if plan := adding("augment", remedy(standing, choice), augmented):
             return plan
-    if not question.fixed_points and track.checks < MOST_CHECKS and (why := _needs_check(choice, track)):
-        points = _check_points(standing, choice)
-        track = attrs.evolve(track, checked=trial.model, checks=track.checks + 1, fresh=track.fresh + points)
-        if plan := adding("confirm", (list(points), why), track):
+    if not question.fixed_points and track.checks < MOST_CHECKS:
+        points, why = _check(standing, choice, track)
+        checks = attrs.evolve(
+            track, checked=trial.model, checks=track.checks + 1, fresh=(*track.fresh, *points)
+        )
+        if plan := adding("confirm", (points, why), checks):
             return plan
     if may_augment and (plan := adding("augment", _testable(standing, choice), augmented)):
         return plan
@@ -173,25 +181,38 @@ def _improve(standing: Standing, state: State, name: str) -> Plan[State]:
     return Plan(state.with_track(name, attrs.evolve(track, hopeless=hopeless)), tuple(decisions))
 
 
-def _needs_check(choice: Choice, track: Track) -> str | None:
-    trial, sample = choice.trial, choice.trial.evidence.sample
-    if trial.fails and track.checks:
-        return None
-    if track.checked is None or not trial.model.within(track.checked):
-        return f"the metamodel of {sample.response} must predict points that played no part in choosing it"
+def unchecked(trial: Trial, track: Track) -> bool:
+    """Whether the model differs, by enough to matter, from the one that last had to predict fresh points."""
+    if track.checked is None or track.checked == trial.model:
+        return track.checked is None
+    checked = try_model(trial.evidence, track.checked)
+    return (
+        checked is None
+        or np.abs(checked.test.gaps - trial.test.gaps).max() > NEAR_MISS * trial.evidence.tolerance
+    )
+
+
+def _check(standing: Standing, choice: Choice, track: Track) -> Wish:
+    trial, sample, factors = choice.trial, choice.trial.evidence.sample, standing.question.factors
     fresh = np.array([point in track.fresh for point in sample.points]) & trial.projection.testable
     errors = (np.abs(trial.test.gaps) - 2 * trial.gap_se)[fresh] / (1 - trial.projection.leverage[fresh])
-    if errors.max(initial=0) > NEAR_MISS * trial.evidence.tolerance and track.checks < MOST_CHECKS - 1:
-        return (
-            f"the metamodel of {sample.response} misses a fresh point by at least {errors.max():.3g}, "
-            f"and may pass its tolerance of {trial.evidence.tolerance:.3g} between the points"
-        )
-    return None
-
-
-def _check_points(standing: Standing, choice: Choice) -> tuple[Point, ...]:
-    factors = standing.question.factors
     count = int(np.clip(len(factors) + 2, *FRESH_POINTS))
+    if trial.fails and track.checks:
+        return [], ""
+    if errors.max(initial=0) > NEAR_MISS * trial.evidence.tolerance and track.checks < MOST_CHECKS - 1:
+        why = (
+            f"misses a fresh point by at least {errors.max():.3g}, and may pass its tolerance of "
+            f"{trial.evidence.tolerance:.3g} between the points"
+        )
+    elif unchecked(trial, track):
+        # The earlier fresh points still test it, so a second check needs fewer.
+        why, count = (
+            "must predict points that played no part in choosing it",
+            count // (1 + (track.checks > 0)),
+        )
+    else:
+        return [], ""
     active = frozenset(suspects(standing.question, choice))
     inside = fresh_points(factors, standing.good, standing.failed, active, count)
-    return tuple(missing([*inside, *extreme_corners(choice.trial)], standing.runs))
+    points = missing([*inside, *extreme_corners(trial)], standing.runs)
+    return points, f"the metamodel of {sample.response} {why}"

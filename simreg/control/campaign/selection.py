@@ -23,6 +23,8 @@ ENTER = 0.005
 STAY = 0.02
 # A term that moves no point by this share of the tolerance is not worth its runs, however significant.
 WORTH = 0.2
+# A square needs axial points, and several times the replicates of other terms. It must move more to enter.
+SQUARE_WORTH = 0.5
 # Of terms that explain the same, one whose factors matter by themselves is likelier. Each adds this weight.
 HEREDITY = 0.25
 # Only the candidates that explain the most are tested at each step.
@@ -72,7 +74,10 @@ def candidates_over(factors: Factors, mains: Terms) -> Candidates:
 
 @attrs.frozen(eq=False)
 class _Search:
-    """`reach` turns a change on the scale of the fit into shares of the tolerance, at each point."""
+    """`reach` turns a change on the scale of the fit into shares of the tolerance, at each point.
+
+    `levels` and `worths` are the p and the size that each candidate must beat; `weights` break ties.
+    """
 
     means: Means
     reach: Vector
@@ -80,6 +85,7 @@ class _Search:
     columns: Matrix
     owners: Integers
     levels: Vector
+    worths: Vector
     weights: Vector
 
     def fit(self, chosen: list[int]) -> Projection | None:
@@ -92,7 +98,7 @@ class _Search:
         # A coefficient's form, over its squared length, is the part of its column that the others lack.
         moves = np.abs(forms * self.reach).max(axis=1) * np.abs(found.estimate) / (forms**2).sum(axis=1)
         p = found.p
-        return p, (p < self.levels[owners]) & (moves > WORTH)
+        return p, (p < self.levels[owners]) & (moves > self.worths[owners])
 
     def best_addition(self, projection: Projection, barred: list[int]) -> int | None:
         left = projection.residuals(self.columns)
@@ -139,9 +145,11 @@ def select_terms(
         return Selection((), None, active, 1.0)
     levels = np.full(len(candidates.terms), ENTER / len(candidates.owners))
     levels[_positions(candidates, kept)] = STAY
+    worths = np.where(candidates.parents[:, 0] == candidates.parents[:, 1], SQUARE_WORTH, WORTH)
+    worths[_positions(candidates, kept + start)] = WORTH
     columns = columns_at(sample.factors, candidates.terms, sample.points)[:, 1:]
     weights = 1 + HEREDITY * (sizes[candidates.parents] > 0).sum(axis=1)
-    search = _Search(means, reach, base, columns, candidates.owners, levels, weights)
+    search = _Search(means, reach, base, columns, candidates.owners, levels, worths, weights)
 
     chosen, wanted, p = _positions(candidates, start), list[int](), 1.0
     if chosen:
