@@ -14,6 +14,7 @@ from simreg.api.progress import Gauge, show_progress
 from simreg.api.readback import read_status, read_stored, replay_run, stored_origin, stored_run
 from simreg.api.resume import OtherStudyError
 from simreg.api.rounds import Controller
+from simreg.api.scripts import study_starts
 from simreg.api.stored_logbook import StoredLogbook
 from simreg.api.study import Study, read_study
 from simreg.control.plan import History, State
@@ -48,6 +49,7 @@ class Driver(Generic[State]):
     """Takes a study through its controller's rounds. The runs are made by `run`, or by whoever asks."""
 
     def __init__(self, study: Study, controller: Controller[State]) -> None:
+        study_starts()
         self.study = study
         self._logbook = (Logbook if study.store is None else StoredLogbook)(study, controller)
         self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)

@@ -109,7 +109,8 @@ def label_runs(
 ) -> tuple[Labels, Mask | None]:
     """The labels of the runs in these rows and, if some runs only repeat others, which to keep."""
     taken = [*columns.used, *points.columns]
-    seed_columns = [] if columns.wide else columns_for(table, SEED, taken)
+    unpaired = [column for column in taken if column != columns.pairing]
+    seed_columns = [] if columns.wide else columns_for(table, SEED, unpaired)
     numbered = [columns.pairing] if columns.pairing else columns_for(table, REPLICATE, taken)
     seeds = _whole_numbers(table, seed_columns, rows)
     replicates, notes = given.replicates, []

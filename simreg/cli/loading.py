@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from simreg.api.driver import users_traceback
+from simreg.api.scripts import until_its_study
 from simreg.errors import SimregError, listing, suggestion
 
 _FORMS = "Give model.py:function, module:function or study.toml, or a program with --command."
@@ -112,6 +113,6 @@ def _load_file(path: Path) -> ModuleType:
     assert spec is not None and spec.loader is not None
     # Dataclasses and pickle look a module up by its name, even while it is being run.
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    with _importing(path.name, path.parent, first=not hides_another):
+    with _importing(path.name, path.parent, first=not hides_another), until_its_study():
         spec.loader.exec_module(module)
     return module

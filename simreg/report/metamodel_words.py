@@ -70,10 +70,9 @@ def _with_test(validation: Validation) -> str:
         evidence += f"; R^2 = {validation.r_squared:.3f}, p {p_value(validation.r_squared_p)}"
     worst, tolerance = _worst(validation), _short(validation.tolerance)
     if validation.verdict == "valid":
-        side = "which is more than" if validation.unseen > validation.tolerance else "within"
         return (
             f"No misfit shows beyond the noise ({evidence}). At worst it is {worst}. A misfit of up to "
-            f"{_short(validation.unseen)} could have gone unseen, {side} the tolerance of {tolerance}."
+            f"{_short(validation.unseen)} could have gone unseen; the tolerance is {tolerance}."
         )
     if validation.verdict == "adequate":
         return (
@@ -105,6 +104,10 @@ def verdict_sentences(fitted: Fitted) -> str:
         if fitted.problem.noise == "unreplicated":
             text += " If the simulation is random, that may be noise: only replicates can tell."
         text += " Do not rely on the numbers below."
+    elif fitted.validation.verdict == "valid" and not fitted.settings.guarded:
+        # A campaign goes on until its test can see enough. A table has the runs that it has.
+        weak = fitted.validation.unseen > fitted.validation.tolerance
+        text += " It takes more replicates to be sure." if weak else ""
     return text
 
 

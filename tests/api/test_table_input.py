@@ -315,3 +315,9 @@ def test_a_lone_value_fills_its_column_and_a_design_is_matched_by_name():
     assert read_points({"a": [0, 0.5], "b": 2}, factors) == [(0, 2), (0.5, 2)]
     design = simreg.design.full_factorial({"b": (2.0, 3.0), "a": (0.0, 1.0)})
     assert sorted(read_points(design, factors)) == [(0, 2), (0, 3), (1, 2), (1, 3)]
+
+
+def test_a_column_of_seeds_that_pairs_the_runs_still_gives_their_seeds(runs):
+    seeded = runs.rename(columns={"replicate": "seed"})
+    fitted = simreg.fit(seeded, "wait", seeds="common", replicate="seed").fitted
+    assert sorted(fitted.sample.seeds) == sorted(seeded.seed)

@@ -1,3 +1,4 @@
+import runpy
 from pathlib import Path
 
 import pytest
@@ -93,3 +94,19 @@ def test_report_writes_a_page_beside_the_store_without_the_model(shell, runs):
     assert report["runs"] == len(runs)
     assert "stock fell below zero" in Path("flaky.html").read_text(encoding="utf-8")
     assert "is the store" in shell("report flaky.db -o flaky.db").err
+
+
+def test_replay_does_not_start_the_campaign_of_a_script_without_a_main_guard(shell, write):
+    script = """
+import simreg
+
+def model(a, rng):
+    return a + rng.normal()
+
+simreg.Campaign(model, {"a": (0.0, 1.0)}, store="script.db").run(budget=BUDGET)
+"""
+    write("script.py", script.replace("BUDGET", "20"))
+    runpy.run_path(str(Path("script.py").absolute()), run_name="__main__")
+    write("script.py", script.replace("BUDGET", "40"))
+    assert shell("replay script.db 2").code == 0
+    assert len(simreg.load("script.db").runs) == 19
