@@ -105,6 +105,10 @@ def subruns() -> None:
         show_coverage(f"{customers:,} customers", covered, f", {warned:.0%} warned")
 
 
+def uneven_spread(a: float) -> float:
+    return 2 * 2**a
+
+
 def noisy_plane(noise: str, spread: Callable[[float], float]) -> Callable[..., dict[str, float]]:
     """A plane whose noise the control z explains for 90%. The seed moves z alike at every point."""
 
@@ -114,6 +118,12 @@ def noisy_plane(noise: str, spread: Callable[[float], float]) -> Callable[..., d
         return {"y": 10 + 2 * a - b + spread(a) * (0.9**0.5 * z + 0.1**0.5 * rest), "z": z}
 
     return simulation
+
+
+def plane_without_control(a: float, b: float, rng: np.random.Generator) -> float:
+    """What a perfect slope would leave of the skewed plane. Its coverage owes nothing to the controls."""
+    run = noisy_plane("exponential", uneven_spread)(a, b, rng)
+    return run["y"] - uneven_spread(a) * 0.9**0.5 * run["z"]
 
 
 def controlled_queue(arrival: float, service: float, streams: Mapping[str, Any]) -> dict[str, float]:
@@ -151,9 +161,11 @@ def campaigns() -> None:
         {"arrival": (0.7, 0.8), "service": (1.0, 1.1)},
     )
     law = {"transform": "reciprocal"}
+    label = "no control, exponential plane, independent"
+    campaign_coverage(label, plane_without_control, PLANE, SLOPES, precision=0.2)
     for seeds in ("independent", "common"):
         for noise in ("normal", "exponential"):
-            plane = noisy_plane(noise, lambda a: 2 * 2**a)
+            plane = noisy_plane(noise, uneven_spread)
             asked = {"controls": {"z": 0}, "precision": 0.2, "seeds": seeds}
             campaign_coverage(f"control, {noise} plane, {seeds}", plane, PLANE, SLOPES, **asked)
         truth = {"arrival": -0.15, "service": 0.25}
