@@ -41,13 +41,9 @@ def main(days: int = 365) -> None:
 
     for response in ("average", "q90"):
         print(f"== {response}: 16 points, then 10 new ones to validate ==\n")
-        validation = simreg.fit(first, response, FACTORS, model=MODEL).check(new)
-        print(
-            f"The new points call the metamodel {validation.verdict}: the largest |t| is "
-            f"{validation.statistic:.2f}, against {validation.critical:.2f}. Refitted on all 26, and "
-            "simplified:\n"
-        )
+        print(simreg.fit(first, response, FACTORS, model=MODEL).check(new))
 
+        print(f"\n== {response}: refitted on all 26 points, and simplified ==\n")
         refitted = simreg.fit(pd.concat([first, new]), response, FACTORS, model=MODEL)
         print(f"{refitted.simplify()}\n")
 

@@ -16,7 +16,7 @@ STUDIES = {
         {"periods": 200, "budget": 200},
         ["Metamodel of cost", "Metamodel of fill_rate", "cheapest"],
     ),
-    "terminal": ({"days": 90}, ["The new points call the metamodel", "at 26 points", "production:dwell"]),
+    "terminal": ({"days": 90}, ["new runs", "at 26 points", "production:dwell"]),
 }
 
 
