@@ -16,7 +16,7 @@ from simreg.control.campaign.evidence import Evidence
 from simreg.control.campaign.question import Model, Question
 from simreg.control.campaign.selection import Selection, select_terms
 from simreg.control.campaign.trial import Trial, try_model
-from simreg.terms import Piece, Term, Terms, main_effects
+from simreg.terms import Piece, Term, Terms, main_effects, squares
 
 # What counts against a model, in units of one extra term. A transform costs no runs, so it comes first.
 TRANSFORM_COST = 0.5
@@ -71,6 +71,8 @@ def choose_model(question: Question, evidence: Evidence, current: Model) -> Choi
     # Terms that hide each other are missed one at a time, so try them all at once.
     everything = second_order(plain, suspects(question, chosen))
     choices += [attempt(plain, transform, everything) for transform in transforms]
+    if len(plain) > MOST_SUSPECTS:
+        choices.append(attempt(plain, transforms[0], everything + squares(question.factors)))
     if best(choices).trial.fails:
         for choice in choices[: len(transforms)]:
             for position in _bendable(question, evidence, chosen):
@@ -130,6 +132,6 @@ def _cost(choice: Choice, current: Model) -> tuple[bool, float]:
         # Among failures, a term is worth a tenth off the misfit.
         return True, cost + 10 * float(np.log(min(trial.test.misfit / tolerance, 1e9)))
     df = float(np.sum(1 - trial.projection.leverage))
-    squares = trial.test.gaps**2 / (trial.test.gap_se**2 + (TRIVIAL_GAP * tolerance) ** 2)
-    discord = float(np.minimum(squares, 1e9) @ (1 - trial.projection.leverage))
+    excess = trial.test.gaps**2 / (trial.test.gap_se**2 + (TRIVIAL_GAP * tolerance) ** 2)
+    discord = float(np.minimum(excess, 1e9) @ (1 - trial.projection.leverage))
     return False, cost + DISCORD_COST * discord / (discord + df + NOTABLE_DISCORD)

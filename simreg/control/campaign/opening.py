@@ -11,7 +11,7 @@ from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign import cautions
 from simreg.control.campaign.points import completing_points, missing, stand_ins
 from simreg.control.campaign.question import PILOT, Model, Question, State, Track
-from simreg.control.campaign.standing import Standing, size
+from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import columns_at
 from simreg.control.plan import Decision, Plan
 from simreg.design import augment_points
@@ -98,12 +98,9 @@ def mend_failures(standing: Standing, state: State) -> Plan[State]:
         if not question.fixed_points and newly:
             points = missing(stand_ins(factors, good, newly), standing.runs)
         points += completing_points(factors, first.terms, (*good, *points), standing.failed)
-    if orders := standing.new(state, points) if points else ():
-        reason = (
-            f"Added {counted(len(points), 'point')} ({counted(size(orders), 'run')}) nearer to where the "
-            f"simulation works: it fails at {where}."
-        )
-        return Plan(attrs.evolve(state, repairs=state.repairs + 1), (Decision("augment", reason),), orders)
+    if points:
+        why = f"the simulation fails at {where}, and these lie nearer to where it works"
+        return standing.adding(attrs.evolve(state, repairs=state.repairs + 1), "augment", points, why)
     if estimable(first):
         return Plan(state)
     reason = (

@@ -9,12 +9,13 @@ import attrs
 from simreg.analysis.amounts import amount_for
 from simreg.analysis.fitting import Fitted, Settings, fit_sample
 from simreg.control.campaign import cautions
+from simreg.control.campaign.checks import unchecked
 from simreg.control.campaign.choice import choose_model
 from simreg.control.campaign.evidence import gather
 from simreg.control.campaign.opening import first_model
 from simreg.control.campaign.question import TOLERANCE, Question, State, Track
 from simreg.control.campaign.reasons import changes
-from simreg.control.campaign.remedies import settled_trial, unchecked
+from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
 from simreg.control.campaign.standing import Standing, size
 from simreg.control.campaign.trial import try_model
@@ -101,7 +102,7 @@ def _wind_up(standing: Standing, state: State) -> tuple[State, list[Decision], l
             notes += [f"The runs ended before a question was settled: {doubt}."] if doubt else []
             decisions += changes(trial, settled)
             trial = settled
-        waiting = not set(track.fresh) <= set(standing.runs)
+        waiting = not state.fresh <= set(standing.runs)
         if not question.fixed_points and (waiting or unchecked(trial, track)):
             notes.append(f"The runs ended before the metamodel of {name} was checked on fresh points.")
         tracks[name] = attrs.evolve(track, model=trial.model, hopeless="")

@@ -53,16 +53,13 @@ class Model:
 class Track:
     """One response's progress.
 
-    `checked` is the model that last had to predict fresh points, and `fresh` holds those points. `checks`
-    and `augments` count the rounds that added points. `half_width` is the widest interval so far, on the
-    scale of the fit, and `goal` what it must come down to. `hopeless` says what is left to do, once no
-    remedy makes a model fit.
+    `checked` is the model that last had to predict fresh points. `augments` counts the rounds that added
+    points for this response. `half_width` is the widest interval so far, on the scale of the fit, and `goal`
+    what it must come down to. `hopeless` says what is left to do, once no remedy makes a model fit.
     """
 
     model: Model
     checked: Model | None = None
-    fresh: tuple[Point, ...] = ()
-    checks: int = 0
     augments: int = 0
     hopeless: str = ""
     half_width: float | None = None
@@ -75,7 +72,7 @@ class State:
 
     `failed` holds the points where the simulation does not work. `suspects` holds each outlier that was
     rerun, as (point, replicate). Those whose reruns are `awaited` map to the response in which they stood
-    out, their value, and the last replicate before the reruns.
+    out, their value, and the last replicate before the reruns. `fresh` holds the points of the `checks`.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)
@@ -83,10 +80,13 @@ class State:
     deterministic: bool = False
     failed: tuple[Point, ...] = ()
     repairs: int = 0
+    fresh: frozenset[Point] = frozenset()
+    checks: int = 0
     suspects: frozenset[tuple[Point, int]] = frozenset()
     awaited: Mapping[tuple[Point, int], tuple[str, float, int]] = attrs.field(factory=dict)
     reruns: int = 0
     dropped: frozenset[tuple[Point, int]] = frozenset()
 
-    def with_track(self, response: str, track: Track) -> State:
+    def with_track(self, response: str, **changes: Any) -> State:
+        track = attrs.evolve(self.tracks[response], **changes)
         return attrs.evolve(self, tracks={**self.tracks, response: track})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import attrs
 import numpy as np
 
 from simreg.control.campaign.allocation import allocate
@@ -45,7 +44,7 @@ def add_replicates(standing: Standing, state: State) -> Plan[State]:
         if trial is None or evidence.certain:
             continue
         widest = float(trial.coefficients.half_width(standing.question.confidence)[promised(trial)].max())
-        state = state.with_track(name, attrs.evolve(track, half_width=widest, goal=goal(trial)))
+        state = state.with_track(name, half_width=widest, goal=goal(trial))
         if not track.hopeless and (own := _demands(standing, trial)):
             demands += own
             spread = trial.means.total_variances * standing.counts

@@ -7,11 +7,12 @@ import numpy as np
 
 from simreg.analysis.outliers import find_outliers
 from simreg.control.campaign.cautions import MOST_NAMED
-from simreg.control.campaign.question import State
+from simreg.control.campaign.question import Question, State
 from simreg.control.campaign.standing import Standing, size
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
-from simreg.factors import Point, describe_point
+from simreg.factors import Factors, Point, describe_point
+from simreg.runs import Runs
 
 # The specification asks for more than one rerun. An ordinary run beats this many once in five.
 RERUNS = 4
@@ -34,32 +35,32 @@ def _wild_runs(standing: Standing) -> dict[tuple[Point, int], tuple[str, float]]
     return wild
 
 
-def _describe(standing: Standing, wild: dict[tuple[Point, int], tuple[str, float]]) -> str:
+def _describe(factors: Factors, runs: Runs, wild: dict[tuple[Point, int], tuple[str, float]]) -> str:
     def one(point: Point, replicate: int) -> str:
-        (name, value), seed = wild[point, replicate], standing.runs[point].seed(replicate)
-        return f"{name} = {value:.4g} at {describe_point(standing.question.factors, point)} (seed {seed})"
+        (name, value), seed = wild[point, replicate], runs[point].seed(replicate)
+        return f"{name} = {value:.4g} at {describe_point(factors, point)} (seed {seed})"
 
     rest = f"; and {len(wild) - MOST_NAMED:,} more" if len(wild) > MOST_NAMED else ""
     return "; ".join(one(*run) for run in list(wild)[:MOST_NAMED]) + rest
 
 
-def drop_outliers(standing: Standing, state: State) -> Plan[State]:
+def drop_outliers(question: Question, runs: Runs, state: State) -> tuple[State, tuple[Decision, ...]]:
     """The specification's rule: a suspect goes if it is more extreme than all its point's new runs."""
-    if not standing.question.drop_outliers or not state.awaited:
-        return Plan(attrs.evolve(state, awaited={}))
+    if not question.drop_outliers or not state.awaited:
+        return attrs.evolve(state, awaited={}), ()
     going = {}
     for (point, replicate), (name, value, last) in state.awaited.items():
-        batch = standing.runs[point]
+        batch = runs[point]
         values = batch.outputs[name]
         usual, new = np.nanmedian(values), values[batch.ok & (batch.replicates > last)]
         if len(new) and np.all(np.sign(value - usual) * (value - new) > 0):
             going[point, replicate] = (name, value)
     reason = (
         f"Dropped {counted(len(going), 'run')} more extreme than all the reruns, as outliers='drop' asks: "
-        f"{_describe(standing, going)}."
+        f"{_describe(question.factors, runs, going)}."
     )
     state = attrs.evolve(state, awaited={}, dropped=state.dropped.union(going))
-    return Plan(state, (Decision("rerun", reason),) if going else ())
+    return state, (Decision("rerun", reason),) if going else ()
 
 
 def rerun_outliers(standing: Standing, state: State) -> Plan[State]:
@@ -72,7 +73,7 @@ def rerun_outliers(standing: Standing, state: State) -> Plan[State]:
     paired = " at every point, to keep the seeds paired," if standing.question.common else ""
     reason = (
         f"Made {counted(size(orders), 'run')} on new seeds{paired} to check "
-        f"{counted(len(wild), 'wild run')}: {_describe(standing, wild)}."
+        f"{counted(len(wild), 'wild run')}: {_describe(standing.question.factors, standing.runs, wild)}."
     )
     state = attrs.evolve(
         state,

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import attrs
 import numpy as np
 
 from simreg.control.campaign.allocation import least_count
 from simreg.control.campaign.evidence import Evidence, works
+from simreg.control.campaign.points import missing
 from simreg.control.campaign.question import Question, State
+from simreg.control.plan import Decision, Plan
+from simreg.errors import counted
 from simreg.factors import Integers, Point, Vector
 from simreg.runs import Order, Runs
 
@@ -62,11 +65,31 @@ class Standing:
             return self.up_to((point, counts.max()) for point in self.good)
         return self.up_to(zip(points, counts, strict=True))
 
-    def new(self, state: State, points: Iterable[Point]) -> tuple[Order, ...]:
-        """The first runs at new points. With common seeds these catch up on the same seeds."""
+    def adding(self, state: State, kind: str, points: Sequence[Point], why: str) -> Plan[State]:
+        """The first runs at those points that are new. With common seeds they catch up on the same seeds."""
+        if not (points := missing(points, self.runs)):
+            return Plan(state)
         floor = least_count(self.counts.astype(float), float(self.yields.min())).item()
         count = self.counts.max() if self.level else max(state.pilot, math.ceil(floor))
-        return self.up_to((point, 1 if state.deterministic else count) for point in points)
+        orders = self.up_to((point, 1 if state.deterministic else count) for point in points)
+        what = counted(len(points), "fresh point" if kind == "confirm" else "point")
+        return Plan(
+            state, (Decision(kind, f"Added {what} ({counted(size(orders), 'run')}): {why}."),), orders
+        )
+
+
+Stage = Callable[[Standing, State], Plan[State]]
+
+
+def first_to_order(stages: Sequence[Stage], standing: Standing, state: State) -> Plan[State]:
+    """Go through the stages until one orders runs or stops, and keep the decisions of all."""
+    plan, decisions = Plan(state), list[Decision]()
+    for stage in stages:
+        plan = stage(standing, plan.state)
+        decisions += plan.decisions
+        if plan.orders or plan.stopped:
+            break
+    return attrs.evolve(plan, decisions=tuple(decisions))
 
 
 def size(orders: Iterable[Order]) -> int:

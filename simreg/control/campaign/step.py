@@ -5,41 +5,23 @@ from __future__ import annotations
 import attrs
 
 from simreg.control.campaign.evidence import gather
+from simreg.control.campaign.modelling import improve_models
 from simreg.control.campaign.opening import finish_pilot, mend_failures, note_determinism, start
 from simreg.control.campaign.question import Question, State
-from simreg.control.campaign.remedies import improve_models
 from simreg.control.campaign.replicates import add_replicates, stop
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
-from simreg.control.campaign.standing import Standing, size
-from simreg.control.plan import Decision, Plan
+from simreg.control.campaign.standing import Standing, first_to_order, size
+from simreg.control.plan import Plan
 from simreg.runs import Runs, count_runs
 
-STAGES = (
-    finish_pilot,
-    note_determinism,
-    mend_failures,
-    drop_outliers,
-    rerun_outliers,
-    improve_models,
-    add_replicates,
-    stop,
-)
+STAGES = (finish_pilot, note_determinism, mend_failures, rerun_outliers, improve_models, add_replicates, stop)
 
 
 def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
     """A pure function: the same question, state and runs always give the same plan."""
     if state is None:
         return start(question)
-    standing = Standing(question, runs, gather(question, runs, state.dropped))
-    decisions: tuple[Decision, ...] = ()
-    for stage in STAGES:
-        plan = stage(standing, state)
-        decisions += plan.decisions
-        if plan.orders or plan.stopped:
-            break
-        if plan.state.dropped != state.dropped:
-            standing = Standing(question, runs, gather(question, runs, plan.state.dropped))
-        state = plan.state
-    return attrs.evolve(
-        plan, decisions=decisions, outlook=plan.outlook or count_runs(runs) + size(plan.orders)
-    )
+    state, dropping = drop_outliers(question, runs, state)
+    plan = first_to_order(STAGES, Standing(question, runs, gather(question, runs, state.dropped)), state)
+    outlook = plan.outlook or count_runs(runs) + size(plan.orders)
+    return attrs.evolve(plan, decisions=dropping + plan.decisions, outlook=outlook)

@@ -113,3 +113,11 @@ def test_each_response_gets_its_own_model():
     assert ["a:b" in each.coefficients.index for each in result.metamodels.values()] == [False, True, False]
     with pytest.raises(simreg.SimregError, match="'flat', 'bent' and 'cost'"):
         _ = result.metamodel
+
+
+def test_responses_share_their_fresh_points():
+    def simulation(a, b, rng):
+        return {f"y{i}": (i + 1) * a + b + 0.02 * rng.normal() for i in range(6)}
+
+    result = simreg.Campaign(simulation, {"a": UNIT, "b": UNIT}).run()
+    assert len(result.runs.groupby(["a", "b"])) == 5 + 4
