@@ -85,6 +85,14 @@ def test_it_says_when_nothing_feasible_was_found():
     assert found.best == pytest.approx({"a": 1, "b": 1}, abs=0.3)
 
 
+def test_an_event_that_no_run_showed_is_not_ruled_out():
+    def model(a, b, rng):
+        return {"cost": noisy(a, b, rng), "lost": 0}
+
+    found = simreg.optimize(model, FACTORS, constraints={"lost": (None, 0.001)}, budget=60)
+    assert found.feasible and found.constraints["lost"].verdict == "unsure"
+
+
 def test_several_responses_need_a_name_and_one_run_shows_it():
     calls = []
 

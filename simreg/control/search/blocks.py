@@ -174,7 +174,7 @@ def _filled(values: Matrix) -> Matrix:
 def _slopes(offsets: Matrix) -> Matrix:
     basis, sizes, _ = np.linalg.svd(offsets - offsets.mean(axis=0), full_matrices=False)
     # Half of the contrasts, at least, are left to measure the points' own noise.
-    return basis[:, sizes > 1e-6 * sizes.max(initial=0)][:, : (len(offsets) - 1) // 2]  # type: ignore[no-any-return]
+    return basis[:, sizes > 1e-6 * sizes.max(initial=0)][:, : (len(offsets) - 1) // 2]
 
 
 def _split_noise(table: Matrix, slopes: Matrix, common: bool) -> tuple[Noise, Vector]:

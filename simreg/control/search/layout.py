@@ -51,7 +51,8 @@ def corners(region: Region, turn: int) -> list[Point]:
         return []
     rng = np.random.default_rng(turn)
     signs = _fraction(count)[:, rng.permutation(count)] * rng.choice([-1, 1], count)
-    return region.points(CORNER * np.where(signs < 0, *span(region)))
+    lows, highs = span(region)
+    return region.points(CORNER * np.where(signs < 0, lows, highs))
 
 
 @functools.cache

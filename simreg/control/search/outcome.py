@@ -19,7 +19,7 @@ from simreg.control.search.goal import Constraint, Goal, with_response
 from simreg.control.search.layout import unit_factors
 from simreg.control.search.state import Reading, Search
 from simreg.design.estimability import is_estimable
-from simreg.factors import Integers, Point, Vector, name_point
+from simreg.factors import Integers, Level, Point, Vector, name_point
 from simreg.runs import Runs, output_names
 from simreg.terms import interactions, main_effects, model_matrix, squares
 
@@ -63,7 +63,7 @@ class Waypoint:
 
     runs: int
     centre: Point
-    region: dict[str, tuple[float, float]]
+    region: dict[str, tuple[Level, Level]]
     replicates: int
     estimate: float
     se: float
@@ -158,8 +158,8 @@ def _values(runs: Runs, response: str, point: Point, used: Collection[int] | Non
     return batch.replicates[keep], batch.outputs[response][keep]
 
 
-def _mean(runs: Runs, response: str, groups: Sequence[Vector]) -> Mean:
-    """The mean of one group of runs, or the first group's less the second's."""
+def _mean(runs: Runs, response: str, groups: Sequence[Vector], against: float = 0.0) -> Mean:
+    """The mean of one group of runs, or the first's less the second's, with a `p` `against` a value."""
     counts, signs = np.array([len(group) for group in groups]), np.array([1.0, -1.0])[: len(groups)]
     if not counts.all():
         return Mean()
@@ -170,12 +170,13 @@ def _mean(runs: Runs, response: str, groups: Sequence[Vector]) -> Mean:
         estimate = float(signs @ [group[0] for group in groups])
         if noisy:
             return Mean(estimate, runs=1)
-        return Mean(estimate, estimate, estimate, float(estimate == 0), int(counts.min()))
+        return Mean(estimate, estimate, estimate, float(estimate == against), int(counts.min()))
     points = [(float(i),) for i in range(len(groups))]
     sample = sample_of_runs(response, unit_factors(1), points, counts, np.concatenate(groups))
     found = combine(point_means(sample, guarded=True), signs[None])
     estimate, half = float(found.estimate[0]), float(found.half_width(CONFIDENCE)[0])
-    return Mean(estimate, estimate - half, estimate + half, float(found.p[0]), int(counts.min()))
+    p = float(attrs.evolve(found, estimate=found.estimate - against).p[0])
+    return Mean(estimate, estimate - half, estimate + half, p, int(counts.min()))
 
 
 def _change(
@@ -185,7 +186,12 @@ def _change(
     ours, here = _values(runs, response, best, used)
     theirs, there = _values(runs, response, goal.start, at_start)
     _, i, j = np.intersect1d(ours, theirs, return_indices=True)
-    return _mean(runs, response, [here[i] - there[j]] if goal.common and len(i) > 1 else [here, there])
+    apart = _mean(runs, response, [here, there])
+    if not goal.common or len(i) < 2:
+        return apart
+    # Pairing drops the runs that the start lacks, which pays only if the seeds correlate this far apart.
+    paired = _mean(runs, response, [here[i] - there[j]])
+    return min(paired, apart, key=lambda mean: mean.high - mean.low)
 
 
 def _feasibility(
@@ -195,19 +201,18 @@ def _feasibility(
     mean, doubt = _mean(runs, constraint.response, [values]), 0.0
     for sign, bound in ((1, constraint.low), (-1, constraint.high)):
         if math.isfinite(bound):
-            spare = _mean(runs, constraint.response, [sign * (values - bound)])
-            beyond = 0.0 if spare.low == spare.high else spare.p / 2
-            doubt += beyond if spare.estimate >= 0 else 1 - beyond
+            beyond = 0.0 if mean.low == mean.high else _mean(runs, constraint.response, [values], bound).p / 2
+            doubt += beyond if sign * (mean.estimate - bound) >= 0 else 1 - beyond
     return Feasibility(constraint, mean, float(np.maximum(1 - doubt, 0)))
 
 
 def _waypoint(reading: Reading) -> Waypoint:
     region = reading.region
-    ends = region.points(np.clip(np.outer([-1, 1], np.ones(len(region.axes))), *region.bounds))
+    ends = region.points(np.outer([-1.0, 1.0], np.ones(len(region.axes))))
     low, high = (name_point(region.factors, end) for end in ends)
     spans = {name: (low[name], high[name]) for name in (region.factors[j].name for j in region.axes)}
     count = len(reading.block.replicates)
-    return Waypoint(reading.runs, region.centre, spans, count, reading.estimate, reading.se)  # type: ignore[arg-type]
+    return Waypoint(reading.runs, region.centre, spans, count, reading.estimate, reading.se)
 
 
 def local_fit(outcome: Outcome) -> Fitted | None:
@@ -230,13 +235,11 @@ def local_fit(outcome: Outcome) -> Fitted | None:
         attrs.evolve(own, levels=column) if own.levels else attrs.evolve(own, low=column[0], high=column[-1])
         for own, column in zip((region.factors[j] for j in region.axes), columns, strict=True)
     )
-    replicates, values = map(np.concatenate, zip(*found.values(), strict=True))
-    counts, common = (
-        np.full(len(found), len(block.replicates)),
-        outcome.goal.common and len(block.replicates) > 1,
-    )
+    replicates, responses = (np.concatenate(part) for part in zip(*found.values(), strict=True))
+    counts = np.full(len(found), len(block.replicates))
+    common = outcome.goal.common and len(block.replicates) > 1
     sample = sample_of_runs(
-        response, factors, list(found), counts, values, replicates=replicates, common=common
+        response, factors, list(found), counts, responses, replicates=replicates, common=common
     )
     plane = main_effects(factors)
     for terms in (plane + interactions(factors) + squares(factors), plane + squares(factors), plane):

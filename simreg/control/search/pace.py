@@ -21,6 +21,10 @@ SHRINK, EXACT_SHRINK, GROW = 0.5, 0.25, 1.6
 SHARE_OF_MOVE = 0.4
 # The misfit, in standard errors of a slope, at which bias and noise together cost least.
 BEST_MISFIT = 0.8
+# An axis's bend counts this share of its slope, so that a straight but steep one does not grow without end.
+SLOPE_SHARE = 0.1
+# A bend goes with the square of the width, so a power of 0.5 would balance the axes at once, noise and all.
+BALANCING = 0.35
 # A gain of less than this many standard errors calls for more replicates, and one of SURE for fewer.
 CLEAR, SURE = 2.0, 30.0
 # What is not worth more runs, as a share of the response's change across the first region: without noise, and
@@ -47,7 +51,7 @@ def room(goal: Goal, search: Search, runs: Runs) -> int:
 
 
 def survey_replicates(goal: Goal, wanted: int, points: int, spare: int, least: int) -> int:
-    """The replicates that a survey can have. The last one also takes what would be too little for another."""
+    """The replicates that a survey can have. The last also takes a rest of less than half its size."""
     count = min(wanted, max(goal.budget // (FEWEST_SURVEYS * points), least))
     return spare // points if spare < (count * 1.5 if count > 2 else count) * points else count
 
@@ -92,9 +96,9 @@ def stretch(outlook: Outlook, count: int) -> tuple[float, Vector]:
     shares = []
     for surface in _bearing(outlook):
         noise = (surface.noise.blur / count) ** 0.5 + 1e-9 * surface.scale
-        bends = np.abs(np.diag(surface.hessian)) / 2 + np.abs(surface.gradient) / 10 + noise
+        bends = np.abs(np.diag(surface.hessian)) / 2 + SLOPE_SHARE * np.abs(surface.gradient) + noise
         shares.append(bends * bends.sum() / (bends @ bends) if len(bends) else bends)
-    own = np.clip(np.max(shares, axis=0) ** -0.35, SHRINK, 2)
+    own = np.clip(np.max(shares, axis=0) ** -BALANCING, SHRINK, 2)
     walled = (outlook.walls != outlook.region.bounds).any(axis=0)
     return _noise_stretch(outlook, count), np.where(walled, SHRINK, own)
 

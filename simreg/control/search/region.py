@@ -64,7 +64,8 @@ class Region:
             else math.inf
             for factor in (self.factors[j] for j in self.axes)
         ]
-        return self.origin + 1 + np.array(lows)
+        heights: Vector = self.origin + 1 + np.array(lows)
+        return heights
 
     @functools.cached_property
     def bounds(self) -> Matrix:

@@ -86,7 +86,8 @@ class Outlook:
 
     def violation(self, excess: Matrix) -> Vector:
         """One figure for each row of excesses, which is zero if it is feasible."""
-        return np.maximum(excess, 0) @ np.array([1 / limit.scale for limit in self.limits])  # type: ignore[no-any-return]
+        total: Vector = np.maximum(excess, 0) @ np.array([1 / limit.scale for limit in self.limits])
+        return total
 
 
 def best_step(outlook: Outlook, box: Matrix, radius: float = np.inf, stiffness: float = 1.0) -> Vector:
@@ -108,7 +109,8 @@ def _convex(surface: Surface) -> Matrix:
     """The curvature along each canonical axis, raised where in doubt, so that noise takes no long step."""
     curvatures, directions = np.linalg.eigh(surface.hessian)
     curvatures = np.hypot(np.maximum(curvatures, 0), surface.curvature_error(directions.T))
-    return (directions * curvatures) @ directions.T  # type: ignore[no-any-return]
+    hessian: Matrix = (directions * curvatures) @ directions.T
+    return hessian
 
 
 def _solve(outlook: Outlook, margins: Vector, box: Matrix, radius: float, start: Vector) -> Vector:
@@ -148,7 +150,8 @@ def _solve(outlook: Outlook, margins: Vector, box: Matrix, radius: float, start:
         constraints={"type": "ineq", "fun": spare, "jac": spare_slopes},
         options={"ftol": 1e-10, "maxiter": 50 + 5 * count},
     )
-    return np.clip(np.nan_to_num(found.x[:count]), *box)  # type: ignore[no-any-return]
+    step: Vector = np.clip(np.nan_to_num(found.x[:count]), *box)
+    return step
 
 
 def _made_whole(outlook: Outlook, margins: Vector, box: Matrix, radius: float, relaxed: Vector) -> Vector:
@@ -162,10 +165,11 @@ def _made_whole(outlook: Outlook, margins: Vector, box: Matrix, radius: float, r
         return list(zip(violations.tolist(), outlook.objective.change(offsets).tolist(), strict=True))
 
     def best(offsets: Matrix) -> Vector:
-        return offsets[min(enumerate(ranks(offsets)), key=lambda pair: pair[1])[0]]  # type: ignore[no-any-return]
+        chosen: Vector = offsets[min(enumerate(ranks(offsets)), key=lambda pair: pair[1])[0]]
+        return chosen
 
-    step = rounded = region.rounded(relaxed[None])[0]
-    around = region.neighbours(rounded)
+    rounded: Vector = region.rounded(relaxed[None])[0]
+    step, around = rounded, region.neighbours(rounded)
     near = np.clip(around, *box).round(9) == around.round(9)
     for _ in range(len(step)):
         moves = [

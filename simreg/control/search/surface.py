@@ -35,6 +35,9 @@ FREE = 5
 # The sizes tried for the misfit and the interactions, as shares of that change, and the likeliest beforehand.
 SIZES = np.logspace(-5, 0.5, 12)
 USUAL_SIZE = 0.05
+# The variances of what a quadratic leaves out, beside a cube's of one. Higher orders are mostly smaller, and
+# a model of many factors lacks most mixed terms. Kinks near by, and all else far away, are each point's own.
+FOURTH, MIXED_THIRD, MIXED_FOURTH, KINKS, BEYOND = 0.3, 0.5, 0.1, 0.02, 0.05
 # No mean is trusted beyond this share of its prior variance, which keeps the equations solvable.
 JITTER = 1e-12
 # Over less than this share of a factor's value, its log is as good as a straight line.
@@ -62,7 +65,8 @@ class Surface:
 
     def change(self, offsets: Matrix) -> Vector:
         """The predicted loss at each offset, less that at the centre."""
-        return offsets @ self.gradient + np.einsum("ij,ij->i", offsets @ self.hessian, offsets) / 2  # type: ignore[no-any-return]
+        changes: Vector = offsets @ self.gradient + np.einsum("ij,ij->i", offsets @ self.hessian, offsets) / 2
+        return changes
 
     def error(self, offsets: Matrix, *, of_change: bool = False) -> Vector:
         """The standard error of a prediction, or of a predicted change, misfit included."""
@@ -72,7 +76,8 @@ class Surface:
 
     def misfit_at(self, offsets: Matrix) -> Vector:
         parts = np.array_split(offsets, 1 + len(offsets) // 100)
-        return self.misfit * np.sqrt(np.concatenate([_left_out(part).diagonal() for part in parts]))
+        sizes: Vector = self.misfit * np.sqrt(np.concatenate([_left_out(part).diagonal() for part in parts]))
+        return sizes
 
     def curvature_error(self, directions: Matrix) -> Vector:
         """The standard error of the second derivative along each direction."""
@@ -81,7 +86,8 @@ class Surface:
         return 2 * np.sqrt(self._variance(rows))
 
     def _variance(self, rows: Matrix) -> Vector:
-        return np.maximum(np.einsum("ij,ij->i", rows @ self.covariance, rows), 0)  # type: ignore[no-any-return]
+        variances: Vector = np.maximum(np.einsum("ij,ij->i", rows @ self.covariance, rows), 0)
+        return variances
 
 
 @functools.cache
@@ -98,17 +104,14 @@ def _columns(offsets: Matrix) -> Matrix:
 
 
 def _left_out(offsets: Matrix) -> Matrix:
-    """The covariance between points of the terms beyond the second order, for a misfit of one.
-
-    Its parts are cubes and fourth powers of one factor, mixed terms of those orders (most of which a model of
-    many factors lacks), and a part of each point's own for kinks near by and for all else far away.
-    """
+    """The covariance between points of the terms beyond the second order, for a misfit of one."""
     count = max(offsets.shape[1], 1)
     second, inner = offsets * offsets, offsets @ offsets.T
     third, fourth = second * offsets, second * second
-    mixed = inner * inner * inner * (0.5 / count + 0.1 / count**2 * inner)
-    own = 0.02 * second.sum(axis=1) + 0.05 * (fourth * fourth).sum(axis=1)
-    return third @ third.T + 0.3 * fourth @ fourth.T + mixed + np.diag(own)  # type: ignore[no-any-return]
+    mixed = inner * inner * inner * (MIXED_THIRD / count + MIXED_FOURTH / count**2 * inner)
+    own = KINKS * second.sum(axis=1) + BEYOND * (fourth * fourth).sum(axis=1)
+    covariance: Matrix = third @ third.T + FOURTH * fourth @ fourth.T + mixed + np.diag(own)
+    return covariance
 
 
 def fit_surfaces(region: Region, blocks: Sequence[Measured]) -> tuple[Surface, ...]:

@@ -51,4 +51,5 @@ def safe_bounds(search: Search) -> Mask:
     se = (2 * recent_noise(search.blocks, 0).blur / last.count) ** 0.5
     harmed = (last.means[0] - last.means[0, 0] > HARMLESS * se)[:, None]
     on = np.array([last.coded == -1, last.coded == 1])
-    return on.any(axis=1) & (2 * (on & harmed).sum(axis=1) < on.sum(axis=1))
+    safe: Mask = on.any(axis=1) & (2 * (on & harmed).sum(axis=1) < on.sum(axis=1))
+    return safe
