@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import simreg
 from simreg.analysis.diagnostics import Diagnostics
 from simreg.analysis.fitting import Fitted
 from simreg.api.displays import Displays
@@ -45,7 +46,7 @@ def _origin(study: Study, store: str | None) -> Origin:
         else header.get("origin", {}).get("name", "")
     )
     settings = {"seed": study.seed, "seeds": study.seeds, **study.settings}
-    return Origin(name, study.fixed, settings, header.get("versions", ()))
+    return Origin(name, study.fixed, settings, simreg.__version__, header.get("versions", ()))
 
 
 class MetamodelDisplays(Displays):
@@ -67,7 +68,7 @@ class MetamodelDisplays(Displays):
     def _page(self) -> Page:
         from simreg.report.page.pages import Subject, metamodel_page
 
-        return metamodel_page(Subject(self.fitted, self.diagnostics, self._advice()))
+        return metamodel_page(Subject(self.fitted, self.diagnostics, self._advice()), simreg.__version__)
 
     def _cell(self) -> tuple[str, list[Block]]:
         from simreg.report.page.pages import Subject, metamodel_cell

@@ -14,16 +14,17 @@ from simreg.runs import Runs
 
 @attrs.frozen(eq=False)
 class Tally:
-    """`runs` includes those that `failed`."""
+    """`runs` includes those that `failed`. A fit may count in the `unit` "subrun"."""
 
     factors: Factors
     points: Sequence[Point]
     runs: Integers
     failed: Integers
+    unit: str = "run"
 
 
 def tally_sample(sample: Sample) -> Tally:
-    return Tally(sample.factors, sample.points, sample.counts, np.zeros_like(sample.counts))
+    return Tally(sample.factors, sample.points, sample.counts, np.zeros_like(sample.counts), sample.unit)
 
 
 def tally_runs(factors: Factors, runs: Runs, first: Sequence[Point] = ()) -> Tally:

@@ -56,7 +56,7 @@ def odd():
 
     def model(rng, source, **factors):
         a, b, rule = (factors[name] for name in ODD_FACTORS)
-        if rng.random() < 0.04:
+        if rng.random() < 0.08:
             raise ValueError("<b>jammed</b>")
         return {ODD_RESPONSE: 3 * a + a * b + len(rule) / 10 + 0.1 * rng.normal()}
 

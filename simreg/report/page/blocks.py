@@ -51,7 +51,7 @@ class Formula:
 @attrs.frozen
 class Bullets:
     lines: Sequence[str]
-    style: Literal["plain", "lead", "warnings"] = "plain"
+    style: Literal["plain", "aside", "warnings"] = "plain"
 
 
 @attrs.frozen

@@ -63,12 +63,13 @@ def clear_factors(fitted: Fitted) -> list[str]:
 
 
 def answer(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
-    """What matters in words, and as a formula."""
+    """What matters in words and as a formula, what is in doubt, and what was assumed."""
     return [
         Heading(words.effects_heading(fitted), mark(fitted)),
-        Bullets(words.effect_sentences(fitted), "lead"),
+        Bullets(words.effect_sentences(fitted)),
         Formula(equation(fitted, MOST_ROWS), "The formula" if len(fitted.names) > SHORT_EQUATION else ""),
         Bullets(words.warning_sentences(fitted, diagnostics), "warnings"),
+        Bullets([*fitted.notes, *fitted.sample.notes], "aside"),
     ]
 
 
@@ -142,10 +143,10 @@ def what_matters(fitted: Fitted, *, brief: bool) -> list[Block]:
 
 
 def findings(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
-    lines = [*words.diagnostic_sentences(diagnostics), words.seeds_sentence(fitted), *fitted.notes]
+    lines = [*words.diagnostic_sentences(diagnostics), words.seeds_sentence(fitted)]
     blocks: list[Block] = [
         pictures(scatter.variances_plot(fitted), scatter.residuals_plot(fitted), scatter.normal_plot(fitted)),
-        Bullets([line for line in (*lines, *fitted.sample.notes) if line]),
+        Bullets([line for line in lines if line]),
     ]
     if outliers := diagnostics.outliers:
         rows = [

@@ -58,7 +58,7 @@ def _answer(outcome: Outcome) -> list[Block]:
     return [
         Table(["factor", "best", "start", "read as"], words.setting_rows(outcome), 4),
         Verdict(*_standing(outcome), evidence),
-        Bullets(words.constraint_sentences(outcome) if ran else [], "lead"),
+        Bullets(words.constraint_sentences(outcome) if ran else []),
         Bullets(outcome.notes, "warnings"),
         Text(words.ending_sentences(outcome)),
     ]

@@ -36,8 +36,8 @@ from simreg.terms import write_model
 
 # With more responses than the first number each gets fewer plots; those past the second get none.
 FEW_RESPONSES, MOST_PLOTTED = 2, 6
-# A title names this many factors or responses, and counts more.
-MOST_IN_TITLE = 3
+# A title names this many factors or responses, in this many characters. Otherwise it counts them.
+MOST_IN_TITLE, LONGEST_IN_TITLE = 3, 70
 _METAMODEL = (
     "The answer comes from a metamodel: a formula, fitted to runs of the simulation, that predicts the "
     "average result at any setting of the factors within their ranges."
@@ -117,7 +117,11 @@ def sections(
 
 def facts(origin: Origin, tally: Tally) -> list[str]:
     seeds = origin.settings.get("seeds")
-    counts = [(int(tally.runs.sum()), "run"), (len(tally.points), "point"), (len(tally.factors), "factor")]
+    counts = [
+        (int(tally.runs.sum()), tally.unit),
+        (len(tally.points), "point"),
+        (len(tally.factors), "factor"),
+    ]
     failed = f"{tally.failed.sum():,} failed" if tally.failed.any() else ""
     found = [
         origin.simulation.removeprefix("<lambda>"),
@@ -130,7 +134,8 @@ def facts(origin: Origin, tally: Tally) -> list[str]:
 
 def _title(factors: Factors, responses: Sequence[str]) -> str:
     def named(names: Sequence[str], noun: str) -> str:
-        return listing(names) if len(names) <= MOST_IN_TITLE else counted(len(names), noun)
+        short = len(names) <= MOST_IN_TITLE and len(listing(names)) <= LONGEST_IN_TITLE
+        return listing(names) if short else counted(len(names), noun)
 
     causes = named(factor_names(factors), "factor")
     if not responses:
@@ -173,11 +178,10 @@ def _glance(subjects: Sequence[Subject]) -> list[Block]:
 
 
 def metamodel_cell(subject: Subject) -> tuple[str, list[Block]]:
-    notes = Bullets([*subject.fitted.notes, *subject.fitted.sample.notes])
-    return metamodel_title(subject.fitted), [*_answers([subject]), *_glance([subject]), notes]
+    return metamodel_title(subject.fitted), [*_answers([subject]), *_glance([subject])]
 
 
-def metamodel_page(subject: Subject) -> Page:
+def metamodel_page(subject: Subject, version: str) -> Page:
     fitted = subject.fitted
     sample, settings, tally = fitted.sample, fitted.settings, tally_sample(fitted.sample)
     asked = {
@@ -192,8 +196,8 @@ def metamodel_page(subject: Subject) -> Page:
         "alpha": settings.alpha,
         "tolerance": settings.tolerance.written,
     }
-    origin = Origin("", {}, asked)
-    runs = [
+    origin = Origin("", {}, asked, version)
+    runs: list[Block] = [
         Text(f"{metamodel_title(fitted)}."),
         pictures(spending.replicates_plot(tally)),
         record.points_table(tally),

@@ -13,7 +13,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-import simreg
 from simreg.control.plan import Decision
 from simreg.errors import counted, listing
 from simreg.factors import Factor, Factors, Point, describe_point, factor_names
@@ -34,13 +33,14 @@ _FOLDERS = re.compile(r"^(?:[A-Za-z]:|~)?[\\/].*[\\/]", re.DOTALL)
 class Origin:
     """What was asked: the `simulation`'s name, if known, its `fixed` arguments, and the `settings`.
 
-    A store knows the `versions` that made its runs, which need not be those that make the report.
+    `version` is simreg's own. A store knows the `stored_versions` that made its runs, which may be older.
     """
 
     simulation: str
     fixed: Mapping[str, Any]
     settings: Mapping[str, Any]
-    versions: Sequence[Mapping[str, str]] = ()
+    version: str
+    stored_versions: Sequence[Mapping[str, str]] = ()
 
 
 def _written(value: Any, depth: int = 2) -> str:
@@ -64,9 +64,11 @@ def how_to_repeat(factors: Factors, origin: Origin) -> list[Block]:
         [[name, cut(_written(x), LONGEST_TEXT)] for name, x in each.items()] for each in (origin.fixed, given)
     )
     simulation = [["simulation", origin.simulation]] if origin.simulation else []
-    versions = [f"simreg {simreg.__version__}", f"Python {platform.python_version()} on {platform.system()}"]
+    versions = [f"simreg {origin.version}", f"Python {platform.python_version()} on {platform.system()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _PACKAGES]
-    stored = [listing(f"{name} {version}" for name, version in each.items()) for each in origin.versions]
+    stored = [
+        listing(f"{name} {version}" for name, version in each.items()) for each in origin.stored_versions
+    ]
     made = f"The stored runs were made with {'; and with '.join(stored)}. " if stored else ""
     alike = itertools.groupby(factors, Factor.describe)
     return [
@@ -79,7 +81,7 @@ def how_to_repeat(factors: Factors, origin: Origin) -> list[Block]:
 
 def points_table(tally: Tally) -> Table:
     most = min(MOST_POINTS, MOST_CELLS // len(tally.factors))
-    counts = {"runs": tally.runs} | ({"failed": tally.failed} if tally.failed.any() else {})
+    counts = {f"{tally.unit}s": tally.runs} | ({"failed": tally.failed} if tally.failed.any() else {})
     rows = [
         [
             f"{i + 1:,}",

@@ -30,14 +30,16 @@ ROOM = 1_000_000
 T_KNOTS = 400
 # A longer table of ranks keeps this many entries evenly spread in rank, and as many spread in value.
 RANK_KNOTS = 1000
-# The size of an approximation is measured at this many settings: the points, and others at random.
+# The size of an approximation is measured at this many of the points, and as many random settings.
 PROBES = 200
+# A multiplier that varies less than this, as under common seeds, is one number.
+NO_SLACK = 1e-5
 # Up to this many factors keep the user's order. Of more, those that matter most come first.
 FEW_FACTORS = 6
 
 
 def _packed(values: Any, kind: str = "f8") -> dict[str, Any]:
-    """An array of floats ("f8", "f4"), or rounded to integers ("i2", "i1"). The short ones count in a `unit`."""
+    """An array of floats ("f8", "f4"), or rounded to integers ("i2", "i1"), as multiples of a `unit`."""
     values = np.asarray(values, dtype=float)
     unit = 1.0 if kind == "f8" else float(np.abs(values).max(initial=0)) or 1.0
     if kind.startswith("i"):
@@ -106,6 +108,7 @@ def _one_multiplier(fitted: Fitted) -> dict[str, Any]:
     """A multiple of the standard error that serves everywhere, and the share by which it may be off."""
     points = fitted.sample.coded[:: 1 + len(fitted.sample.coded) // PROBES]
     elsewhere = np.random.default_rng(0).uniform(-1, 1, (PROBES, points.shape[1]))
+    elsewhere[::2] = np.sign(elsewhere[::2])
     found = fitted.solution.estimates(fitted.rows(np.vstack([points, elsewhere, 0 * points[:1]])))
     multipliers = found.multiplier(fitted.settings.confidence)
     middle = (multipliers.max() + multipliers.min()) / 2
@@ -126,14 +129,18 @@ def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
         return None
     basis, root = np.linalg.qr(spread.T)
     triangle = root[np.triu_indices_from(root)]
-    if (kind := _finest(("f8", "f4"), len(triangle), room)) is None:
+    # The root's last digits matter less than the basis does, so they get only a little of the room.
+    kind = _finest(["f8"], len(triangle), room // 10) or _finest(["f4"], len(triangle), room)
+    if kind is None:
         return None
     interval = {"root": _packed(triangle, kind), "rank": len(root), "margin": margin}
-    # Each row of the basis comes with three numbers of four bytes.
-    room -= len(triangle) * np.dtype(kind).itemsize + 12 * len(basis)
-    if isinstance(uncertainty, FromMeans) and (kind := _finest(("i2", "i1"), basis.size, room)):
-        return interval | {"parts": _parts(uncertainty, basis, kind, fitted.settings.confidence)}
-    return interval | _one_multiplier(fitted)
+    single = _one_multiplier(fitted)
+    if isinstance(uncertainty, FromMeans) and single["slack"] > NO_SLACK:
+        # Each point comes with two numbers of four bytes.
+        room -= len(triangle) * np.dtype(kind).itemsize + 8 * len(fitted.sample.points)
+        if kind := _finest(("i2", "i1"), basis.size, room):
+            return interval | {"parts": _parts(uncertainty, basis, kind, fitted.settings.confidence)}
+    return interval | single
 
 
 def _metamodel(fitted: Fitted, room: int) -> dict[str, Any]:

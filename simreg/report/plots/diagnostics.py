@@ -82,7 +82,9 @@ def _scores(fitted: Fitted) -> Vector:
     m, deviations = sample.counts[owners], sample.values[usable] - sample.means[owners]
     share = deviations**2 * m / ((m - 1) ** 2 * sample.variances[owners])
     t = np.sqrt((m - 2) * share / np.maximum(1 - share, LEAST_REST))
-    return np.copysign(special.ndtri(special.stdtr(m - 2, -t).clip(np.finfo(float).tiny)), deviations)
+    sizes = special.ndtri(special.stdtr(m - 2, -t).clip(np.finfo(float).tiny))
+    scores: Vector = np.copysign(sizes, deviations)
+    return scores
 
 
 def normal_plot(fitted: Fitted) -> Plot:

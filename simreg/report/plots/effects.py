@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -46,7 +48,7 @@ def effects_plot(fitted: Fitted) -> Plot:
     if not all(effect.matters for effect in found):
         caption += " A grey bar may be mere noise."
     if any(effect.turns for effect in found):
-        caption += " A factor that peaks or dips on the way matters more than its bar shows."
+        caption += " A pale bar reaches to the peak or the dip on the way."
     shown = found[:MOST_ROWS]
     plot, axes = frame.new_plot(
         heading, caption + _left_out(len(found) - len(shown), "effect"), rows=len(shown)
@@ -54,13 +56,22 @@ def effects_plot(fitted: Fitted) -> Plot:
     change, low, high = frame.finite(np.array([(e.change, e.low, e.high) for e in shown])).T
     colours = [(frame.BLUE if e.change > 0 else frame.ORANGE) if e.matters else frame.GREY for e in shown]
     rows = np.arange(len(shown))
-    axes.barh(rows, np.nan_to_num(change), min(0.66, 0.18 * len(shown)), color=colours, linewidth=0)
+    thickness = min(0.66, 0.18 * len(shown))
+    axes.barh(rows, np.nan_to_num(change), thickness, color=colours, linewidth=0, zorder=1.5)
+    for row, moved in (
+        (row, e.turns[1]) for row, e in enumerate(shown) if e.turns and np.isfinite(e.turns[1])
+    ):
+        axes.barh(row, moved, thickness, color=frame.BLUE if moved > 0 else frame.ORANGE, alpha=0.25, lw=0)
     axes.hlines(rows, low, high, color=frame.INK, linewidth=1.1)
     axes.axvline(0, color=frame.GREY, lw=1)
     frame.name_rows(axes, [_row_name(effect) for effect in shown])
     for row, effect in enumerate(shown):
         size = f"{'+' * (effect.change > 0)}{number(effect.change, 3)}".replace("inf", "∞")
-        beside = {"xycoords": axes.get_yaxis_transform(), "xytext": (6, 0), "textcoords": "offset points"}
+        beside: dict[str, Any] = {
+            "xycoords": axes.get_yaxis_transform(),
+            "xytext": (6, 0),
+            "textcoords": "offset points",
+        }
         colour = frame.INK if effect.matters else frame.MUTED
         axes.annotate(size, (1, row), va="center", size=frame.LETTERING, color=colour, **beside)
     return frame.finished(plot, f"change in {frame.shortened(fitted.sample.response)}", fitted=fitted)

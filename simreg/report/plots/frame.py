@@ -40,6 +40,8 @@ LETTERING = 9.5
 LEGEND_WIDTH, LEGEND_HANDLE = 66, 6
 # Names are cut to this many characters: beside a row or in a legend, and along an axis.
 SHORT_NAME, LONG_NAME = 26, 40
+# The upright axis has room for a label of this many.
+UPRIGHT_LABEL = 32
 # Beyond this many dots, one is drawn for each cell of a grid about as fine as a dot.
 MOST_DOTS, GRID = 600, (64, 40)
 # Up to this many dots are drawn large.
@@ -145,7 +147,14 @@ def dots(axes: Axes, x: Any, y: Any, colour: str = BLUE, **looks: Any) -> Artist
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     shown = _visible(x, y)
     size, edge = (6.5, 0.6) if len(x) <= FEW_DOTS else (4.0, 0.0) if len(x) <= MOST_DOTS else (3.0, 0.0)
-    usual = {"color": colour, "ms": size, "mfc": colour, "mec": "white", "mew": edge, "zorder": 3}
+    usual: dict[str, Any] = {
+        "color": colour,
+        "ms": size,
+        "mfc": colour,
+        "mec": "white",
+        "mew": edge,
+        "zorder": 3,
+    }
     return axes.plot(x[shown], y[shown], "o", **(usual | looks))[0]
 
 
@@ -196,7 +205,7 @@ def finished(
     """The plot with its lettering. It is marked if its `fitted` is not to be trusted."""
     axes = plot.axes[0]
     axes.set_xlabel(x, size=LETTERING, color=INK, labelpad=6)
-    axes.set_ylabel(y, size=LETTERING, color=INK, labelpad=6)
+    axes.set_ylabel(shortened(y, UPRIGHT_LABEL), size=LETTERING, color=INK, labelpad=6)
     plot.suptitle(plot.heading, x=0.012, ha="left", size=LETTERING + 1.5, weight="bold", color=INK)
     if fitted is not None and mark(fitted):
         colour = RED if fitted.validation.verdict == "invalid" else BROWN

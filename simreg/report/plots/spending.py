@@ -18,10 +18,10 @@ FEWEST_PLACES = 5
 
 
 def replicates_plot(tally: Tally) -> Plot:
-    heading = "Runs at each point"
+    heading = f"{tally.unit.capitalize()}s at each point"
     if not tally.points:
         return frame.blank(heading, "No run has been made yet.")
-    caption = "How many times the simulation was run at each point. The table of points gives their settings."
+    caption = f"How many {tally.unit}s were made at each point. The table of points gives their settings."
     plot, axes = frame.new_plot(heading, caption)
     numbers, worked = np.arange(1, len(tally.points) + 1), tally.runs - tally.failed
     drawn: list[Artist]
@@ -39,7 +39,7 @@ def replicates_plot(tally: Tally) -> Plot:
     frame.number_axis(axes.xaxis, whole=True)
     frame.number_axis(axes.yaxis, whole=True)
     legend = list(zip(drawn, ("worked", "failed"), strict=True)) if tally.failed.any() else []
-    return frame.finished(plot, "point number", "runs", legend=legend)
+    return frame.finished(plot, "point number", f"{tally.unit}s", legend=legend)
 
 
 def precision_plot(by_round: Mapping[str, Sequence[tuple[int, float]]]) -> Plot:
@@ -58,8 +58,9 @@ def precision_plot(by_round: Mapping[str, Sequence[tuple[int, float]]]) -> Plot:
     plot, axes = frame.new_plot(heading, caption)
     legend: list[tuple[Artist, str]] = []
     for name, colour in zip(shown, frame.SERIES, strict=False):
-        axes.plot(*series[name], "-", color=colour, linewidth=1.6)
-        legend.append((frame.dots(axes, *series[name], colour=colour), frame.shortened(name)))
+        runs, widths = series[name]
+        axes.plot(runs, widths, "-", color=colour, linewidth=1.6)
+        legend.append((frame.dots(axes, runs, widths, colour), frame.shortened(name)))
     legend.append((axes.axhspan(0, 1, color=frame.PALE, lw=0, zorder=0), "precise enough"))
     axes.axhline(1, color=frame.GREY, lw=1, ls="--")
     axes.set_xlim(0, 1.06 * max(series[name][0].max() for name in shown))

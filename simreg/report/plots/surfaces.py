@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -16,6 +16,7 @@ from simreg.analysis.effects import effects
 from simreg.analysis.fitting import Fitted
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Factor, Level, Matrix, Vector, code_points, describe_point, factor_names
+from simreg.report.format import number
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
 from simreg.terms import term_columns
@@ -51,12 +52,11 @@ def pairs(fitted: Fitted, factors: Sequence[Factor]) -> list[tuple[Factor, Facto
     return sorted((pair for pair in every if every[pair]), key=lambda pair: -every[pair]) or list(every)[:1]
 
 
-def arranged(pair: Sequence[Factor]) -> list[str]:
+def arranged(pair: Sequence[Factor]) -> tuple[str, str]:
     """The factor for the axis, and the one with a line for each value: a qualitative one, if any."""
     first, second = pair
-    return factor_names(
-        (second, first) if first.qualitative and first.count < second.count else (first, second)
-    )
+    swap = first.qualitative and first.count < second.count
+    return (second.name, first.name) if swap else (first.name, second.name)
 
 
 def _factor(fitted: Fitted, name: str) -> Factor:
@@ -105,14 +105,20 @@ def _steps(factor: Factor) -> Vector:
     return np.linspace(-1, 1, STEPS)
 
 
-def _drawable(fitted: Fitted, values: Vector) -> Vector:
-    means, reach = fitted.sample.means, FURTHEST * fitted.sample.scale
-    return values if fitted.transform.power > 0 else values.clip(means.min() - reach, means.max() + reach)
+def _drawable(plot: Plot, fitted: Fitted, values: Vector) -> Vector:
+    """The values, cut off where they run away. The plot's caption then says so."""
+    highest = fitted.sample.means.max() + FURTHEST * fitted.sample.scale
+    if fitted.transform.power > 0 or not np.any(values > highest):
+        return values
+    note = f" Values above {number(highest, 3)} are drawn at that level."
+    plot.caption += note * (note not in plot.caption)
+    return np.where(values > highest, highest, values)
 
 
-def _curve(axes: Axes, fitted: Fitted, factor: Factor, coded: Matrix, colour: str, shift: float) -> Artist:
+def _curve(plot: Plot, fitted: Fitted, factor: Factor, coded: Matrix, colour: str, shift: float) -> Artist:
     """One line with its interval. Over a qualitative factor it is a row of dots, moved aside by `shift`."""
-    estimate, low, high = (_drawable(fitted, values) for values in fitted.predict(coded))
+    axes = plot.axes[0]
+    estimate, low, high = (_drawable(plot, fitted, values) for values in fitted.predict(coded))
     if factor.qualitative:
         places = np.arange(len(coded)) + shift
         axes.vlines(places, low, high, color=colour, linewidth=1.4)
@@ -128,7 +134,7 @@ def _along(plot: Plot, fitted: Fitted, factor: Factor, legend: Sequence[tuple[Ar
         levels = (factor.levels or ())[:MOST_LEVELS]
         room = 48 // len(levels)
         slanted = max(len(str(level)) for level in levels) > room and len(levels) > 4
-        looks = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        looks: dict[str, Any] = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         axes.set_xticks(
             range(len(levels)), [frame.shortened(x, 18 if slanted else room) for x in levels], **looks
         )
@@ -150,7 +156,7 @@ def profile_plot(fitted: Fitted, name: str | None = None, at: Held = None) -> Pl
         f"{fitted.settings.confidence * 100:g}% interval.{held}"
     )
     plot, axes = frame.new_plot(f"The effect of {frame.shortened(factor.name)}", caption)
-    legend = [(_curve(axes, fitted, factor, coded, frame.BLUE, 0), "predicted")]
+    legend = [(_curve(plot, fitted, factor, coded, frame.BLUE, 0), "predicted")]
     # On the scale of all that was simulated, a small effect looks small.
     axes.update_datalim([(1, fitted.sample.means.min()), (1, fitted.sample.means.max())], updatex=False)
     if len(factors) > 1:
@@ -167,18 +173,19 @@ def interaction_plot(fitted: Fitted, x: str | None = None, lines: str | None = N
         return frame.blank(heading, "An interaction needs two factors in the metamodel.")
     along, other = pair if x or lines else (_factor(fitted, name) for name in arranged(pair))
     levels = list(other.levels or ()) if other.qualitative else list(dict.fromkeys(other.decode([-1, 0, 1])))
-    plot, axes = frame.new_plot(heading, "")
+    caption = (
+        f"The effect of {along.name}, in one colour for each value of {other.name}. Where the colours do not "
+        "run parallel, what one factor does depends on the other."
+    )
+    plot, _ = frame.new_plot(heading, caption)
     shown, steps = levels[: len(frame.SERIES)], _steps(along)
     legend: list[tuple[Artist, str]] = [(Line2D([], [], linewidth=0), f"{frame.shortened(other.name)}:")]
     for i, level in enumerate(shown):
         coded, held = _slice(fitted, {along: steps, other: other.code([level]).repeat(len(steps))}, at)
-        line = _curve(axes, fitted, along, coded, frame.SERIES[i], 0.1 * (i - (len(shown) - 1) / 2))
+        line = _curve(plot, fitted, along, coded, frame.SERIES[i], 0.1 * (i - (len(shown) - 1) / 2))
         value = f"{level:.4g}" if isinstance(level, float) else frame.shortened(level, 18)
         legend.append((line, value))
-    plot.caption = (
-        f"The effect of {along.name}, in one colour for each value of {other.name}. Where the colours "
-        f"do not run parallel, what one factor does depends on the other.{held}"
-    ) + f" Only the first {len(shown)} values are drawn." * (len(levels) > len(shown))
+    plot.caption += held + f" Only the first {len(shown)} values are drawn." * (len(levels) > len(shown))
     return _along(plot, fitted, along, legend)
 
 
@@ -192,11 +199,11 @@ def contour_plot(fitted: Fitted, x: str | None = None, y: str | None = None, at:
     across, up = pair
     grid = np.meshgrid(_steps(across), _steps(up))
     coded, held = _slice(fitted, {across: grid[0].ravel(), up: grid[1].ravel()}, at)
-    heights = _drawable(fitted, fitted.to_response(fitted.rows(coded) @ fitted.solution.coefficients))
-    if not np.ptp(heights) > 1e-12 * np.abs(heights).max():
-        return frame.blank(heading, "The prediction is the same all over these two factors.")
     caption = f"The predicted {fitted.sample.response} over {across.name} and {up.name}: darker is higher."
     plot, axes = frame.new_plot(heading, caption + held)
+    heights = _drawable(plot, fitted, fitted.to_response(fitted.rows(coded) @ fitted.solution.coefficients))
+    if not np.ptp(heights) > 1e-12 * np.abs(heights).max():
+        return frame.blank(heading, "The prediction is the same all over these two factors.")
     levels = MaxNLocator(16, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
     surface = across.natural(grid[0]), up.natural(grid[1]), heights.reshape(STEPS, STEPS)
     shades = axes.contourf(*surface, levels=levels, cmap=_SHADES)

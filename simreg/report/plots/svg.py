@@ -8,7 +8,6 @@ so that the plots of one page cannot clash, and the same plot always gives the s
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from markupsafe import Markup
@@ -30,7 +29,7 @@ _WIDTHS = dict.fromkeys(" .,:;|!'()[]fijlrt-", 0.36) | dict.fromkeys("mwMW%@…=
 _USUAL_WIDTH, _CAPITAL_WIDTH, _DESCENT = 0.61, 0.72, 0.22
 
 
-def _numbers(values: Iterable[float]) -> str:
+def _numbers(values: Any) -> str:
     return " ".join(f"{value:.1f}".removesuffix(".0") for value in values)
 
 
@@ -51,7 +50,7 @@ class _Renderer(RendererBase):
     leaves_fonts_to_the_reader = True
 
     def __init__(self, width: float, height: float) -> None:
-        super().__init__()  # type: ignore[no-untyped-call]
+        super().__init__()
         self.width, self.height = width, height
         self.parts: list[str] = []
         self._downwards = Affine2D().scale(1, -1).translate(0, height)

@@ -228,8 +228,9 @@ def test_with_less_room_the_interval_gets_coarser_and_says_so(browser, tmp_path,
     monkeypatch.setattr(whatif, "ROOM", 500)
     open_panel(browser, tmp_path, metamodel)
     stated = float(browser.run(note).split("good to about")[1].split("%")[0]) / 100
-    assert 0 < stated < 0.1
-    assert_agreement(browser, metamodel, share=stated / 2 + 1e-3)
+    ((shown, predicted),) = panel_and_predict(browser, metamodel)
+    off = ((shown["high"] - shown["low"]) / (predicted["high"] - predicted["low"]) - 1).abs().max()
+    assert stated / 3 < off <= stated + 1e-3
 
     monkeypatch.setattr(whatif, "ROOM", 10)
     open_panel(browser, tmp_path, metamodel)

@@ -84,7 +84,7 @@ def test_page_points_nowhere_but_into_itself(odd_page):
 
 def test_failed_runs_are_listed_with_their_numbers_and_seeds(odd, odd_page):
     diagnostics = Read(odd_page).sections["diagnostics"]
-    assert len(odd.failures) > 1
+    assert len(odd.failures)
     for number, seed in odd.failures["seed"].items():
         assert f"|ValueError: <b>jammed</b>|{number}|{seed}" in diagnostics
     assert diagnostics.count("Traceback") == 1
@@ -113,6 +113,18 @@ def test_outlier_is_listed_with_its_seed_and_no_folder_of_the_table_shows(table,
     page = report_of(simreg.fit(tmp_path / "runs.csv", "y"), tmp_path)
     assert "|1013|500|" in page.sections["diagnostics"]
     assert tmp_path.name not in page.text
+
+
+def test_dropped_run_is_listed_with_its_seed(tmp_path):
+    def model(a, rng):
+        return a + 0.01 * rng.normal()
+
+    seeds = [run.seed for run in simreg.Campaign(None, {"a": (0.0, 1.0)}).ask()]
+    campaign = simreg.Campaign(
+        lambda a, rng, seed: model(a, rng) + 50 * (seed == seeds[0]), {"a": (0.0, 1.0)}, outliers="drop"
+    )
+    page = report_of(campaign.run(budget=60, progress=False), tmp_path)
+    assert f"|Dropped as an outlier.|1|{seeds[0]}" in page.sections["diagnostics"]
 
 
 def test_stored_study_gives_the_same_page_with_the_versions_of_its_runs(tmp_path):

@@ -79,6 +79,20 @@ def test_effects_are_sorted_and_in_the_units_of_the_response(plane):
     assert [bar.get_width() for bar in figure.axes[0].patches] == pytest.approx([7, -1], abs=0.05)
 
 
+def test_factor_that_peaks_between_equal_ends_gets_a_bar_to_its_peak(table):
+    runs = table(lambda t: 5 - 3 * t.a**2, {"a": [-1, -0.5, 0, 0.5, 1]}, noise=1e-3)
+    figure = simreg.fit(runs, "y", model="quadratic").plot_effects()
+    assert rows(figure) == ["a (peaks)"]
+    assert [bar.get_width() for bar in figure.axes[0].patches] == pytest.approx([0, 3], abs=0.01)
+
+
+def test_prediction_past_the_pole_of_a_reciprocal_is_cut_off_and_the_caption_says_so(table):
+    runs = table(lambda t: 10.0**t.a, {"a": [0, 1, 2, 3]}, noise=1e-3)
+    figure = simreg.fit(runs, "y", transform="reciprocal").plot_profile()
+    assert np.isfinite(figure.axes[0].lines[0].get_ydata()).all()
+    assert "Values above" in figure.caption
+
+
 def test_coefficients_have_cls_beside_ewls(plane):
     figure = plane.plot_coefficients()
     assert rows(figure) == list(plane.coefficients["estimate"][1:].abs().sort_values(ascending=False).index)
