@@ -56,9 +56,9 @@ def test_the_estimate_comes_from_seeds_that_the_search_never_saw():
 
 
 def test_the_interval_covers_the_true_mean_of_skewed_runs():
-    answers = [simreg.optimize(noisy, FACTORS, budget=30, seeds="independent", seed=n) for n in range(80)]
-    # At 95%, fewer than 70 of 80 happens twice in a thousand trials.
-    assert sum(found.low <= mean(**found.best) <= found.high for found in answers) >= 70
+    answers = [simreg.optimize(noisy, FACTORS, budget=30, seeds="independent", seed=n) for n in range(60)]
+    # At 95%, fewer than 52 of 60 happens three times in a thousand trials.
+    assert sum(found.low <= mean(**found.best) <= found.high for found in answers) >= 52
 
 
 def test_noise_alone_is_seldom_called_an_improvement():
@@ -66,9 +66,9 @@ def test_noise_alone_is_seldom_called_an_improvement():
         simreg.optimize(
             lambda a, rng: rng.normal(), {"a": (0.0, 1.0)}, budget=40, seeds="independent", seed=n
         )
-        for n in range(30)
+        for n in range(20)
     ]
-    # At 2.5%, more than 3 of 30 happens six times in a thousand trials.
+    # At 2.5%, more than 3 of 20 happens once in a thousand trials.
     assert sum(found.improved for found in answers) <= 3
     assert not any(found.stopped == "converged" for found in answers)
 

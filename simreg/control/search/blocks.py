@@ -22,6 +22,8 @@ from simreg.runs import Batch, Order, Runs
 LOUD, LOUD_BY_CHANCE = 5, 20
 # A block's own measure of noise is blended with this many replicates' worth of its neighbours'.
 BORROWED_DF = 4
+# The noise of a constraint's level is pooled over this many blocks.
+BLOCKS_FOR_A_LEVEL = 8
 # Differences between runs that are within this many roundings of their size are no noise.
 ROUNDINGS = 16
 # Points on one side that are this many times worse than the others' whole range lie past a cliff.
@@ -219,7 +221,12 @@ def recent_noise(blocks: Sequence[Measured], loss: int) -> Noise:
         for block in blocks
         if block.count > 1 and (block.survey or (not surveyed and len(block.points) > 1))
     ]
-    return blend([(block.noise[loss], block.count - 1) for block in usable[-2:]])
+    noise = blend([(block.noise[loss], block.count - 1) for block in usable[-2:]])
+    if not loss:
+        return noise
+    # A constraint's margin rests on the shared part, of which a block has only one value a seed.
+    many = blend([(block.noise[loss], block.count - 1) for block in blocks[-BLOCKS_FOR_A_LEVEL:]])
+    return attrs.evolve(noise, shared=max(noise.shared, many.shared))
 
 
 def noise_matrix(block: Measured, loss: int, recent: Noise) -> tuple[float, Matrix]:

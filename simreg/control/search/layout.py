@@ -9,34 +9,39 @@ import numpy as np
 from simreg.control.search.region import Region
 from simreg.design.limits import coded_factors, numbered_names
 from simreg.design.start import start_points
-from simreg.factors import Factors, Matrix, Point, code_points
+from simreg.factors import Factors, Mask, Matrix, Point, code_points
 
 # Models explode at their edges, so a design goes only this share of the way to a bound...
 SHARE_OF_ROOM = 0.75
 # ...until the bound is within this many half-widths, when it is time to try it.
 NEAR_BOUND = 0.15
+# An arm that has no room goes this share of the way along the other, to see what happens near the bound.
+INNER_ARM = 1 / 3
 # Corners lie inside the axial points, since further levels of a factor show what a quadratic misses.
 CORNER = 0.7
 
 
+def _beside(region: Region) -> Mask:
+    """The lower and upper bounds that the centre is on, or too near for an arm to fit between."""
+    return np.abs(region.bounds) <= np.where(region.discrete, 0, NEAR_BOUND)
+
+
 @functools.lru_cache(maxsize=4)
 def arms(region: Region) -> Matrix:
-    """The two offsets at which each axis is surveyed. From a bound, both point inwards."""
-    room, steps = np.abs(region.bounds), region.steps
-    reach = np.minimum(1, np.where((room <= NEAR_BOUND) | region.discrete, room, SHARE_OF_ROOM * room))
+    """The two offsets at which each axis is surveyed. From beside a bound, both point inwards."""
+    room, steps, beside = np.abs(region.bounds), region.steps, _beside(region)
+    reach = np.minimum(1, np.where(region.discrete, room, SHARE_OF_ROOM * room))
     ends = region.rounded(np.maximum(reach, np.abs(steps)) * [[-1], [1]])
-    inwards = steps.sum(axis=0)
-    inner = region.rounded(ends[::-1] / 2)
-    inner = np.where(np.abs(inner) < np.abs(inwards), inwards, inner)
-    ends = np.where(room > 0, ends, inner)
+    inwards, inner = steps.sum(axis=0), region.rounded(INNER_ARM * ends[::-1])
+    ends = np.where(beside, np.where(np.abs(inner) < np.abs(inwards), inwards, inner), ends)
     # Where rounding has made the two one, the outer goes on to the next value.
-    beyond = region.neighbours(np.where(room[0] > 0, ends[1], ends[0]))
-    return np.where(np.isclose(ends[0], ends[1]) & (room > 0), beyond, ends)
+    beyond = region.neighbours(np.where(beside[0], ends[0], ends[1]))
+    return np.where(np.isclose(ends[0], ends[1]) & ~beside, beyond, ends)
 
 
 def span(region: Region) -> Matrix:
-    """The box that the arms span, as a row of lows and a row of highs."""
-    return np.array([arms(region).min(axis=0, initial=0), arms(region).max(axis=0, initial=0)])
+    """The box that a survey spans, as a row of lows and a row of highs."""
+    return np.where(_beside(region), region.bounds, arms(region))
 
 
 def star(region: Region, side: int, levels_of: Point | None = None) -> list[Point]:
@@ -51,8 +56,8 @@ def corners(region: Region, turn: int) -> list[Point]:
         return []
     rng = np.random.default_rng(turn)
     signs = _fraction(count)[:, rng.permutation(count)] * rng.choice([-1, 1], count)
-    lows, highs = span(region)
-    return region.points(CORNER * np.where(signs < 0, lows, highs))
+    lows, highs = np.where(_beside(region), 1, CORNER) * span(region)
+    return region.points(np.where(signs < 0, lows, highs))
 
 
 @functools.cache

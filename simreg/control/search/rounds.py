@@ -21,6 +21,8 @@ AFFORDABLE = 8
 RIVALS_SHARE = 0.1
 # A search that stops early has runs to spare, and spends this many on a sound interval.
 AMPLE_FRESH = 30
+# A model without noise needs two fresh runs that succeed. If some runs fail, this many should give them.
+FAILING_FRESH = 6
 
 
 def with_block(search: Search, stage: Stage, points: Iterable[Point], count: int, runs: Runs) -> Search:
@@ -95,7 +97,7 @@ def fresh(goal: Goal, search: Search, runs: Runs) -> Search:
     """Runs at the answer, on seeds that the search never used. The start gets the first of those seeds."""
     left = max(pace.unspent(goal, runs), 0)
     if search.noiseless:
-        count = NOISELESS_FRESH
+        count = FAILING_FRESH if any(batch.errors for batch in runs.values()) else NOISELESS_FRESH
     elif search.converged:
         count = max(goal.fresh if goal.constraints else 0, AMPLE_FRESH)
     else:

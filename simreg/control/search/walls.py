@@ -12,8 +12,8 @@ from simreg.control.search.state import Search
 from simreg.factors import Mask, Matrix, Point
 from simreg.runs import Runs
 
-# A bound is safe to step on if the points on it were no worse than the centre by this many standard errors.
-HARMLESS = 2.0
+# A bound is safe to step on if most points on it were within this many usual deviations of the median point.
+HARMLESS = 3.0
 # A loud point is a wall once its variance is this many times that of the others.
 UNRULY = 100
 
@@ -48,8 +48,9 @@ def walls(search: Search, runs: Runs) -> Matrix:
 def safe_bounds(search: Search) -> Mask:
     """Which lower and upper bounds the last survey ran, with no harm."""
     last = search.last_survey
-    se = (2 * recent_noise(search.blocks, 0).blur / last.count) ** 0.5
-    harmed = (last.means[0] - last.means[0, 0] > HARMLESS * se)[:, None]
+    means, se = last.means[0], (recent_noise(search.blocks, 0).blur / last.count) ** 0.5
+    usual = np.median(means)
+    harmed = (means > usual + HARMLESS * max(se, np.median(np.abs(means - usual))))[:, None]
     on = np.array([last.coded == -1, last.coded == 1])
-    safe: Mask = on.any(axis=1) & (2 * (on & harmed).sum(axis=1) < on.sum(axis=1))
+    safe: Mask = 2 * (on & harmed).sum(axis=1) < on.sum(axis=1)
     return safe
