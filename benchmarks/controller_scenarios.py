@@ -268,6 +268,7 @@ SCENARIOS = [
     Scenario("M/M/1 grid, h = 0.3", "given", queue_grid(0.3)),
     Scenario("M/M/1 grid, h = 0.15", "given", queue_grid(0.15)),
     Scenario("grid, normal", "given", given("normal", 1, 0.23)),
+    Scenario("grid, lognormal", "given", given("lognormal", 1, 0.23)),
     Scenario("grid, exponential, sd 1:10", "given", given("exponential", 10, 0.08)),
     Scenario("grid, lognormal, sd 1:70", "given", given("lognormal", 70, 0.05)),
     Scenario("grid, lognormal, sd 1:70, few runs", "given", given("lognormal", 70, 0.3)),

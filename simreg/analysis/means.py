@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.sample import Sample
-from simreg.analysis.skewness import mean_skewness
+from simreg.analysis.skewness import allowance, mean_skewness
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.factors import Mask, Matrix, Vector
 
@@ -21,7 +21,7 @@ ROUNDING = 16 * float(np.finfo(float).eps)
 MOST_DF = 1e9
 # In a contrast the points' skews cancel, but not their effect on which points got more runs. So a guarded
 # interval allows for at least this share of the skewness that it would have if none cancelled.
-UNCANCELLED = 0.5
+UNCANCELLED = 0.45
 
 
 @attrs.frozen(eq=False)
@@ -29,7 +29,7 @@ class Means:
     """The means on the scale of the fit.
 
     `variances` is the diagonal part of S, and `deviations` is D, or None with independent seeds. A point
-    that `borrowed` the pooled variance has the pool's `df`. `skewness` is what guarded intervals allow for.
+    that `borrowed` the pooled variance has the pool's `df`. `skewness` is zero unless they are `guarded`.
     """
 
     values: Vector
@@ -160,4 +160,4 @@ def combine(means: Means, forms: Matrix) -> Estimates:
     df = np.where(known, variance**2 / np.maximum(spread, 1e-300), means.df.sum()).clip(1, MOST_DF)
     skewness = np.where(known & means.guarded, third / np.where(known, variance, 1) ** 1.5, 0)
     se = np.maximum(unit * np.sqrt(variance), means.rounding * np.linalg.norm(forms, axis=1))
-    return Estimates(forms @ means.values, se, df, skewness)
+    return Estimates(forms @ means.values, se, df, allowance(skewness, df))

@@ -20,9 +20,13 @@ SHARED_WEIGHT = 50
 WIDEST_SIGMA = 1.2
 # Few runs cannot show a shape at all. They are taken to be this skewed (the exponential has 2), less and less
 # as their degrees of freedom approach TRUSTED_DF.
-ASSUMED_SKEWNESS = 3.0
+ASSUMED_SKEWNESS = 1.5
 TRUSTED_DF = 60
-# Beyond this skewness of a mean, the Cornish-Fisher term that it feeds means nothing.
+# One Cornish-Fisher term is too little for few runs that were stopped on a small variance, and a little more
+# than a two-sided interval needs for many. So it is scaled by SHARE + EXTRA_DF / (df + LEAD_DF), which was
+# set by simulating sequential estimates of normal, exponential and lognormal means.
+SHARE, EXTRA_DF, LEAD_DF = 0.9, 45, 20
+# Beyond this skewness of an estimate, the Cornish-Fisher term that it feeds means nothing.
 MOST_SKEWNESS = 1.5
 
 
@@ -43,7 +47,7 @@ def l_skewness(sample: Sample) -> Vector:
 
 
 def mean_skewness(sample: Sample) -> Vector:
-    """The skewness that each point's mean is allowed for."""
+    """The skewness of each point's mean."""
     counts, own = sample.counts, l_skewness(sample)
     weights = np.where(own != 0, counts - 2, 0)
     shared = weights @ own / max(weights.sum(), 1)
@@ -51,11 +55,12 @@ def mean_skewness(sample: Sample) -> Vector:
     # The lognormal with this L-skewness, and its ordinary skewness.
     spread = np.exp(np.minimum(2.05 * np.abs(shape) + 0.5 * np.abs(shape) ** 3, WIDEST_SIGMA) ** 2)
     skewness = (spread + 2) * np.sqrt(spread - 1)
-    # One Cornish-Fisher term is too little below 120 runs, and more than a two-sided interval needs above.
-    skewness *= 0.75 + 35 / (counts + 20)
     df = counts.max() - 1 if sample.common else weights.sum()
     skewness = np.maximum(skewness, ASSUMED_SKEWNESS * (1 - df / TRUSTED_DF))
-    skewness = skewness / np.sqrt(counts)
-    # Stopping on a small variance biases it low, by a share that grows with the square of the skewness.
-    signed: Vector = np.copysign(np.minimum(skewness + skewness**2, MOST_SKEWNESS), shape)
+    signed: Vector = np.copysign(skewness / np.sqrt(counts), shape)
     return signed
+
+
+def allowance(skewness: Vector, df: Vector) -> Vector:
+    """The skewness that an estimate's interval allows for, given its own."""
+    return np.minimum(skewness * (SHARE + EXTRA_DF / (df + LEAD_DF)), MOST_SKEWNESS)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.means import Estimates, combine, may_hide_events
+from simreg.control.campaign.question import State
 from simreg.control.campaign.trial import FINEST_GAP, Trial
 from simreg.factors import Integers, Matrix, Vector, describe_point
 from simreg.terms import column_names
@@ -39,7 +40,7 @@ class Demand:
     growth: Vector
 
 
-def goal(trial: Trial) -> float:
+def _goal(trial: Trial) -> float:
     """The wanted half-width after the transform: the same share of the scale as before it."""
     sample = trial.evidence.sample
     if trial.means is trial.evidence.means or not sample.scale:
@@ -48,9 +49,17 @@ def goal(trial: Trial) -> float:
     return trial.evidence.precision * max(float(np.ptp(trial.means.values)), noise) / sample.scale
 
 
-def promised(trial: Trial) -> slice:
+def _promised(trial: Trial) -> slice:
     """The coefficients that the precision is about: all but the intercept, unless that is the only one."""
     return slice(1 if trial.model.terms else 0, None)
+
+
+def measure(trial: Trial, state: State, confidence: float) -> State:
+    """Record the precision that the response has reached."""
+    if trial.evidence.certain:
+        return state
+    widest = float(trial.coefficients.half_width(confidence)[_promised(trial)].max())
+    return state.with_track(trial.evidence.sample.response, half_width=widest, goal=_goal(trial))
 
 
 def _demand(kind: str, reason: str, trial: Trial, forms: Matrix, growth: Vector) -> Demand:
@@ -73,11 +82,11 @@ def _growth_to(found: Estimates, confidence: float, wanted: float) -> Vector:
 
 
 def precision_demand(trial: Trial, confidence: float) -> Demand | None:
-    sample, found, wanted = trial.evidence.sample, trial.coefficients, goal(trial)
+    sample, found, wanted = trial.evidence.sample, trial.coefficients, _goal(trial)
     widths = found.half_width(confidence)
     growth = np.where(widths > wanted, np.maximum(_growth_to(found, confidence, wanted), 1.001), 0)
     growth = np.maximum(growth, np.where(found.df < LEAST_DF, (LEAST_DF + 1) / (found.df + 1), 0))
-    growth[: promised(trial).start] = 0
+    growth[: _promised(trial).start] = 0
     # What only rounding keeps wide, no number of runs will narrow.
     growth[found.se <= trial.means.rounding * np.linalg.norm(trial.projection.weights, axis=1)] = 0
     if not len(rows := _neediest(growth)):

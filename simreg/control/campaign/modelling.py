@@ -11,6 +11,7 @@ from simreg.analysis.problem import check_transform
 from simreg.control.campaign import reasons
 from simreg.control.campaign.checks import check_models
 from simreg.control.campaign.choice import Choice, choose_model
+from simreg.control.campaign.demands import measure
 from simreg.control.campaign.question import PILOT, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
 from simreg.control.campaign.standing import Standing, first_to_order, size
@@ -35,6 +36,7 @@ def improve_models(standing: Standing, state: State) -> Plan[State]:
             check_transform(evidence.sample, question.transform)
         if evidence.sample.scale:
             choices[name] = choose_model(question, evidence, state.tracks[name].model)
+            state = measure(choices[name].trial, state, question.confidence)
     stages = (
         _confirm,
         _adopt,

@@ -8,10 +8,9 @@ from simreg.control.campaign.allocation import allocate
 from simreg.control.campaign.demands import (
     Demand,
     gap_demand,
-    goal,
+    measure,
     precision_demand,
     prediction_demand,
-    promised,
     rare_event_demand,
 )
 from simreg.control.campaign.question import State
@@ -43,8 +42,7 @@ def add_replicates(standing: Standing, state: State) -> Plan[State]:
         trial = try_model(evidence, track.model)
         if trial is None or evidence.certain:
             continue
-        widest = float(trial.coefficients.half_width(standing.question.confidence)[promised(trial)].max())
-        state = state.with_track(name, half_width=widest, goal=goal(trial))
+        state = measure(trial, state, standing.question.confidence)
         if not track.hopeless and (own := _demands(standing, trial)):
             demands += own
             spread = trial.means.total_variances * standing.counts

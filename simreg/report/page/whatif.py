@@ -18,6 +18,7 @@ from simreg.analysis.effects import effects
 from simreg.analysis.fitting import Fitted
 from simreg.analysis.means import MOST_DF, UNCANCELLED
 from simreg.analysis.ranks import RankTable
+from simreg.analysis.skewness import EXTRA_DF, LEAD_DF, MOST_SKEWNESS, SHARE
 from simreg.analysis.solution import FromMeans
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
 from simreg.report.format import plain_data
@@ -97,7 +98,11 @@ def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) 
         "skews": _packed(means.skewness[own] if means.guarded else [], "f4"),
         "pooledDf": means.df.max(initial=1, where=means.borrowed),
         "seedDf": max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1),
-        "guard": {"uncancelled": UNCANCELLED, "shared": np.abs(means.skewness).mean()}
+        "guard": {
+            "uncancelled": UNCANCELLED,
+            "shared": np.abs(means.skewness).mean(),
+            "allowance": [SHARE, EXTRA_DF, LEAD_DF, MOST_SKEWNESS],
+        }
         if means.guarded
         else None,
         "logT": _packed(_log_t(1 / np.linspace(1 / MOST_DF, 1, T_KNOTS), confidence), "f4"),

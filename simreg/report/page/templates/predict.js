@@ -73,7 +73,8 @@ function multiplier(parts, direction) {
   const skewness =
     Math.max(Math.abs(ownCubes), parts.guard.uncancelled * ownSizes) +
     Math.max(Math.abs(sharedCubes), parts.guard.shared * shared ** 1.5);
-  return t + (skewness * (2 * t ** 2 + 1)) / 6;
+  const [share, extra, lead, most] = parts.guard.allowance;
+  return t + (Math.min(skewness * (share + extra / (df + lead)), most) * (2 * t ** 2 + 1)) / 6;
 }
 
 function halfWidth(interval, row) {
