@@ -18,8 +18,8 @@ from simreg.terms import Terms, main_effects, model_matrix, squares
 
 # New points are picked from a pool of this many, drawn once from a fixed seed.
 POOL = 256
-# Fresh points stay this far from the centre at most, so that they test the inside of the region.
-INSIDE = 0.95
+# Points inside the region lie on this many steps from the centre to an end, so their values are short.
+STEPS = 10
 # A square whose column has this squared length left is as well known as one axial pair makes it.
 BENT = 1.0
 # Two terms whose columns differ by a smaller squared length have not one corner that tells them apart.
@@ -37,7 +37,7 @@ def _pool(
     """New points, inside the region or on its grid, and no nearer to a failed point than to a good one."""
     random = np.random.default_rng(0).random((POOL, len(factors)))
     if inside:
-        coded = INSIDE * (2 * random - 1)
+        coded = (np.floor((2 * STEPS - 1) * random) - STEPS + 1) / STEPS
     else:
         coded = np.where(random < 0.5, -1.0, 1.0)
         coded[POOL // 2 :] = np.floor(3 * random[POOL // 2 :]) - 1
@@ -73,7 +73,7 @@ def completing_points(
 def stand_ins(factors: Factors, good: tuple[Point, ...], failed: Sequence[Point]) -> list[Point]:
     """For each failed point, the one halfway to the middle of those that work."""
     coded = code_points(factors, failed)
-    moved = (coded + code_points(factors, good).mean(axis=0)) / 2
+    moved = np.round(STEPS * (coded + code_points(factors, good).mean(axis=0)) / 2) / STEPS
     return decode_points(factors, np.where([factor.qualitative for factor in factors], coded, moved))
 
 
