@@ -1,6 +1,6 @@
 """simreg.optimize beside SimOpt's solvers and Optuna, on equal budgets.
 
-    python benchmarks/optimisation.py                         everything: about a quarter of an hour
+    python benchmarks/optimisation.py                         everything: about 20 minutes
     python benchmarks/optimisation.py gaps --solvers simreg --problems SAN-1 MM1-1
     python benchmarks/optimisation.py coverage feasibility computing
     python benchmarks/optimisation.py references              find the best known points again
