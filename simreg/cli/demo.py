@@ -22,8 +22,14 @@ def _telephone(seed: int) -> output.Answer:
 
 
 def _inventory(seed: int) -> output.Answer:
-    factors = {"reorder": (200.0, 400.0), "quantity": (150.0, 450.0)}
-    return simreg.Campaign(simreg.models.inventory, factors, seeds="common", seed=seed).run()
+    return simreg.optimize(
+        simreg.models.inventory,
+        {"reorder": (0.0, 1000.0), "quantity": (0.0, 1000.0)},
+        response="cost",
+        constraints={"fill_rate": (0.95, None)},
+        budget=1000,
+        seed=seed,
+    )
 
 
 DEMOS: dict[str, tuple[str, Callable[[int], output.Answer]]] = {
@@ -35,7 +41,7 @@ DEMOS: dict[str, tuple[str, Callable[[int], output.Answer]]] = {
     "telephone": ("A SimPy telephone exchange. Does it lose more than 1% of its calls?", _telephone),
     "inventory": (
         "An (s, S) inventory, with s = reorder and S = reorder + quantity.\n"
-        "How do its cost and fill rate depend on that policy?",
+        "Which policy costs least, with at least 95% of the demand met from stock?",
         _inventory,
     ),
 }
@@ -50,7 +56,7 @@ def command(
     """Study an example model, with nothing to set up.
 
     queue, the default, finds the law of an M/M/1 queue. telephone repeats a published experiment with control
-    variates. inventory fits two responses on common seeds.
+    variates. inventory finds the cheapest policy that keeps a fill rate of 95%.
 
     Examples:
       simreg demo

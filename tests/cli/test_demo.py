@@ -4,6 +4,7 @@ import pytest
 
 from simreg.cli.demo_telephone import BEST, Experiment, Row
 from simreg.cli.main import execute
+from simreg.models import inventory
 
 
 def test_the_default_demo_finds_the_law_of_the_queue(capsys):
@@ -30,14 +31,10 @@ def test_the_telephone_answer_follows_the_interval(estimate, answer):
     assert str(experiment).startswith(f"Is blocking above 1%? {answer}.")
 
 
-def test_the_inventory_demo_fits_both_responses_on_the_given_seed(capsys):
-    printed = []
-    for seed in ("1", "2"):
-        assert execute(["demo", "inventory", "--seed", seed]) == 0
-        printed.append(capsys.readouterr().out)
-    assert "Metamodel of cost" in printed[0]
-    assert "Metamodel of fill_rate" in printed[0]
-    assert printed[0] != printed[1]
+def test_the_inventory_demo_finds_a_policy_that_truly_keeps_the_fill_rate(capsys):
+    assert execute(["demo", "inventory", "--json"]) == 0
+    best = json.loads(capsys.readouterr().out)["best"]
+    assert 0.95 <= inventory(**best, periods=200_000, streams=1)["fill_rate"] < 0.97
 
 
 def test_a_misspelt_demo_gets_a_suggestion(capsys):
