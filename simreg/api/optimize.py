@@ -13,15 +13,15 @@ from simreg.api.display_kinds import OptimumDisplays
 from simreg.api.driver import Driver, Study, read_study
 from simreg.api.limits import read_limits
 from simreg.api.optimize_settings import goal_of, read_settings
-from simreg.api.runs_table import failures_frame, runs_frame
-from simreg.control.plan import Decision, History, Plan
+from simreg.api.runs_table import runs_frame
+from simreg.api.study_record import StudyRecord
+from simreg.control.plan import History, Plan
 from simreg.control.search.controller import step
 from simreg.control.search.goal import least_budget, with_response
 from simreg.control.search.outcome import Feasibility, Mean, Outcome, conclude, local_fit
 from simreg.control.search.state import Search
 from simreg.errors import SimregError, counted
 from simreg.factors import Level, name_point
-from simreg.report.format import plain_data, strict_json
 from simreg.report.optimum_json import optimum_data
 from simreg.report.optimum_text import optimum_text
 from simreg.runs import Runs
@@ -36,7 +36,7 @@ def controller(study: Study) -> Callable[[Search | None, Runs], Plan[Search]]:
     return functools.partial(step, goal_of(study))
 
 
-class Optimum(OptimumDisplays):
+class Optimum(OptimumDisplays, StudyRecord):
     """The best setting found, with the runs and the decisions behind it. `print` it for the answer."""
 
     def __init__(self, study: Study, history: History[Search]) -> None:
@@ -88,29 +88,10 @@ class Optimum(OptimumDisplays):
         """By response: its `mean` at `best`, the `confidence` that the constraint holds, and a `verdict`."""
         return {each.constraint.response: each for each in self.outcome.constraints}
 
-    @property
-    def stopped(self) -> str:
-        """Why it ended: "converged", "budget", "time" or "interrupted"."""
-        return self.outcome.history.stopped
-
-    @property
-    def decisions(self) -> list[Decision]:
-        """What the search did, in order. Each has a `kind` and a `reason`."""
-        return list(self.outcome.decisions)
-
-    @property
-    def warnings(self) -> list[str]:
-        return list(self.outcome.notes)
-
     @functools.cached_property
     def runs(self) -> pd.DataFrame:
         """A row a run: the factors, `replicate`, `seed`, `status` and the outputs."""
         return runs_frame(self.study.factors, self.outcome.history.runs)
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        """The runs that failed, each with its seed and `traceback`."""
-        return failures_frame(self.study.factors, self.outcome.history.runs)
 
     @functools.cached_property
     def metamodel(self) -> Metamodel:
@@ -125,19 +106,11 @@ class Optimum(OptimumDisplays):
             )
         return Metamodel(fitted)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, the same for the same seed: no times and no paths."""
-        settings = {"seed": self.study.seed, "seeds": self.study.seeds, **self.study.settings}
-        data: dict[str, Any] = plain_data(optimum_data(self.outcome, settings))
-        return data
-
-    def to_json(self) -> str:
-        return strict_json(self.to_dict())
+    def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return optimum_data(self.outcome, settings)
 
     def __str__(self) -> str:
         return optimum_text(self.outcome)
-
-    __repr__ = __str__
 
 
 def optimize(
