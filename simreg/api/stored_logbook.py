@@ -181,7 +181,7 @@ class StoredLogbook(Logbook[State]):
             check_same_model(before, model, self.ledger.count, self.path)
         elif before.difference(model):
             accepted = [*accepted, self.ledger.count]
-        return attrs.evolve(model, state=before.state), accepted
+        return attrs.evolve(model, state=sorted({*before.state, *model.state})), accepted
 
     @contextmanager
     def conversing(self) -> Iterator[None]:

@@ -32,6 +32,7 @@ from simreg.execution.sources import (
     is_own_module,
     laid_out,
     nested_code,
+    tallies,
 )
 
 # A longer value is stored as its start and a hash.
@@ -49,7 +50,7 @@ _OPAQUE = (random.Random, np.random.Generator, np.random.RandomState, logging.Lo
 
 @attrs.frozen
 class Fingerprint:
-    """Text by name. `state` names the values that runs were seen to change, such as counters and caches."""
+    """Text by name. `state` names the values that runs change, such as counters and caches."""
 
     code: dict[str, str]
     values: dict[str, str]
@@ -68,7 +69,7 @@ class Fingerprint:
                 changes = list(difflib.unified_diff(before, after, n=0))[2:]
                 lines += [f"in {name}:", *(f"{c[0]} {c[1:].strip()}" for c in changes if c[0] != "@")]
         for name, value in now.values.items():
-            if name not in self.state and self.values.get(name, value) != value:
+            if name not in (*self.state, *now.state) and self.values.get(name, value) != value:
                 lines += [f"- {name} = {self.values[name]}", f"+ {name} = {value}"]
         if len(lines) > MOST_DIFF_LINES:
             lines[MOST_DIFF_LINES:] = [f"and {len(lines) - MOST_DIFF_LINES} more lines"]
@@ -81,7 +82,7 @@ def fingerprint(simulation: Callable[..., Any], fixed: Mapping[str, Any]) -> Fin
     reader.read_simulation(simulation)
     for value in fixed.values():
         reader.text(value)
-    return Fingerprint(reader.code, reader.values)
+    return Fingerprint(reader.code, reader.values, sorted(reader.tallies & reader.values.keys()))
 
 
 def value_text(value: Any) -> str:
@@ -120,6 +121,7 @@ class _Reader:
     def __init__(self, home: str | None, *, whole_paths: bool) -> None:
         self.code: dict[str, str] = {}
         self.values: dict[str, str] = {}
+        self.tallies: set[str] = set()
         self._home, self._whole_paths = home, whole_paths
         self._seen: set[Any] = set()
         self._items = 0
@@ -259,6 +261,13 @@ class _Reader:
             with contextlib.suppress(ValueError):  # The cell is still empty.
                 used[variable] = cell.cell_contents
                 self._keep([(variable, cell.cell_contents)], cell)
+        # Read from the code, since a change is not seen if a worker makes it, or if this process is killed.
+        for tally in tallies(code):
+            owner, _, member = tally.partition(".")
+            if isinstance(used.get(owner), ModuleType):
+                self.tallies.add(member)
+            elif owner in used:
+                self.tallies.add(tally if isinstance(used[owner], type) else owner)
         defaults = zip(
             code.co_varnames[: code.co_argcount][::-1], (function.__defaults__ or ())[::-1], strict=False
         )

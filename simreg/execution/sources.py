@@ -18,6 +18,7 @@ _LIBRARY_FOLDERS = tuple(
     for folder in (sysconfig.get_path("stdlib"), os.path.dirname(os.path.dirname(__file__)))
 )
 _INSTALLED = {"site-packages", "dist-packages"}
+_GATHERING = {"append", "extend", "clear"}
 _Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 
 
@@ -51,6 +52,17 @@ def global_names(code: CodeType) -> list[str]:
 def function_text(code: CodeType) -> str:
     """The source of a function, in a form that comments, docstrings and layout do not change."""
     return _first_text(code, code.co_filename)
+
+
+def tallies(code: CodeType) -> set[str]:
+    """The names, such as `waits` or `Data.waits`, that a function appends to, clears or counts up."""
+    try:
+        nodes = list(ast.walk(ast.parse(function_text(code))))
+    except SyntaxError:
+        return set()
+    targets: list[ast.expr] = [node.target for node in nodes if isinstance(node, ast.AugAssign)]
+    targets += [node.value for node in nodes if isinstance(node, ast.Attribute) and node.attr in _GATHERING]
+    return {ast.unparse(target).partition("[")[0] for target in targets}
 
 
 def laid_out(text: str) -> str:

@@ -315,3 +315,23 @@ def test_replay_has_plain_fixed_arguments_and_asks_for_others(drive, store):
     with pytest.raises(SimregError, match="description of the fixed 'weights'\\."):
         replay_run(store, 1, model)
     assert replay_run(store, 1, model, fixed={"weights": np.ones(2)}).same
+
+
+def test_lists_that_gather_results_in_a_worker_do_not_block_resuming(drive, store):
+    class Data:
+        served = 0
+
+    waits, scale = [], [1]
+
+    def model(a, b, rng):
+        waits.clear()
+        waits.append(scale[0] * a + rng.normal())
+        Data.served += 1
+        return waits[0]
+
+    drive(model, store=store).run(budget=12, timeout=60)
+    model(1, 1, np.random.default_rng(0))
+    assert drive(model, store=store).run().stopped == "precise"
+    scale[0] = 2
+    with pytest.raises(SimregError, match=r"scale = \[2\]"):
+        drive(model, store=store).run()
