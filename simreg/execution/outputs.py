@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import decimal
 import math
 import numbers
@@ -17,6 +18,8 @@ from simreg.runs import SOLE_RESPONSE
 
 # Each output is a column of every table and, unless responses are named, a metamodel of its own.
 MOST_OUTPUTS = 1000
+# A bare list of up to this many values is more likely several outputs than subruns.
+DOUBTFUL_SUBRUNS = 4
 _FLOATS = (float, np.float64)
 _ADVICE = "Return one number, or a dict of names and numbers such as {'wait': 2.5}."
 
@@ -61,12 +64,19 @@ def read_outcome(returned: Any, seconds: float) -> Outcome:
             outputs[name] = value
     except SimregError as error:
         return failure(str(error), seconds, misshapen=True)
+    if isinstance(returned, list | np.ndarray) and subruns and len(returned) <= DOUBTFUL_SUBRUNS:
+        warnings.append(
+            f"{SOLE_RESPONSE!r} were {len(returned)} values without names, and were averaged. If they are "
+            "different outputs, return a dict of names and numbers."
+        )
     return Outcome(outputs, seconds, subruns or None, None, False, tuple(warnings))
 
 
 def _by_name(returned: Any) -> Mapping[str, Any]:
     if isinstance(returned, Mapping):
         named = returned
+    elif type(returned) is int:
+        return {SOLE_RESPONSE: returned}
     elif hasattr(returned, "_asdict"):
         named = returned._asdict()
     elif isinstance(returned, tuple):
@@ -77,8 +87,12 @@ def _by_name(returned: Any) -> Mapping[str, Any]:
         )
     elif _is_labelled_series(returned):
         named = dict(returned.items())
+    elif hasattr(returned, "iloc") and returned.ndim == 2 and len(returned) == 1:
+        named = dict(returned.iloc[0].items())
+    elif dataclasses.is_dataclass(returned) and not isinstance(returned, type):
+        named = {field.name: getattr(returned, field.name) for field in dataclasses.fields(returned)}
     else:
-        return {SOLE_RESPONSE: returned}
+        return _sole_output(returned)
     if not 0 < len(named) <= MOST_OUTPUTS:
         raise SimregError(
             f"The simulation returned {len(named):,} outputs, and may return 1 to {MOST_OUTPUTS:,}. {_ADVICE}"
@@ -87,6 +101,27 @@ def _by_name(returned: Any) -> Mapping[str, Any]:
         if not isinstance(name, str) or not name:
             raise SimregError(f"An output's name must be text, not {name!r}. {_ADVICE}")
     return named
+
+
+def _sole_output(returned: Any) -> Mapping[str, Any]:
+    try:
+        _read_value(SOLE_RESPONSE, returned)
+    except SimregError:
+        raise SimregError(
+            f"The simulation returned {_shown(returned)}, which is not a number. {_ADVICE}"
+        ) from None
+    return {SOLE_RESPONSE: returned}
+
+
+def _shown(value: Any) -> str:
+    if hasattr(value, "shape"):
+        return f"the {type(value).__name__} of shape {value.shape}"
+    text = reprlib.repr(value)
+    return (
+        f"an object of the class {type(value).__name__}"
+        if text[:1] == "<"
+        else f"the {type(value).__name__} {text}"
+    )
 
 
 def _is_labelled_series(value: Any) -> bool:
@@ -108,7 +143,7 @@ def _read_value(name: str, value: Any) -> float | Vector:
         array = np.asarray(None)
     if array.dtype.kind not in "biuf" or array.ndim > 1:
         raise SimregError(
-            f"The output {name!r} is not a number, but the {type(value).__name__} {reprlib.repr(value)}. "
+            f"The output {name!r} is not a number, but {_shown(value)}. "
             "Return only numbers, or for subruns a flat list of numbers."
         )
     if array.size <= 1:

@@ -146,6 +146,11 @@ def check_signature(simulation: Callable[..., Any], names: Sequence[str], fixed:
             for name in given:
                 if name not in taken:
                     advice = suggestion(name, free or taken) or "Add a parameter of that name."
+                    if len(taken) == 1 < len(names) and free:
+                        advice = (
+                            f"Each factor is passed by name. If {free[0]!r} is a dict of them, write "
+                            f"**{free[0]} in its place."
+                        )
                     raise SimregError(f"{title} does not take the {role} {name!r}. {advice}")
     if unfilled := [name for name in free if taken[name].default is inspect.Parameter.empty]:
         raise SimregError(

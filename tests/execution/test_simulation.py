@@ -1,4 +1,5 @@
 import collections
+import dataclasses
 import functools
 import pickle
 import random
@@ -122,6 +123,8 @@ def test_a_first_integer_zero_does_not_truncate_later_floats(drive):
         ({"a": np.int8(1), "b": np.True_}, {"a": 1, "b": 1}),
         (pd.Series({"a": 1, "b": 2.5}), {"a": 1, "b": 2.5}),
         (collections.namedtuple("Out", "a b")(1, 2), {"a": 1, "b": 2}),
+        (dataclasses.make_dataclass("Out", ["a", "b"])(1, 2), {"a": 1, "b": 2}),
+        (pd.DataFrame({"a": [1], "b": [2.5]}, index=[9]), {"a": 1, "b": 2.5}),
     ],
 )
 def test_numbers_and_mappings_of_every_kind_are_outputs(returned, outputs):
@@ -138,7 +141,7 @@ def test_a_series_of_values_is_subruns(series):
 @pytest.mark.parametrize(
     ("returned", "message"),
     [
-        ("3.5", "'y' is not a number, but the str '3.5'"),
+        ("3.5", "the str '3.5', which is not a number"),
         ({"wait": 1, "rule": "fifo"}, "'rule' is not a number"),
         ({"wait": {"mean": 1}}, "'wait' is not a number"),
         ({"wait": [[1, 2], [3]]}, "'wait' is not a number"),
@@ -204,3 +207,18 @@ def process(arrival, service):
 def test_a_bad_question_is_refused_at_the_door(simulation, names, options, message):
     with pytest.raises(SimregError, match=message):
         read_study("campaign", simulation, dict.fromkeys(names.split(), (0.0, 1.0)), **options)
+
+
+def test_a_short_list_without_names_is_not_averaged_in_silence():
+    assert "If they are different outputs" in read_outcome([2.5, 0.8], 0).warnings[0]
+    assert read_outcome({"wait": [2.5, 0.8]}, 0).warnings == read_outcome([2.5] * 9, 0).warnings == ()
+
+
+def test_a_model_object_or_a_whole_table_is_refused_in_plain_words():
+    assert "returned an object of the class object, which is not a number" in read_outcome(object(), 0).error
+    assert "the DataFrame of shape (2, 1)" in read_outcome(pd.DataFrame({"a": [1, 2]}), 0).error
+
+
+def test_a_model_that_takes_one_dict_is_told_the_way_out():
+    with pytest.raises(SimregError, match=r"does not take the factor 'a'.*write \*\*params"):
+        read_study("campaign", lambda params: 1, {"a": (0, 1), "b": (0, 1)})
