@@ -21,7 +21,9 @@ def check_new_runs(fitted: Fitted, new: Sample) -> Validation:
     found = fitted.solution.estimates(fitted.rows(new.coded))
     predicted, tolerance = fitted.to_response(found.estimate), fitted.validation.tolerance
     explained = r_squared(new.means, new.means - predicted)
-    if fitted.problem.noise != "replicated" or fitted.ranking is not None:
+    # Standard errors without their counts do not say how noisy a lone run is.
+    measured = fitted.problem.noise == "replicated" and (fitted.sample.counted or new.pooled_df)
+    if not measured or fitted.ranking is not None:
         return by_errors(new, predicted, tolerance=tolerance, explained=explained)
     check_transform(new, fitted.transform)
     scaled, known = on_scale(new, fitted.transform), fitted.problem.sample

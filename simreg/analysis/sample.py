@@ -17,7 +17,8 @@ class Sample:
     `variances` are those of one run, and NaN where a point has only one. `values` holds the runs, point after
     point; it is None when only the means were given. `replicates` and `seeds` label the values, where known.
     With `common` seeds, the values that share a replicate label share their seed. `unit` is what one
-    value is called: a run, or a subrun.
+    value is called: a run, or a subrun. Unless `counted`, only the means' standard errors were given:
+    `counts` is then a large stand-in, and neither it nor `variances` may be shown.
     """
 
     response: str
@@ -33,6 +34,7 @@ class Sample:
     common: bool = False
     notes: tuple[str, ...] = ()
     unit: str = "run"
+    counted: bool = True
 
     @property
     def owners(self) -> Integers:
@@ -57,7 +59,8 @@ class Sample:
     @property
     def scale(self) -> float:
         """The range of the points' means or, if larger, the pooled run-to-run standard deviation."""
-        return float(np.fmax(np.ptp(self.means), np.sqrt(self.pooled_variance)))
+        variance = self.pooled_variance / (1 if self.counted else self.counts.min())
+        return float(np.fmax(np.ptp(self.means), np.sqrt(variance)))
 
     def with_values(self, values: Vector, *notes: str) -> Sample:
         """The same runs with other values."""

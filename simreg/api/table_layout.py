@@ -25,6 +25,8 @@ def as_names(argument: str, written: Any) -> list[str]:
     """One column's name, or several."""
     several = hasattr(written, "__iter__") and not isinstance(written, str)
     names = list(written) if several else [written]
+    if hasattr(written, "iloc") and not all(isinstance(name, str) for name in names):
+        raise SimregError(f"{argument} must name a column of the table, and not be the column itself.")
     if not names or not all(isinstance(name, str) or is_number(name) for name in names):
         raise SimregError(f"{argument} must be a column's name or a list of names, not {written!r:.80}.")
     if repeated := [name for name, count in Counter(map(str, names)).items() if count > 1]:
@@ -45,9 +47,9 @@ class Layout:
     def __attrs_post_init__(self) -> None:
         if self.variance is not None and self.se is not None:
             raise SimregError("Give `variance` (of one run) or `se` (of the mean), not both.")
-        if self.summary and self.count is None:
+        if self.variance is not None and self.count is None:
             raise SimregError(
-                "A mean's variance or standard error is only as sure as the number of runs behind it. "
+                "One run's variance gives a mean's error only with the number of runs behind it. "
                 "Add `count`: its column, or one number for every row."
             )
         if self.count is not None and not self.summary:
@@ -159,7 +161,7 @@ def _locate(table: Table, layout: Layout, responses: Sequence[str], response: st
         spread=table.column(layout.variance, "the variance")
         if layout.se is None
         else table.column(layout.se, "the se"),
-        count=count if is_number(count) else table.column(count, "the count"),
+        count=count if count is None or is_number(count) else table.column(count, "the count"),
     )
 
 

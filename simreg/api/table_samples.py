@@ -16,6 +16,13 @@ from simreg.tables.columns import numbers
 from simreg.tables.grouping import order_by_group
 from simreg.tables.table import Table
 
+# A standard error that is known is one from so many runs that t is z.
+COUNTLESS = 1_000_000
+_TAKEN_AS_KNOWN = (
+    "Without `count`, the standard errors are taken as known. If they come from fewer than about 30 runs "
+    "each, the intervals are too narrow and the test too strict: give `count`."
+)
+
 
 def response_values(table: Table, columns: Columns) -> Matrix:
     """A row for each of the table's, and a column for each of the response's. NaN where one is missing."""
@@ -73,14 +80,14 @@ def _refuse(table: Table, column: str, wrong: Mask, problem: str) -> None:
         raise SimregError(f"{table.cell(int(wrong.argmax()), column)}: {problem}")
 
 
-def _counts(table: Table, count: str | float | None, present: Mask) -> Integers:
+def _counts(table: Table, count: str | float, present: Mask) -> Integers:
     if isinstance(count, str):
         table.settle(count)
         values = np.where(present, numbers(table, count), 1)
         wrong = ~((values >= 1) & (values % 1 == 0) & (values < 2**53))
         _refuse(table, count, wrong, "a count of runs is a whole number, 1 or more. Mend the cell.")
         return values.astype(np.int64)
-    if count is None or not 1 <= count < 2**53 or count % 1:
+    if not 1 <= count < 2**53 or count % 1:
         raise SimregError(f"count must be a column, or a whole number of runs, not {count!r}.")
     return np.full(len(present), count, dtype=np.int64)
 
@@ -96,7 +103,7 @@ def summary_sample(table: Table, points: Points, columns: Columns, layout: Layou
     assert columns.spread is not None
     means = response_values(table, columns)[:, 0]
     present = ~np.isnan(means)
-    sizes = _counts(table, columns.count, present)
+    sizes = _counts(table, COUNTLESS if columns.count is None else columns.count, present)
     table.settle(columns.spread)
     spread = np.where(present & (sizes > 1), numbers(table, columns.spread), 0)
     what = "variance" if layout.se is None else "standard error"
@@ -113,7 +120,11 @@ def summary_sample(table: Table, points: Points, columns: Columns, layout: Layou
     pooled = means[first] + np.bincount(owners, sizes * (means - means[first][owners])) / counts
     squares = np.bincount(owners, (sizes - 1) * variances + sizes * (means - pooled[owners]) ** 2)
     kept = tuple(points.points[i] for i in occupied)
-    repeats = len(means) - len(kept)
+    notes = [_TAKEN_AS_KNOWN] if columns.count is None else []
+    if len(means) > len(kept):
+        notes.append(
+            f"Rows at the same point are pooled: {len(means):,} rows give {counted(len(kept), 'point')}."
+        )
     sample = Sample(
         columns.response,
         points.factors,
@@ -122,8 +133,7 @@ def summary_sample(table: Table, points: Points, columns: Columns, layout: Layou
         counts.astype(np.int64),
         pooled,
         squares / np.where(counts > 1, counts - 1, np.nan),
-        notes=(f"Rows at the same point are pooled: {len(means):,} rows give {counted(len(kept), 'point')}.",)
-        if repeats
-        else (),
+        notes=tuple(notes),
+        counted=columns.count is not None,
     )
     return apply_controls(sample, dict.fromkeys(columns.controls, means))

@@ -44,7 +44,7 @@ def validation_dict(validation: Validation) -> dict[str, Any]:
         **attrs.asdict(validation, recurse=False, filter=lambda field, _: field.name not in left_out),
         "worst_point": validation.worst_point if validation.tested else None,
         "points": [
-            {"point": name_point(sample.factors, point), "runs": count, **row}
+            {"point": name_point(sample.factors, point), "runs": count if sample.counted else None, **row}
             for point, count, row in zip(sample.points, sample.counts, _rows(validation.columns), strict=True)
         ],
     }
@@ -68,7 +68,7 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics) -> dict[str, Any]:
             "response": sample.response,
             "validation": {"summary": words.verdict_sentences(fitted), **validation_dict(fitted.validation)},
             "factors": [factor_to_json(factor) for factor in sample.factors],
-            "runs": sample.counts.sum(),
+            "runs": sample.counts.sum() if sample.counted else None,
             "unit": sample.unit,
             "seeds": "common" if sample.common else "independent",
             "noise": fitted.problem.noise,

@@ -14,7 +14,7 @@ from simreg.runs import Runs
 
 @attrs.frozen(eq=False)
 class Tally:
-    """`runs` includes those that `failed`. A fit may count in the `unit` "subrun"."""
+    """`runs` includes those that `failed`. A fit may count in the `unit` "subrun" or "mean"."""
 
     factors: Factors
     points: Sequence[Point]
@@ -24,7 +24,8 @@ class Tally:
 
 
 def tally_sample(sample: Sample) -> Tally:
-    return Tally(sample.factors, sample.points, sample.counts, np.zeros_like(sample.counts), sample.unit)
+    counts, unit = (sample.counts, sample.unit) if sample.counted else (np.ones_like(sample.counts), "mean")
+    return Tally(sample.factors, sample.points, counts, np.zeros_like(counts), unit)
 
 
 def tally_runs(factors: Factors, runs: Runs, first: Sequence[Point] = ()) -> Tally:

@@ -137,3 +137,21 @@ def test_a_behaviorspace_export_needs_only_the_response(shared_data, layout):
     observed = metamodel.validation.points.sort_values("q")["observed"]
     assert list(metamodel.factors) == ["q"]
     np.testing.assert_allclose(observed, [742.204, 546.683, 490.399, 444.797, 341.385], atol=5e-4)
+
+
+def test_a_column_in_place_of_its_name_is_refused():
+    runs = grid(a=[1, 2, 3])
+    with pytest.raises(simreg.SimregError, match="response must name a column"):
+        simreg.fit(runs, runs["y"])
+
+
+def test_standard_errors_without_a_count_are_taken_as_known(tmp_path):
+    means = {"a": [-1, 0, 1], "y": [1.0, 2.1, 3.0], "se": [0.3, 0.1, 0.4]}
+    ours = simreg.fit(means, "y", se="se")
+    slope = ours.coefficients.loc["a"]
+    assert [slope.se, slope.high - slope.estimate] == pytest.approx([0.25, 1.96 * 0.25], rel=1e-4)
+    assert ours.validation.tolerance == pytest.approx(0.2)
+    assert ours.check({"a": [0.5], "y": [9.0]}).verdict == "invalid"
+    assert "taken as known" in " ".join(ours.notes)
+    assert ours.to_dict()["runs"] is ours.to_dict()["validation"]["points"][0]["runs"] is None
+    assert "000,000" not in ours.report(tmp_path / "means.html").read_text(encoding="utf-8")

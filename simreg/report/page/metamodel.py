@@ -30,6 +30,7 @@ from simreg.report.page.blocks import (
 from simreg.report.plots import diagnostics as scatter
 from simreg.report.plots import effects, surfaces, validation
 from simreg.report.plots.frame import mark
+from simreg.report.tally import tally_sample
 
 # Tables stop at this many rows, and the equation at as many terms.
 MOST_ROWS = 100
@@ -74,7 +75,7 @@ def answer(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
 
 
 def checks(fitted: Fitted) -> list[Block]:
-    found, counts = fitted.validation, fitted.sample.counts
+    found, tally = fitted.validation, tally_sample(fitted.sample)
     if not found.tested:
         return [Text(words.validation_sentences(found))]
     columns = {"simulated": found.columns["observed"], "predicted": found.predicted}
@@ -83,12 +84,12 @@ def checks(fitted: Fitted) -> list[Block]:
     )
     # Of many points, those that were predicted worst.
     shown = sorted(np.argsort(-np.nan_to_num(np.abs(found.gaps)), kind="stable")[:MOST_ROWS])
-    rows = [[f"{i + 1:,}", f"{counts[i]:,}", *(number(c[i]) for c in columns.values())] for i in shown]
-    note = rest_note(len(counts), len(rows), "validation.points").replace("first", "worst")
+    rows = [[f"{i + 1:,}", f"{tally.runs[i]:,}", *(number(c[i]) for c in columns.values())] for i in shown]
+    note = rest_note(len(tally.points), len(rows), "validation.points").replace("first", "worst")
     return [
         pictures(validation.validation_plot(fitted), validation.errors_plot(fitted)),
         Table(
-            ["point", f"{fitted.sample.unit}s", *columns],
+            ["point", f"{tally.unit}s", *columns],
             rows,
             0,
             note,

@@ -199,7 +199,7 @@ def metamodel_page(subject: Subject, version: str) -> Page:
     origin = Origin("", {}, asked, version)
     runs: list[Block] = [
         Text(f"{metamodel_title(fitted)}."),
-        pictures(spending.replicates_plot(tally)),
+        *([pictures(spending.replicates_plot(tally))] if sample.counted else []),
         record.points_table(tally),
     ]
     answer = [Text(_METAMODEL), *_answers([subject])]

@@ -23,6 +23,8 @@ def _residuals(fitted: Fitted) -> tuple[Vector, Vector]:
 
 def variances_plot(fitted: Fitted) -> Plot:
     heading, sample = "Noise at each point", fitted.sample
+    if not sample.counted:
+        return frame.blank(heading, "Standard errors without a count of runs do not give the noise of a run.")
     if not sample.pooled_variance > 0:
         return frame.blank(heading, "There are no replicates that differ, so there is no noise to show.")
     caption = (
