@@ -52,6 +52,5 @@ def main(customers: int = 2200, budget: int = 1000) -> None:
     print(f"\nThe plots are in {result.report('queue.html')}")
 
 
-# With workers=2 or more, each worker imports this file, and must not start a campaign of its own.
 if __name__ == "__main__":
     main()

@@ -125,6 +125,9 @@ def read_terms(text: str) -> Terms:
     while True:
         found = _PIECE.match(text, position)
         joint = text[found.end() : found.end() + 1] if found else "?"
+        if joint == "~":
+            right = text[position:].partition("~")[2].strip()
+            raise SimregError(f"The model {text!r} names a response. Give only the terms: {right!r}.")
         if found is None or joint not in ("", "+", ":", "*"):
             raise SimregError(
                 f"The model {text!r} cannot be read at character {(found.end() if found else position) + 1}. "

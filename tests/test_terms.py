@@ -23,6 +23,7 @@ def test_a_star_crosses_its_factors():
     ("text", "cause"),
     [
         ("a + len(b)", "cannot be read"),
+        ("y ~ a + b", r"only the terms: 'a \+ b'"),
         ("a + bb", "Did you mean 'b'"),
         ("quadratc", "Did you mean 'quadratic'"),
         ("rule^2", "qualitative"),

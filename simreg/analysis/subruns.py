@@ -182,9 +182,9 @@ def _doubts(values: Vector, deleted: int, count: int) -> tuple[str, ...]:
     kept = values[deleted:]
     if trend := _trend(kept):
         return (
-            f"The run is still drifting: after the warm-up, its {len(values):,} values keep "
-            f"{'rising' if trend > 0 else 'falling'}. Run for longer or delete more, and check that the "
-            "system has a steady state at all: an overloaded queue has none.",
+            f"The run is still drifting: its {len(values):,} values keep "
+            f"{'rising' if trend > 0 else 'falling'} after the warm-up. Run for longer or delete more, "
+            "and check that the system has a steady state at all: an overloaded queue has none.",
         )
     if len(values) < PIECES * COUNTS[-1]:
         return (

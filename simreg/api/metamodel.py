@@ -212,9 +212,11 @@ class Metamodel(MetamodelDisplays):
                 for f, out in zip(factors, beyond.T, strict=True)
                 if out.any()
             ]
+            count = beyond.any(axis=1).sum()
+            which = "The point" if len(coded) == 1 else f"{count:,} of the {len(coded):,} points"
             warnings.warn(
-                f"{beyond.any(axis=1).sum():,} of the {len(coded):,} points lie outside the range of "
-                f"{listing(ranges)}. The metamodel was not validated there, and its intervals do not hold.",
+                f"{which} {'lies' if count == 1 else 'lie'} outside the range of {listing(ranges)}. "
+                "The metamodel was not validated there, and its intervals do not hold.",
                 SimregWarning,
                 stacklevel=2,
             )

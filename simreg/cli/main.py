@@ -87,8 +87,9 @@ def _dispatch(arguments: list[str]) -> tuple[int, dict[str, Any] | None]:
     try:
         code = app(arguments, prog_name="simreg", standalone_mode=False)
     except UsageError as error:
+        said = error.format_message()
         hint = f" See `{error.ctx.command_path} --help`." if error.ctx else ""
-        return MISUSED, {"error": error.format_message() + hint}
+        return MISUSED, {"error": said + "." * (said[-1:] not in ".?!") + hint}
     except (SimregError, OSError) as error:
         return FAILED, _failure(error)
     except (KeyboardInterrupt, typer.Abort):

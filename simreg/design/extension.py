@@ -46,7 +46,7 @@ def augment(
     if isinstance(factors, str) or isinstance(points, str):
         raise SimregError(
             "Call augment(points, model, factors), with the points as a Design or a table. For a file, use "
-            "pandas.read_csv, or `simreg design --augment FILE`."
+            "pandas.read_csv, or `simreg design --points FILE`."
         )
     read, rows, notes = _existing(points, model, factors)
     terms = read_model(model, read)

@@ -17,7 +17,7 @@ _PURPOSES = {
     "confirm": "to check the fit",
     "augment": "at added points",
     "rerun": "to check outliers",
-    "replicate": "for precision",
+    "replicate": "as further replicates",
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from simreg.analysis.box_cox import WIDEST_POWER
 from simreg.analysis.diagnostics import Diagnostics, Outlier
 from simreg.analysis.effects import Effect, effects, seed_gain
 from simreg.analysis.fitting import Fitted
@@ -121,8 +122,6 @@ def advice_sentence(fitted: Fitted, proposed: list[dict[str, Level]]) -> str:
     if fitted.validation.verdict == "untestable":
         where = _points([_place(point) for point in proposed])
         return f"To allow a test, also run: {where}." if proposed else "To allow a test, fit fewer terms."
-    if fitted.validation.verdict == "valid" and fitted.validation.unseen > fitted.validation.tolerance:
-        return "More replicates would sharpen the test."
     if fitted.validation.verdict != "invalid":
         return ""
     factors, remedies = fitted.sample.factors, []
@@ -201,7 +200,7 @@ def seeds_sentence(fitted: Fitted) -> str:
     if not gain.helped:
         return (
             f"Common seeds did not clearly help: the effects' variance is {gain.share:.0%} of what "
-            "independent seeds would give. They help when each source of randomness has its own stream."
+            "independent seeds would give. They can help only where a seed moves every point the same way."
         )
     if gain.share < SMALL:
         return "Common seeds removed over 99% of the effects' variance."
@@ -279,13 +278,15 @@ def normality_sentence(diagnostics: Diagnostics) -> str:
 def diagnostic_sentences(diagnostics: Diagnostics) -> list[str]:
     """Every finding, the reassuring ones too."""
     lines = [variance_sentence(diagnostics), normality_sentence(diagnostics)]
-    if (power := diagnostics.box_cox) is not None:
-        lines.append(
-            f"The Box-Cox power of the runs is {power.power:.2f} ({power.low:.2f} to {power.high:.2f})."
-        )
+    singly = diagnostics.fit.sample.values is not None
+    # An interval that spans every power says nothing.
+    if (power := diagnostics.box_cox) is not None and power.high - power.low < 2 * WIDEST_POWER:
+        found = f"{power.power:.2f} ({power.low:.2f} to {power.high:.2f})"
+        lines.append(f"The Box-Cox power of the {'runs' if singly else 'means'} is {found}.")
     return [
         *lines,
-        outlier_sentences(diagnostics) or "No run is an outlier.",
+        outlier_sentences(diagnostics)
+        or ("No run is an outlier." if singly else "Means cannot show outliers."),
         collinearity_sentences(diagnostics) or "There is no near collinearity.",
     ]
 

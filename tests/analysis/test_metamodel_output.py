@@ -116,3 +116,24 @@ def test_predictions_warn_outside_the_region_only(grid_runs, recwarn):
 def test_a_name_cannot_steer_the_terminal(grid_runs):
     ours = simreg.fit(grid_runs().rename(columns={"a": "a\x1b[2J", "y": "y\x07"}), "y\x07")
     assert not re.search("[\x1b\x07]", f"{ours} {ours!r}")
+
+
+def test_a_blunt_test_asks_for_replicates_once(grid_runs):
+    text = words(simreg.fit(grid_runs(m=3), "y", alpha=0.001))
+    assert text.lower().count("more replicates") == 1
+
+
+def test_the_box_cox_power_is_given_only_where_the_runs_narrow_it_down(grid_runs):
+    runs = grid_runs()
+    assert "Box-Cox" in str(simreg.fit(runs, "y").diagnostics)
+    assert "Box-Cox" not in str(simreg.fit(runs.assign(y=runs.y + 1e6), "y").diagnostics)
+
+
+def test_one_point_outside_the_region_is_spoken_of_as_one(grid_runs):
+    with pytest.warns(simreg.SimregWarning, match="The point lies outside"):
+        simreg.fit(grid_runs(), "y", tolerance=99).predict({"a": 2, "b": 0})
+
+
+def test_a_table_of_means_is_not_cleared_of_outliers():
+    means = {"a": [1, 2, 3], "y": [1.0, 2.1, 3.0], "se": [0.1, 0.1, 0.1]}
+    assert "Means cannot show outliers" in str(simreg.fit(means, "y", se="se", count=9).diagnostics)

@@ -24,7 +24,7 @@ def test_a_misuse_is_json_too(shell, name):
     misused = shell(f"{name} --json --nonsense")
     assert misused.code == 2
     assert "--nonsense" in misused.json["error"]
-    assert f"simreg {name} --help" in misused.err
+    assert re.search(rf"[.?] See `simreg {name} --help`", misused.err)
 
 
 def test_an_error_cannot_steer_the_terminal(shell):
