@@ -13,6 +13,7 @@ from scipy.special import stdtr
 
 from simreg.analysis.means import Estimates
 from simreg.analysis.series import read_series
+from simreg.analysis.skewness import allowance
 from simreg.analysis.warmup import find_warmup
 from simreg.errors import SimregError, SimregWarning, check_probability
 from simreg.factors import Vector, is_number
@@ -76,7 +77,8 @@ class Subruns:
         count = self.count
         third = np.sum((self.means - self.estimate) ** 3) / (count * (count - 1) * max(count - 2, 1))
         skewness = abs(third) / self.se**3 if self.se else 0.0
-        mean = Estimates(*np.array([[self.estimate], [self.se], [count - 1], [skewness]]))
+        estimate, se, df, seen = np.array([[self.estimate], [self.se], [count - 1], [skewness]])
+        mean = Estimates(estimate, se, df, allowance(seen, df))
         half_width = mean.half_width(confidence).item()
         return self.estimate - half_width, self.estimate + half_width
 

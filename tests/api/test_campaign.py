@@ -105,6 +105,11 @@ def test_a_spent_budget_says_what_was_reached_and_what_would_come_next():
     assert whole.proposed.empty
 
 
+def test_a_budget_that_ends_with_the_precision_met_says_what_the_runs_are_for():
+    result = Campaign(bowl, SQUARE, precision=10).run(budget=26)
+    assert "needed to test the metamodel" in result.decisions[-1].reason
+
+
 @pytest.mark.parametrize("budget", range(25, 130, 13))
 def test_any_budget_gives_a_result_that_prints(budget):
     result = Campaign(bowl, SQUARE).run(budget=budget)
@@ -115,6 +120,7 @@ def test_any_budget_gives_a_result_that_prints(budget):
 def test_a_result_before_any_run_says_that_there_is_no_metamodel():
     result = Campaign(bowl, SQUARE).result()
     assert result.runs.empty and len(result.proposed) == 5 and "No metamodel" in str(result)
+    assert result.runs_needed == 25
     with pytest.raises(SimregError, match="no metamodel yet"):
         _ = result.metamodel
 

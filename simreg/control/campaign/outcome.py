@@ -26,7 +26,7 @@ from simreg.runs import count_runs
 ENDINGS = {
     "budget": "the budget is spent",
     "time": "the time limit has passed",
-    "interrupted": "it was interrupted",
+    "interrupted": "it was interrupted, or is waiting for runs",
 }
 
 
@@ -66,7 +66,8 @@ def conclude(question: Question, history: History[State]) -> Outcome:
     notes = [*history.notes, *cautions.of_failures(standing), *cautions.of_dropped(standing, state)]
     if history.stopped in ENDINGS:
         state, changed, unsettled = _wind_up(standing, state)
-        needed = size(history.pending)
+        last = history.plans[-1]
+        needed = max(size(history.pending), (last.outlook or 0) * last.pilot - count_runs(history.runs))
         if state.tracks:
             plan = add_replicates(standing, state)
             state, needed = plan.state, max(needed, (plan.outlook or 0) - count_runs(history.runs))
@@ -117,5 +118,9 @@ def _ending(history: History[State], state: State, needed: int) -> str:
         if track.goal
     ]
     so_far = f" So far {listing(reached)}." if reached else ""
-    rest = f"About {counted(needed, 'more run')} would be needed."
+    precise = reached and all(
+        t.half_width <= t.goal for t in state.tracks.values() if t.half_width and t.goal
+    )
+    purpose = " to test the metamodel and to be sure of those intervals" if precise else ""
+    rest = f"About {counted(needed, 'more run')} would be needed{purpose}."
     return f"Stopped because {ENDINGS[history.stopped]}.{so_far} {rest}"

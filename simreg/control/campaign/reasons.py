@@ -37,8 +37,14 @@ def _evidence_for(trial: Trial, term: Term) -> str:
 def changes(before: Trial, trial: Trial) -> list[Decision]:
     """What differs in the new model, and what that gained."""
     old, new, response = before.model, trial.model, trial.evidence.sample.response
-    gain = f"the largest gap between a mean and the fit is {np.abs(trial.test.gaps).max():.3g}"
-    gain += f", where it was {np.abs(before.test.gaps).max():.3g}"
+    now, was = (float(np.abs(each.test.gaps).max()) for each in (trial, before))
+    gain = f"the largest gap between a mean and the fit is {now:.3g}"
+    if now < was:
+        gain += f", where it was {was:.3g}"
+    elif len(new.terms) < len(old.terms):
+        gain = f"it is simpler, and {gain}"
+    else:
+        gain = f"it fits the well-measured points better, and {gain}"
     gain += f" (tolerance {trial.evidence.tolerance:.3g})"
     came = [term for term in new.terms if term not in old.terms]
     went = [term for term in old.terms if term not in new.terms]
