@@ -6,8 +6,8 @@ import pytest
 import simreg
 
 FLAKY = """
-def flaky(a, rng, slope=1):
-    if rng.random() < 0.15:
+def flaky(a, rng, seed, slope=1):
+    if seed % 4 == 0:
         raise ValueError("stock fell below zero")
     return {"cost": slope * a + rng.normal(0, 0.05)}
 """
@@ -69,7 +69,7 @@ def test_replay_of_a_failed_run_shows_the_users_traceback(shell, runs):
 def test_replay_takes_a_moved_and_mended_model(shell, write, runs):
     Path("flaky.py").unlink()
     assert "--simulation" in shell("replay flaky.db 1").err
-    write("mended.py", FLAKY.replace("0.15", "0").replace("slope * a", "1 + slope * a"))
+    write("mended.py", FLAKY.replace("seed % 4 == 0", "False").replace("slope * a", "1 + slope * a"))
     line = "replay flaky.db --simulation mended.py:flaky"
     assert "this one did not" in shell(f"{line} {first(runs, 'failed')}").out
     assert "stored run differs" in shell(f"{line} {first(runs, 'ok')}").out
