@@ -21,7 +21,7 @@ ROUNDING = 16 * float(np.finfo(float).eps)
 MOST_DF = 1e9
 # In a contrast the points' skews cancel, but not their effect on which points got more runs. So a guarded
 # interval allows for at least this share of the skewness that it would have if none cancelled.
-UNCANCELLED = 0.45
+UNCANCELLED = 0.35
 
 
 @attrs.frozen(eq=False)

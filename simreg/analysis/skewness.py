@@ -25,7 +25,7 @@ TRUSTED_DF = 60
 # One Cornish-Fisher term is too little for few runs that were stopped on a small variance, and a little more
 # than a two-sided interval needs for many. So it is scaled by SHARE + EXTRA_DF / (df + LEAD_DF), which was
 # set by simulating sequential estimates of normal, exponential and lognormal means.
-SHARE, EXTRA_DF, LEAD_DF = 0.9, 45, 20
+SHARE, EXTRA_DF, LEAD_DF = 0.7, 85, 20
 # Beyond this skewness of an estimate, the Cornish-Fisher term that it feeds means nothing.
 MOST_SKEWNESS = 1.5
 

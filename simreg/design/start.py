@@ -19,6 +19,9 @@ from simreg.terms import main_effects
 _SHUFFLES = 8
 # Above this many points one search must do: a swap costs the square of their number.
 _MOST_SHUFFLED = 64
+# Resolution IV does not keep a many-level factor's interactions apart. Two points for each coefficient do so
+# well enough, and are afforded up to this many.
+_ROOMY = 32
 
 
 def start_points(factors: Factors) -> list[Point]:
@@ -46,7 +49,8 @@ def _screening(levels: tuple[int, ...]) -> Matrix:
     two = [j for j, count in enumerate(levels) if count == 2]
     many = sorted(set(range(len(levels))) - set(two), key=lambda j: (-levels[j], j))
     # Every level must occur twice, and there must be a point to spare, or no point could be left out.
-    needed = max(2 * max(levels), 2 + sum(levels) - len(levels)) if many else 0
+    columns = 1 + sum(levels) - len(levels)
+    needed = max(2 * max(levels), columns + 1, min(2 * columns, _ROOMY)) if many else 0
     bits = min(len(two), max(least_bits(len(two), 4), (needed - 1).bit_length()))
     copies = max(1, math.ceil(needed / 2**bits))
     if math.prod(levels) <= copies * 2**bits:

@@ -69,7 +69,7 @@ def start(tmp_path):
 
 def hung_processes(folder, count, wait_for):
     (folder / "hang").touch()
-    wait_for(lambda: len(list(folder.glob("pids *"))) == count)
+    wait_for(lambda: len(list(folder.glob("pids *"))) >= count)
     return [int(pid) for path in folder.glob("pids *") for pid in path.name.split()[1:]]
 
 
@@ -101,7 +101,8 @@ def test_no_worker_or_child_outlives_a_killed_parent(start, tmp_path, wait_for, 
 def test_one_ctrl_c_ends_hung_workers_and_keeps_the_finished_runs(start, tmp_path, wait_for, gone):
     process = start(2)
     wait_for(lambda: stored(tmp_path) > 30)
-    pids = hung_processes(tmp_path, 2, wait_for)
+    # At the end of a round there may be one run left to hang.
+    pids = hung_processes(tmp_path, 1, wait_for)
     os.killpg(process.pid, signal.SIGINT)
     stopped, count = process.communicate(timeout=60)[0].split()
     status = read_status(tmp_path / "study.db")

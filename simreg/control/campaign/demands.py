@@ -17,11 +17,14 @@ from simreg.terms import column_names
 # No interval rests on fewer degrees of freedom. Guarded intervals are widened for what these cannot show.
 LEAST_DF = 10
 # A round aims this much past the goal, or a campaign would creep up and stop at its luckiest look.
-OVERSHOOT = 1.04
+OVERSHOOT = 1.02
 # "Valid" must not mean "too noisy to tell": a gap's standard error may be this share of the tolerance.
 GAP_SE = 0.5
 # No gap plus this many of its standard errors may be more than as many tolerances.
 GAP_MARGIN = 1.5
+# A real misfit within a factor of two of the tolerance is measured to this share of it, whichever side it
+# seems to be on. Stopping as soon as it looked clearly in or out would pick the runs that mislead.
+BORDERLINE_SE = 0.2
 # The noise in the coefficients may add up to this many tolerances at the region's worst corner.
 NOISE_MARGIN = 1.5
 # Counts that stay at zero are followed for this many runs, which shows an event that comes once in 170.
@@ -99,14 +102,16 @@ def precision_demand(trial: Trial, confidence: float) -> Demand | None:
     return _demand("replicate", reason, trial, trial.projection.weights[rows], growth[rows])
 
 
-def gap_demand(trial: Trial, *, settle: bool) -> Demand | None:
-    """The test must be able to see a misfit that matters. With `settle`, a borderline one is decided."""
+def gap_demand(trial: Trial) -> Demand | None:
+    """The test must be able to see a misfit that matters. One near the tolerance must be decided."""
     sample, tolerance = trial.evidence.sample, trial.evidence.tolerance
     gaps = np.abs(trial.test.gaps)
     wanted = np.full(len(gaps), GAP_SE * tolerance)
-    if settle:
+    if not trial.fails:
         wanted = np.clip(tolerance - gaps / GAP_MARGIN, FINEST_GAP * tolerance, wanted)
         wanted[(gaps > tolerance) & trial.test.rejected] = FINEST_GAP * tolerance
+    borderline = trial.test.rejected & (gaps > tolerance / 2) & (gaps < 2 * tolerance)
+    wanted[borderline] = np.minimum(wanted[borderline], BORDERLINE_SE * tolerance)
     growth = (trial.gap_se / wanted) ** 2
     # A gap that looks large may be luck, so it is narrowed by steps, not straight down to the finest.
     growth = np.minimum(growth, np.maximum((trial.gap_se / (GAP_SE * tolerance)) ** 2, 2))

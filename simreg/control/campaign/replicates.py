@@ -29,7 +29,7 @@ def _demands(standing: Standing, trial: Trial) -> list[Demand]:
     else:
         wanted = [
             precision_demand(trial, question.confidence),
-            gap_demand(trial, settle=not trial.fails),
+            gap_demand(trial),
             prediction_demand(trial),
         ]
     return [demand for demand in wanted if demand]

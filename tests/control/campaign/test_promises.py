@@ -29,7 +29,12 @@ def test_a_given_model_is_covered_in_few_more_runs_than_the_oracle_needs(measure
 
 
 @pytest.mark.parametrize(
-    "name", ["plane, 2 factors, lognormal, sd 1:70", "saddle, 2 factors, normal", "M/M/1, common seeds"]
+    "name",
+    [
+        "plane, 2 factors, lognormal, sd 1:70",
+        "saddle, 2 factors, normal",
+        "interaction, normal, common seeds",
+    ],
 )
 def test_a_surface_that_can_be_fitted_passes_and_deserves_to(measure, name):
     row = measure(name)
