@@ -36,7 +36,7 @@ def runs_sentences(outcome: Outcome) -> str:
     """Where the runs went, and why they ended."""
     history = outcome.history
     parts = [f"{count:,} {_PURPOSES[kind]}" for kind, count in runs_by_purpose(outcome).items()]
-    repeat = " One more repeated a run, to check its seed." if history.repeats else ""
+    repeat = " One extra run checked that a seed repeats." if history.repeats else ""
     points = sum(len(batch) > 0 for batch in history.runs.values())
     spent = f"{counted(count_runs(history.runs), 'run')} at {counted(points, 'point')}"
     ending = outcome.decisions[-1].reason
