@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from simreg.api.optimize import Optimum as Optimum
     from simreg.api.optimize import optimize as optimize
     from simreg.api.result import Result as Result
-    from simreg.api.stored import load as load
     from simreg.api.sheet import run_sheet as run_sheet
+    from simreg.api.stored import load as load
     from simreg.design import Design as Design
     from simreg.errors import CollinearityError as CollinearityError
     from simreg.errors import SimregError as SimregError
