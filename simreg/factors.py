@@ -220,6 +220,11 @@ def read_factors(written: Mapping[str, Any], *, continuous: Collection[str] = ()
     return tuple(read_factor(name, value, continuous=name in continuous) for name, value in written.items())
 
 
+def has_middle(factor: Factor) -> bool:
+    """Whether a response can bend in it: it is quantitative, with three values or more."""
+    return not factor.qualitative and factor.count > 2
+
+
 def factor_names(factors: Factors) -> list[str]:
     return [factor.name for factor in factors]
 

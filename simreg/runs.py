@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 import attrs
@@ -114,6 +114,10 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
 
 def count_runs(runs: Runs) -> int:
     return sum(len(batch) for batch in runs.values())
+
+
+def count_ordered(orders: Iterable[Order]) -> int:
+    return sum(len(order.replicates) for order in orders)
 
 
 def output_names(runs: Runs) -> list[str]:

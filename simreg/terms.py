@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 
 from simreg.errors import SimregError, suggestion
-from simreg.factors import Factor, Factors, Matrix, Vector, factor_names
+from simreg.factors import Factor, Factors, Matrix, Vector, factor_names, has_middle
 
 INTERCEPT = "intercept"
 NAMED_MODELS = ("linear", "interactions", "quadratic")
@@ -99,7 +99,7 @@ def interactions(factors: Iterable[Factor]) -> Terms:
 
 def squares(factors: Iterable[Factor]) -> Terms:
     """The squares of the factors that can bend: the quantitative ones with three values or more."""
-    return tuple(term(f.name, f.name) for f in factors if not f.qualitative and f.count > 2)
+    return tuple(term(f.name, f.name) for f in factors if has_middle(f))
 
 
 _BARE = r"[^\W\d][\w.]*"

@@ -11,6 +11,7 @@ import attrs
 
 from simreg.api.campaign_settings import ADJUSTABLE, known_means, question_of, read_settings
 from simreg.api.driver import Driver, Study, read_study
+from simreg.api.limits import DEFAULT_BUDGET
 from simreg.control.campaign.question import PRECISION, TOLERANCE, State
 from simreg.control.campaign.step import step
 from simreg.control.plan import Plan
@@ -94,7 +95,7 @@ class Campaign:
     def run(
         self,
         *,
-        budget: int = 10_000,
+        budget: int = DEFAULT_BUDGET,
         time_limit: float | None = None,
         workers: int = 1,
         executor: Any = None,
@@ -116,7 +117,7 @@ class Campaign:
         )
         return self.result()
 
-    def ask(self, *, budget: int = 10_000) -> list[Run]:
+    def ask(self, *, budget: int = DEFAULT_BUDGET) -> list[Run]:
         """The next runs, each with its `point` and `seed`. Empty when done, or after `budget` runs."""
         return self._driver.ask(budget=budget)
 

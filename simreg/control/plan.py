@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, TypeVar
 
 import attrs
 
 from simreg.runs import Order, Runs
 
-Question = TypeVar("Question")
 State = TypeVar("State")
 
 
@@ -39,10 +37,6 @@ class Plan(Generic[State]):
     stopped: str | None = None
     outlook: int | None = None
     pilot: bool = False
-
-
-Step: TypeAlias = Callable[[Question, State | None, Runs], Plan[State]]
-"""A controller: a pure function of the question, its last state (None at first) and the runs it ordered."""
 
 
 @attrs.frozen(eq=False)

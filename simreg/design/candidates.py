@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from simreg.factors import Factor, Factors, Matrix, Vector, factor_names
+from simreg.factors import Factor, Factors, Matrix, Vector, factor_names, has_middle
 from simreg.terms import Terms, term_widths
 
 # A grid up to this size is searched whole (three values of 6 factors); a larger one is sampled.
@@ -15,10 +15,6 @@ POOL_SIZE = 800
 _SAME_DIGITS = 9
 # A cell of a qualitative term needs two points to be testable, and the search needs some choice.
 _POINTS_A_CELL = 3
-
-
-def has_middle(factor: Factor) -> bool:
-    return not factor.qualitative and factor.count > 2
 
 
 def is_many_level(factor: Factor) -> bool:

@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from simreg.design.candidates import centre_and_star, distinct, grid, has_middle, is_many_level
+from simreg.design.candidates import centre_and_star, distinct, grid, is_many_level
 from simreg.design.catalogue import best_columns, least_bits
 from simreg.design.completion import augment_points
 from simreg.design.estimability import decompose
 from simreg.design.words import signs
-from simreg.factors import Factors, Integers, Matrix, Point, decode_points
+from simreg.factors import Factors, Integers, Matrix, Point, decode_points, has_middle
 from simreg.terms import main_effects
 
 # Each swap search ends in a local optimum; the best of this many is nearly always orthogonal if any is.

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from simreg.design.candidates import distinct, even_values, grid, has_middle, is_many_level, runnable
+from simreg.design.candidates import distinct, even_values, grid, is_many_level, runnable
 from simreg.design.catalogue import best_columns
 from simreg.design.extension import mended
 from simreg.design.fraction import fractional
@@ -18,7 +18,7 @@ from simreg.design.limits import WrittenFactors, check_size, design_factors, who
 from simreg.design.record import Design
 from simreg.design.words import signs
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
-from simreg.factors import Factor, Factors, Matrix, Vector, is_number
+from simreg.factors import Factor, Factors, Matrix, Vector, has_middle, is_number
 from simreg.terms import interactions, main_effects, squares
 
 # A quadratic in more factors has more coefficients than a metamodel may.

@@ -10,7 +10,7 @@ from simreg.control.campaign.outcome import Outcome
 from simreg.errors import counted, listing
 from simreg.report import metamodel_text as sections
 from simreg.report.format import paragraph, printable
-from simreg.runs import count_runs
+from simreg.runs import count_ordered, count_runs
 
 _PURPOSES = {
     "start": "for the pilot",
@@ -26,7 +26,7 @@ def runs_by_purpose(outcome: Outcome) -> Counter[str]:
     spent, left = Counter[str](), count_runs(outcome.history.runs)
     for plan in outcome.history.plans:
         if plan.orders and plan.decisions:
-            made = min(left, sum(len(order.replicates) for order in plan.orders))
+            made = min(left, count_ordered(plan.orders))
             spent[plan.decisions[-1].kind] += made
             left -= made
     return +spent

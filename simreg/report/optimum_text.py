@@ -7,7 +7,7 @@ import math
 from simreg.control.search.goal import Constraint
 from simreg.control.search.outcome import Feasibility, Mean, Outcome
 from simreg.errors import counted, listing
-from simreg.factors import Factor, Level
+from simreg.factors import Factor, Level, has_middle
 from simreg.report.format import number, paragraph, printable, table
 from simreg.report.metamodel_text import bullets
 from simreg.runs import count_runs
@@ -119,7 +119,7 @@ def constraint_sentences(outcome: Outcome) -> list[str]:
 
 
 def _on_bound(factor: Factor, value: Level) -> bool:
-    return not factor.qualitative and factor.count > 2 and value in (factor.low, factor.high)
+    return has_middle(factor) and value in (factor.low, factor.high)
 
 
 def ending_sentences(outcome: Outcome) -> str:

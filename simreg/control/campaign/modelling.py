@@ -14,10 +14,11 @@ from simreg.control.campaign.choice import Choice, choose_model
 from simreg.control.campaign.demands import measure
 from simreg.control.campaign.question import PILOT, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
-from simreg.control.campaign.standing import Standing, first_to_order, size
+from simreg.control.campaign.standing import Standing, first_to_order
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
+from simreg.runs import count_ordered
 
 # Evidence this strong needs no confirming, however many looks and candidates there were.
 OVERWHELMING = 1e-7
@@ -66,7 +67,7 @@ def _confirm(choices: Choices, standing: Standing, state: State) -> Plan[State]:
         unsure = not evidence.certain and evidence.sample.counts[before.worst] < CONFIRMED
         if costly and unsure and choice.selection.p > OVERWHELMING:
             reason = (
-                f"Made {counted(size(orders), 'more run')} before paying for a remedy: "
+                f"Made {counted(count_ordered(orders), 'more run')} before paying for a remedy: "
                 f"{reasons.misfit(before)}, which may be chance."
             )
             return Plan(state, (Decision("confirm", reason),), orders)

@@ -17,7 +17,7 @@ from simreg.control.plan import Decision, Plan
 from simreg.design import augment_points
 from simreg.design.start import start_points
 from simreg.errors import SimregError, counted, listing
-from simreg.factors import describe_point
+from simreg.factors import describe_point, has_middle
 from simreg.runs import Order
 from simreg.terms import main_effects, write_model
 
@@ -43,7 +43,7 @@ def start(question: Question) -> Plan[State]:
         )
     if question.design is None:
         origin = f"{len(points)} points: the fewest corners that keep the factors' effects apart"
-        origin += ", and the centre" if any(not f.qualitative and f.count > 2 for f in factors) else ""
+        origin += ", and the centre" if any(has_middle(f) for f in factors) else ""
         origin += f", with {len(added)} more that the model needs" if added else ""
     else:
         origin = f"the {counted(len(first), 'point')} of the design"

@@ -17,11 +17,11 @@ from simreg.control.campaign.question import TOLERANCE, Question, State, Track
 from simreg.control.campaign.reasons import changes
 from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
-from simreg.control.campaign.standing import Standing, size
+from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, History
 from simreg.errors import counted, listing
-from simreg.runs import count_runs
+from simreg.runs import count_ordered, count_runs
 
 ENDINGS = {
     "budget": "the budget is spent",
@@ -56,7 +56,7 @@ class Outcome:
                 if name in series and track.half_width and track.goal and seen.get(name) != track.half_width:
                     series[name].append((runs, track.half_width / track.goal))
                     seen[name] = track.half_width
-            runs += size(plan.orders) if plan else 0
+            runs += count_ordered(plan.orders) if plan else 0
         return series
 
 
@@ -67,7 +67,9 @@ def conclude(question: Question, history: History[State]) -> Outcome:
     if history.stopped in ENDINGS:
         state, changed, unsettled = _wind_up(standing, state)
         last = history.plans[-1]
-        needed = max(size(history.pending), (last.outlook or 0) * last.pilot - count_runs(history.runs))
+        needed = max(
+            count_ordered(history.pending), (last.outlook or 0) * last.pilot - count_runs(history.runs)
+        )
         if state.tracks:
             plan = add_replicates(standing, state)
             state, needed = plan.state, max(needed, (plan.outlook or 0) - count_runs(history.runs))

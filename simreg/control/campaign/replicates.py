@@ -15,11 +15,11 @@ from simreg.control.campaign.demands import (
 )
 from simreg.control.campaign.question import State
 from simreg.control.campaign.reasons import misfit
-from simreg.control.campaign.standing import Standing, size
+from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted, listing
-from simreg.runs import count_runs
+from simreg.runs import count_ordered, count_runs
 
 
 def _demands(standing: Standing, trial: Trial) -> list[Demand]:
@@ -59,7 +59,9 @@ def add_replicates(standing: Standing, state: State) -> Plan[State]:
     )
     orders = standing.up_to(zip(standing.good, counts, strict=True))
     chief = max(demands, key=lambda demand: demand.growth.max())
-    reason = f"Added {counted(size(orders), 'run')} at {counted(len(orders), 'point')}: {chief.reason}."
+    reason = (
+        f"Added {counted(count_ordered(orders), 'run')} at {counted(len(orders), 'point')}: {chief.reason}."
+    )
     outlook = total + count_runs(standing.runs) - int(standing.counts.sum())
     return Plan(state, (Decision(chief.kind, reason),), orders, outlook=outlook)
 

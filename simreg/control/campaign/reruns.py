@@ -8,11 +8,11 @@ import numpy as np
 from simreg.analysis.outliers import find_outliers
 from simreg.control.campaign.cautions import MOST_NAMED
 from simreg.control.campaign.question import Question, State
-from simreg.control.campaign.standing import Standing, size
+from simreg.control.campaign.standing import Standing
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
 from simreg.factors import Factors, Point, describe_point
-from simreg.runs import Runs
+from simreg.runs import Runs, count_ordered
 
 # The specification asks for more than one rerun. An ordinary run beats this many once in five.
 RERUNS = 4
@@ -72,7 +72,7 @@ def rerun_outliers(standing: Standing, state: State) -> Plan[State]:
     orders = standing.more(list(dict.fromkeys(point for point, _ in wild)), RERUNS)
     paired = " at every point, to keep the seeds paired," if standing.question.common else ""
     reason = (
-        f"Made {counted(size(orders), 'run')} on new seeds{paired} to check "
+        f"Made {counted(count_ordered(orders), 'run')} on new seeds{paired} to check "
         f"{counted(len(wild), 'wild run')}: {_describe(standing.question.factors, standing.runs, wild)}."
     )
     state = attrs.evolve(

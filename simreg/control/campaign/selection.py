@@ -14,7 +14,7 @@ from simreg.analysis.projection import Projection, project
 from simreg.analysis.transforms import Transform
 from simreg.control.campaign.evidence import Evidence
 from simreg.control.campaign.trial import columns_at
-from simreg.factors import Factors, Integers, Mask, Matrix, Vector
+from simreg.factors import Factors, Integers, Mask, Matrix, Vector, has_middle
 from simreg.terms import MOST_COLUMNS, Term, Terms, term_widths
 
 # A campaign looks many times, so a term enters only at this level, shared among all the candidates.
@@ -66,7 +66,7 @@ def candidates_over(factors: Factors, mains: Terms) -> Candidates:
         for i, j in itertools.combinations(range(len(mains)), 2)
         if widths[i] * widths[j] <= WIDEST_TERM
     ]
-    pairs += [(i, i) for i, factor in enumerate(factors) if not factor.qualitative and factor.count > 2]
+    pairs += [(i, i) for i, factor in enumerate(factors) if has_middle(factor)]
     terms = tuple(Term(mains[i].pieces + mains[j].pieces) for i, j in pairs)
     owners = np.repeat(np.arange(len(pairs)), [widths[i] * widths[j] for i, j in pairs])
     return Candidates(terms, owners, np.array(pairs, dtype=np.int64).reshape(-1, 2))

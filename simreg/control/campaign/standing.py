@@ -15,7 +15,7 @@ from simreg.control.campaign.question import Question, State
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
 from simreg.factors import Integers, Point, Vector
-from simreg.runs import Order, Runs
+from simreg.runs import Order, Runs, count_ordered
 
 
 @attrs.frozen(eq=False)
@@ -74,7 +74,9 @@ class Standing:
         orders = self.up_to((point, 1 if state.deterministic else count) for point in points)
         what = counted(len(points), "fresh point" if kind == "confirm" else "point")
         return Plan(
-            state, (Decision(kind, f"Added {what} ({counted(size(orders), 'run')}): {why}."),), orders
+            state,
+            (Decision(kind, f"Added {what} ({counted(count_ordered(orders), 'run')}): {why}."),),
+            orders,
         )
 
 
@@ -90,7 +92,3 @@ def first_to_order(stages: Sequence[Stage], standing: Standing, state: State) ->
         if plan.orders or plan.stopped:
             break
     return attrs.evolve(plan, decisions=tuple(decisions))
-
-
-def size(orders: Iterable[Order]) -> int:
-    return sum(len(order.replicates) for order in orders)

@@ -10,9 +10,9 @@ from simreg.control.campaign.opening import finish_pilot, mend_failures, note_de
 from simreg.control.campaign.question import Question, State
 from simreg.control.campaign.replicates import add_replicates, stop
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
-from simreg.control.campaign.standing import Standing, first_to_order, size
+from simreg.control.campaign.standing import Standing, first_to_order
 from simreg.control.plan import Plan
-from simreg.runs import Runs, count_runs
+from simreg.runs import Runs, count_ordered, count_runs
 
 STAGES = (finish_pilot, note_determinism, mend_failures, rerun_outliers, improve_models, add_replicates, stop)
 
@@ -23,5 +23,5 @@ def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
         return start(question)
     state, dropping = drop_outliers(question, runs, state)
     plan = first_to_order(STAGES, Standing(question, runs, gather(question, runs, state.dropped)), state)
-    outlook = plan.outlook or count_runs(runs) + size(plan.orders)
+    outlook = plan.outlook or count_runs(runs) + count_ordered(plan.orders)
     return attrs.evolve(plan, decisions=dropping + plan.decisions, outlook=outlook)

@@ -6,9 +6,8 @@ import math
 
 import attrs
 
-from simreg.design.candidates import has_middle
 from simreg.errors import SimregError, listing
-from simreg.factors import Factors, Point
+from simreg.factors import Factors, Point, has_middle
 
 # The share of the budget for fresh runs at the answer. A verdict on feasibility needs more than a mean does.
 FRESH_SHARE = 0.05

@@ -13,8 +13,8 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from simreg.design.candidates import has_middle, runnable
-from simreg.factors import Factor, Factors, Level, Mask, Matrix, Point, Vector, code_points
+from simreg.design.candidates import runnable
+from simreg.factors import Factor, Factors, Level, Mask, Matrix, Point, Vector, code_points, has_middle
 
 Change: TypeAlias = tuple[int, Level]
 """A switch's position among the factors, and another of its levels."""
