@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from simreg.api.campaign_settings import ADJUSTABLE, known_means, question_of, read_settings
-from simreg.api.driver import Driver, Study, read_study
+from simreg.api.driver import Driver, read_study
 from simreg.api.limits import DEFAULT_BUDGET
-from simreg.control.campaign.question import PRECISION, TOLERANCE, State
+from simreg.api.rounds import Controller
+from simreg.control.campaign.question import PRECISION, TOLERANCE, Question, State
 from simreg.control.campaign.step import step
-from simreg.control.plan import Plan
-from simreg.runs import Run, Runs
+from simreg.control.plan import History, WindUp
+from simreg.runs import Run
 
 if TYPE_CHECKING:
     from simreg.api.result import Result
@@ -23,8 +23,14 @@ if TYPE_CHECKING:
 Amounts = float | str | Mapping[str, float | str]
 
 
-def controller(study: Study) -> Callable[[State | None, Runs], Plan[State]]:
-    return functools.partial(step, question_of(study))
+def _wind_up(question: Question, history: History[State]) -> WindUp[State]:
+    # The whole analysis is slow to import, and `ask` and `tell` do without it.
+    from simreg.control.campaign.outcome import wind_up
+
+    return wind_up(question, history)
+
+
+CONTROLLER = Controller(question_of, step, State, _wind_up)
 
 
 class Campaign:
@@ -90,7 +96,7 @@ class Campaign:
             only_needed=settings["responses"] is not None,
             known=known_means(study, controls or {}),
         )
-        self._driver: Driver[State] = Driver(study, controller)
+        self._driver: Driver[State] = Driver(study, CONTROLLER)
 
     def run(
         self,

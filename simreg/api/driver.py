@@ -73,10 +73,12 @@ class Driver(Generic[State]):
                 "There is no simulation to run. Pass one, or make the runs by ask() and tell()."
             )
         model = wrap(study.simulation, factor_names(study.factors), study.fixed)
-        with logbook.running(), open_runner(model, limits.workers, executor, limits.timeout) as runner:
-            gauge = Gauge(logbook.ledger)
-            with show_progress(gauge, progress):
-                logbook.stopped = self._make_rounds(runner, limits, deadline, gauge)
+        with logbook.running():
+            with open_runner(model, limits.workers, executor, limits.timeout) as runner:
+                gauge = Gauge(logbook.ledger)
+                with show_progress(gauge, progress):
+                    logbook.stopped = self._make_rounds(runner, limits, deadline, gauge)
+            logbook.wind_up()
         return self.history()
 
     def _make_rounds(self, runner: Runner, limits: Limits, deadline: float, gauge: Gauge) -> str:
@@ -95,27 +97,28 @@ class Driver(Generic[State]):
 
         while True:
             todo, room = self._schedule(limits.budget)
-            plans = logbook.rounds.plans
             repeats = self._seed_check() if room > 0 and not self._in_pilot() else ()
             tasks = todo.cut(room - len(repeats))
             if not tasks and not repeats:
                 return "budget"
             if perf_counter() >= deadline:
                 return "time"
-            gauge.round = len(plans)
-            gauge.expected = min(limits.budget, max(plans[-1].outlook or 0, ledger.spent + len(todo)))
+            gauge.round = logbook.rounds.count
+            gauge.expected = min(
+                limits.budget, max(logbook.rounds.last.outlook or 0, ledger.spent + len(todo))
+            )
             watch.expect(tasks)
             runner(Backlog(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
 
     def _in_pilot(self) -> bool:
-        plans = self._logbook.rounds.plans
-        return len(plans) == 1 or plans[-1].pilot
+        rounds = self._logbook.rounds
+        return rounds.count == 1 or rounds.last.pilot
 
     def _schedule(self, budget: int) -> tuple[Schedule, int]:
         """The runs that the round under way lacks, and how many the budget has room for."""
         todo, spent = self._logbook.schedule(), self._logbook.ledger.spent
         if todo and self._in_pilot() and spent + len(todo) > budget:
-            plan = self._logbook.rounds.plans[-1]
+            plan = self._logbook.rounds.last
             least = max(spent + len(todo), plan.outlook or 0 if plan.pilot else 0)
             raise SimregError(
                 f"A budget of {budget:,} runs is below the pilot, the first runs that any answer needs. "

@@ -9,12 +9,13 @@ from typing import Generic
 
 from simreg.api.rounds import Controller, Rounds
 from simreg.api.study import Study
-from simreg.control.plan import History, State
+from simreg.control.plan import History, State, WindUp
 from simreg.execution.failures import repeat_notes
 from simreg.execution.ledger import Ledger, Repeat
 from simreg.execution.outputs import Outcome
 from simreg.execution.schedule import Schedule, schedule
 from simreg.execution.simulation import Task
+from simreg.execution.store import Stamp
 from simreg.factors import name_point
 
 
@@ -31,6 +32,12 @@ class Logbook(Generic[State]):
         self.stopped = "interrupted"
         self.seconds = 0.0
         self.asked: set[Task] = set()
+        self.wind_ups: dict[Stamp, WindUp[State]] = {}
+        """The latest wind-up, under where the study stood then. It says nothing of any other moment."""
+
+    @property
+    def stamp(self) -> Stamp:
+        return self.ledger.count, self.rounds.count, self.stopped
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -53,7 +60,7 @@ class Logbook(Generic[State]):
         """What is left of the round under way, after planning it if need be."""
         study, runs = self.study, self.ledger.runs()
         self.rounds.advance(runs)
-        orders = self.rounds.plans[-1].orders
+        orders = self.rounds.last.orders
         for order in orders:
             if order.point not in self.ledger.known:
                 known = study.known(name_point(study.factors, order.point)) if study.known else {}
@@ -66,20 +73,35 @@ class Logbook(Generic[State]):
     def add_repeat(self, repeat: Repeat) -> None:
         self.ledger.repeats.append(repeat)
 
+    def wind_up(self) -> None:
+        """Settle the answer of a study that a limit has stopped, unless that was done on the same runs."""
+        if self.controller.wind_up and not self.rounds.finished and self.stamp not in self.wind_ups:
+            self.keep_wind_up(self.controller.wind_up(self.rounds.question, self.history_so_far()))
+
+    def keep_wind_up(self, wind_up: WindUp[State]) -> None:
+        self.wind_ups = {self.stamp: wind_up}
+
     def history(self) -> History[State]:
-        runs = self.ledger.runs()
-        pending = self.rounds.advance(runs)
-        plans = tuple(self.rounds.plans)
+        """With the next round planned, if the last is complete."""
+        self.rounds.advance(self.ledger.runs())
+        return self.history_so_far()
+
+    def history_so_far(self) -> History[State]:
+        """What has been planned and run. The controller is not asked."""
+        runs, rounds = self.ledger.runs(), self.rounds
+        pending = rounds.lacking(runs)
+        ending = rounds.last.stopped if rounds.finished else None
         warned = [
             f"In {count:,} of {self.ledger.count:,} runs, the subruns of {warning}"
             for warning, count in sorted(self.ledger.warnings.items())
         ]
         return History(
-            plans,
+            rounds.plans(),
             runs,
-            stopped=self.stopped if pending else plans[-1].stopped or self.stopped,
+            stopped=self.stopped if pending else ending or "interrupted",
             pending=pending,
             notes=(*repeat_notes(self.study.factors, self.ledger), *warned),
             repeats=len(self.ledger.repeats),
             seconds=self.seconds,
+            wind_up=self.wind_ups.get(self.stamp),
         )

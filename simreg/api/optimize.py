@@ -13,9 +13,10 @@ from simreg.api.display_kinds import OptimumDisplays
 from simreg.api.driver import Driver, Study, read_study
 from simreg.api.limits import read_limits
 from simreg.api.optimize_settings import goal_of, read_settings
+from simreg.api.rounds import Controller
 from simreg.api.runs_table import runs_frame
 from simreg.api.study_record import StudyRecord
-from simreg.control.plan import History, Plan
+from simreg.control.plan import History
 from simreg.control.search.controller import step
 from simreg.control.search.goal import least_budget, with_response
 from simreg.control.search.outcome import Feasibility, Mean, Outcome, conclude, local_fit
@@ -24,7 +25,6 @@ from simreg.errors import SimregError, counted
 from simreg.factors import Level, name_point
 from simreg.report.optimum_json import optimum_data
 from simreg.report.optimum_text import optimum_text
-from simreg.runs import Runs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,8 +32,7 @@ if TYPE_CHECKING:
     from simreg.api.metamodel import Metamodel
 
 
-def controller(study: Study) -> Callable[[Search | None, Runs], Plan[Search]]:
-    return functools.partial(step, goal_of(study))
+CONTROLLER = Controller(goal_of, step, Search)
 
 
 class Optimum(OptimumDisplays, StudyRecord):
@@ -177,7 +176,7 @@ def optimize(
             f"it cannot pay for one step and a check of the result. Give a budget of at least {least:,}; a "
             "noisy model needs several times that."
         )
-    driver = Driver(study, controller)
+    driver = Driver(study, CONTROLLER)
     try:
         history = driver.run(
             budget=budget,

@@ -68,15 +68,19 @@ def _opened(given: StorePath) -> Iterator[tuple[sqlite3.Connection, Path]]:
 
 
 def read_stored(path: StorePath, controllers: Mapping[str, Controller[Any]]) -> tuple[Study, History[Any]]:
-    """The study with its latest settings, and its history as the controller of its kind makes it."""
+    """The study with its latest settings, and its history. A controller says how to read its own state."""
     with _opened(path) as (connection, found):
         stored = read_contents(connection, found)
         study = stored_study(stored.header, stored.changes[-1][1], Path(path))
-    if study.kind not in controllers:
-        raise SimregError(f"{found} holds a study of the kind {study.kind!r}, which this simreg cannot read.")
-    logbook = StoredLogbook(study, controllers[study.kind])
-    logbook.take(stored)
-    return study, logbook.history_in_memory()
+        if study.kind not in controllers:
+            raise SimregError(
+                f"{found} holds a study of the kind {study.kind!r}, which this simreg cannot read."
+            )
+        logbook = StoredLogbook(study, controllers[study.kind])
+        logbook.take(connection, stored)
+    if not logbook.rounds.count:
+        raise SimregError(f"The study in {found} ended before its first round. Run it again.")
+    return study, logbook.history_so_far()
 
 
 def read_status(path: StorePath) -> Status:

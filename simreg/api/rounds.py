@@ -1,84 +1,76 @@
-"""A controller taken from round to round, as far as the finished runs allow.
-
-Resuming is the same walk over stored runs: the controller is pure, so it orders again what it ordered then.
-"""
+"""A controller taken from round to round, as far as the finished runs allow."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Generic, TypeAlias
+from typing import Any, Generic
 
 import attrs
 
 from simreg.api.study import Study
-from simreg.control.plan import Plan, State
+from simreg.control.plan import History, Plan, State, WindUp
 from simreg.execution.schedule import unfinished
-from simreg.execution.store import Change
-from simreg.factors import Point
-from simreg.runs import Order, Runs, count_runs
+from simreg.runs import Order, Runs
 
-Controller: TypeAlias = Callable[[Study], Callable[[State | None, Runs], Plan[State]]]
+
+@attrs.frozen
+class Controller(Generic[State]):
+    """A kind of study. Its `question` is the first argument of `step` and of `wind_up`.
+
+    `state` is the type of what it remembers, whose annotations say how to store it.
+    """
+
+    question: Callable[[Study], Any]
+    step: Callable[[Any, State | None, Runs], Plan[State]]
+    state: type[State]
+    wind_up: Callable[[Any, History[State]], WindUp[State]] | None = None
 
 
 class Rounds(Generic[State]):
-    """The plans so far. The last one is the round under way, or the reason to stop."""
+    """The plans so far. The last one is the round under way, or the reason to stop.
 
-    def __init__(self, study: Study, controller: Controller[State], changes: Sequence[Change] = ()) -> None:
-        self.plans: list[Plan[State]] = []
-        self._study, self._controller = study, controller
-        self._changes = list(changes)
-        self._step = None if changes else controller(study)
-        self._ordered: dict[Point, int] = {}
-        """The highest replicate number ordered at each point."""
+    Each of the `earlier` plans is fetched only when it is needed. The study's settings hold from the round
+    numbered `first`, so a stop before that round is not the end.
+    """
 
-    def advance(self, runs: Runs) -> tuple[Order, ...]:
-        """Plan until a round lacks runs, and return what it lacks. Nothing is lacking at a stop."""
-        if not self.plans:
-            self._plan(runs)
-        while True:
-            orders = self.plans[-1].orders
-            self._note(orders)
-            lacking = unfinished(orders, runs)
-            if not lacking and (orders or self._changes):
-                self._plan(runs)
-            elif count_runs(self._seen(runs)) < count_runs(runs):
-                self._adopt(runs)
-            else:
-                return lacking
+    def __init__(
+        self,
+        study: Study,
+        controller: Controller[State],
+        earlier: Sequence[Callable[[], Plan[State]]] = (),
+        first: int = 1,
+    ) -> None:
+        self.question, self._step = controller.question(study), controller.step
+        self._plans, self._first = list(earlier), first
+
+    @property
+    def count(self) -> int:
+        return len(self._plans)
+
+    @property
+    def last(self) -> Plan[State]:
+        return self._plans[-1]()
+
+    @property
+    def finished(self) -> bool:
+        return self.count >= self._first and not self.last.orders
+
+    def plans(self, after: int = 0) -> tuple[Plan[State], ...]:
+        return tuple(fetch() for fetch in self._plans[after:])
+
+    def lacking(self, runs: Runs) -> tuple[Order, ...]:
+        return unfinished(self.last.orders, runs) if self._plans else ()
+
+    def advance(self, runs: Runs) -> None:
+        """Plan until a round lacks runs, or the controller stops."""
+        while not (self.finished or self.lacking(runs)):
+            self._add(self._step(self.question, self.last.state if self._plans else None, runs))
+
+    def _add(self, plan: Plan[State]) -> None:
+        self._plans.append(lambda: plan)
 
     def next_round(self, runs: Runs) -> int:
         """The number of the first round that has not begun, which is where new settings can take over."""
-        lacking = self.advance(runs)
-        untouched = bool(lacking) and lacking == tuple(o for o in self.plans[-1].orders if o.replicates)
-        return len(self.plans) + (not untouched)
-
-    def _note(self, orders: Sequence[Order]) -> None:
-        for order in orders:
-            if order.replicates:
-                self._ordered[order.point] = max(self._ordered.get(order.point, 0), order.replicates[-1])
-
-    def _seen(self, runs: Runs) -> Runs:
-        """The runs ordered so far. A store that is being replayed also holds those of later rounds."""
-        seen = {}
-        for point, highest in self._ordered.items():
-            if (batch := runs.get(point)) is not None and batch.replicates[0] <= highest:
-                whole = batch.replicates[-1] <= highest
-                seen[point] = batch if whole else batch.select(batch.replicates <= highest)
-        return seen
-
-    def _plan(self, runs: Runs) -> None:
-        due = sum(first <= len(self.plans) + 1 for first, _ in self._changes)
-        if self._changes and self.plans and not self.plans[-1].orders:
-            due = max(due, 1)
-        if due:
-            self._step = self._controller(attrs.evolve(self._study, settings=self._changes[due - 1][1]))
-            del self._changes[:due]
-        assert self._step is not None
-        self.plans.append(self._step(self.plans[-1].state if self.plans else None, self._seen(runs)))
-
-    def _adopt(self, runs: Runs) -> None:
-        """Plan the last round again with every stored run: another release ordered other ones."""
-        self._ordered = {point: int(batch.replicates[-1]) for point, batch in runs.items()}
-        self._changes = [(1, settings) for _, settings in self._changes[-1:]]
-        self.plans.pop()
-        self._plan(runs)
+        lacking = self.lacking(runs)
+        untouched = bool(lacking) and lacking == tuple(o for o in self.last.orders if o.replicates)
+        return self.count + (not untouched)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 
-from simreg.api import campaign
+from simreg.api.campaign import CONTROLLER as CAMPAIGN
 from simreg.api.driver import read_stored
+from simreg.api.optimize import CONTROLLER as SEARCH
 from simreg.api.optimize import Optimum
-from simreg.api.optimize import controller as search
 from simreg.api.result import Result
 from simreg.errors import SimregError
 
@@ -19,5 +19,5 @@ def load(path: str | os.PathLike[str]) -> Result | Optimum:
     """
     if not isinstance(path, str | os.PathLike):
         raise SimregError(f"load takes the path of a store, such as 'study.db', not {path!r}.")
-    study, history = read_stored(path, {"campaign": campaign.controller, "optimize": search})
+    study, history = read_stored(path, {"campaign": CAMPAIGN, "optimize": SEARCH})
     return Result(study, history) if study.kind == "campaign" else Optimum(study, history)

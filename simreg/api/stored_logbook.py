@@ -22,15 +22,23 @@ from simreg.api.resume import (
     versions,
 )
 from simreg.api.rounds import Controller, Rounds
+from simreg.api.stored_plans import plan_fetcher, plan_row, read_wind_up, wind_up_text
 from simreg.api.study import Study
-from simreg.control.plan import History, State
+from simreg.control.plan import History, State, WindUp
 from simreg.execution.fingerprint import Fingerprint, fingerprint
 from simreg.execution.ledger import Repeat
 from simreg.execution.outputs import Outcome
 from simreg.execution.schedule import Schedule
 from simreg.execution.simulation import Task
 from simreg.execution.store import Change, Contents, Writer, read_contents, read_header, read_mark
-from simreg.execution.store_file import StoreInUseError, connect_writer, reading, sole_writer, sound_content
+from simreg.execution.store_file import (
+    StoreInUseError,
+    connect_writer,
+    is_outdated,
+    reading,
+    sole_writer,
+    sound_content,
+)
 from simreg.factors import factor_names
 from simreg.runs import count_runs
 
@@ -50,6 +58,7 @@ class StoredLogbook(Logbook[State]):
         self._question = study_header(study)
         self._unsaved: list[tuple[Task, Outcome]] = []
         self._writer: Writer
+        self._begun = False
         super().__init__(study, controller)
 
     def start_afresh(self) -> None:
@@ -58,20 +67,28 @@ class StoredLogbook(Logbook[State]):
         self._new_change: Change | None = (1, as_stored(self.study.settings))
         self._mark: tuple[Any, ...] | None = None
 
-    def take(self, stored: Contents) -> None:
+    def take(self, connection: sqlite3.Connection, stored: Contents) -> None:
         """Stand where the store does. Settings that differ from its last take over at the next round."""
         self.start_afresh()
-        self._header, self.ledger = stored.header, stored.ledger
-        self.seconds = stored.seconds
-        self.stopped = stored.stopped if stored.stopped in ("budget", "time") else "interrupted"
-        settings, self._new_change = as_stored(self.study.settings), None
-        if settings != stored.changes[-1][1]:
-            first = Rounds(self.study, self.controller, stored.changes).next_round(self.ledger.runs())
-            # A round that `ask` has handed out has begun, although none of its runs is here yet.
-            self._new_change = max(first, self._header.get("asked_round", 0) + 1), settings
-        self.rounds = Rounds(
-            self.study, self.controller, [*stored.changes, *filter(None, [self._new_change])]
-        )
+        with sound_content(self.path):
+            if is_outdated(connection):
+                from simreg.api.format_1 import recover
+
+                stored = recover(connection, stored, self.study, self.controller)
+            self._header, self.ledger = stored.header, stored.ledger
+            self.seconds, self.stopped = stored.seconds, stored.reason
+            plans = [plan_fetcher(row, self.controller.state, self.path) for row in stored.rounds]
+            (first, before), settings = stored.changes[-1], as_stored(self.study.settings)
+            self.rounds, self._new_change = Rounds(self.study, self.controller, plans, first), None
+            # Whatever the settings, this finds a damaged last plan before anything is written.
+            first = self.rounds.next_round(self.ledger.runs())
+            if settings != before:
+                # A round that `ask` has handed out has begun, although none of its runs is here yet.
+                first = max(first, self._header.get("asked_round", 0) + 1)
+                self._new_change = first, settings
+                self.rounds = Rounds(self.study, self.controller, plans[: first - 1], first)
+            elif self.stamp in stored.wind_ups:
+                self.wind_ups = {self.stamp: read_wind_up(stored.wind_ups[self.stamp], self.controller.state)}
 
     def _catch_up(self, connection: sqlite3.Connection) -> None:
         with sound_content(self.path):
@@ -90,7 +107,7 @@ class StoredLogbook(Logbook[State]):
                 raise
             self.start_afresh()
         else:
-            self.take(stored)
+            self.take(connection, stored)
             self._mark = mark
 
     @contextmanager
@@ -105,11 +122,11 @@ class StoredLogbook(Logbook[State]):
             self._catch_up(connection)
             self._writer = Writer(connection, self.path)
             # Until the call has ended in good order, memory may differ from the store.
-            self._mark = None
+            self._mark, self._begun = None, False
             try:
                 yield
             finally:
-                if self._writer.points_set:
+                if self._begun:
                     self._leave()
 
     def _refuse_another_study(self) -> None:
@@ -129,7 +146,12 @@ class StoredLogbook(Logbook[State]):
 
     def _begin(self, entries: dict[str, Any]) -> None:
         """Bring the store up to date with this call. Nothing has been written before this."""
+        if not self.rounds.count:
+            # So that a reader never finds a study without a plan.
+            self.rounds.advance(self.ledger.runs())
         with self._writer.transaction():
+            if outdated := is_outdated(self._writer.connection):
+                self._writer.upgrade()
             if not self._header:
                 self._writer.clear()
                 entries = {**self._question, **entries}
@@ -139,8 +161,11 @@ class StoredLogbook(Logbook[State]):
             if self._new_change:
                 self._writer.add_change(self._new_change)
             self._writer.set_points(factor_names(self.study.factors), self.ledger.known)
+            self._write_rounds()
+            for stamp, wind_up in self.wind_ups.items() if outdated else ():
+                self._writer.set_wind_up(stamp, wind_up_text(wind_up, self.controller.state))
         self._header |= entries
-        self._new_change = None
+        self._new_change, self._begun = None, True
         self._save_unsaved()
 
     def _save_unsaved(self) -> None:
@@ -160,6 +185,8 @@ class StoredLogbook(Logbook[State]):
         with self._writing(RUN_PATIENCE):
             if not self.ledger.has_success and not self._unsaved:
                 self.start_afresh()
+            # The answer will need every plan, and a damaged store must be refused before it is written to.
+            self.rounds.plans()
             model, accepted = self._follow_model(fingerprint(simulation, fixed))
             self._begin({"model": attrs.asdict(model), "origin": origin(simulation), "accepted": accepted})
             try:
@@ -188,9 +215,9 @@ class StoredLogbook(Logbook[State]):
         with self._writing(TELL_PATIENCE):
             self._begin({})
             yield
-            if self.asked and self._header.get("asked_round") != len(self.rounds.plans):
+            if self.asked and self._header.get("asked_round") != self.rounds.count:
                 with self._writer.transaction():
-                    self._writer.set_header({"asked_round": len(self.rounds.plans)})
+                    self._writer.set_header({"asked_round": self.rounds.count})
 
     def schedule(self) -> Schedule:
         # Planning may take a while, or fail, and finished runs must not wait for it.
@@ -201,10 +228,18 @@ class StoredLogbook(Logbook[State]):
             self._write_progress(None)
         return todo
 
+    def _write_rounds(self) -> None:
+        for plan in self.rounds.plans(after=self._writer.count_rounds()):
+            self._writer.add_round(plan_row(plan, self.controller.state))
+
     def _write_progress(self, stopped: str | None) -> None:
-        if plans := self.rounds.plans:
-            decisions = [(n, d.kind, d.reason) for n, plan in enumerate(plans, 1) for d in plan.decisions]
-            self._writer.set_progress(decisions, stopped if plans[-1].orders else plans[-1].stopped)
+        self._write_rounds()
+        self._writer.set_stopped(self.rounds.last.stopped if self.rounds.finished else stopped)
+
+    def keep_wind_up(self, wind_up: WindUp[State]) -> None:
+        with self._writer.transaction():
+            self._writer.set_wind_up(self.stamp, wind_up_text(wind_up, self.controller.state))
+        super().keep_wind_up(wind_up)
 
     def add(self, task: Task, outcome: Outcome) -> None:
         self.ledger.add(task, outcome)
@@ -219,10 +254,10 @@ class StoredLogbook(Logbook[State]):
             with reading(self.path) as connection:
                 if connection is not None:
                     self._catch_up(connection)
-        return self.history_in_memory()
+        return super().history()
 
-    def history_in_memory(self) -> History[State]:
-        history = super().history()
+    def history_so_far(self) -> History[State]:
+        history = super().history_so_far()
         changes = [
             f"The model's source was changed after {count:,} runs, and those runs were kept on request."
             for count in self._header.get("accepted", [])

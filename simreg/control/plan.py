@@ -40,6 +40,20 @@ class Plan(Generic[State]):
 
 
 @attrs.frozen(eq=False)
+class WindUp(Generic[State]):
+    """What an unfinished study adds to its last plan to give an answer. It plays no part in going on.
+
+    `state` is the one to answer from, `decisions` close the study's own, `needed` is about how many more runs
+    it would take, and `notes` are warnings.
+    """
+
+    state: State
+    decisions: tuple[Decision, ...] = ()
+    needed: int = 0
+    notes: tuple[str, ...] = ()
+
+
+@attrs.frozen(eq=False)
 class History(Generic[State]):
     """A study as it stands.
 
@@ -47,7 +61,8 @@ class History(Generic[State]):
     round. `stopped` is the last plan's reason, or else "budget", "time" or "interrupted". `notes` are the
     driver's own warnings, such as a model that gave two answers on one seed. `repeats` counts the runs made
     again to find that out, which count against the budget but are not among `runs`. `seconds` is the wall
-    time of all calls of `run`, and `store` the file that holds the study, if any.
+    time of all calls of `run`, and `store` the file that holds the study, if any. `wind_up` is there if one
+    was made from exactly these plans and runs.
     """
 
     plans: tuple[Plan[State], ...]
@@ -58,6 +73,7 @@ class History(Generic[State]):
     repeats: int = 0
     seconds: float = 0.0
     store: str | None = None
+    wind_up: WindUp[State] | None = None
 
     @property
     def decisions(self) -> tuple[Decision, ...]:

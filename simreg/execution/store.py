@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -21,7 +21,7 @@ from simreg.execution.background import in_background
 from simreg.execution.ledger import Ledger, Repeat
 from simreg.execution.outputs import Outcome
 from simreg.execution.simulation import Task
-from simreg.execution.store_file import plain_errors, sound_content
+from simreg.execution.store_file import UPGRADE, is_outdated, plain_errors, sound_content
 from simreg.factors import Level, Point
 from simreg.runs import Run
 
@@ -32,21 +32,43 @@ COMMIT_SECONDS = 0.05
 ROWS_A_STATEMENT = 120
 _USUAL_COLUMNS = "point, replicate, seed, seconds, outputs"
 _COLUMNS = f"{_USUAL_COLUMNS}, subruns, error, warnings"
-_TABLES = ("study", "settings", "runs", "repeats", "points", "decisions")
+_TABLES = ("study", "settings", "runs", "repeats", "points", "decisions", "rounds", "wind_up")
 
 Change: TypeAlias = tuple[int, Mapping[str, Any]]
 """From the round of this number on (the first is 1), the study's settings are these."""
 
 
+class Round(NamedTuple):
+    """A plan as it is stored. Each decision is a kind and a reason, and `orders` and `state` are JSON."""
+
+    decisions: Sequence[tuple[str, str]]
+    orders: str
+    stopped: str | None
+    outlook: int | None
+    pilot: bool
+    state: str
+
+
+Stamp: TypeAlias = tuple[int, int, str]
+"""Where a study stands: its numbers of runs and of rounds, and why it stopped."""
+
+
 @attrs.frozen(eq=False)
 class Contents:
-    """All that a store holds. `header` is its table `study`."""
+    """All that a store holds. `header` is its table `study`, and `wind_ups` has one entry at most."""
 
     header: dict[str, Any]
     changes: list[Change]
     ledger: Ledger
     stopped: str | None
     seconds: float
+    rounds: Sequence[Round] = ()
+    wind_ups: Mapping[Stamp, str] = attrs.field(factory=dict)
+
+    @property
+    def reason(self) -> str:
+        """Why the last round is unfinished, if it is."""
+        return self.stopped if self.stopped in ("budget", "time") else "interrupted"
 
 
 def read_header(connection: sqlite3.Connection) -> dict[str, Any]:
@@ -61,9 +83,29 @@ def read_mark(connection: sqlite3.Connection) -> tuple[Any, ...]:
     """Changes whenever the store does. Its first item is the number of runs spent."""
     mark: tuple[Any, ...] = connection.execute(
         "SELECT (SELECT coalesce(max(id), 0) FROM runs) + (SELECT count(*) FROM repeats), "
-        "(SELECT count(*) FROM settings), (SELECT count(*) FROM points), last_run_at FROM status"
+        "(SELECT count(*) FROM settings), (SELECT count(*) FROM points), last_run_at, stopped FROM status"
     ).fetchone()
-    return mark
+    if is_outdated(connection):
+        return mark
+    planned = connection.execute("SELECT (SELECT count(*) FROM rounds), (SELECT runs FROM wind_up)")
+    return *mark, *planned.fetchone()
+
+
+def read_decisions(connection: sqlite3.Connection) -> dict[int, list[tuple[str, str]]]:
+    """The kinds and reasons, by the number of their round."""
+    decisions: dict[int, list[tuple[str, str]]] = {}
+    for number, kind, reason in connection.execute("SELECT round, kind, reason FROM decisions ORDER BY id"):
+        decisions.setdefault(number, []).append((kind, reason))
+    return decisions
+
+
+def _read_rounds(connection: sqlite3.Connection) -> list[Round]:
+    decisions = read_decisions(connection)
+    query = "SELECT round, orders, stopped, outlook, pilot, state FROM rounds ORDER BY round"
+    rounds = {number: Round(decisions.get(number, ()), *rest) for number, *rest in connection.execute(query)}
+    if list(rounds) != list(range(1, max([1, *rounds, *decisions]) + 1)):
+        raise ValueError("a round is missing")
+    return list(rounds.values())
 
 
 def read_outcome_row(
@@ -109,7 +151,13 @@ def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
         settings = connection.execute("SELECT first_round, settings FROM settings ORDER BY id")
         changes: list[Change] = [(first, json.loads(text)) for first, text in settings]
         stopped, seconds = connection.execute("SELECT stopped, seconds FROM status").fetchone()
-        return Contents(read_header(connection), changes, ledger, stopped, seconds)
+        contents = Contents(read_header(connection), changes, ledger, stopped, seconds)
+        if is_outdated(connection) or not contents.header:
+            return contents
+        wind_ups = connection.execute("SELECT runs, rounds, stopped, answer FROM wind_up")
+        return attrs.evolve(
+            contents, rounds=_read_rounds(connection), wind_ups={row[:3]: row[3] for row in wind_ups}
+        )
 
 
 @functools.lru_cache(maxsize=8)
@@ -146,7 +194,6 @@ class Writer:
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
         self.connection, self._path = connection, path
         self.waiting: list[tuple[Task, Outcome]] = []
-        self.points_set = False
         self._points: dict[Point, int] = {}
         self._lock = threading.RLock()
         self._due = time.monotonic() + COMMIT_SECONDS
@@ -182,6 +229,11 @@ class Writer:
                 finally:
                     self._lock.release()
 
+    def upgrade(self) -> None:
+        """Give a store of format 1 the tables of this one. Its decisions come back with their rounds."""
+        for statement in (*UPGRADE, "DELETE FROM decisions"):
+            self.connection.execute(statement)
+
     def clear(self) -> None:
         for table in _TABLES:
             self.connection.execute(f"DELETE FROM {table}")
@@ -193,6 +245,10 @@ class Writer:
         self.connection.executemany("INSERT OR REPLACE INTO study VALUES (?, ?)", rows)
 
     def add_change(self, change: Change) -> None:
+        """What the old settings planned for the rounds that the new ones take over is void."""
+        for table in ("rounds", "decisions"):
+            self.connection.execute(f"DELETE FROM {table} WHERE round >= ?", [change[0]])
+        self.connection.execute("DELETE FROM wind_up")
         self.connection.execute(
             "INSERT INTO settings VALUES (NULL, ?, ?)", [change[0], json.dumps(change[1])]
         )
@@ -201,16 +257,26 @@ class Writer:
         """Number the points in their order, and store those that are new."""
         (stored,) = self.connection.execute("SELECT count(*) FROM points").fetchone()
         self._points = {point: number for number, point in enumerate(known, 1)}
-        self.points_set = True
         for point in list(known)[stored:]:
             factors: dict[str, Level] = dict(zip(names, point, strict=True))
             row = [self._points[point], json.dumps(factors), json.dumps(dict(known[point]))]
             self.connection.execute("INSERT INTO points VALUES (?, ?, ?)", row)
 
-    def set_progress(self, decisions: Sequence[tuple[int, str, str]], stopped: str | None) -> None:
-        """For readers with SQL. simreg itself makes the decisions again from the runs."""
-        self.connection.execute("DELETE FROM decisions")
+    def count_rounds(self) -> int:
+        count: int = self.connection.execute("SELECT count(*) FROM rounds").fetchone()[0]
+        return count
+
+    def add_round(self, row: Round) -> None:
+        values = [row.stopped, row.outlook, row.pilot, row.orders, row.state]
+        number = self.connection.execute("INSERT INTO rounds VALUES (NULL, ?, ?, ?, ?, ?)", values).lastrowid
+        decisions = [(number, *decision) for decision in row.decisions]
         self.connection.executemany("INSERT INTO decisions VALUES (NULL, ?, ?, ?)", decisions)
+
+    def set_wind_up(self, stamp: Stamp, answer: str) -> None:
+        self.connection.execute("DELETE FROM wind_up")
+        self.connection.execute("INSERT INTO wind_up VALUES (?, ?, ?, ?)", [*stamp, answer])
+
+    def set_stopped(self, stopped: str | None) -> None:
         self.connection.execute("UPDATE status SET stopped = ?", [stopped])
 
     def add(self, task: Task, outcome: Outcome) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from simreg.errors import SimregError
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"sreg")
 _RUN_COLUMNS = """
     id INTEGER PRIMARY KEY,
@@ -25,6 +25,17 @@ _RUN_COLUMNS = """
     warnings TEXT,
     UNIQUE (point, replicate)
 """
+# Takes a store of format 1 to this one. Single statements, since a script would end the transaction.
+UPGRADE = (
+    """CREATE TABLE rounds (
+    round INTEGER PRIMARY KEY, stopped TEXT, outlook INTEGER, pilot INTEGER NOT NULL,
+    orders TEXT NOT NULL, state TEXT NOT NULL
+)""",
+    """CREATE TABLE wind_up (
+    runs INTEGER NOT NULL, rounds INTEGER NOT NULL, stopped TEXT NOT NULL, answer TEXT NOT NULL
+)""",
+    f"PRAGMA user_version = {FORMAT}",
+)
 SCHEMA = f"""
 CREATE TABLE study (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE settings (id INTEGER PRIMARY KEY, first_round INTEGER NOT NULL, settings TEXT NOT NULL);
@@ -41,7 +52,7 @@ CREATE VIEW numbered_runs AS
         CASE WHEN error IS NULL THEN 'ok' ELSE 'failed' END AS status, seconds, outputs, error
     FROM runs JOIN points ON points.id = runs.point;
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
+{";".join(UPGRADE)};
 """
 _FOREIGN = "is not a simreg store, and was left as it is. Give the store another path."
 _DAMAGED = (
@@ -110,7 +121,7 @@ def _open(path: Path, options: str) -> sqlite3.Connection:
 
 
 def holds_store(connection: sqlite3.Connection, path: Path) -> bool:
-    """True for a store of this format, False for an empty file. Anything else is refused."""
+    """True for a store of this format or an older one, False for an empty file. Anything else is refused."""
     application, version, tables = connection.execute(
         "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
@@ -122,15 +133,29 @@ def holds_store(connection: sqlite3.Connection, path: Path) -> bool:
         return False
     if version > FORMAT:
         raise SimregError(
-            f"{path} has store format {version}, from a newer simreg; this one reads format {FORMAT}. "
+            f"{path} has store format {version}, from a newer simreg; this one reads up to {FORMAT}. "
             "Upgrade simreg. The file was left as it is."
         )
     return True
 
 
+def is_outdated(connection: sqlite3.Connection) -> bool:
+    """Whether the store is of format 1, which kept no plans."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    return bool(version < FORMAT)
+
+
 def _refuse_folder(path: Path) -> None:
     if path.is_dir():
         raise NotAStoreError(f"{path} is a folder. A store is one file, such as {path / 'study.db'}.")
+
+
+def _was_killed(path: Path) -> bool:
+    """Whether a writer has left runs in the side file. A connection that may write would move them."""
+    try:
+        return Path(f"{path}-wal").stat().st_size > 0 and not has_writer(path)
+    except FileNotFoundError:
+        return False
 
 
 @contextmanager
@@ -143,7 +168,10 @@ def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
             return
         # A read-only connection could not remove SQLite's side files, nor make them in a read-only folder.
         writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
-        options = "mode=rw" if writable else "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+        if writable:
+            options = "mode=ro" if _was_killed(path) else "mode=rw"
+        else:
+            options = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
         with closing(_open(path, options)) as connection:
             connection.execute("PRAGMA query_only = ON")
             connection.execute("BEGIN")

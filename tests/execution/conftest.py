@@ -5,6 +5,7 @@ import psutil
 import pytest
 
 from simreg.api.driver import Driver, read_study
+from simreg.api.rounds import Controller
 from simreg.control.plan import Decision, Plan
 from simreg.runs import Order
 
@@ -29,22 +30,35 @@ def doubling(study):
     return step
 
 
+def stand_in(planner, wind_up=None):
+    return Controller(planner, lambda step, state, runs: step(state, runs), int, wind_up)
+
+
 def noisy_plane(a, b, rng):
     return a + 2 * b + rng.normal()
 
 
 @pytest.fixture
 def controller():
-    return doubling
+    return stand_in(doubling)
 
 
 @pytest.fixture
 def drive():
-    def driver(simulation=noisy_plane, *, most=4, factors=None, controller=doubling, evolve=None, **options):
+    def driver(
+        simulation=noisy_plane,
+        *,
+        most=4,
+        factors=None,
+        controller=doubling,
+        evolve=None,
+        wind_up=None,
+        **options,
+    ):
         factors = factors or {"a": (0.0, 1.0), "b": (0.0, 1.0)}
         study = read_study("campaign", simulation, factors, **options)
         settings = {"settings": {"most": most}, "adjustable": frozenset({"most"})}
-        return Driver(attrs.evolve(study, **settings | (evolve or {})), controller)
+        return Driver(attrs.evolve(study, **settings | (evolve or {})), stand_in(controller, wind_up))
 
     return driver
 

@@ -206,7 +206,7 @@ def test_ask_ends_at_the_budget(drive):
 def test_a_pilot_of_two_rounds_is_made_whole_or_refused(drive, controller):
     def piloted(study):
         return lambda state, runs: attrs.evolve(
-            controller(study)(state, runs), pilot=(state or 0) < 4, outlook=20
+            controller.question(study)(state, runs), pilot=(state or 0) < 4, outlook=20
         )
 
     driver = drive(controller=piloted, most=8)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from simreg import SimregError, subruns
-from simreg.api import stored_logbook
+from simreg.api import stored_logbook, stored_plans
 from simreg.api.driver import (
     NotAStoreError,
     OtherStudyError,
@@ -20,8 +20,8 @@ from simreg.api.driver import (
     stored_origin,
     stored_run,
 )
-from simreg.control.plan import Plan
-from simreg.runs import Order, count_runs
+from simreg.control.plan import Plan, WindUp
+from simreg.runs import count_runs
 
 
 @pytest.fixture
@@ -68,18 +68,69 @@ def test_new_settings_reuse_every_run_and_replay_alike(drive, essence, controlle
     assert count_runs(drive(store=store, most=2).run().runs) == 50
 
 
-def test_runs_that_a_later_controller_would_not_order_are_kept(drive, store):
+def test_a_later_controller_finishes_the_round_and_goes_on_from_the_stored_state(drive, store):
     def other(study):
-        def step(state, runs):
-            if len(runs) > 1:
-                return Plan(count_runs(runs), stopped="precise")
-            return Plan(0, orders=(Order((0.25, 0.25), range(1, 3)),))
+        return lambda state, runs: Plan(1000 * state + count_runs(runs), stopped="precise")
 
-        return step
+    before = drive(store=store, most=8).run(budget=14)
+    history = drive(store=store, most=8, controller=other).run()
+    assert history.plans[-1].state == 4020
+    assert history.decisions == before.decisions
 
-    drive(store=store).run()
-    history = drive(store=store, controller=other).run()
-    assert count_runs(history.runs) == history.plans[-1].state == 20
+
+def counting(controller, seen):
+    """The controller's planner, which also notes the state that each step starts from."""
+    return lambda study: lambda state, runs: seen.append(state) or controller.question(study)(state, runs)
+
+
+def test_no_round_is_planned_twice(drive, controller, store):
+    seen = []
+    for budget in (10, 14, 14, 30, 100, 100):
+        drive(store=store, most=16, controller=counting(controller, seen)).run(budget=budget)
+    assert seen == [None, 2, 4, 8, 16]
+
+
+def test_a_complete_round_with_no_next_one_is_read_as_interrupted(drive, controller, store):
+    driver = drive(None, store=store, most=2)
+    for run in driver.ask():
+        driver.tell(run, 1.0)
+    history = read_stored(store, {"campaign": controller})[1]
+    assert (history.stopped, history.pending, len(history.plans)) == ("interrupted", (), 1)
+    assert driver.history().stopped == "precise"
+    assert driver.ask() == []
+    assert read_stored(store, {"campaign": controller})[1].stopped == "precise"
+
+
+def test_tell_decodes_only_the_last_plan_and_writes_none(drive, store, monkeypatch):
+    drive(store=store, most=16).run(budget=45)
+    run, decoded, decode = drive(None, store=store, most=16).ask()[0], [], stored_plans.decode
+    monkeypatch.setattr(stored_plans, "decode", lambda *both: decoded.append(both) or decode(*both))
+    monkeypatch.delattr(stored_plans, "encode")
+    drive(None, store=store, most=16).tell(run, 1.0)
+    assert [text for text, kind in decoded if kind is int] == ["16"]
+
+
+def test_a_wind_up_is_made_once_and_holds_for_the_runs_that_it_saw(drive, controller, store):
+    made = []
+
+    def wind_up(question, history):
+        made.append(count_runs(history.runs))
+        return WindUp(-1, needed=made[-1])
+
+    def driver(most=8):
+        return drive(store=store, most=most, wind_up=wind_up)
+
+    def stored():
+        return read_stored(store, {"campaign": controller})[1].wind_up
+
+    assert driver().run(budget=14).wind_up.needed == driver().run(budget=14).wind_up.needed == 13
+    assert (stored().state, stored().needed) == (-1, 13)
+    assert driver(most=16).history().wind_up is None
+    assert driver().run(budget=16).wind_up.needed == stored().needed == 15
+    driver().tell(driver().ask()[0], 1.0)
+    assert stored() is None
+    assert driver().run().wind_up is None
+    assert made == [13, 15]
 
 
 def scaled(a, b, rng, scale=1):
@@ -175,6 +226,7 @@ def test_ctrl_c_at_any_line_of_the_bookkeeping_loses_nothing(drive, essence, tmp
                 "ledger.py",
                 "store.py",
                 "stored_logbook.py",
+                "rounds.py",
             ):
                 return None
             line -= event == "line"
@@ -185,7 +237,7 @@ def test_ctrl_c_at_any_line_of_the_bookkeeping_loses_nothing(drive, essence, tmp
         return trace
 
     undisturbed, tracer = essence(drive().run()), sys.gettrace()
-    for line in range(0, 1400, 47):
+    for line in range(0, 1900, 47):
         driver = drive(store=tmp_path / f"{line}.db")
         with suppress(KeyboardInterrupt):
             sys.settrace(interrupt_at(line))
@@ -207,7 +259,7 @@ def test_a_slow_run_is_stored_before_the_next_begins(drive, store):
 def test_the_store_is_plain_sql(drive, store):
     history = drive(awkward, store=store).run()
     assert sql(store, "PRAGMA journal_mode") == [("wal",)]
-    assert sql(store, "PRAGMA user_version") == [(1,)]
+    assert sql(store, "PRAGMA user_version") == [(2,)]
     assert sql(store, "SELECT stopped FROM status") == [("precise",)]
     assert sql(store, "SELECT kind, reason FROM decisions") == [(d.kind, d.reason) for d in history.decisions]
     rows = sql(store, "SELECT seed, status, outputs FROM numbered_runs ORDER BY run")
@@ -246,13 +298,17 @@ def overwrite_a_page(store):
         (lambda store: store.write_text("a,b\n1,2\n" * 50), "no simreg store"),
         (lambda store: store.write_text("x"), "not a simreg store"),
         (lambda store: (store.unlink(), sql(store, "CREATE TABLE customers (name)")), "not a simreg store"),
-        (lambda store: sql(store, "PRAGMA user_version = 2"), "format 2, from a newer simreg"),
+        (lambda store: sql(store, "PRAGMA user_version = 3"), "format 3, from a newer simreg"),
         (lambda store: store.write_bytes(store.read_bytes()[:9000]), "damaged"),
         (overwrite_a_page, "damaged"),
         (lambda store: sql(store, "UPDATE runs SET outputs = '{' WHERE id = 3"), "damaged"),
         (lambda store: sql(store, 'UPDATE runs SET outputs = \'{"y": "x"}\' WHERE id = 3'), "damaged"),
         (lambda store: sql(store, "DROP TABLE points"), "damaged"),
         (lambda store: sql(store, "DELETE FROM settings"), "damaged"),
+        (lambda store: sql(store, "DELETE FROM rounds"), "damaged"),
+        (lambda store: sql(store, "DELETE FROM rounds WHERE round = 2"), "damaged"),
+        (lambda store: sql(store, "UPDATE rounds SET state = '[]' WHERE round = 1"), "damaged"),
+        (lambda store: sql(store, "UPDATE rounds SET orders = '[{}]' WHERE round = 3"), "damaged"),
         (lambda store: sql(store, "DELETE FROM study"), "damaged"),
         (lambda store: sql(store, "DELETE FROM study WHERE name = 'seed'"), "damaged"),
     ],

@@ -19,7 +19,7 @@ from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
 from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import try_model
-from simreg.control.plan import Decision, History
+from simreg.control.plan import Decision, History, WindUp
 from simreg.errors import counted, listing
 from simreg.runs import count_ordered, count_runs
 
@@ -65,16 +65,9 @@ def conclude(question: Question, history: History[State]) -> Outcome:
     standing = Standing(question, history.runs, gather(question, history.runs, state.dropped))
     notes = [*history.notes, *cautions.of_failures(standing), *cautions.of_dropped(standing, state)]
     if history.stopped in ENDINGS:
-        state, changed, unsettled = _wind_up(standing, state)
-        last = history.plans[-1]
-        needed = max(
-            count_ordered(history.pending), (last.outlook or 0) * last.pilot - count_runs(history.runs)
-        )
-        if state.tracks:
-            plan = add_replicates(standing, state)
-            state, needed = plan.state, max(needed, (plan.outlook or 0) - count_runs(history.runs))
-        decisions += (*changed, Decision("stop", _ending(history, state, needed)))
-        notes += unsettled
+        end = history.wind_up or wind_up(question, history)
+        state, decisions, needed = end.state, decisions + end.decisions, end.needed
+        notes += end.notes
     fits = {}
     for name, track in state.tracks.items():
         evidence = standing.evidence[name]
@@ -92,7 +85,20 @@ def conclude(question: Question, history: History[State]) -> Outcome:
     return Outcome(question, history, state, fits, decisions, needed, tuple(notes))
 
 
-def _wind_up(standing: Standing, state: State) -> tuple[State, list[Decision], list[str]]:
+def wind_up(question: Question, history: History[State]) -> WindUp[State]:
+    """How an unfinished campaign ends. A store keeps this, so that its answer outlives the controller."""
+    last, made = history.plans[-1], count_runs(history.runs)
+    standing = Standing(question, history.runs, gather(question, history.runs, last.state.dropped))
+    state, changed, unsettled = _last_choice(standing, last.state)
+    needed = max(count_ordered(history.pending), (last.outlook or 0) * last.pilot - made)
+    if state.tracks:
+        plan = add_replicates(standing, state)
+        state, needed = plan.state, max(needed, (plan.outlook or 0) - made)
+    stop = Decision("stop", _ending(history, state, needed))
+    return WindUp(state, (*changed, stop), needed, tuple(unsettled))
+
+
+def _last_choice(standing: Standing, state: State) -> tuple[State, list[Decision], list[str]]:
     """The best that an unfinished campaign can say: remedies that cost no runs, and no guessed terms."""
     question, tracks, decisions, notes = standing.question, {}, [], []
     for name, evidence in standing.evidence.items():

@@ -73,6 +73,7 @@ class State:
     `failed` holds the points where the simulation does not work. `suspects` holds each outlier that was
     rerun, as (point, replicate). Those whose reruns are `awaited` map to the response in which they stood
     out, their value, and the last replicate before the reruns. `fresh` holds the points of the `checks`.
+    `format_1` marks a state that was recovered from a store of that format.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)
@@ -86,6 +87,7 @@ class State:
     awaited: Mapping[tuple[Point, int], tuple[str, float, int]] = attrs.field(factory=dict)
     reruns: int = 0
     dropped: frozenset[tuple[Point, int]] = frozenset()
+    format_1: bool = False
 
     def with_track(self, response: str, **changes: Any) -> State:
         track = attrs.evolve(self.tracks[response], **changes)

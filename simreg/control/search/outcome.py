@@ -115,7 +115,7 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
     at_start = used if fresh else None
     constraints = tuple(_feasibility(each, runs, best, used) for each in goal.constraints)
     decisions = history.decisions
-    if history.pending:
+    if history.pending or history.stopped == "interrupted":
         decisions += (reasons.cut_short(history.stopped),)
     return Outcome(
         goal,
