@@ -9,6 +9,7 @@ import argparse
 import itertools
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 
@@ -21,6 +22,8 @@ from controller_scenarios import SCENARIOS, Case, Scenario, Surface
 from scipy import optimize, special
 
 import simreg
+from simreg.analysis.kriging.closest import POINTS as CLOSEST_POINTS
+from simreg.design.scatter import region_points, scattered
 from simreg.factors import decode_points, points_frame
 from simreg.terms import model_matrix
 
@@ -35,6 +38,9 @@ class Score:
     covered: dict[str, bool]
     verdicts: list[str]
     misled: bool
+    broken: bool
+    predicted: float
+    kriging: bool
     plain: bool
     found: bool
     runs: int
@@ -47,10 +53,22 @@ def truth_at(mean: Surface, points: pd.DataFrame) -> np.ndarray:
 
 
 def true_coefficients(metamodel: simreg.Metamodel, mean: Surface) -> np.ndarray:
-    """Those of the same fit to the true means at the same points."""
-    fitted, sample = metamodel.fitted, metamodel.fitted.sample
-    truth = fitted.transform.forward(truth_at(mean, points_frame(sample.factors, sample.points)))
-    return np.linalg.lstsq(model_matrix(sample.factors, fitted.terms, sample.coded), truth)[0]
+    """Those of the same fit to the true means: at the same points, or for Kriging over the region."""
+    fitted, factors = metamodel.fitted, metamodel.fitted.sample.factors
+    coded = region_points(factors, CLOSEST_POINTS) if metamodel.kind == "kriging" else fitted.sample.coded
+    truth = fitted.transform.forward(truth_at(mean, points_frame(factors, decode_points(factors, coded))))
+    return np.linalg.lstsq(model_matrix(factors, fitted.terms, coded), truth)[0]
+
+
+def over_region(metamodel: simreg.Metamodel, mean: Surface) -> tuple[float, float]:
+    """The shares of the region that are off by more than the tolerance, and inside the intervals."""
+    factors = metamodel.fitted.sample.factors
+    points = points_frame(factors, decode_points(factors, scattered(factors, 500, seed=12345)))
+    with warnings.catch_warnings(action="ignore"):
+        (estimate, low, high), truth = metamodel.predict(points).T.to_numpy(), truth_at(mean, points)
+    slack = 1e-9 * np.abs(truth).max()
+    off = np.abs(estimate - truth) > metamodel.validation.tolerance
+    return float(off.mean()), float(np.mean((low - slack <= truth) & (truth <= high + slack)))
 
 
 def worst_error(metamodel: simreg.Metamodel, mean: Surface) -> float:
@@ -81,6 +99,7 @@ def campaign(scenario: Scenario, seed: int, allocation: str) -> tuple[Case, simr
 def score(scenario: Scenario, seed: int) -> Score:
     case, result = campaign(scenario, seed, "optimal")
     covered, verdicts, misled, plain, significant = {}, [], False, True, set()
+    broken, predicted = False, []
     for name, metamodel in result.metamodels.items():
         table, truth = metamodel.coefficients, true_coefficients(metamodel, case.means[name])
         # Without noise an interval has no width, and the comparison is up to rounding.
@@ -88,13 +107,18 @@ def score(scenario: Scenario, seed: int) -> Score:
         inside = (table["low"].to_numpy() - slack <= truth) & (truth <= table["high"].to_numpy() + slack)
         covered |= {f"{name} {term}": bool(hit) for term, hit in zip(table.index, inside, strict=True)}
         verdicts.append(metamodel.validation.verdict)
+        off, inside = over_region(metamodel, case.means[name])
+        predicted.append(inside)
         if verdicts[-1] in ("valid", "adequate"):
             misled |= worst_error(metamodel, case.means[name]) > 2 * metamodel.validation.tolerance
+            broken |= off > 0.08
+        plain &= metamodel.kind == "polynomial"
         plain &= metamodel.transform is None and list(table.index) == ["intercept", *case.factors]
         significant |= set(table.index[table["p"] < 0.05])
     runs, points = result.outcome.history.runs.values(), len(result.outcome.history.runs)
     found = set(case.finds) <= significant and points <= 100
-    return Score(covered, verdicts, misled, plain, found, sum(map(len, runs)), points, result.stopped)
+    kriging = any(metamodel.kind == "kriging" for metamodel in result.metamodels.values())
+    return Score(covered, verdicts, misled, broken, float(np.mean(predicted)), kriging, plain, found, sum(map(len, runs)), points, result.stopped)
 
 
 def oracle_runs(case: Case) -> float:
@@ -125,7 +149,7 @@ def measure(number: int, seeds: range) -> dict[str, object]:
 
     def rival(allocation: str) -> float:
         """Scaled by the same campaigns' own runs, since the models differ from one campaign to the next."""
-        if not few or case.options.get("seeds") == "common":
+        if not few or case.options.get("seeds") == "common" or scenario.kind == "other":
             return np.nan
         runs = sum(len(campaign(scenario, seed, allocation)[1].runs) for seed in few)
         return own * runs / sum(each.runs for each in scores[: len(few)])
@@ -138,6 +162,9 @@ def measure(number: int, seeds: range) -> dict[str, object]:
         **{verdict: 100 * verdicts.get(verdict, 0) for verdict in ("valid", "adequate", "invalid")},
         "fits": 100 * np.mean([set(each.verdicts) <= {"valid", "adequate"} for each in scores]),
         "misled": 100 * np.mean([each.misled for each in scores]),
+        "broken": 100 * np.mean([each.broken for each in scores]),
+        "predicted": 100 * np.mean([each.predicted for each in scores]),
+        "kriging": 100 * np.mean([each.kriging for each in scores]),
         "extras": 100 * np.mean([not each.plain for each in scores]),
         "found": 100 * np.mean([each.found for each in scores]) if case.finds else np.nan,
         "unfinished": sum(each.stopped == "budget" for each in scores),

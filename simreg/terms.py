@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, TypeAlias
 
 import attrs
@@ -21,6 +21,8 @@ from simreg.factors import Factor, Factors, Matrix, Vector, factor_names, has_mi
 
 INTERCEPT = "intercept"
 NAMED_MODELS = ("linear", "interactions", "quadratic")
+# These leave the terms open: to any metamodel, to a polynomial, or to none.
+OPEN_MODELS = ("auto", "polynomial", "kriging")
 # A full quadratic in 60 factors has 1,891 coefficients, and one fit of it takes seconds.
 MOST_COLUMNS = 2_000
 # Higher powers of a coded factor cannot be told apart in double precision.
@@ -167,6 +169,11 @@ def read_model(model: str | Sequence[str], factors: Factors) -> Terms:
     return terms
 
 
+def is_open(model: object, names: Collection[str]) -> bool:
+    """Whether a model leaves its terms open. A factor that happens to have such a name is still a term."""
+    return isinstance(model, str) and model in OPEN_MODELS and model not in names
+
+
 def write_model(terms: Terms) -> str:
     """The text that `read_model` turns back into these terms."""
     return " + ".join(each.name for each in terms) or "1"
@@ -178,7 +185,7 @@ def check_terms(terms: Terms, factors: Factors) -> None:
     for each in terms:
         for name in each.factors:
             if name not in named:
-                known = [*named, *NAMED_MODELS] if len(terms) == 1 else named
+                known = [*named, *NAMED_MODELS, *OPEN_MODELS] if len(terms) == 1 else named
                 raise SimregError(
                     f"The model names {name!r}, which is not a factor. {suggestion(name, known)}"
                 )

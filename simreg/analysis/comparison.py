@@ -34,7 +34,7 @@ class SideBySide:
 
 def weighted_beside(fit: Fit) -> Vector | None:
     """The EWLS coefficients to show beside those of CLS, where they exist."""
-    if fit.settings.estimator != "cls" or fit.problem.noise != "replicated":
+    if fit.estimator != "cls" or fit.problem.noise != "replicated":
         return None
     try:
         return by_variances(fit.problem.sample, fit.problem.matrix).coefficients
@@ -43,7 +43,7 @@ def weighted_beside(fit: Fit) -> Vector | None:
 
 
 def _by(fit: Fit, name: str) -> Estimates:
-    if name == fit.settings.estimator:
+    if name == fit.estimator:
         return fit.coefficients
     if name == "egls" and not fit.sample.common:
         raise NotApplicableError("With independent seeds EGLS is the same as EWLS.")

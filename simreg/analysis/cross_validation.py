@@ -52,7 +52,7 @@ def verdict(rejected: bool, misfit: float, tolerance: float) -> str:
     return "valid" if not rejected else "adequate" if misfit <= tolerance else "invalid"
 
 
-def _residual_variances(means: Means, projection: Projection) -> tuple[Vector, Vector]:
+def residual_variances(means: Means, projection: Projection) -> tuple[Vector, Vector]:
     """The diagonal of (I - H) S (I - H) in n q^2 steps, and a lower bound on its Satterthwaite df."""
     basis, leverage, own = projection.basis, projection.leverage, means.variances
     spread = np.einsum("ij,ij->i", basis @ (basis.T @ (basis * own[:, None])), basis)
@@ -79,7 +79,7 @@ def cross_validate(
     fitted = means.transformed(transform)
     testable = projection.testable
     residuals = np.where(testable, projection.residuals(fitted.values), 0.0)
-    variances, df = _residual_variances(fitted, projection)
+    variances, df = residual_variances(fitted, projection)
     se = np.maximum(np.sqrt(variances), ROUNDING_GROWTH * fitted.rounding)
     kept = np.where(testable, 1 - projection.leverage, np.nan)
     predicted = transform.inverse(fitted.values - residuals / kept)

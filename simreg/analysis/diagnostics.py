@@ -58,8 +58,7 @@ class Diagnostics:
     @functools.cached_property
     def normality(self) -> Normality | None:
         """Whether the runs are normal about their points' means."""
-        problem = self.fit.problem
-        residuals = problem.projection.residuals(problem.sample.means)
+        problem, residuals = self.fit.problem, self.fit.residuals
         if problem.noise == "deterministic" or np.ptp(residuals) <= len(residuals) * problem.means.rounding:
             residuals = residuals[:0]
         return normality(self.fit.sample, residuals)
@@ -82,7 +81,8 @@ class Diagnostics:
 
     @functools.cached_property
     def _wild(self) -> Integers:
-        if self.fit.problem.noise == "unreplicated" and self.fit.sample.values is not None:
+        lone = self.fit.problem.noise == "unreplicated" and self.fit.estimator != "kriging"
+        if lone and self.fit.sample.values is not None:
             return _lone_outliers(self.fit)
         return find_outliers(self.fit.sample)
 
@@ -90,7 +90,7 @@ class Diagnostics:
     def _tame(self) -> Fit | None:
         """The fit without the wild runs, if there are any and it exists."""
         fit = self.fit
-        if not len(self._wild):
+        if not len(self._wild) or fit.estimator == "kriging":
             return None
         keep = np.ones(int(fit.sample.counts.sum()), dtype=bool)
         keep[self._wild] = False

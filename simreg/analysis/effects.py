@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
 import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.fitting import Fit
 from simreg.analysis.means import combine
-from simreg.factors import Factor, Level, Matrix, Vector
+from simreg.factors import Factor, Level, Vector
 from simreg.terms import term_columns
+
+if TYPE_CHECKING:
+    from simreg.analysis.fitting import Fitted
 
 # A factor's range is walked in this many steps, to find where the response turns.
 STEPS = 41
@@ -51,39 +57,24 @@ class Effect:
         return max(self.swing, *map(abs, self.between or (0.0,)))
 
 
-def _along(fit: Fit, j: int, values: Vector) -> Matrix:
-    """The model's rows along one factor. Averaged over its levels, a qualitative factor's columns are 0."""
-    factors = fit.sample.factors
-    coded = np.zeros((len(values), len(factors)))
-    coded[:, j] = values
-    rows = fit.rows(coded)
-    averaged = {factor.name for factor in factors if factor.qualitative} - {factors[j].name}
-    for term, columns in term_columns(factors, fit.terms).items() if averaged else ():
-        if averaged.intersection(term.factors):
-            rows[:, columns] = 0
-    return rows
+@attrs.frozen(eq=False)
+class Walk:
+    """The mean response at coded `values` of one factor.
+
+    `half_width` takes the positions of two of them and a confidence, and gives that of their difference.
+    """
+
+    values: Vector
+    profile: Vector
+    half_width: Callable[[Sequence[int], float], float]
 
 
-def _interval(fit: Fit, ends: Matrix, change: float, confidence: float) -> tuple[float, float]:
-    """The interval of the difference between two predictions, by the delta method."""
-    fitted = ends @ fit.solution.coefficients
-    with np.errstate(all="ignore"):
-        slopes = 1 / fit.transform.slope(fit.to_response(fitted))
-        if fit.ranking is not None:
-            slopes = np.full(2, np.nan_to_num(change / (fitted[1] - fitted[0])))
-    if not np.all(np.isfinite([*slopes, change])):
-        return np.nan, np.nan
-    form = slopes[1] * ends[1] - slopes[0] * ends[0]
-    half = float(fit.solution.estimates(form[None, :]).half_width(confidence)[0])
-    return change - half, change + half
-
-
-def _between(fit: Fit, j: int, ends: Vector) -> tuple[float, float]:
+def _between(fit: Fitted, j: int, ends: Vector) -> tuple[float, float]:
     """The least and the most change, with the other factors as at the points."""
     others = fit.sample.coded[:: -(-len(fit.sample.coded) // MOST_SETTINGS)]
     coded = np.vstack([others, others])
     coded[:, j] = np.repeat(ends, len(others))
-    before, after = fit.to_response(fit.rows(coded) @ fit.solution.coefficients).reshape(2, -1)
+    before, after = fit.mean(coded).reshape(2, -1)
     known = np.isfinite(before) & np.isfinite(after)
     changes = after[known] - before[known]
     return (float(changes.min()), float(changes.max())) if known.any() else (np.nan, np.nan)
@@ -98,12 +89,11 @@ def _turn(factor: Factor, values: Vector, profile: Vector) -> tuple[float, float
     return float(factor.natural(values[at])), float(profile[at] - profile[0])
 
 
-def _effect(fit: Fit, j: int, clear: list[tuple[str, ...]], bends: bool) -> Effect:
-    """`clear` holds the factors of each significant term that has this factor."""
-    factor = fit.sample.factors[j]
-    values = factor.code(factor.levels) if factor.qualitative else np.linspace(-1, 1, STEPS if bends else 2)
-    rows = _along(fit, j, values)
-    profile = fit.to_response(rows @ fit.solution.coefficients)
+def describe_effect(
+    fit: Fitted, j: int, walk: Walk, matters: bool, partners: Sequence[str], *, uneven: bool
+) -> Effect:
+    """If the metamodel is `uneven`, a change can depend on the other factors even without `partners`."""
+    factor, values, profile = fit.sample.factors[j], walk.values, walk.profile
     ends, pairs = [0, len(values) - 1], 1.0
     if factor.qualitative and len(values) > 2:
         # The two levels were picked for being furthest apart, so the interval holds for all pairs at once.
@@ -111,34 +101,74 @@ def _effect(fit: Fit, j: int, clear: list[tuple[str, ...]], bends: bool) -> Effe
     with np.errstate(invalid="ignore"):
         change, swing = float(profile[ends[1]] - profile[ends[0]]), float(np.ptp(profile))
         change = 0.0 if abs(change) <= DUST * swing < np.inf else change
-        turns = _turn(factor, values, profile) if clear else None
-    low, high = _interval(fit, rows[ends], change, 1 - (1 - fit.settings.confidence) / pairs)
+        turns = _turn(factor, values, profile) if matters else None
+    half = walk.half_width(ends, 1 - (1 - fit.settings.confidence) / pairs) if np.isfinite(change) else np.nan
     start, end = factor.decode(values[ends])
-    effect = Effect(factor.name, start, end, change, low, high, swing, bool(clear), turns)
-    partners = tuple(dict.fromkeys(name for names in clear for name in names if name != factor.name))
-    if clear and (partners or fit.transform.power != 1):
+    effect = Effect(factor.name, start, end, change, change - half, change + half, swing, matters, turns)
+    if matters and (partners or uneven):
         least, most = _between(fit, j, values[ends])
         if most - least > NOTABLE * max(abs(least), abs(most)):
-            return attrs.evolve(effect, partners=partners, between=(least, most))
+            return attrs.evolve(effect, partners=tuple(dict.fromkeys(partners)), between=(least, most))
     return effect
 
 
-def effects(fit: Fit) -> list[Effect]:
-    """The effect of each factor in the model: those that matter first, and then by size.
+def by_importance(effects: Sequence[Effect]) -> list[Effect]:
+    """Those that matter first, and then by size."""
+    return sorted(effects, key=lambda effect: (not effect.matters, -np.nan_to_num(effect.size, nan=np.inf)))
 
-    A factor matters if one of its coefficients is significant, by Bonferroni's inequality over them.
+
+def _walk(fit: Fitted, j: int, bends: bool) -> Walk:
+    """Along a polynomial. Averaged over its levels, a qualitative factor's columns are 0."""
+    factors = fit.sample.factors
+    factor = factors[j]
+    values = factor.code(factor.levels) if factor.qualitative else np.linspace(-1, 1, STEPS if bends else 2)
+    coded = np.zeros((len(values), len(factors)))
+    coded[:, j] = values
+    rows = fit.rows(coded)
+    averaged = {each.name for each in factors if each.qualitative} - {factor.name}
+    for term, columns in term_columns(factors, fit.terms).items() if averaged else ():
+        if averaged.intersection(term.factors):
+            rows[:, columns] = 0
+    fitted = rows @ fit.solution.coefficients
+    profile = fit.to_response(fitted)
+
+    def half_width(ends: Sequence[int], confidence: float) -> float:
+        """By the delta method, with a misfit at each end."""
+        first, last = ends
+        with np.errstate(all="ignore"):
+            slopes = 1 / fit.transform.slope(profile[[first, last]])
+            if fit.ranking is not None:
+                rise = (profile[last] - profile[first]) / (fitted[last] - fitted[first])
+                slopes = np.full(2, np.nan_to_num(rise))
+        if not np.all(np.isfinite(slopes)):
+            return np.nan
+        form = slopes[1] * rows[last] - slopes[0] * rows[first]
+        noise = float(fit.cautious.estimates(form[None, :]).half_width(confidence)[0])
+        return math.hypot(noise, *(slopes * fit.margin if fit.cautious.intervals != "exact" else ()))
+
+    return Walk(values, profile, half_width)
+
+
+def polynomial_effects(fit: Fitted) -> list[Effect]:
+    """The effect of each factor in the model.
+
+    A factor matters if one of its coefficients is significant, by Bonferroni's inequality over them. A campaign
+    chose the terms too, so there the inequality is over all the factors as well.
     """
-    columns, found = term_columns(fit.sample.factors, fit.terms), fit.coefficients
+    factors = fit.sample.factors
+    columns, found = term_columns(factors, fit.terms), fit.cautious.estimates(np.eye(len(fit.names)))
     # With no measure of the noise at all, every coefficient that is not zero counts.
     p = np.where(np.isnan(found.se), found.estimate == 0, found.p)
-    listed = []
-    for j, factor in enumerate(fit.sample.factors):
+    family, listed = 1 if fit.settings.check is None else len(factors), []
+    for j, factor in enumerate(factors):
         own = {term: p[place] for term, place in columns.items() if factor.name in term.factors}
         if own:
-            level = (1 - fit.settings.confidence) / sum(map(len, own.values()))
+            level = (1 - fit.settings.confidence) / sum(map(len, own.values())) / family
             clear = [term.factors for term, chances in own.items() if np.any(chances < level)]
-            listed.append(_effect(fit, j, clear, bends=len(own) > 1 or len(next(iter(own)).pieces) > 1))
-    return sorted(listed, key=lambda effect: (not effect.matters, -np.nan_to_num(effect.size, nan=np.inf)))
+            partners = [name for names in clear for name in names if name != factor.name]
+            walk = _walk(fit, j, bends=len(own) > 1 or len(next(iter(own)).pieces) > 1)
+            listed.append(describe_effect(fit, j, walk, bool(clear), partners, uneven=fit.transform.power != 1))
+    return by_importance(listed)
 
 
 @attrs.frozen
@@ -149,10 +179,10 @@ class SeedGain:
     helped: bool
 
 
-def seed_gain(fit: Fit) -> SeedGain | None:
+def seed_gain(fit: Fitted) -> SeedGain | None:
     """None without common seeds, or without slopes."""
     means, slopes = fit.problem.means, fit.problem.projection.weights[1:]
-    if means.deviations is None or not len(slopes):
+    if means.deviations is None or not len(slopes) or fit.kind != "polynomial":
         return None
     independent = attrs.evolve(means, variances=means.total_variances, deviations=None)
     apart, together = (combine(each, slopes).se ** 2 for each in (independent, means))

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import attrs
 import numpy as np
+from scipy import special
 
 from simreg.analysis.auto_transform import choose_transform
 from simreg.analysis.collinearity import collinearity_error, with_whole
 from simreg.analysis.cross_validation import cross_validate
+from simreg.analysis.effects import Effect, polynomial_effects
 from simreg.analysis.estimators import ESTIMATORS, solve
 from simreg.analysis.lack_of_fit import INSTEAD, TESTS, Outcome, r_squared
 from simreg.analysis.means import Estimates, Means
+from simreg.analysis.misfit import REGION_SHARE, Reach
+from simreg.analysis.polynomial_error import FEW_REGION_POINTS, Misfit, measure_misfit
 from simreg.analysis.problem import NotApplicableError, Problem, check_transform, means_of, noise_of, on_scale
 from simreg.analysis.projection import project
 from simreg.analysis.ranks import Ranking, rank_sample
 from simreg.analysis.sample import Sample
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
-from simreg.analysis.solution import Solution
+from simreg.analysis.solution import FromMeans, Solution
 from simreg.analysis.transforms import IDENTITY, Transform
-from simreg.analysis.validation import Validation, by_errors, by_test, largest_t
+from simreg.analysis.validation import Validation, by_errors, by_test, largest_t, over_region
+from simreg.design.scatter import region_points
 from simreg.factors import Matrix, Vector
 from simreg.terms import Terms, column_names, model_matrix
 
@@ -28,6 +34,8 @@ __all__ = ["Fitted", "Settings", "fit_sample"]
 
 # A robust fit is repeated without each point up to this many points. Beyond, one point hardly moves it.
 MOST_REFITS = 100
+# With fewer points to spare, a misfit is as likely one missing term as a roughness that every estimate shares.
+LEAST_MISFIT_DF = 6
 
 
 @attrs.frozen(eq=False)
@@ -55,6 +63,15 @@ class Fit:
         """In coded units."""
         return self.solution.estimates(np.eye(len(self.solution.coefficients)))
 
+    @property
+    def estimator(self) -> str:
+        return self.settings.estimator
+
+    @property
+    def residuals(self) -> Vector:
+        """What the fit leaves at each point, on a scale where the noise is taken to be of one size."""
+        return self.problem.projection.residuals(self.problem.sample.means)
+
     def rows(self, coded: Matrix) -> Matrix:
         """The model matrix at coded points."""
         coded = coded if self.ranking is None else self.ranking.code(coded)
@@ -65,37 +82,101 @@ class Fit:
         return self.transform.inverse(fitted) if self.ranking is None else self.ranking.response.value(fitted)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Fitted(Fit):
-    """A fit with its verdict. `notes` say what was assumed, beyond the sample's own notes."""
+    """A fit with its verdict. `notes` say what was assumed, beyond the sample's own notes.
+
+    The `cautious` solution counts a misfit at the points as noise. The misfit at a new point adds the `margin`
+    to an interval, as an independent error on the scale of the fit. Predictions stay within the `limits`.
+    """
 
     validation: Validation
     notes: tuple[str, ...]
+    cautious: Solution
+    margin: float
+    limits: tuple[float, float]
+
+    @property
+    def kind(self) -> str:
+        return "polynomial"
+
+    @property
+    def used(self) -> set[str]:
+        """The factors that a prediction needs."""
+        return {name for term in self.terms for name in term.factors}
+
+    @functools.cached_property
+    def effects(self) -> list[Effect]:
+        return polynomial_effects(self)
+
+    def mean(self, coded: Matrix) -> Vector:
+        return self.to_response(self.rows(coded) @ self.solution.coefficients).clip(*self.limits)
 
     def predict(self, coded: Matrix) -> tuple[Vector, Vector, Vector]:
         """The mean response at coded points, and the ends of its interval, in the response's units."""
-        found = self.solution.estimates(self.rows(coded))
-        half = found.half_width(self.settings.confidence)
-        if self.solution.intervals == "exact":
-            half = half + self.approximation_error()
-        ends = self.to_response(found.estimate - half), self.to_response(found.estimate + half)
-        return self.to_response(found.estimate), np.minimum(*ends), np.maximum(*ends)
+        found = self.cautious.estimates(self.rows(coded))
+        half = np.hypot(found.half_width(self.settings.confidence), self.margin)
+        mean, *ends = (self.to_response(found.estimate + side * half).clip(*self.limits) for side in (0, -1, 1))
+        return mean, np.minimum(*ends), np.maximum(*ends)
 
-    def approximation_error(self) -> float:
-        """The leave-one-out error that a further point stays within, at the confidence asked for."""
-        projection = self.problem.projection
-        residuals = self.problem.sample.means - self.problem.matrix @ self.solution.coefficients
-        errors = np.sort(
-            np.abs(residuals[projection.testable]) / (1 - projection.leverage[projection.testable])
-        )
-        place = min(math.ceil(self.settings.confidence * (len(errors) + 1)), len(errors))
-        return float(errors[place - 1]) if place else np.nan
+
+def _approximation_error(fit: Fit) -> float:
+    """The leave-one-out error that a further point stays within, at the confidence asked for."""
+    projection = fit.problem.projection
+    residuals = fit.problem.sample.means - fit.problem.matrix @ fit.solution.coefficients
+    errors = np.sort(np.abs(residuals[projection.testable]) / (1 - projection.leverage[projection.testable]))
+    place = min(math.ceil(fit.settings.confidence * (len(errors) + 1)), len(errors))
+    return float(errors[place - 1]) if place else np.nan
+
+
+def _misfit(fit: Fit, validation: Validation) -> Misfit:
+    problem, check = fit.problem, fit.settings.check
+    if fit.ranking is not None:
+        errors = np.abs(validation.gaps[~np.isnan(validation.gaps)])
+        error = float(np.quantile(errors, REGION_SHARE, method="higher")) if len(errors) else np.nan
+        return Misfit(Reach(error, np.nan, np.nan, False), 0.0, np.zeros(0))
+    rows = fit.rows(region_points(fit.sample.factors, FEW_REGION_POINTS) if check is None else check.region)
+    return measure_misfit(
+        fit.sample, problem.means, fit.transform, problem.projection, rows, check, validation.tolerance
+    )
+
+
+def _counts_misfit(fit: Fit, misfit: Misfit) -> bool:
+    """Outside a campaign: only in the default intervals, and where enough points are left to measure it."""
+    if fit.settings.check is not None:
+        return not np.isnan(misfit.variance)
+    (points, columns), usual = fit.problem.matrix.shape, (fit.estimator, fit.settings.intervals) == ("cls", None)
+    measured = fit.problem.noise != "unreplicated" and points - columns >= LEAST_MISFIT_DF
+    return usual and measured and misfit.reach.real
 
 
 def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
     """Fit the terms to the sample and validate them."""
     fit = estimate(sample, terms, settings)
-    return Fitted(**attrs.asdict(fit, recurse=False), validation=_validate(fit), notes=_notes(fit))
+    validation, cautious, limits = _validate(fit), fit.solution, (-math.inf, math.inf)
+    misfit = _misfit(fit, validation)
+    margin = _approximation_error(fit) if fit.solution.intervals == "exact" else 0.0
+    if _counts_misfit(fit, misfit):
+        margin = max(margin, float(special.ndtri((1 + settings.confidence) / 2)) * math.sqrt(misfit.variance))
+        if misfit.reach.real:
+            means = attrs.evolve(fit.problem.means, variances=fit.problem.means.variances + misfit.at_points)
+            uncertainty = FromMeans(attrs.evolve(means, df=_misfit_df(fit)), fit.problem.projection.weights)
+            name = "misfit" if cautious.intervals == "exact" else cautious.intervals
+            cautious = attrs.evolve(cautious, uncertainty=uncertainty, intervals=name)
+    if settings.check is None:
+        validation = attrs.evolve(validation, error=misfit.reach.error)
+    else:
+        fit, validation = attrs.evolve(fit, solution=cautious), over_region(validation, misfit.reach)
+        # An exact formula may rightly go where no run went.
+        piles_up = sample.values is not None and not sample.noiseless and np.isin(sample.bounds, sample.values).any()
+        limits = sample.bounds if misfit.reach.real or piles_up else limits
+    parts = attrs.asdict(fit, recurse=False)
+    return Fitted(**parts, validation=validation, notes=_notes(fit), cautious=cautious, margin=margin, limits=limits)
+
+
+def _misfit_df(fit: Fit) -> Vector:
+    """A point's misfit is known from the residuals, which share their degrees of freedom."""
+    return np.maximum(fit.problem.means.df, 1) if fit.problem.noise == "replicated" else np.ones(len(fit.sample.points))
 
 
 def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:

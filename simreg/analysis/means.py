@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.sample import Sample
+from simreg.analysis.sample import FEW_RUNS, Sample
 from simreg.analysis.skewness import allowance, mean_skewness
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.factors import Mask, Matrix, Vector
@@ -107,6 +107,11 @@ def point_means(sample: Sample, *, guarded: bool = False) -> Means:
     counts, borrowed = sample.counts.astype(float), sample.counts == 1
     df = np.where(borrowed, sample.pooled_df, counts - 1)
     variances = np.where(borrowed, sample.pooled_variance, sample.variances) / counts
+    if sample.expected is not None and not sample.common:
+        # The trend stands in for the runs that a point lacks.
+        lacking, borrowed = np.maximum(FEW_RUNS - counts, 0), counts < 1
+        df = counts - 1 + lacking
+        variances = (lacking * sample.expected + (counts - 1) * np.nan_to_num(sample.variances)) / df / counts
     skewness, deviations = np.zeros(len(counts)), None
     if sample.values is not None and sample.common and sample.replicates is not None:
         owners = sample.owners
@@ -117,7 +122,8 @@ def point_means(sample: Sample, *, guarded: bool = False) -> Means:
         variances = np.where(borrowed, variances, 0.0)
     if sample.values is not None and guarded:
         skewness = mean_skewness(sample)
-        variances = variances + np.where(sample.variances == 0, _unseen_event(sample) / counts**2, 0.0)
+        agree = (sample.variances == 0) & ((variances == 0) | (counts >= FEW_RUNS))
+        variances = variances + np.where(agree, _unseen_event(sample) / counts**2, 0.0)
     return Means(sample.means, variances, skewness, df, borrowed, counts, deviations, guarded)
 
 

@@ -107,7 +107,7 @@ def _refinement(fit: Fit, terms: Terms, values: Vector) -> Vector:
 
 def _can_refine(fit: Fit) -> bool:
     plain = {f.name for f in fit.sample.factors if not (f.qualitative or f.log)}
-    estimator, matrix = fit.settings.estimator, fit.problem.matrix
+    estimator, matrix = fit.estimator, fit.problem.matrix
     return (
         (estimator == "cls" or (estimator == "ols" and not np.ptp(fit.sample.counts)))
         and matrix.size <= MOST_REFINED

@@ -5,19 +5,50 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from simreg.analysis.amounts import Amount
 from simreg.analysis.fitting import Fitted
+from simreg.analysis.kriging.accuracy import CLAIM
+from simreg.analysis.kriging.fitting import KrigingFit, validate
 from simreg.analysis.lack_of_fit import r_squared
-from simreg.analysis.means import point_means
+from simreg.analysis.means import MOST_DF, point_means
+from simreg.analysis.misfit import Errors, Reach, believe, region_error, tail_factor
 from simreg.analysis.problem import check_transform, on_scale
 from simreg.analysis.sample import Sample
 from simreg.analysis.validation import NEW_RUNS, Validation, by_errors, by_test, largest_t
+from simreg.design.scatter import region_points
+from simreg.factors import Vector
 
 
 def check_new_runs(fitted: Fitted, new: Sample) -> Validation:
-    """The largest Studentised error in predicting the new points' means (Kleijnen 1981).
+    """The new runs are taken to be independent of the fit. If they reuse its seeds, the test is conservative."""
+    if isinstance(fitted, KrigingFit):
+        return _check_surface(fitted, new)
+    found = _largest_error(fitted, new)
+    errors = new.means - found.predicted
+    noise = np.nan_to_num(new.pooled_variance if new.pooled_df else fitted.sample.pooled_variance) / new.counts
+    belief = believe(_errors(new, errors, np.ones(len(errors)), noise))
+    return attrs.evolve(found, error=region_error(np.sqrt([belief.safe if belief.real else belief.usual])))
 
-    The new runs are taken to be independent of the fit. If they reuse its seeds, the test is conservative.
-    """
+
+def _errors(new: Sample, errors: Vector, shape: Vector, noise: Vector) -> Errors:
+    measured, df = np.where(new.counts > 1, new.variances / new.counts, noise), new.counts - 1.0
+    return Errors(errors, shape, measured, noise, np.where(df > 0, df, MOST_DF), np.ones(len(errors)))
+
+
+def _check_surface(fitted: KrigingFit, new: Sample) -> Validation:
+    predictor, kriged = fitted.accuracy.predictor, fitted.kriged
+    runs = kriged.surface.tuning.loudness * kriged.trend.at(new.coded, kriged.surface.heights(new.coded))
+    found = _errors(new, new.means - predictor.mean(new.coded), predictor.claims(new.coded), runs / new.counts)
+    belief, claims = believe(found, CLAIM), predictor.claims(region_points(new.factors))
+    factors = max(belief.safe, tail_factor(found)), belief.least, belief.usual
+    error, least, bias = (region_error(np.sqrt(factor * claims)) for factor in factors)
+    reach = Reach(error, least, bias, belief.real, len(found), 1)
+    settings = attrs.evolve(fitted.settings, tolerance=Amount(fitted.validation.tolerance, relative=False))
+    return attrs.evolve(validate(new, found, predictor.factor, reach, settings), test=NEW_RUNS)
+
+
+def _largest_error(fitted: Fitted, new: Sample) -> Validation:
+    """The largest Studentised error in predicting the new points' means (Kleijnen 1981)."""
     found = fitted.solution.estimates(fitted.rows(new.coded))
     predicted, tolerance = fitted.to_response(found.estimate), fitted.validation.tolerance
     explained = r_squared(new.means, new.means - predicted)

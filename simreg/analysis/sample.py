@@ -9,6 +9,9 @@ import numpy as np
 
 from simreg.factors import Factors, Integers, Mask, Matrix, Point, Vector, code_points
 
+# A point with fewer runs than this has no variance worth the name.
+FEW_RUNS = 5
+
 
 @attrs.frozen(eq=False)
 class Sample:
@@ -18,7 +21,9 @@ class Sample:
     point; it is None when only the means were given. `replicates` and `seeds` label the values, where known.
     With `common` seeds, the values that share a replicate label share their seed. `unit` is what one
     value is called: a run, or a subrun. Unless `counted`, only the means' standard errors were given:
-    `counts` is then a large stand-in, and neither it nor `variances` may be shown.
+    `counts` is then a large stand-in, and neither it nor `variances` may be shown. `bounds` are the least and
+    the most that the output can be, as far as its runs show. Where points have few runs, `expected` may hold
+    the variance of a run that the trend over all points gives there.
     """
 
     response: str
@@ -35,6 +40,17 @@ class Sample:
     notes: tuple[str, ...] = ()
     unit: str = "run"
     counted: bool = True
+    bounds: tuple[float, float] = attrs.field()
+    expected: Vector | None = None
+
+    @bounds.default
+    def _bounds(self) -> tuple[float, float]:
+        """Runs that are never negative are amounts, and if also never above 1, shares. 100 must be reached."""
+        values = self.means if self.values is None else self.values
+        least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
+        if least < 0:
+            return -np.inf, 0.0 if most <= 0 else np.inf
+        return 0.0, 1.0 if most <= 1 else 100.0 if most == 100 else np.inf
 
     @property
     def owners(self) -> Integers:
@@ -58,27 +74,43 @@ class Sample:
 
     @property
     def scale(self) -> float:
-        """The range of the points' means or, if larger, the pooled run-to-run standard deviation."""
+        """The range of the points' means or, if larger, the pooled run-to-run standard deviation.
+
+        Of many points with few runs, some stand out by luck. Those count for two standard errors less.
+        """
         variance = self.pooled_variance / (1 if self.counted else self.counts.min())
-        return float(np.fmax(np.ptp(self.means), np.sqrt(variance)))
+        luck = np.zeros(len(self.counts))
+        if self.expected is not None:
+            luck = 2 * np.sqrt(np.fmax(self.expected, self.variances) / self.counts) * (self.counts < FEW_RUNS)
+        return float(np.fmax((self.means - luck).max() - (self.means + luck).min(), np.sqrt(variance)))
 
     def with_values(self, values: Vector, *notes: str) -> Sample:
         """The same runs with other values."""
         means, variances = _moments(values, self.counts)
         return attrs.evolve(self, values=values, means=means, variances=variances, notes=self.notes + notes)
 
+    def _select(self, points: Integers | Mask, runs: Mask) -> Sample:
+        by_point = {name: getattr(self, name) for name in ("coded", "counts", "means", "variances", "expected")}
+        by_run = {name: getattr(self, name) for name in ("values", "replicates", "seeds")}
+        return attrs.evolve(
+            self,
+            points=tuple(self.points[i] for i in np.arange(len(self.points))[points]),
+            **{name: column[points] for name, column in by_point.items() if column is not None},
+            **{name: column[runs] for name, column in by_run.items() if column is not None},
+        )
+
+    def keep_points(self, positions: Integers) -> Sample:
+        """The points at these positions, which must rise."""
+        runs = np.zeros(0, dtype=bool) if self.values is None else np.isin(self.owners, positions)
+        return self._select(positions, runs)
+
     def keep_runs(self, keep: Mask) -> Sample:
         """The runs where `keep` is true. A point with none left goes."""
         assert self.values is not None
         counts = np.bincount(self.owners[keep], minlength=len(self.points))
-        return attrs.evolve(
-            self,
-            points=tuple(point for point, count in zip(self.points, counts, strict=True) if count),
-            coded=self.coded[counts > 0],
-            counts=counts[counts > 0],
-            replicates=None if self.replicates is None else self.replicates[keep],
-            seeds=None if self.seeds is None else self.seeds[keep],
-        ).with_values(self.values[keep])
+        return attrs.evolve(self._select(counts > 0, keep), counts=counts[counts > 0]).with_values(
+            self.values[keep]
+        )
 
 
 def _moments(values: Vector, counts: Integers) -> tuple[Vector, Vector]:

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.fitting import Fit, Fitted, estimate, fit_sample
+from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.lack_of_fit import Outcome, f_outcome, hotelling, welch_james
 from simreg.analysis.problem import NotApplicableError
 from simreg.analysis.solution import FromMeans, covariance_root
@@ -152,7 +153,12 @@ METHODS = {"backward": _backward, "stepwise": _stepwise}
 
 
 def simplify(fitted: Fitted, method: str) -> Fitted:
-    """The first model that the method offers whose verdict is no worse than the full model's."""
+    """The first model that the method offers whose verdict is no worse than the full model's.
+
+    A Kriging metamodel keeps its surface, and only its closest polynomial gets shorter.
+    """
+    if isinstance(fitted, KrigingFit):
+        return fitted.with_terms(METHODS[method](fitted.terms, fitted.with_terms, 1 - fitted.settings.confidence)[0])
     settings = attrs.evolve(fitted.settings, transform=fitted.transform)
     # Without noise a term can only be held against what the model leaves unexplained.
     exact = fitted.solution.intervals == "exact" and fitted.ranking is None

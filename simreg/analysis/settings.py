@@ -8,6 +8,7 @@ from simreg.analysis.amounts import Amount
 from simreg.analysis.cross_validation import ALPHA
 from simreg.analysis.estimators import ESTIMATORS, INTERVALS
 from simreg.analysis.lack_of_fit import TESTS
+from simreg.analysis.polynomial_error import Check
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.errors import check_choice, check_probability
 
@@ -22,7 +23,7 @@ class Settings:
     A `transform` of None is chosen from the data. `responses` counts the responses that share `alpha`.
     `deterministic=None` lets the replicates tell. `guarded` is for a campaign, whose number of runs was
     chosen from the runs themselves: its intervals allow for skewness. Proposed runs give whole numbers to
-    the factors named in `whole`.
+    the factors named in `whole`. With a `check`, the verdict is on the region.
     """
 
     transform: Transform | None = IDENTITY
@@ -36,6 +37,7 @@ class Settings:
     deterministic: bool | None = None
     guarded: bool = False
     whole: tuple[str, ...] = ()
+    check: Check | None = None
 
     def __attrs_post_init__(self) -> None:
         check_choice("estimator", self.estimator, ESTIMATORS)

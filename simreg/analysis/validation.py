@@ -11,6 +11,7 @@ from scipy import special
 from simreg.analysis.cross_validation import ROUNDING_GROWTH, verdict
 from simreg.analysis.lack_of_fit import Outcome
 from simreg.analysis.means import ROUNDING
+from simreg.analysis.misfit import Reach
 from simreg.analysis.sample import Sample
 from simreg.factors import Level, Vector, name_point, points_frame
 
@@ -30,6 +31,9 @@ class Validation:
     noisiest point half of the time. Those three are in the response's units. The arrays have an entry for
     each point of the `sample`: the prediction without it, the Studentised error of that, and the gap that
     counts as misfit. They are NaN at a point that cannot be left out.
+
+    `error` is the prediction error that 95% of the region stays within. If the verdict rests on that, and not
+    on the test, `reach` has the evidence.
     """
 
     test: str
@@ -48,6 +52,8 @@ class Validation:
     predicted: Vector = attrs.field(repr=False)
     t: Vector = attrs.field(repr=False)
     gaps: Vector = attrs.field(repr=False)
+    error: float = np.nan
+    reach: Reach | None = attrs.field(default=None, repr=False)
 
     @property
     def tested(self) -> int:
@@ -144,3 +150,14 @@ def by_errors(
     if found.verdict == "untestable":
         return found
     return attrs.evolve(found, rejected=not exact, verdict=verdict(not exact, misfit, tolerance))
+
+
+def over_region(found: Validation, reach: Reach) -> Validation:
+    """The verdict as a promise about the region. A test that fails at the points still counts against it."""
+    rejected, failed = found.rejected or reach.real, found.rejected and found.verdict == "invalid"
+    verdict = reach.verdict(found.tolerance)
+    if verdict == "untestable" and failed and not reach.error <= found.tolerance:
+        verdict = "invalid"
+    elif verdict == "valid" and rejected:
+        verdict = "adequate"
+    return attrs.evolve(found, verdict=verdict, rejected=rejected, error=reach.error, reach=reach)

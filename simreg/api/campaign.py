@@ -40,7 +40,8 @@ class Campaign:
     takes the `factors` and `fixed` by name, and returns a number or a mapping of them. It may be None with
     `ask` and `tell`. `precision` is the wanted half-width of each coefficient, and `tolerance` the largest
     prediction error that does not matter: each a number, a percentage of the response's scale, or a mapping
-    by response. With `model=None` the campaign chooses the terms and the transform. A `store` keeps every
+    by response. With `model=None` the campaign chooses the terms and the transform, and goes on with Kriging
+    where no formula holds; "polynomial" and "kriging" keep it to one kind. A `store` keeps every
     run, and the same call resumes it; `accept_change` lets it go on after a harmless edit of the model.
     """
 

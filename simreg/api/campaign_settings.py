@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from simreg.analysis.amounts import read_amount
+from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.transforms import IDENTITY, read_transform
 from simreg.api.control_means import mean_at
 from simreg.api.driver import Study
@@ -15,7 +16,7 @@ from simreg.control.campaign.question import Question
 from simreg.design import Design
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
 from simreg.factors import Factors, Level, Point, describe_point, factor_names
-from simreg.terms import read_model, write_model
+from simreg.terms import is_open, read_model, write_model
 
 # These say how well the answer must be known, or how it is drawn from the runs: a stored run is still good.
 ADJUSTABLE = frozenset({"precision", "tolerance", "confidence", "allocation"})
@@ -48,7 +49,7 @@ def read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
         "precision": _amounts("precision", given["precision"], responses),
         "tolerance": _amounts("tolerance", given["tolerance"], responses),
         "confidence": float(given["confidence"]),
-        "model": None if given["model"] is None else write_model(read_model(given["model"], factors)),
+        "model": _model(given["model"], factors),
         "transform": "auto" if transform is None else transform.name,
         "design": None if given["design"] is None else [list(p) for p in _points(given["design"], factors)],
         "allocation": given["allocation"],
@@ -56,9 +57,18 @@ def read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
     }
 
 
+def _model(written: Any, factors: Factors) -> str | None:
+    if written is not None and not is_open(written, factor_names(factors)):
+        return write_model(read_model(written, factors))
+    if written == "kriging" and (problem := size_problem(factors, 0)):
+        raise SimregError(problem)
+    return None if written == "auto" else written
+
+
 def question_of(study: Study) -> Question:
     settings = study.settings
-    transform = read_transform(settings["transform"])
+    transform, model = read_transform(settings["transform"]), settings["model"]
+    chosen = model is None or is_open(model, factor_names(study.factors))
     return Question(
         factors=study.factors,
         responses=None if settings["responses"] is None else tuple(settings["responses"]),
@@ -67,11 +77,13 @@ def question_of(study: Study) -> Question:
         precision=settings["precision"],
         tolerance=settings["tolerance"],
         confidence=settings["confidence"],
-        terms=None if settings["model"] is None else read_model(settings["model"], study.factors),
-        transform=None if transform == IDENTITY and settings["model"] is None else transform,
+        terms=None if chosen else read_model(model, study.factors),
+        transform=None if transform == IDENTITY and chosen else transform,
         design=None if settings["design"] is None else tuple(map(tuple, settings["design"])),
         allocation=settings["allocation"],
         drop_outliers=settings["outliers"] == "drop",
+        kind=model if chosen else "polynomial",
+        seed=study.seed,
     )
 
 

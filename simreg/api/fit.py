@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from simreg.analysis.amounts import amount_for
-from simreg.analysis.fitting import Settings, fit_sample
+from simreg.analysis.fitting import Fitted, Settings, fit_sample
+from simreg.analysis.kriging.fitting import fit_kriging
 from simreg.analysis.sample import Sample
+from simreg.analysis.simplest import fit_simplest
 from simreg.analysis.transforms import read_transform
 from simreg.api.metamodel import Metamodel
 from simreg.api.table_input import read_samples
 from simreg.api.table_layout import ByResponse, KnownMean, Layout, as_names
 from simreg.errors import SimregError, check_choice, listing, suggestion
+from simreg.factors import factor_names
 from simreg.runs import SEED_KINDS
-from simreg.terms import Terms, read_model, squares, term
+from simreg.terms import NAMED_MODELS, Terms, is_open, read_model, squares, term
 
 
 def _whole_factors(sample: Sample) -> list[str]:
@@ -56,6 +60,22 @@ def _choose_terms(sample: Sample, model: str | Sequence[str]) -> tuple[Terms, tu
     )
 
 
+def _fit_model(sample: Sample, model: str | Sequence[str], settings: Settings) -> Fitted:
+    if not is_open(model, factor_names(sample.factors)):
+        terms, whole, notes = _choose_terms(sample, model)
+        sample = attrs.evolve(sample, notes=(*sample.notes, *notes))
+        return fit_sample(sample, terms, attrs.evolve(settings, whole=whole))
+    settings = attrs.evolve(settings, whole=tuple(_whole_factors(sample)))
+    if model == "kriging":
+        return fit_kriging(sample, settings)
+    ladder = [_choose_terms(sample, "linear")[0]]
+    # With many factors, the richer models are past the limit on coefficients.
+    with contextlib.suppress(SimregError):
+        for name in NAMED_MODELS[1:]:
+            ladder.append(_choose_terms(sample, name)[0])
+    return fit_simplest(sample, ladder, settings, kriging=model == "auto")
+
+
 def fit(
     data: Any,
     response: str | Sequence[str],
@@ -83,7 +103,8 @@ def fit(
     BehaviorSpace file. `factors` are names, coded by their observed range, or name -> range, levels or
     "qualitative". By default they are those in the model's terms, or else every other column that varies and
     is no bookkeeping; the result says which. `model` is "linear", "interactions", "quadratic", or terms such
-    as "a + b + a:b + a^2 + log(c)".
+    as "a + b + a:b + a^2 + log(c)". "kriging" follows any shape, "auto" takes the simplest metamodel that
+    holds, from a plane to Kriging, and "polynomial" does the same but stops at a quadratic.
 
     The table has a row a run, unless `replicate` lists a column for each replicate, or `variance` (of one
     run) or `se` (of the mean), with `count`, say that each row is a point's mean. With `seeds="common"`,
@@ -118,9 +139,7 @@ def fit(
     layout = Layout(replicate, variance, se, count, controls)
     metamodels = {}
     for sample in read_samples(data, responses, factors, model, layout, common=seeds == "common"):
-        terms, whole, notes = _choose_terms(sample, model)
-        own = attrs.evolve(settings, tolerance=tolerances[sample.response], whole=whole)
-        fitted = fit_sample(attrs.evolve(sample, notes=(*sample.notes, *notes)), terms, own)
+        fitted = _fit_model(sample, model, attrs.evolve(settings, tolerance=tolerances[sample.response]))
         metamodels[sample.response] = Metamodel(fitted, layout=layout.of(responses, sample.response))
     return (
         metamodels

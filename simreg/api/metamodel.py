@@ -14,7 +14,6 @@ import pandas as pd
 from simreg.analysis import diagnostics, selection, surface, validation
 from simreg.analysis.collinearity import points_for_a_test, with_whole
 from simreg.analysis.comparison import SideBySide, side_by_side
-from simreg.analysis.effects import effects
 from simreg.analysis.fitting import Fitted
 from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
@@ -38,7 +37,7 @@ def _marked(frame: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
 
 
 class Validation(validation.Validation):
-    """`verdict`, `rejected`, `statistic`, `critical`, `misfit` and `points`. Print it to read it."""
+    """`verdict`, `error`, `rejected`, `statistic`, `critical`, `misfit` and `points`. Print it to read it."""
 
     def __repr__(self) -> str:
         return paragraph(printable(words.validation_sentences(self)))
@@ -98,7 +97,7 @@ class Comparison:
 
 
 class Metamodel(MetamodelDisplays):
-    """A regression of one response on the factors, with its validation. Print it to read it."""
+    """One response as a function of the factors, with its validation. Print it to read it."""
 
     def __init__(self, fitted: Fitted, *, layout: Layout | None = None) -> None:
         """`layout` is that of the table behind the fit, so that `check` can read another like it."""
@@ -110,6 +109,11 @@ class Metamodel(MetamodelDisplays):
     @property
     def response(self) -> str:
         return self.fitted.sample.response
+
+    @property
+    def kind(self) -> str:
+        """Either "polynomial" or "kriging", whose terms and coefficients are those of the closest polynomial."""
+        return self.fitted.kind
 
     @property
     def factors(self) -> dict[str, Factor]:
@@ -158,7 +162,7 @@ class Metamodel(MetamodelDisplays):
     def effects(self) -> pd.DataFrame:
         """A row a factor, the largest first: how the response changes from its low end to its high end."""
         columns = ["factor", "start", "end", "change", "low", "high", "swing", "matters"]
-        rows = [[getattr(effect, column) for column in columns] for effect in effects(self.fitted)]
+        rows = [[getattr(effect, column) for column in columns] for effect in self.fitted.effects]
         return _marked(pd.DataFrame(rows, columns=columns).set_index("factor"), self.fitted)
 
     @functools.cached_property
@@ -199,8 +203,7 @@ class Metamodel(MetamodelDisplays):
         `points` is a DataFrame, a mapping of columns or of single values, a list of mappings, or a path.
         """
         factors = self.fitted.sample.factors
-        used = {name for term in self.fitted.terms for name in term.factors}
-        needed = [j for j, factor in enumerate(factors) if factor.name in used] or [0]
+        needed = [j for j, factor in enumerate(factors) if factor.name in self.fitted.used] or [0]
         wanted = tuple(factors[j] for j in needed)
         given = code_points(wanted, read_points(points, wanted))
         coded = np.zeros((len(given), len(factors)))

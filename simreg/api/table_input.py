@@ -19,7 +19,7 @@ from simreg.errors import SimregError, counted, listing, suggestion
 from simreg.factors import factor_names
 from simreg.tables.reading import as_table
 from simreg.tables.table import Table
-from simreg.terms import NAMED_MODELS
+from simreg.terms import NAMED_MODELS, OPEN_MODELS, is_open
 
 A_ROW_A_RUN = Layout()
 
@@ -84,11 +84,13 @@ def read_samples(
     """A sample for each response. All have the same factors, and their notes say how the table was read."""
     written = _written_factors(factors, model)
     table = as_table(data, [*layout.wanted(responses), *written])
+    if factors is None and is_open(model, table.names):
+        written = {}
     located = locate_responses(table, layout, responses)
     if isinstance(model, str) and model in written and table.find(model) is None:
         raise SimregError(
             f"model={model!r} is neither a kind of model nor a column. "
-            + suggestion(model, [*NAMED_MODELS, *table.names])
+            + suggestion(model, [*NAMED_MODELS, *OPEN_MODELS, *table.names])
         )
     taken = [
         *(column for each in located for column in each.used),

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from simreg.analysis.diagnostics import Diagnostics
-from simreg.analysis.effects import effects, seed_gain
+from simreg.analysis.effects import seed_gain
 from simreg.analysis.fitting import Fitted
 from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
@@ -77,7 +77,7 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics) -> dict[str, Any]:
             "estimator": settings.estimator,
             "intervals": fitted.solution.intervals,
             "confidence": settings.confidence,
-            "effects": [_record(effect) for effect in effects(fitted)],
+            "effects": [_record(effect) for effect in fitted.effects],
             "equation": equation(fitted),
             "coefficients": _by_name(fitted.names, fitted.coefficients, settings.confidence),
             "natural_coefficients": _by_name(natural.names, natural.estimates, settings.confidence),

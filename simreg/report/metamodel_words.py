@@ -6,7 +6,7 @@ import math
 
 from simreg.analysis.box_cox import WIDEST_POWER
 from simreg.analysis.diagnostics import Diagnostics, Outlier
-from simreg.analysis.effects import Effect, effects, seed_gain
+from simreg.analysis.effects import Effect, seed_gain
 from simreg.analysis.fitting import Fitted
 from simreg.analysis.settings import CROSS_VALIDATION
 from simreg.analysis.validation import NEW_RUNS, PREDICTION_ERRORS, Validation
@@ -173,7 +173,7 @@ def effects_heading(fitted: Fitted) -> str:
 
 def effect_sentences(fitted: Fitted, most: int = MOST_EFFECTS) -> list[str]:
     """What matters and by how much, the largest first; then the rest in a line or two."""
-    found, response = effects(fitted), fitted.sample.response
+    found, response = fitted.effects, fitted.sample.response
     least = SMALL * max((e.size for e in found if math.isfinite(e.size)), default=0)
     clear = [effect for effect in found if effect.matters]
     spelled = [e for e in clear[:most] if fitted.solution.intervals != "exact" or not e.size < least]

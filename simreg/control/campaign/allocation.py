@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simreg.factors import Integers, Matrix, Vector
+from simreg.factors import Integers, Mask, Matrix, Vector
 
 # No point falls behind this multiple of the square root of the mean count. A point that drew a small variance
 # by luck would otherwise never get the runs that correct it.
@@ -58,12 +58,12 @@ def least_count(counts: Vector, yields: Vector | float) -> Vector:
 
 
 def allocate(
-    rule: str, shares: Matrix, growth: Vector, counts: Integers, variances: Vector, yields: Vector
+    rule: str, shares: Matrix, growth: Vector, counts: Integers, variances: Vector, yields: Vector, scattered: Mask
 ) -> tuple[Integers, int]:
     """The counts after the next round, and the estimated total in the end.
 
     Row j of `shares` says how the variance of some estimate divides over the points, and that variance must
-    fall by the factor `growth[j]`.
+    fall by the factor `growth[j]`. The `scattered` points lean on each other's variances, and need no floor.
     """
     now = counts.astype(float)
     wanted = RULES[rule](shares * now * growth[:, None], now, variances)
@@ -71,7 +71,9 @@ def allocate(
     if rule == "equal":
         step[:] = step.max()
     else:
-        step = np.maximum(step, np.minimum(least_count(step, yields), MOST_GROWTH * now))
+        own = ~scattered
+        floor = np.minimum(least_count(step[own], yields[own]), MOST_GROWTH * now[own]) if own.any() else 0
+        step[own] = np.maximum(step[own], floor)
     # A hundredth of a run is rounding, but the round must add something.
     after = np.ceil(step - 0.01).astype(np.int64)
     if np.array_equal(after, counts):

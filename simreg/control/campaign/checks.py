@@ -1,69 +1,83 @@
-"""A model that was chosen on the runs must then predict points that played no part in choosing it."""
+"""A formula that was chosen on the runs must then predict scattered points that played no part in choosing it."""
 
 from __future__ import annotations
-
-from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
-from simreg.control.campaign.choice import Choice, suspects
-from simreg.control.campaign.points import extreme_corners, fresh_points, missing
+from simreg.analysis.misfit import Reach
+from simreg.analysis.polynomial_error import FEW_REGION_POINTS, Check, measure_misfit
 from simreg.control.campaign.question import State, Track
 from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
-from simreg.control.plan import Plan
+from simreg.terms import model_matrix
 
-# A campaign makes no more checks than this, so that it ends.
-MOST_CHECKS = 4
-# A check has this many points inside the region: two more than there are factors, within these bounds.
-FRESH_POINTS = (4, 8)
-# A fit that moves, or surely misses a fresh point, by this share of the tolerance may do worse elsewhere.
+# A check has 8 points and 4 for each factor, up to this many. Where each takes a whole pilot, it has half.
+MOST_CHECK_POINTS = 24
+# A fit that moves by this share of the tolerance is a new one, which earlier points have not tested.
 NEAR_MISS = 0.5
+# A real misfit above this share of the tolerance leaves too little room for the noise.
+ROOMY = 0.75
+# A real misfit that so many scattered points have not shown to be harmless is not worth more of them.
+MOST_FOR_A_FORMULA = 150
+# A tolerance this many times finer than the error so far takes so many runs that they should be spread: where
+# it is also finer than the precision, and where it is not.
+OUT_OF_REACH = {True: 5, False: 25}
 
 
-def unchecked(trial: Trial, track: Track) -> bool:
-    """Whether the model differs, by enough to matter, from the last one that had to predict fresh points."""
-    if track.checked is None or track.checked == trial.model:
-        return track.checked is None
-    checked = try_model(trial.evidence, track.checked)
-    limit = NEAR_MISS * trial.evidence.tolerance
-    return checked is None or np.abs(checked.test.gaps - trial.test.gaps).max() > limit
+def check_size(standing: Standing) -> int:
+    whole = standing.level or standing.yields.min() > 1
+    return min(8 + 4 * len(standing.question.factors), MOST_CHECK_POINTS) // (2 if whole else 1)
 
 
-def _doubt(trial: Trial, state: State) -> tuple[float, str] | None:
-    """The share of a full check that the model needs, and why."""
-    sample, tolerance = trial.evidence.sample, trial.evidence.tolerance
-    if trial.fails and state.checks:
-        return None
-    fresh = np.array([point in state.fresh for point in sample.points]) & trial.projection.testable
-    errors = (np.abs(trial.test.gaps) - 2 * trial.gap_se)[fresh] / (1 - trial.projection.leverage[fresh])
-    if errors.max(initial=0) > NEAR_MISS * tolerance and state.checks < MOST_CHECKS - 1:
-        return 1, (
-            f"the metamodel of {sample.response} misses a fresh point by at least {errors.max():.3g}, "
-            f"and may pass its tolerance of {tolerance:.3g} between the points"
-        )
-    if unchecked(trial, state.tracks[sample.response]):
-        # The earlier fresh points still test it, so a second check needs fewer.
-        why = f"the metamodel of {sample.response} must predict points that played no part in choosing it"
-        return 0.5 if state.checks else 1, why
-    return None
+def note_change(trial: Trial, state: State) -> State:
+    """A model that differs much from the one being checked starts its own count of fresh points."""
+    name = trial.evidence.sample.response
+    checked = state.tracks[name].checked
+    if checked == trial.model:
+        return state
+    before = checked and try_model(trial.evidence, checked)
+    if before and np.abs(before.test.gaps - trial.test.gaps).max() <= NEAR_MISS * trial.evidence.tolerance:
+        return state
+    return state.with_track(name, checked=trial.model, fresh_from=len(state.scattered))
 
 
-def check_models(choices: Mapping[str, Choice], standing: Standing, state: State) -> Plan[State]:
-    """One set of fresh points serves all the responses."""
-    question = standing.question
-    if question.fixed_points or state.checks >= MOST_CHECKS:
-        return Plan(state)
-    doubts = {name: doubt for name, choice in choices.items() if (doubt := _doubt(choice.trial, state))}
-    if not doubts:
-        return Plan(state)
-    share, why = max(doubts.values(), key=lambda doubt: doubt[0])
-    count = int(share * np.clip(len(question.factors) + 2, *FRESH_POINTS))
-    active = frozenset(factor for name in doubts for factor in suspects(question, choices[name]))
-    inside = fresh_points(question.factors, standing.good, standing.failed, active, count)
-    corners = [corner for name in doubts for corner in extreme_corners(choices[name].trial)]
-    points = missing([*inside, *corners], standing.runs)
-    tracks = {name: attrs.evolve(track, checked=track.model) for name, track in state.tracks.items()}
-    state = attrs.evolve(state, tracks=tracks, checks=state.checks + 1, fresh=state.fresh.union(points))
-    return standing.adding(state, "confirm", points, why)
+def check_of(standing: Standing, track: Track) -> Check:
+    # The earlier scattered points still test it, so a second check needs fewer.
+    wanted = 0 if standing.exhausted else max(check_size(standing) // (2 if track.fresh_from else 1), 4)
+    turns = standing.turns
+    return Check(standing.region[:FEW_REGION_POINTS], turns >= 0, turns >= track.fresh_from, wanted)
+
+
+def formula_reach(standing: Standing, trial: Trial, track: Track) -> Reach:
+    sample, check = trial.evidence.sample, check_of(standing, track)
+    rows = model_matrix(sample.factors, trial.model.terms, check.region)
+    tolerance = trial.evidence.tolerance
+    return measure_misfit(sample, trial.means, trial.model.transform, trial.projection, rows, check, tolerance).reach
+
+
+def out_of_reach(trial: Trial, reach: Reach) -> bool:
+    evidence = trial.evidence
+    return reach.error > OUT_OF_REACH[evidence.tolerance < evidence.precision] * evidence.tolerance
+
+
+def beyond_replicates(reach: Reach, tolerance: float) -> bool:
+    """Whether the error is too large, and less noise would not mend that."""
+    return reach.error > tolerance and reach.real and reach.least > ROOMY * tolerance
+
+
+def holds(standing: Standing, trial: Trial, reach: Reach) -> bool:
+    """Whether the formula is worth going on with."""
+    tolerance = trial.evidence.tolerance
+    if trial.fails or out_of_reach(trial, reach):
+        return False
+    if not reach.real or attrs.evolve(reach, wanted=0).verdict(tolerance) == "adequate":
+        return True
+    spent = standing.exhausted or len(standing.scattered) >= MOST_FOR_A_FORMULA
+    return reach.bias <= ROOMY * tolerance and not spent
+
+
+def proven(standing: Standing, trial: Trial, reach: Reach) -> bool:
+    """Whether the formula is as good as done: within the tolerance over the region, and at every corner."""
+    tolerance = trial.evidence.tolerance
+    return reach.error <= tolerance and bool(np.abs(trial.test.gaps[standing.turns < 0]).max() <= tolerance)

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
+from simreg.analysis.sample import FEW_RUNS
 from simreg.analysis.transforms import IDENTITY, NAMED_TRANSFORMS, Transform
 from simreg.control.campaign.evidence import Evidence
 from simreg.control.campaign.question import Model, Question
@@ -99,7 +100,9 @@ def second_order(mains: Terms, names: list[str]) -> Terms:
 def _transforms(question: Question, evidence: Evidence) -> tuple[Transform, ...]:
     if question.transform is not None:
         return (question.transform,)
-    clear = np.all(evidence.means.values > CLEAR_OF_ZERO * np.sqrt(evidence.means.total_variances))
+    # Among many points with few runs, one may come nearer by luck without doing harm.
+    few = (evidence.sample.counts < FEW_RUNS) & (evidence.sample.expected is not None)
+    clear = np.all(evidence.means.values > CLEAR_OF_ZERO / (1 + few) * np.sqrt(evidence.means.total_variances))
     return (IDENTITY, *NAMED_TRANSFORMS) if clear else (IDENTITY,)
 
 

@@ -9,9 +9,11 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.means import Estimates, combine, may_hide_events
+from simreg.analysis.misfit import Reach
+from simreg.control.campaign.checks import beyond_replicates
 from simreg.control.campaign.question import State
 from simreg.control.campaign.trial import FINEST_GAP, Trial
-from simreg.factors import Integers, Matrix, Vector, describe_point
+from simreg.factors import Integers, Mask, Matrix, Vector, describe_point
 from simreg.terms import column_names
 
 # No interval rests on fewer degrees of freedom. Guarded intervals are widened for what these cannot show.
@@ -31,6 +33,8 @@ NOISE_MARGIN = 1.5
 RARE_RUNS = 500
 # Of a large design's points, the neediest so many set a round's allocation.
 MOST_ROWS = 200
+# The error over the region is a rough guide to the runs, so a round for it grows by between these factors.
+REGION_GROWTH = (1.2, 2.0)
 
 
 @attrs.frozen(eq=False)
@@ -102,8 +106,11 @@ def precision_demand(trial: Trial, confidence: float) -> Demand | None:
     return _demand("replicate", reason, trial, trial.projection.weights[rows], growth[rows])
 
 
-def gap_demand(trial: Trial) -> Demand | None:
-    """The test must be able to see a misfit that matters. One near the tolerance must be decided."""
+def gap_demand(trial: Trial, scattered: Mask) -> Demand | None:
+    """The test must be able to see a misfit that matters. One near the tolerance must be decided.
+
+    The `scattered` points are judged together, by the region's demand.
+    """
     sample, tolerance = trial.evidence.sample, trial.evidence.tolerance
     gaps = np.abs(trial.test.gaps)
     wanted = np.full(len(gaps), GAP_SE * tolerance)
@@ -116,6 +123,7 @@ def gap_demand(trial: Trial) -> Demand | None:
     # A gap that looks large may be luck, so it is narrowed by steps, not straight down to the finest.
     growth = np.minimum(growth, np.maximum((trial.gap_se / (GAP_SE * tolerance)) ** 2, 2))
     growth[trial.test.se * (1 - trial.projection.leverage) <= 20 * trial.means.rounding] = 0
+    growth[scattered] = 0
     if not len(rows := _neediest(growth)):
         return None
     i = rows[0]
@@ -153,6 +161,20 @@ def prediction_demand(trial: Trial) -> Demand | None:
         f"against a tolerance of {trial.evidence.tolerance:.3g}"
     )
     return _demand("replicate", reason, trial, forms[rows], growth[rows])
+
+
+def region_demand(trial: Trial, reach: Reach, scattered: Mask) -> Demand | None:
+    """The points together must rule out an error beyond the tolerance. Those between the corners count most."""
+    evidence = trial.evidence
+    if not reach.error > evidence.tolerance or beyond_replicates(reach, evidence.tolerance):
+        return None
+    reason = (
+        f"the noise could hide an error of {reach.error:.3g} in {evidence.sample.response}, "
+        f"against a tolerance of {evidence.tolerance:.3g}"
+    )
+    forms = np.where(scattered, 1.0, 0.5)[None]
+    growth = np.clip([(reach.error / evidence.tolerance) ** 2], *REGION_GROWTH)
+    return _demand("replicate", reason, trial, forms, growth)
 
 
 def rare_event_demand(trial: Trial) -> Demand | None:

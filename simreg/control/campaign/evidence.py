@@ -11,6 +11,7 @@ from simreg.analysis.amounts import amount_for
 from simreg.analysis.controls import apply_controls
 from simreg.analysis.cross_validation import ALPHA
 from simreg.analysis.means import Means, may_hide_events, point_means
+from simreg.analysis.noise import with_noise_trend
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.control.campaign.question import PRECISION, TOLERANCE, Question
 from simreg.errors import SimregError, suggestion
@@ -58,12 +59,15 @@ def response_names(question: Question, runs: Runs) -> list[str]:
     return names
 
 
-def gather(question: Question, runs: Runs, dropped: Collection[tuple[Point, int]]) -> dict[str, Evidence]:
-    """The evidence on each response; none while no point works."""
+def gather(
+    question: Question, runs: Runs, dropped: Collection[tuple[Point, int]], *, scattered: bool = False
+) -> dict[str, Evidence]:
+    """The evidence on each response; none while no point works. `scattered` points have few runs each."""
     batches = [_usable(batch, dropped) for batch in runs.values() if works(batch)]
     if not batches:
         return {}
     samples = [_sample(question, batches, name) for name in response_names(question, runs)]
+    samples = [with_noise_trend(sample) for sample in samples] if scattered else samples
     # Counts that are all 0 or 1 may hide a rare event, unless another response shows that nothing is random.
     deterministic = all(s.noiseless for s in samples) and not all(map(may_hide_events, samples))
     found = {}

@@ -1,19 +1,28 @@
-"""Choose each response's model, buy the points that it needs, and give up on it if nothing helps."""
+"""Choose each response's metamodel, buy the points that it needs, and give up on it if nothing helps.
+
+A formula is kept while it holds. Where none does, Kriging takes over, and hands back if one holds after all.
+"""
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Mapping
 
 import attrs
+import numpy as np
 
+from simreg.analysis.kriging.fitting import FEWEST_POINTS, size_problem
+from simreg.analysis.misfit import Reach
+from simreg.analysis.polynomial_error import MANY_FRESH
 from simreg.analysis.problem import check_transform
-from simreg.control.campaign import reasons
-from simreg.control.campaign.checks import check_models
-from simreg.control.campaign.choice import Choice, choose_model
+from simreg.control.campaign import checks, reasons
+from simreg.control.campaign.choice import Choice, choose_model, second_order, suspects
 from simreg.control.campaign.demands import measure
+from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, survey
 from simreg.control.campaign.question import PILOT, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
+from simreg.control.campaign.scattering import even_points, scatter
 from simreg.control.campaign.standing import Standing, first_to_order
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
@@ -26,68 +35,165 @@ OVERWHELMING = 1e-7
 CONFIRMED = 2 * PILOT
 # A response gets no more rounds of added points than this, so that every campaign ends.
 MOST_AUGMENTS = 8
+# Kriging waits for this many scattered points, since corners alone say nothing of the shape between them.
+KRIGING_START = 6
+# Once it has taken over, formulas are tried for as long as there are no more scattered points than this.
+LAST_FORMULA = 120
+# A response that never varied is looked at in this many other places.
+CONSTANT_CHECK = 12
+# Under a transform, a new point gets the runs that put its mean this many standard errors above zero.
+CLEARANCE = 6
 
-Choices = Mapping[str, Choice]
+
+@attrs.frozen(eq=False)
+class Review:
+    """Each response has either a formula, with its `reaches` unless the points are fixed, or a surface."""
+
+    choices: Mapping[str, Choice]
+    reaches: Mapping[str, Reach]
+    surveys: Mapping[str, Survey]
+
+
+def _may_krige(standing: Standing) -> bool:
+    question = standing.question
+    begun = standing.exhausted or np.count_nonzero(standing.turns >= 0) >= KRIGING_START
+    possible = len(standing.good) >= FEWEST_POINTS and not size_problem(question.factors, 0)
+    return question.kind != "polynomial" and begun and possible
+
+
+def review(standing: Standing, state: State) -> tuple[Review, State, list[Decision]]:
+    """The best metamodel of each response that varies, on the runs so far."""
+    question, choices, reaches, surveys, decisions = standing.question, {}, {}, {}, []
+    for name, track in state.tracks.items():
+        evidence, may_krige = standing.evidence[name], _may_krige(standing)
+        formulas = not may_krige or (
+            question.kind != "kriging" and not (track.kriging and len(state.scattered) > LAST_FORMULA)
+        )
+        if question.transform is not None and formulas:
+            check_transform(evidence.sample, question.transform)
+        if not evidence.sample.scale:
+            continue
+        if not formulas:
+            decisions += [] if track.kriging else [reasons.kriging_asked(standing, name)]
+            surveys[name], state = survey(standing, state, name)
+            continue
+        choice = choose_model(question, evidence, track.model)
+        state = measure(choice.trial, checks.note_change(choice.trial, state), question.confidence)
+        if not question.fixed_points:
+            reach = checks.formula_reach(standing, choice.trial, state.tracks[name])
+            # Handing back takes more than going on, or the two would take turns.
+            holds = checks.proven if track.kriging else checks.holds
+            if may_krige and not holds(standing, choice.trial, reach):
+                decisions += [] if track.kriging else [reasons.kriging_needed(standing, choice.trial, reach)]
+                surveys[name], state = survey(standing, state.with_track(name, model=choice.trial.model), name)
+                continue
+            decisions += [reasons.formula_after_all(choice.trial)] if track.kriging else []
+            reaches[name], state = reach, state.with_track(name, kriging=False, forecasts=())
+        choices[name] = choice
+    return Review(choices, reaches, surveys), state, decisions
 
 
 def improve_models(standing: Standing, state: State) -> Plan[State]:
-    question, choices = standing.question, {}
-    for name, evidence in standing.evidence.items():
-        if question.transform is not None:
-            check_transform(evidence.sample, question.transform)
-        if evidence.sample.scale:
-            choices[name] = choose_model(question, evidence, state.tracks[name].model)
-            state = measure(choices[name].trial, state, question.confidence)
+    found, state, decisions = review(standing, state)
     stages = (
         _confirm,
         _adopt,
-        functools.partial(_buy_points, REMEDIES if question.terms is None else ()),
-        check_models,
+        lambda found, *rest: improve_surfaces(found.surveys, *rest),
+        _check,
+        functools.partial(_buy_points, REMEDIES if standing.question.terms is None else ()),
         functools.partial(_buy_points, (testability,)),
         _give_up,
     )
-    return first_to_order([functools.partial(stage, choices) for stage in stages], standing, state)
+    plan = first_to_order([functools.partial(stage, found) for stage in stages], standing, state)
+    return attrs.evolve(plan, decisions=(*decisions, *plan.decisions))
 
 
-def _before(choice: Choice, state: State) -> Trial:
+def before(choice: Choice, state: State) -> Trial:
     """The model of the last round, on the runs of this one."""
     trial = choice.trial
     model = state.tracks[trial.evidence.sample.response].model
     return trial if model == trial.model else try_model(trial.evidence, model) or trial
 
 
-def _confirm(choices: Choices, standing: Standing, state: State) -> Plan[State]:
-    """The test rejects a true model once in five, so a rejection must survive fresh replicates."""
-    orders = standing.up_to((point, 2 * state.pilot) for point in standing.good)
-    if not orders or (standing.question.terms is not None and standing.question.transform is not None):
+def _confirm(found: Review, standing: Standing, state: State) -> Plan[State]:
+    """The test rejects a true model once in five. Where no point may be added, fresh replicates must confirm it."""
+    question = standing.question
+    if not question.fixed_points or question.transform is not None:
         return Plan(state)
-    for choice in choices.values():
-        before, evidence = _before(choice, state), choice.trial.evidence
-        costly = before.verdict == "invalid" and (before is not choice.trial or before.fails)
-        unsure = not evidence.certain and evidence.sample.counts[before.worst] < CONFIRMED
+    orders = standing.up_to((point, 2 * state.pilot) for point in standing.good)
+    for choice in found.choices.values() if orders else ():
+        earlier, evidence = before(choice, state), choice.trial.evidence
+        costly = earlier.verdict == "invalid" and (earlier is not choice.trial or earlier.fails)
+        unsure = not evidence.certain and evidence.sample.counts[earlier.worst] < CONFIRMED
         if costly and unsure and choice.selection.p > OVERWHELMING:
             reason = (
                 f"Made {counted(count_ordered(orders), 'more run')} before paying for a remedy: "
-                f"{reasons.misfit(before)}, which may be chance."
+                f"{reasons.misfit(earlier)}, which may be chance."
             )
             return Plan(state, (Decision("confirm", reason),), orders)
     return Plan(state)
 
 
-def _adopt(choices: Choices, standing: Standing, state: State) -> Plan[State]:
+def _adopt(found: Review, standing: Standing, state: State) -> Plan[State]:
     decisions = []
-    for name, choice in choices.items():
+    for name, choice in found.choices.items():
         if choice.trial.model != state.tracks[name].model:
-            decisions += reasons.changes(_before(choice, state), choice.trial)
+            decisions += reasons.changes(before(choice, state), choice.trial)
             state = state.with_track(name, model=choice.trial.model)
     return Plan(state, tuple(decisions))
 
 
-def _buy_points(
-    remedies: tuple[Remedy, ...], choices: Choices, standing: Standing, state: State
-) -> Plan[State]:
+def points_wanted(standing: Standing, choice: Choice, reach: Reach) -> tuple[int, str]:
+    """How many more scattered points a formula needs, and why."""
+    name, tolerance = choice.trial.evidence.sample.response, choice.trial.evidence.tolerance
+    made, verdict = len(standing.scattered), reach.verdict(tolerance)
+    if reach.fresh < reach.wanted and (verdict != "invalid" or not made):
+        lacking = reach.wanted - reach.fresh if made else checks.check_size(standing)
+        return max(lacking, 4), f"the metamodel of {name} must predict points that played no part in choosing it"
+    enough = checks.MOST_FOR_A_FORMULA
+    if verdict == "invalid":
+        # Enough to try every second-order term, and to say how wrong the best formula is.
+        terms = choice.mains + second_order(choice.mains, suspects(standing.question, choice))
+        enough = max(2 * len(terms), MANY_FRESH)
+    if reach.real and verdict not in ("valid", "adequate") and made < enough:
+        why = f"the metamodel of {name} is off by up to {reach.error:.3g}, against a tolerance of {tolerance:.3g}"
+        return max(made // 2, checks.check_size(standing)), why
+    return 0, ""
+
+
+def check_runs(found: Review, standing: Standing, state: State) -> int:
+    """The runs at each point of a check. Two runs tell a misfit from noise, where one cannot."""
+    if state.deterministic or standing.level:
+        return 1 if state.deterministic else int(standing.counts.max())
+    earlier = standing.counts[standing.turns >= 0]
+    usual, wanted = float(np.median(earlier)) if len(earlier) else 1.0, 2.0
+    for name, choice in found.choices.items():
+        sample, tolerance = choice.trial.evidence.sample, choice.trial.evidence.tolerance
+        if choice.trial.model.transform.power != 1:
+            spread = np.nanmedian(sample.variances / sample.means**2)
+            wanted = max(wanted, min(CLEARANCE**2 * spread, PILOT))
+        if len(earlier) and found.reaches[name].real:
+            wanted = max(wanted, min(sample.pooled_variance / (tolerance / 2) ** 2, 2 * usual))
+    return math.ceil(max(usual, wanted / standing.yields.min()))
+
+
+def _check(found: Review, standing: Standing, state: State) -> Plan[State]:
+    """One set of fresh points serves all the responses."""
+    if standing.question.fixed_points or standing.exhausted:
+        return Plan(state)
+    wishes = [points_wanted(standing, found.choices[name], reach) for name, reach in found.reaches.items()]
+    if not state.scattered and not wishes:
+        wishes = [(CONSTANT_CHECK, "an output that is the same at the first points may differ between them")]
+    count, why = max(wishes, key=lambda wish: wish[0], default=(0, ""))
+    points, later = even_points(standing, state, count)
+    runs = dict.fromkeys(points, check_runs(found, standing, state) if points else 0)
+    plan = scatter(standing, later, "confirm", runs, why)
+    return attrs.evolve(plan, state=forecast(found.surveys, state, plan.state))
+
+
+def _buy_points(remedies: tuple[Remedy, ...], found: Review, standing: Standing, state: State) -> Plan[State]:
     """Points serve every response, so the first response that wants some gets the round."""
-    for name, choice in choices.items():
+    for name, choice in found.choices.items():
         augments = state.tracks[name].augments
         for remedy in remedies if augments < MOST_AUGMENTS else ():
             plan = standing.adding(state, "augment", *remedy(standing, choice))
@@ -96,8 +202,9 @@ def _buy_points(
     return Plan(state)
 
 
-def _give_up(choices: Choices, standing: Standing, state: State) -> Plan[State]:
-    for name, choice in choices.items():
-        hopeless = choice.trial.fails and standing.question.terms is None
-        state = state.with_track(name, hopeless=reasons.giving_up(choice) if hopeless else "")
+def _give_up(found: Review, standing: Standing, state: State) -> Plan[State]:
+    for name, choice in found.choices.items():
+        reach, tolerance = found.reaches.get(name), choice.trial.evidence.tolerance
+        hopeless = reach and standing.question.terms is None and checks.beyond_replicates(reach, tolerance)
+        state = state.with_track(name, hopeless=reasons.giving_up(standing, choice) if hopeless else "")
     return Plan(state)

@@ -95,7 +95,8 @@ def mend_failures(standing: Standing, state: State) -> Plan[State]:
     where = listing(f"({describe_point(factors, point)})" for point in newly or standing.failed)
     points = []
     if good and state.repairs < MOST_REPAIRS:
-        if not question.fixed_points and newly:
+        # Scattered points need no stand-ins: others are drawn.
+        if not question.fixed_points and (newly := missing(newly, state.scattered)):
             points = missing(stand_ins(factors, good, newly), standing.runs)
         points += completing_points(factors, first.terms, (*good, *points), standing.failed)
     if points:

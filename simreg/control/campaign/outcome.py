@@ -8,16 +8,17 @@ import attrs
 
 from simreg.analysis.amounts import amount_for
 from simreg.analysis.fitting import Fitted, Settings, fit_sample
-from simreg.control.campaign import cautions
-from simreg.control.campaign.checks import unchecked
-from simreg.control.campaign.choice import choose_model
-from simreg.control.campaign.evidence import gather
+from simreg.analysis.kriging.fitting import kriging_fit
+from simreg.analysis.kriging.tuning import krige
+from simreg.control.campaign import cautions, reasons
+from simreg.control.campaign.checks import check_of, note_change
+from simreg.control.campaign.kriging import forecasts_of, runs_needed
+from simreg.control.campaign.modelling import before, check_runs, points_wanted, review
 from simreg.control.campaign.opening import first_model
 from simreg.control.campaign.question import TOLERANCE, Question, State, Track
-from simreg.control.campaign.reasons import changes
 from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
-from simreg.control.campaign.standing import Standing
+from simreg.control.campaign.standing import Standing, standing_of
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, History, WindUp
 from simreg.errors import counted, listing
@@ -62,65 +63,89 @@ class Outcome:
 
 def conclude(question: Question, history: History[State]) -> Outcome:
     state, decisions, needed = history.plans[-1].state, history.decisions, 0
-    standing = Standing(question, history.runs, gather(question, history.runs, state.dropped))
+    standing = standing_of(question, history.runs, state)
     notes = [*history.notes, *cautions.of_failures(standing), *cautions.of_dropped(standing, state)]
     if history.stopped in ENDINGS:
         end = history.wind_up or wind_up(question, history)
         state, decisions, needed = end.state, decisions + end.decisions, end.needed
         notes += end.notes
-    fits = {}
-    for name, track in state.tracks.items():
-        evidence = standing.evidence[name]
-        if try_model(evidence, track.model) is not None:
-            settings = Settings(
-                transform=track.model.transform,
-                confidence=question.confidence,
-                tolerance=amount_for("tolerance", question.tolerance, name, TOLERANCE),
-                responses=len(standing.evidence),
-                deterministic=evidence.certain or None,
-                guarded=True,
-            )
-            fits[name] = fit_sample(evidence.sample, track.model.terms, settings)
+    fits = {name: fit for name in state.tracks if (fit := _fit(standing, state, name))}
     notes += cautions.of_constancy(standing, state)
     return Outcome(question, history, state, fits, decisions, needed, tuple(notes))
 
 
+def _fit(standing: Standing, state: State, name: str) -> Fitted | None:
+    """The metamodel that the track describes. Nothing is chosen here."""
+    question, evidence, track = standing.question, standing.evidence[name], state.tracks[name]
+    settings = Settings(
+        transform=question.transform if track.kriging else track.model.transform,
+        confidence=question.confidence,
+        tolerance=amount_for("tolerance", question.tolerance, name, TOLERANCE),
+        responses=len(standing.evidence),
+        deterministic=evidence.certain or None,
+        guarded=True,
+    )
+    if track.kriging and track.tuning is not None:
+        kriged = krige(evidence.sample, track.tuning)
+        return kriging_fit(kriged, settings, standing.region, forecasts_of(standing, track))
+    if try_model(evidence, track.model) is None:
+        return None
+    if not (question.fixed_points or state.format_1) and evidence.sample.scale:
+        settings = attrs.evolve(settings, check=check_of(standing, track))
+    return fit_sample(evidence.sample, track.model.terms, settings)
+
+
 def wind_up(question: Question, history: History[State]) -> WindUp[State]:
-    """How an unfinished campaign ends. A store keeps this, so that its answer outlives the controller."""
+    """How an unfinished campaign ends. A store keeps this, so that its answer outlives the controller.
+
+    It takes the remedies that cost no runs, and leaves out terms that are still a guess.
+    """
     last, made = history.plans[-1], count_runs(history.runs)
-    standing = Standing(question, history.runs, gather(question, history.runs, last.state.dropped))
-    state, changed, unsettled = _last_choice(standing, last.state)
-    needed = max(count_ordered(history.pending), (last.outlook or 0) * last.pilot - made)
+    standing = standing_of(question, history.runs, last.state)
+    state, decisions, notes = _estimable(standing, last.state), list[Decision](), []
+    needs = [count_ordered(history.pending), (last.outlook or 0) * last.pilot - made]
+    if state.tracks and state.pilot:
+        found, state, decisions = review(standing, state)
+        needs += [runs_needed(standing, survey) for survey in found.surveys.values()]
+        for name, choice in found.choices.items():
+            settled, doubt = settled_trial(standing, choice)
+            notes += [f"The runs ended before a question was settled: {doubt}."] if doubt else []
+            decisions += reasons.changes(before(choice, state), settled)
+            state = note_change(settled, state.with_track(name, model=settled.model))
+            if name in found.reaches:
+                needs.append(points_wanted(standing, choice, found.reaches[name])[0] * check_runs(found, standing, state))
+    for name, track in state.tracks.items():
+        check = None if question.fixed_points or track.kriging else check_of(standing, track)
+        if check and check.fresh.sum() < check.wanted:
+            notes.append(f"The runs ended before the metamodel of {name} was checked on fresh points.")
     if state.tracks:
         plan = add_replicates(standing, state)
-        state, needed = plan.state, max(needed, (plan.outlook or 0) - made)
-    stop = Decision("stop", _ending(history, state, needed))
-    return WindUp(state, (*changed, stop), needed, tuple(unsettled))
+        state, needs = plan.state, [*needs, (plan.outlook or 0) - made]
+    if all(track.kriging for track in state.tracks.values()) and state.tracks:
+        # The rest of the round was planned on fewer runs than there are now.
+        needs = needs[1:]
+    stop = Decision("stop", _ending(history, state, max(needs)))
+    return WindUp(state, (*decisions, stop), max(needs), tuple(notes))
 
 
-def _last_choice(standing: Standing, state: State) -> tuple[State, list[Decision], list[str]]:
-    """The best that an unfinished campaign can say: remedies that cost no runs, and no guessed terms."""
-    question, tracks, decisions, notes = standing.question, {}, [], []
+def _estimable(standing: Standing, state: State) -> State:
+    """With a track for each response, if the runs can carry a model at all."""
+    tracks, first = {}, first_model(standing.question)
     for name, evidence in standing.evidence.items():
-        track = state.tracks.get(name, Track(first_model(question)))
-        trial = try_model(evidence, track.model) or try_model(evidence, first_model(question))
-        if trial is None or not evidence.sample.pooled_df:
-            continue
-        if evidence.sample.scale and state.pilot:
-            settled, doubt = settled_trial(standing, choose_model(question, evidence, trial.model))
-            notes += [f"The runs ended before a question was settled: {doubt}."] if doubt else []
-            decisions += changes(trial, settled)
-            trial = settled
-        waiting = not state.fresh <= set(standing.runs)
-        if not question.fixed_points and (waiting or unchecked(trial, track)):
-            notes.append(f"The runs ended before the metamodel of {name} was checked on fresh points.")
-        tracks[name] = attrs.evolve(track, model=trial.model, hopeless="")
-    return attrs.evolve(state, tracks=tracks), decisions, notes
+        track = state.tracks.get(name, Track(first))
+        trial = try_model(evidence, track.model) or try_model(evidence, first)
+        if trial is not None and evidence.sample.pooled_df:
+            tracks[name] = attrs.evolve(track, model=trial.model, hopeless="")
+        elif track.kriging:
+            tracks[name] = track
+    return attrs.evolve(state, tracks=tracks, format_1=False)
 
 
 def _ending(history: History[State], state: State, needed: int) -> str:
     reached = [
-        f"the coefficients of {track.model.transform.label(name)} are known to +/-{track.half_width:.3g} "
+        reasons.surface_error(name, track)
+        if track.kriging
+        else f"the coefficients of {track.model.transform.label(name)} are known to +/-{track.half_width:.3g} "
         f"(+/-{track.goal:.3g} is wanted)"
         for name, track in state.tracks.items()
         if track.goal
@@ -130,5 +155,5 @@ def _ending(history: History[State], state: State, needed: int) -> str:
         t.half_width <= t.goal for t in state.tracks.values() if t.half_width and t.goal
     )
     purpose = " to test the metamodel and to be sure of those intervals" if precise else ""
-    rest = f"About {counted(needed, 'more run')} would be needed{purpose}."
-    return f"Stopped because {ENDINGS[history.stopped]}.{so_far} {rest}"
+    rest = f"About {counted(needed, 'more run')} would be needed{purpose}." if needed else ""
+    return f"Stopped because {ENDINGS[history.stopped]}.{so_far} {rest}".rstrip()

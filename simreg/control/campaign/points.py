@@ -1,4 +1,4 @@
-"""Where a campaign adds points: to bend, to tell terms apart, to check, and to get round failures."""
+"""Where a campaign adds points: to bend, to tell terms apart, and to get round failures."""
 
 from __future__ import annotations
 
@@ -7,14 +7,15 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from simreg.analysis.kriging.kernel import axes_of, distances
 from simreg.analysis.projection import project
 from simreg.control.campaign.choice import Choice
 from simreg.control.campaign.selection import candidates_over
-from simreg.control.campaign.trial import Trial, columns_at
+from simreg.control.campaign.trial import columns_at
 from simreg.design import augment_points
 from simreg.design.start import axial_points
-from simreg.factors import Factors, Matrix, Point, code_points, decode_points
-from simreg.terms import Terms, main_effects, model_matrix, squares
+from simreg.factors import Factors, Mask, Matrix, Point, code_points, decode_points
+from simreg.terms import Terms, main_effects, squares
 
 # New points are picked from a pool of this many, drawn once from a fixed seed.
 POOL = 256
@@ -24,6 +25,8 @@ STEPS = 10
 BENT = 1.0
 # Two terms whose columns differ by a smaller squared length have not one corner that tells them apart.
 ONE_CORNER = 3.0
+# A place is taken to fail if most of so many nearest points do. One alone may have failed by chance.
+NEIGHBOURS = 3
 
 
 def missing(points: Sequence[Point], known: Collection[Point]) -> list[Point]:
@@ -57,6 +60,16 @@ def _distances(coded: Matrix, others: Matrix) -> Matrix:
     squared = (coded**2).sum(axis=1)[:, None] - 2 * coded @ others.T + (others**2).sum(axis=1)
     nearest: Matrix = squared.min(axis=1).round(9)
     return nearest
+
+
+def near_working(factors: Factors, good: tuple[Point, ...], failed: tuple[Point, ...], coded: Matrix) -> Mask:
+    """Which of the coded points the simulation is likely to work at."""
+    if not failed:
+        return np.ones(len(coded), dtype=bool)
+    known = axes_of(factors, code_points(factors, [*good, *failed])).values
+    nearest = distances(axes_of(factors, coded).values, known).round(6).argsort(axis=1, kind="stable")
+    works: Mask = np.mean(nearest[:, :NEIGHBOURS] < len(good), axis=1) > 0.5
+    return works
 
 
 def completing_points(
@@ -122,46 +135,3 @@ def separating_points(choice: Choice, failed: tuple[Point, ...]) -> tuple[list[P
     return chosen, names
 
 
-def extreme_corners(trial: Trial) -> list[Point]:
-    """Where each factor by itself puts the lowest response, and the highest. Errors add up most there."""
-    factors = trial.evidence.sample.factors
-    ends = [np.linspace(-1, 1, int(factor.count) if factor.qualitative else 2) for factor in factors]
-    probes = np.vstack([np.outer(own, np.eye(len(factors))[j]) for j, own in enumerate(ends)])
-    heights = model_matrix(factors, trial.model.terms, probes) @ trial.coefficients.estimate
-    by_factor = np.split(heights, np.cumsum([len(own) for own in ends])[:-1])
-    corners = [own[[height.argmin(), height.argmax()]] for own, height in zip(ends, by_factor, strict=True)]
-    return decode_points(factors, np.column_stack(corners))
-
-
-@functools.lru_cache(maxsize=32)
-def fresh_points(
-    factors: Factors, good: tuple[Point, ...], failed: tuple[Point, ...], active: frozenset[str], count: int
-) -> tuple[Point, ...]:
-    """The points inside the region about which the others say least, if the response is any smooth surface.
-
-    That is the largest variance under a prior on polynomials. Corners and a centre leave most of it off the
-    diagonals, where a^2 - b^2 shows.
-    """
-    pool = _pool(factors, good, failed, True)
-    if not pool:
-        return ()
-    coded = code_points(factors, [*good, *pool])
-    kernel = np.zeros((len(coded), len(coded)))
-    for j, factor in enumerate(factors):
-        if factor.qualitative:
-            own = (coded[:, j, None] == coded[:, j]).astype(float)
-        else:
-            waves = np.polynomial.chebyshev.chebvander(coded[:, j], 6)[:, 1:] * 0.6 ** np.arange(6)
-            own = waves @ waves.T
-        kernel += own * (1.0 if factor.name in active else 0.3)
-    kernel = 1 + kernel + kernel**2 / (4 * np.diag(kernel).mean())
-    n = len(good)
-    explained = kernel[n:, :n] @ np.linalg.solve(kernel[:n, :n] + 1e-3 * np.eye(n), kernel[:n, n:])
-    unknown = kernel[n:, n:] - explained
-    chosen: list[int] = []
-    for _ in range(min(count, len(pool))):
-        variances = np.diag(unknown).round(9)
-        variances[chosen] = -np.inf
-        chosen.append(best := int(variances.argmax()))
-        unknown = unknown - np.outer(unknown[best], unknown[best]) / (abs(unknown[best, best]) + 1e-3)
-    return tuple(pool[i] for i in chosen)

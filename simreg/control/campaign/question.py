@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
+from simreg.analysis.kriging.surface import Tuning
 from simreg.analysis.transforms import IDENTITY, Transform
-from simreg.factors import Factors, Point
+from simreg.factors import Factors, Point, Vector
 from simreg.terms import Terms
 
 PRECISION, TOLERANCE = "5%", "10%"
@@ -21,7 +22,7 @@ class Question:
     """None for `terms`, `transform`, `design` or `responses` leaves that to the controller.
 
     `controls` maps an output to its known mean, or to None where that is recorded with each run.
-    `precision` and `tolerance` are as the user wrote them.
+    `precision` and `tolerance` are as the user wrote them. `kind` is that of metamodel, if it is not left open.
     """
 
     factors: Factors
@@ -36,6 +37,8 @@ class Question:
     design: tuple[Point, ...] | None
     allocation: str
     drop_outliers: bool
+    kind: Literal["polynomial", "kriging"] | None = None
+    seed: int = 0
 
     @property
     def fixed_points(self) -> bool:
@@ -49,21 +52,38 @@ class Model:
     transform: Transform = IDENTITY
 
 
+@attrs.frozen(eq=False)
+class Forecast:
+    """What a surface expected at the scattered points from the `first` on, before they were run."""
+
+    first: int
+    means: Vector
+    variances: Vector
+
+
 @attrs.frozen
 class Track:
     """One response's progress.
 
-    `checked` is the model that last had to predict fresh points. `augments` counts the rounds that added
-    points for this response. `half_width` is the widest interval so far, on the scale of the fit, and `goal`
-    what it must come down to. `hopeless` says what is left to do, once no remedy makes a model fit.
+    `model` is the best formula. The scattered points from `fresh_from` on came after the `checked` one was
+    chosen. `augments` counts the rounds that added points for it. If `kriging` has taken over, `tuning` gives
+    the surface, whose link was chosen on `linked` points.
+
+    `half_width` is a formula's widest interval so far, on the scale of the fit, or a surface's error; `goal` is
+    what it must come down to. `hopeless` says what is left to do, once nothing makes a metamodel fit.
     """
 
     model: Model
     checked: Model | None = None
+    fresh_from: int = 0
     augments: int = 0
     hopeless: str = ""
     half_width: float | None = None
     goal: float | None = None
+    kriging: bool = False
+    tuning: Tuning | None = None
+    linked: int = 0
+    forecasts: tuple[Forecast, ...] = ()
 
 
 @attrs.frozen(eq=False)
@@ -72,8 +92,11 @@ class State:
 
     `failed` holds the points where the simulation does not work. `suspects` holds each outlier that was
     rerun, as (point, replicate). Those whose reruns are `awaited` map to the response in which they stood
-    out, their value, and the last replicate before the reruns. `fresh` holds the points of the `checks`.
-    `format_1` marks a state that was recovered from a store of that format.
+    out, their value, and the last replicate before the reruns. 
+
+    The `scattered` points are in the order of their rounds, and took so many `drawn` from the sequence. Once
+    the runs are `unpaired`, each gets a seed of its own. `format_1` marks a state that was recovered from a
+    store of that format, and whose verdicts are still those of the papers' test.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)
@@ -81,8 +104,9 @@ class State:
     deterministic: bool = False
     failed: tuple[Point, ...] = ()
     repairs: int = 0
-    fresh: frozenset[Point] = frozenset()
-    checks: int = 0
+    scattered: tuple[Point, ...] = ()
+    drawn: int = 0
+    unpaired: bool = False
     suspects: frozenset[tuple[Point, int]] = frozenset()
     awaited: Mapping[tuple[Point, int], tuple[str, float, int]] = attrs.field(factory=dict)
     reruns: int = 0

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from simreg.analysis.kriging.fitting import size_problem
+from simreg.analysis.misfit import Reach
 from simreg.analysis.projection import project
 from simreg.analysis.ranks import rank_table
 from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign.choice import Choice
+from simreg.control.campaign.question import Track
+from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, columns_at
 from simreg.control.plan import Decision
 from simreg.errors import listing
@@ -102,10 +106,43 @@ def _narrower_region(choice: Choice, ranked: list[str]) -> str:
     return f"Try a narrower region, such as {factor.name} from {low:.6g} to {high:.6g}."
 
 
-def giving_up(choice: Choice) -> str:
-    trial = choice.trial
+def giving_up(standing: Standing, choice: Choice) -> str:
+    trial, question = choice.trial, standing.question
     ranked = _ranked_factors(trial)
     order = (
         f"By rank regression the factors matter in this order: {listing(ranked)}. " if len(ranked) > 1 else ""
     )
-    return f"No transform, interaction or square mends that. {order}{_narrower_region(choice, ranked)}"
+    kriging = size_problem(question.factors, 0) or ""
+    if question.kind == "polynomial":
+        kriging = "Leave out `model`, and the campaign goes on with Kriging."
+    advice = f"{_narrower_region(choice, ranked)} {kriging}".strip()
+    return f"No transform, interaction or square mends that. {order}{advice}"
+
+
+def kriging_needed(standing: Standing, trial: Trial, reach: Reach) -> Decision:
+    name, tolerance = trial.evidence.sample.response, trial.evidence.tolerance
+    why = f"the best one is off by {reach.least:.3g} or more over the region (tolerance {tolerance:.3g})"
+    why = f"No formula fits {name}: {misfit(trial) if trial.fails else why}"
+    if not trial.fails and not reach.real:
+        why = f"A tolerance of {tolerance:.3g} for {name} takes many runs, and a formula is unlikely to meet it"
+    return Decision("kriging", f"{why}. Went on with Kriging, which follows any shape.{_seeds(standing)}")
+
+
+def kriging_asked(standing: Standing, name: str) -> Decision:
+    return Decision("kriging", f"Modelled {name} by Kriging, as asked.{_seeds(standing)}")
+
+
+def _seeds(standing: Standing) -> str:
+    if not standing.question.common or standing.unpaired:
+        return ""
+    return " From here each run has a seed of its own: common seeds would leave the same luck in the whole surface."
+
+
+def formula_after_all(trial: Trial) -> Decision:
+    name, model = trial.evidence.sample.response, trial.model
+    terms = f"{model.transform.label(name)} in terms of {listing(term.name for term in model.terms)}"
+    return Decision("augment", f"With these points a formula holds for {name} after all: {terms}.")
+
+
+def surface_error(name: str, track: Track) -> str:
+    return f"95% of the region is known to within {track.half_width:.3g} for {name} (tolerance {track.goal:.3g})"

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import attrs
+import numpy as np
 
-from simreg.control.campaign import reasons
-from simreg.control.campaign.choice import Choice, second_order, suspects
+from simreg.control.campaign.choice import Choice, suspects
+from simreg.control.campaign.demands import precision_demand
 from simreg.control.campaign.points import bending_points, completing_points, missing, separating_points
 from simreg.control.campaign.question import Model
 from simreg.control.campaign.standing import Standing
@@ -17,6 +18,8 @@ from simreg.factors import Point, factor_names
 
 # With this many squares among the factors that seemed not to matter, the bend may be in any factor.
 SCATTERED_BENDS = 3
+# Scattered points show a bend too. Axial ones pay where the precision would take this many times the runs.
+COSTLY = 2.0
 
 Wish = tuple[list[Point], str]
 """Points that would help, and why."""
@@ -28,8 +31,15 @@ def _axial(standing: Standing, choice: Choice) -> Wish:
     factors, chief = standing.question.factors, suspects(standing.question, choice)
     bent = {term.factors[0] for term in choice.selection.extras if len(term.factors) == 1}
     names = factor_names(factors) if len(bent - set(chief)) >= SCATTERED_BENDS else [*bent, *chief]
-    why = f"{choice.trial.evidence.sample.response} is curved, and only axial points show in which factor"
-    return bending_points(factors, names, standing.good) if bent else [], why
+    evidence, points = choice.trial.evidence, standing.good
+    why = f"{evidence.sample.response} is curved, and only axial points show in which factor"
+    demand = None if evidence.certain else precision_demand(choice.trial, standing.question.confidence)
+    if standing.scattered and demand and demand.growth.max() > COSTLY:
+        why = f"{evidence.sample.response} is curved, and axial points measure that in the fewest runs"
+        points = tuple(point for point, turn in zip(points, standing.turns, strict=True) if turn < 0)
+    elif np.count_nonzero(standing.turns >= 0) > len(factors):
+        return [], why
+    return bending_points(factors, names, points) if bent else [], why
 
 
 def _separate(standing: Standing, choice: Choice) -> Wish:
@@ -49,25 +59,6 @@ def _estimate(standing: Standing, choice: Choice) -> Wish:
     return points, f"{wanted.name} matters, but the points so far cannot estimate all of it"
 
 
-def _all_interactions(standing: Standing, choice: Choice) -> Wish:
-    if not choice.trial.fails:
-        return [], ""
-    products = second_order(choice.mains, suspects(standing.question, choice))
-    terms = (*choice.mains, *(term for term in products if len(term.factors) == 2))
-    points = completing_points(standing.question.factors, terms, standing.good, standing.failed)
-    return points, f"{reasons.misfit(choice.trial)}, and interactions may be hiding each other"
-
-
-def _all_squares(standing: Standing, choice: Choice) -> Wish:
-    if not choice.trial.fails:
-        return [], ""
-    factors = standing.question.factors
-    for names in (suspects(standing.question, choice), factor_names(factors)):
-        if points := missing(bending_points(factors, names, standing.good), standing.runs):
-            break
-    return points, f"{reasons.misfit(choice.trial)}, and axial points show whether a factor bends it"
-
-
 def testability(standing: Standing, choice: Choice) -> Wish:
     if choice.trial.projection.testable.all():
         return [], ""
@@ -77,13 +68,7 @@ def testability(standing: Standing, choice: Choice) -> Wish:
 
 
 # The cheapest first.
-REMEDIES: tuple[Remedy, ...] = (
-    _axial,
-    _separate,
-    _estimate,
-    _all_interactions,
-    _all_squares,
-)
+REMEDIES: tuple[Remedy, ...] = (_axial, _separate, _estimate)
 
 
 def settled_trial(standing: Standing, choice: Choice) -> tuple[Trial, str | None]:

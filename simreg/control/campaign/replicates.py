@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from simreg.control.campaign.allocation import allocate
+from simreg.control.campaign.checks import formula_reach
 from simreg.control.campaign.demands import (
     Demand,
     gap_demand,
@@ -12,9 +13,10 @@ from simreg.control.campaign.demands import (
     precision_demand,
     prediction_demand,
     rare_event_demand,
+    region_demand,
 )
-from simreg.control.campaign.question import State
-from simreg.control.campaign.reasons import misfit
+from simreg.control.campaign.question import State, Track
+from simreg.control.campaign.reasons import misfit, surface_error
 from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
@@ -22,16 +24,19 @@ from simreg.errors import counted, listing
 from simreg.runs import count_ordered, count_runs
 
 
-def _demands(standing: Standing, trial: Trial) -> list[Demand]:
-    question = standing.question
+def _demands(standing: Standing, trial: Trial, track: Track) -> list[Demand]:
+    question, scattered = standing.question, standing.turns >= 0
     if not trial.evidence.sample.scale:
         wanted = [rare_event_demand(trial)]
     else:
         wanted = [
             precision_demand(trial, question.confidence),
-            gap_demand(trial),
+            gap_demand(trial, scattered),
             prediction_demand(trial),
         ]
+        # The other demands' runs may settle this one too, so it waits for them.
+        if not any(wanted) and track.checked is not None and not question.fixed_points:
+            wanted = [region_demand(trial, formula_reach(standing, trial, track), scattered)]
     return [demand for demand in wanted if demand]
 
 
@@ -39,11 +44,11 @@ def add_replicates(standing: Standing, state: State) -> Plan[State]:
     demands, variances = [], np.zeros(len(standing.good))
     for name, evidence in standing.evidence.items():
         track = state.tracks[name]
-        trial = try_model(evidence, track.model)
+        trial = None if track.kriging else try_model(evidence, track.model)
         if trial is None or evidence.certain:
             continue
         state = measure(trial, state, standing.question.confidence)
-        if not track.hopeless and (own := _demands(standing, trial)):
+        if not track.hopeless and (own := _demands(standing, trial, track)):
             demands += own
             spread = trial.means.total_variances * standing.counts
             variances = np.maximum(variances, spread / spread.max())
@@ -56,6 +61,7 @@ def add_replicates(standing: Standing, state: State) -> Plan[State]:
         standing.counts,
         variances,
         standing.yields,
+        standing.turns >= 0,
     )
     orders = standing.up_to(zip(standing.good, counts, strict=True))
     chief = max(demands, key=lambda demand: demand.growth.max())
@@ -68,7 +74,7 @@ def add_replicates(standing: Standing, state: State) -> Plan[State]:
 
 def stop(standing: Standing, state: State) -> Plan[State]:
     hopeless = [
-        f"{misfit(trial)}. {track.hopeless}"
+        f"{surface_error(name, track) if track.kriging else misfit(trial)}. {track.hopeless}"
         for name, track in state.tracks.items()
         if track.hopeless and (trial := try_model(standing.evidence[name], track.model))
     ]
@@ -76,10 +82,12 @@ def stop(standing: Standing, state: State) -> Plan[State]:
         reason = f"Stopped because {' Also '.join(hopeless)}"
         return Plan(state, (Decision("stop", reason),), stopped="no valid metamodel")
     reached = [
-        f"every coefficient of {track.model.transform.label(name)} is known to +/-{track.half_width:.3g} "
+        surface_error(name, track)
+        if track.kriging
+        else f"every coefficient of {track.model.transform.label(name)} is known to +/-{track.half_width:.3g} "
         f"(+/-{track.goal:.3g} was wanted)"
         for name, track in state.tracks.items()
-        if track.goal and not standing.evidence[name].certain
+        if track.goal and (track.kriging or not standing.evidence[name].certain)
     ]
     reason = f"Stopped because {listing(reached) or 'the output did not vary between replicates'}."
     return Plan(state, (Decision("stop", reason),), stopped="precise")

@@ -78,7 +78,7 @@ def rerun_outliers(standing: Standing, state: State) -> Plan[State]:
     state = attrs.evolve(
         state,
         suspects=state.suspects.union(wild),
-        awaited={run: (*found, len(standing.runs[run[0]])) for run, found in wild.items()},
+        awaited={run: (*found, int(standing.runs[run[0]].replicates[-1])) for run, found in wild.items()},
         reruns=state.reruns + 1,
     )
     return Plan(state, (Decision("rerun", reason),), orders)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -9,22 +10,28 @@ import attrs
 import numpy as np
 
 from simreg.control.campaign.allocation import least_count
-from simreg.control.campaign.evidence import Evidence, works
-from simreg.control.campaign.points import missing
+from simreg.control.campaign.evidence import Evidence, gather, works
+from simreg.control.campaign.points import missing, near_working
 from simreg.control.campaign.question import Question, State
 from simreg.control.plan import Decision, Plan
+from simreg.design.scatter import STEPS, region_points
 from simreg.errors import counted
-from simreg.factors import Integers, Point, Vector
+from simreg.factors import Integers, Mask, Matrix, Point, Vector, decode_points
 from simreg.runs import Order, Runs, count_ordered
 
+# A region with no more than this share of its points still to be run has none to spare for a check.
+UNSEEN = 0.02
 
-@attrs.frozen(eq=False)
+
+@attrs.frozen(eq=False, slots=False)
 class Standing:
     """`good` holds the points where the simulation works, in the order of every response's sample."""
 
     question: Question
     runs: Runs
     evidence: Mapping[str, Evidence]
+    scattered: tuple[Point, ...] = ()
+    unpaired: bool = False
     good: tuple[Point, ...] = attrs.field(init=False)
     failed: tuple[Point, ...] = attrs.field(init=False)
 
@@ -51,12 +58,45 @@ class Standing:
     @property
     def level(self) -> bool:
         """Whether every point gets the same replicates."""
-        return self.question.common or self.question.allocation == "equal"
+        return (self.question.common or self.question.allocation == "equal") and not self.unpaired
+
+    @functools.cached_property
+    def turns(self) -> Integers:
+        """Each good point's position among the scattered ones, or -1."""
+        positions = {point: turn for turn, point in enumerate(self.scattered)}
+        return np.array([positions.get(point, -1) for point in self.good], dtype=np.int64)
+
+    def works_near(self, coded: Matrix) -> Mask:
+        return near_working(self.question.factors, self.good, self.failed, coded)
+
+    @functools.cached_property
+    def region(self) -> Matrix:
+        """Coded points that stand for the part of the region where the simulation works."""
+        coded = region_points(self.question.factors)
+        return coded[works] if (works := self.works_near(coded)).any() else coded
+
+    @functools.cached_property
+    def exhausted(self) -> bool:
+        """Whether the factors take so few values that nearly every point has been run."""
+        factors = self.question.factors
+        if math.prod(min(factor.count, STEPS + 1) for factor in factors) > 100 * len(self.runs):
+            return False
+        return bool(np.mean([point not in self.runs for point in decode_points(factors, self.region)]) <= UNSEEN)
 
     def up_to(self, counts: Iterable[tuple[Point, int]]) -> tuple[Order, ...]:
-        """The orders that bring these points to these numbers of runs."""
-        made = ((point, len(self.runs.get(point, ())), int(count)) for point, count in counts)
-        return tuple(Order(point, range(now + 1, count + 1)) for point, now, count in made if count > now)
+        """The orders that bring these points to these numbers of runs.
+
+        A common seed goes with a replicate's number, so unpaired runs take numbers that no point has had.
+        """
+        apart, orders = self.unpaired and self.question.common, []
+        taken = max(int(batch.replicates[-1]) for batch in self.runs.values()) if apart else 0
+        for point, count in counts:
+            now = len(self.runs.get(point, ()))
+            if count > now:
+                first = 1 + (taken if apart else now)
+                orders.append(Order(point, range(first, first + int(count) - now)))
+                taken += int(count) - now
+        return tuple(orders)
 
     def more(self, points: Sequence[Point], added: Integers | int) -> tuple[Order, ...]:
         """Further replicates at good points; at all of them, where replicates are kept level."""
@@ -69,7 +109,7 @@ class Standing:
         """The first runs at those points that are new. With common seeds they catch up on the same seeds."""
         if not (points := missing(points, self.runs)):
             return Plan(state)
-        floor = least_count(self.counts.astype(float), float(self.yields.min())).item()
+        floor = least_count(self.counts[self.turns < 0].astype(float), float(self.yields.min())).item()
         count = self.counts.max() if self.level else max(state.pilot, math.ceil(floor))
         orders = self.up_to((point, 1 if state.deterministic else count) for point in points)
         what = counted(len(points), "fresh point" if kind == "confirm" else "point")
@@ -78,6 +118,13 @@ class Standing:
             (Decision(kind, f"Added {what} ({counted(count_ordered(orders), 'run')}): {why}."),),
             orders,
         )
+
+
+def standing_of(question: Question, runs: Runs, state: State) -> Standing:
+    # Of the many points that follow, the first few that share their seeds are treated like the rest.
+    seen = attrs.evolve(question, common=question.common and not state.unpaired)
+    evidence = gather(seen, runs, state.dropped, scattered=any(point in runs for point in state.scattered))
+    return Standing(question, runs, evidence, state.scattered, state.unpaired)
 
 
 Stage = Callable[[Standing, State], Plan[State]]

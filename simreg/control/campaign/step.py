@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import attrs
 
-from simreg.control.campaign.evidence import gather
 from simreg.control.campaign.modelling import improve_models
 from simreg.control.campaign.opening import finish_pilot, mend_failures, note_determinism, start
 from simreg.control.campaign.question import Question, State
 from simreg.control.campaign.replicates import add_replicates, stop
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
-from simreg.control.campaign.standing import Standing, first_to_order
+from simreg.control.campaign.standing import first_to_order, standing_of
 from simreg.control.plan import Plan
 from simreg.runs import Runs, count_ordered, count_runs
 
@@ -21,7 +20,7 @@ def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
     """A pure function: the same question, state and runs always give the same plan."""
     if state is None:
         return start(question)
-    state, dropping = drop_outliers(question, runs, state)
-    plan = first_to_order(STAGES, Standing(question, runs, gather(question, runs, state.dropped)), state)
+    state, dropping = drop_outliers(question, runs, attrs.evolve(state, format_1=False))
+    plan = first_to_order(STAGES, standing_of(question, runs, state), state)
     outlook = plan.outlook or count_runs(runs) + count_ordered(plan.orders)
     return attrs.evolve(plan, decisions=dropping + plan.decisions, outlook=outlook)

@@ -6,7 +6,6 @@ import numpy as np
 
 from simreg.analysis.comparison import weighted_beside
 from simreg.analysis.diagnostics import Diagnostics
-from simreg.analysis.effects import effects as effects_of
 from simreg.analysis.fitting import Fitted
 from simreg.errors import counted
 from simreg.factors import describe_point
@@ -60,7 +59,7 @@ def verdict(fitted: Fitted, advice: str = "", *, finished: bool = True) -> Verdi
 
 def clear_factors(fitted: Fitted) -> list[str]:
     """The names of the factors that matter, the largest effect first."""
-    return [effect.factor for effect in effects_of(fitted) if effect.matters]
+    return [effect.factor for effect in fitted.effects if effect.matters]
 
 
 def answer(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
@@ -102,7 +101,7 @@ def checks(fitted: Fitted) -> list[Block]:
 def coefficients(fitted: Fitted) -> Table:
     names, confidence = fitted.names, fitted.settings.confidence
     found = coefficient_columns(fitted.coefficients, confidence)
-    columns = {fitted.settings.estimator.upper(): list(map(number, found["estimate"]))}
+    columns = {estimator_name(fitted): list(map(number, found["estimate"]))}
     if fitted.solution.intervals != "exact":
         ends = zip(found["low"], found["high"], strict=True)
         columns[f"{confidence * 100:g}% interval"] = [

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from simreg.analysis.effects import effects
 from simreg.analysis.fitting import Fitted
 from simreg.analysis.means import MOST_DF, UNCANCELLED
 from simreg.analysis.ranks import RankTable
@@ -192,7 +191,7 @@ def whatif_data(fits: Sequence[Fitted], start: Mapping[str, Level]) -> dict[str,
     `shown` has the positions of the factors that are in a metamodel.
     """
     factors = fits[0].sample.factors
-    used = dict.fromkeys(effect.factor for fitted in fits for effect in effects(fitted))
+    used = dict.fromkeys(effect.factor for fitted in fits for effect in fitted.effects)
     shown = [factor_names(factors).index(name) for name in used]
     data = {
         "factors": [_control(factor, start) for factor in factors],

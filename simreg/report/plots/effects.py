@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simreg.analysis.effects import Effect, effects
+from simreg.analysis.effects import Effect
 from simreg.analysis.estimators import ASYMPTOTIC_REPLICATES
 from simreg.analysis.fitting import Fitted, estimate
 from simreg.analysis.means import Estimates
@@ -35,7 +35,7 @@ def _row_name(effect: Effect) -> str:
 
 
 def effects_plot(fitted: Fitted) -> Plot:
-    heading, found = "How much each factor matters", effects(fitted)
+    heading, found = "How much each factor matters", fitted.effects
     if not found:
         return frame.blank(heading, _NO_TERMS)
     caption = "Each bar is the change as one factor goes from one end of its range to the other."

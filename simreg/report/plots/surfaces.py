@@ -12,7 +12,6 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from simreg.analysis.effects import effects
 from simreg.analysis.fitting import Fitted
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Factor, Level, Matrix, Vector, code_points, describe_point, factor_names
@@ -36,7 +35,7 @@ Held = Mapping[str, Level] | None
 def by_importance(fitted: Fitted) -> list[Factor]:
     """The factors in the metamodel, the one that matters most first."""
     named = {factor.name: factor for factor in fitted.sample.factors}
-    return [named[effect.factor] for effect in effects(fitted)]
+    return [named[effect.factor] for effect in fitted.effects]
 
 
 def pairs(fitted: Fitted, factors: Sequence[Factor]) -> list[tuple[Factor, Factor]]:

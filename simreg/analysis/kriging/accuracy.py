@@ -1,0 +1,123 @@
+"""How wrong a surface really is: its own idea of that, scaled by how it did on points that it had not seen."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.kriging.links import Link
+from simreg.analysis.kriging.surface import Surface
+from simreg.analysis.kriging.tuning import Kriged, measures_noise
+from simreg.analysis.means import MOST_DF
+from simreg.analysis.misfit import Errors, Reach, believe, region_error, tail_factor
+from simreg.factors import Integers, Matrix, Vector
+
+# A surface is never trusted to be much better in one place than in the others: this share of its mean variance
+# is added everywhere.
+FLOOR = 0.05
+# A promise takes this many fresh points. Fewer could all miss a bad twentieth of the region, once in twenty.
+FRESH_POINTS = 60
+# Before any evidence, a surface's variances should be about right: a factor of 1, with this doubt in its log.
+CLAIM = (1.0, 0.8)
+# Points that were left out helped to tune the surface, so the log of the factor that they show has this much
+# more doubt. Fresh points settle it.
+FLATTERY = 0.45
+
+
+@attrs.frozen(eq=False)
+class Forecasts:
+    """Predictions of the sample's points at `positions`, made before those were run, and their variances."""
+
+    positions: Integers
+    means: Vector
+    variances: Vector
+
+
+def _claimed(link: Link, heights: Vector, doubts: Vector) -> Vector:
+    """The variance of a prediction in the response's units."""
+    claimed: Vector = ((link.inverse(heights + 2 * doubts) - link.inverse(heights - 2 * doubts)) / 4) ** 2
+    return claimed
+
+
+@attrs.frozen(eq=False)
+class Predictor:
+    """A surface with honest intervals: its variances, plus the `floor`, are multiplied by the `factor`."""
+
+    surface: Surface
+    bounds: tuple[float, float]
+    floor: float
+    factor: float = 1.0
+
+    @property
+    def link(self) -> Link:
+        return self.surface.tuning.link
+
+    def mean(self, coded: Matrix) -> Vector:
+        return self.link.inverse(self.surface.heights(coded)).clip(*self.bounds)
+
+    def claims(self, coded: Matrix) -> Vector:
+        """The variance of each prediction, before the factor."""
+        return _claimed(self.link, self.surface.heights(coded), self.surface.doubts(coded)) + self.floor
+
+    def predict(self, coded: Matrix, confidence: float) -> tuple[Vector, Vector, Vector]:
+        surface, z = self.surface, float(special.ndtri((1 + confidence) / 2))
+        heights, shared = surface.heights(coded), np.square(surface.seed_errors(coded)).sum(axis=1)
+        half, margin = z * np.sqrt(self.factor * surface.doubts(coded) ** 2 + shared), self.margin(confidence)
+        mean, low, high = (self.link.inverse(heights + side * half) for side in (0, -1, 1))
+        low, high = mean - np.hypot(mean - low, margin), mean + np.hypot(high - mean, margin)
+        return mean.clip(*self.bounds), low.clip(*self.bounds), high.clip(*self.bounds)
+
+    def margin(self, confidence: float) -> float:
+        return float(special.ndtri((1 + confidence) / 2) * np.sqrt(self.factor * self.floor))
+
+    def covariance(self, coded: Matrix, forms: Matrix) -> Matrix:
+        """Of linear forms in the predictions, by the delta method."""
+        scaled = forms * self.link.slope(self.surface.heights(coded))
+        shared = scaled @ self.surface.seed_errors(coded)
+        own = scaled @ self.surface.joint_doubts(coded) @ scaled.T + self.floor * forms @ forms.T
+        total: Matrix = self.factor * own + shared @ shared.T
+        return total
+
+
+@attrs.frozen(eq=False)
+class Accuracy:
+    """`errors` are those of predicting each point from the others."""
+
+    predictor: Predictor
+    reach: Reach
+    errors: Errors
+
+
+def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vector) -> Errors:
+    """Those of some predictions of the sample's points."""
+    sample, noise = kriged.sample, kriged.noise[positions]
+    counts = sample.counts[positions]
+    own = (counts > 1) & measures_noise(sample) & (not sample.common)
+    measured = np.where(own, sample.variances[positions] / counts, noise)
+    df = np.where(own, counts - 1, MOST_DF)
+    return Errors(sample.means[positions] - means, variances, measured, noise, df, np.ones(len(counts)))
+
+
+def judge(kriged: Kriged, region: Matrix, forecasts: Forecasts | None = None) -> Accuracy:
+    """By the forecasts; or with none, as on a table, by predicting each point from the others."""
+    sample, surface, link = kriged.sample, kriged.surface, kriged.link
+    heights = surface.heights(region)
+    claims = _claimed(link, heights, surface.doubts(region))
+    floor = max(FLOOR * float(claims.mean()), (1e-12 * float(np.abs(sample.means).max())) ** 2, 1e-300)
+    own = _claimed(link, kriged.left_out, kriged.doubts) + floor
+    everywhere = errors_of(kriged, np.arange(len(own)), sample.means - kriged.errors, own)
+    belief, tail, fresh = believe(everywhere, CLAIM), tail_factor(everywhere), 0
+    least, usual, safe, real = attrs.astuple(belief)
+    if forecasts is not None and (fresh := len(forecasts.positions)):
+        later = errors_of(kriged, forecasts.positions, forecasts.means, forecasts.variances)
+        middle, spread = belief.as_prior
+        belief, tail = believe(later, (middle, math.hypot(spread, FLATTERY))), tail_factor(later)
+        # Forecasts that did better than the points left out were lucky, or made with less at stake.
+        least, usual, safe = min(least, belief.least), max(middle, belief.usual), max(usual, belief.safe)
+    shared = np.square(surface.seed_errors(region)).sum(axis=1) * link.slope(heights) ** 2
+    errors = [region_error(np.sqrt(f * (claims + floor) + shared)) for f in (max(safe, tail), least, usual)]
+    reach = Reach(*errors, real, fresh, 0 if forecasts is None else FRESH_POINTS)
+    return Accuracy(Predictor(surface, sample.bounds, floor, max(usual, tail)), reach, everywhere)

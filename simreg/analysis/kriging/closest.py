@@ -1,0 +1,83 @@
+"""The polynomial that comes closest to a surface, for those who want a formula."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from simreg.analysis.kriging.accuracy import Predictor
+from simreg.analysis.kriging.relevance import Relevance
+from simreg.analysis.means import MOST_DF
+from simreg.analysis.misfit import REGION_SHARE
+from simreg.analysis.projection import project
+from simreg.analysis.sample import Sample
+from simreg.analysis.solution import FromRoot, Solution
+from simreg.analysis.transforms import IDENTITY, Transform
+from simreg.design.scatter import region_points
+from simreg.factors import Matrix, Vector
+from simreg.terms import Terms, interactions, main_effects, model_matrix, squares, term_columns, term_widths
+
+# Products and squares are tried for so many of the factors that matter most, and for this many columns in all.
+MOST_CURVED, MOST_EXTRA_COLUMNS = 8, 150
+# One that moves the polynomial by less than this share of the surface's standard deviation is left out.
+NEGLIGIBLE = 0.02
+# The polynomial is fitted to the surface at this many points, or at so many for each coefficient.
+POINTS, POINTS_A_COLUMN = 1_500, 3
+
+
+@attrs.frozen(eq=False)
+class Closest:
+    """It follows the share `explained` of the surface's variance, and most of the region is within `gap` of it."""
+
+    terms: Terms
+    solution: Solution
+    explained: float
+    gap: float
+
+
+def _heights(predictor: Predictor, transform: Transform, coded: Matrix) -> tuple[Vector, Vector]:
+    """The surface on the scale of the polynomial, and the slope of the transform there."""
+    means = predictor.mean(coded)
+    means = means if transform == IDENTITY else np.maximum(means, 1e-9 * means.max())
+    return transform.forward(means), transform.slope(means)
+
+
+def _grid(sample: Sample, terms: Terms) -> Matrix:
+    columns = sum(term_widths(sample.factors, terms))
+    return region_points(sample.factors, max(POINTS, POINTS_A_COLUMN * columns))
+
+
+def closest_terms(sample: Sample, predictor: Predictor, transform: Transform, relevance: Relevance) -> Terms:
+    """The main effects, and those second-order terms that count and that the runs could estimate."""
+    factors, terms = sample.factors, main_effects(sample.factors)
+    chief = [j for j in np.argsort(-relevance.sizes, kind="stable") if relevance.matters[j]][:MOST_CURVED]
+    curved = [factors[j] for j in sorted(chief)]
+    extras = squares(curved) + interactions(curved)
+    narrow = sorted(zip(term_widths(factors, extras), extras, strict=True), key=lambda pair: pair[0])
+    afforded = np.cumsum([width for width, _ in narrow]) <= MOST_EXTRA_COLUMNS
+    extras = tuple(term for (_, term), fits in zip(narrow, afforded, strict=True) if fits)
+    coded = _grid(sample, terms + extras)
+    matrix, heights = model_matrix(factors, terms + extras, coded), _heights(predictor, transform, coded)[0]
+    coefficients, columns = np.linalg.lstsq(matrix, heights)[0], term_columns(factors, terms + extras)
+    sizes = {term: np.std(matrix[:, columns[term]] @ coefficients[columns[term]]) for term in extras}
+    # The largest always stays, so that there is a curvature to analyse.
+    ranked = sorted(extras, key=lambda term: -sizes[term])
+    kept = ranked[: max(1, sum(size > NEGLIGIBLE * heights.std() for size in sizes.values()))]
+    while kept and project(model_matrix(factors, (*terms, *kept), sample.coded)) is None:
+        kept.pop()
+    return terms + tuple(term for term in extras if term in kept)
+
+
+def closest_polynomial(sample: Sample, predictor: Predictor, transform: Transform, terms: Terms) -> Closest:
+    """Least squares over the region. The coefficients are as uncertain as the surface is."""
+    coded = _grid(sample, terms)
+    matrix, (heights, slopes) = model_matrix(sample.factors, terms, coded), _heights(predictor, transform, coded)
+    weights = np.linalg.pinv(matrix)
+    coefficients = weights @ heights
+    variances, axes = np.linalg.eigh(predictor.covariance(coded, weights * slopes))
+    uncertainty = FromRoot(axes * np.sqrt(np.maximum(variances, 0)), MOST_DF)
+    means = transform.inverse(heights)
+    gaps = transform.inverse(matrix @ coefficients) - means
+    explained = max(1 - float(np.mean(gaps**2) / means.var()), 0.0) if np.ptp(means) else 1.0
+    gap = float(np.quantile(np.abs(gaps), REGION_SHARE, method="higher"))
+    return Closest(terms, Solution(coefficients, uncertainty, "Kriging"), explained, gap)

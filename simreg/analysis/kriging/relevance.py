@@ -1,0 +1,73 @@
+"""Which factors a surface really depends on.
+
+The process's own intervals assume that it is right, and at a kink it is not. So each factor is tested on the
+errors of predicting points from the others, with standard errors taken across the points. A misfit then counts
+as noise, and cannot make an idle factor matter.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.kriging.kernel import Kernel, axes_of, place
+from simreg.analysis.kriging.surface import ExactSmoother, Smoothed
+from simreg.analysis.kriging.tuning import Kriged
+from simreg.factors import Factor, Mask, Matrix, Vector, has_middle
+
+# The tests cost the cube of the number of points for each factor, so they take at most this many.
+MOST_TESTED = 1_000
+
+
+@attrs.frozen(eq=False)
+class Relevance:
+    """For each factor: whether it `matters`, and how far the predictions move without it."""
+
+    matters: Mask
+    sizes: Vector
+
+
+def _t(terms: Matrix) -> Vector:
+    """The mean of each column, over its standard error."""
+    spread = terms.std(axis=0, ddof=1) / np.sqrt(len(terms))
+    t: Vector = terms.mean(axis=0) / np.where(spread > 0, spread, np.inf)
+    return t
+
+
+def _contrasts(factor: Factor, column: Vector) -> Matrix:
+    if factor.qualitative and factor.count > 2:
+        return (factor.level_index(column)[:, None] == np.arange(int(factor.count))).astype(float)
+    return np.column_stack([column, column**2] if has_middle(factor) else [column])
+
+
+def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
+    """A factor matters if the errors without it follow its values, or if shuffling those spoils the predictions.
+
+    The chance that any idle factor does either is held to 1 - `confidence`.
+    """
+    factors, kernel, rng = kriged.sample.factors, kriged.surface.tuning.kernel, np.random.default_rng(0)
+    rows = rng.permutation(len(kriged.working))[:MOST_TESTED]
+    coded, values, noise = kriged.sample.coded[rows], kriged.working[rows], kriged.working_noise[rows]
+
+    def smoothed(own: Kernel, points: Matrix) -> Smoothed:
+        return ExactSmoother(own, place(own, axes_of(factors, points))).smooth(values, noise)
+
+    whole, level = smoothed(kernel, coded), (1 - confidence) / len(factors) / 2
+    precision = 1 / (whole.variance + noise)
+    matters, sizes = np.zeros(len(factors), dtype=bool), np.zeros(len(factors))
+    for j, factor in enumerate(factors):
+        without = smoothed(kernel.without(j), coded).left_out
+        sizes[j] = np.sqrt(np.average((whole.left_out - without) ** 2, weights=precision))
+        contrasts = _contrasts(factor, coded[:, j])
+        contrasts -= np.average(contrasts, axis=0, weights=precision)
+        errors = values - without - np.average(values - without, weights=precision)
+        follows = np.abs(_t(contrasts * (errors * precision)[:, None])).max()
+        matters[j] = special.stdtr(len(rows) - 1, -follows) * 2 * contrasts.shape[1] < level
+        if not matters[j]:
+            shuffled = coded.copy()
+            shuffled[:, j] = rng.permutation(coded[:, j])
+            losses = [np.abs(values - each.left_out) for each in (smoothed(kernel, shuffled), whole)]
+            spoilt = _t(((losses[0] - losses[1]) * np.sqrt(precision))[:, None])[0]
+            matters[j] = special.stdtr(len(rows) - 1, -spoilt) < level
+    return Relevance(matters, sizes)

@@ -1,0 +1,109 @@
+"""A polynomial's error over the whole region, from what it leaves at the points.
+
+The misfit is taken as a second kind of noise, of one size on the scale of the fit, that replicates do not
+average out. That holds well at scattered points, and is cautious at corners, where a misfit is largest.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from simreg.analysis.cross_validation import ROUNDING_GROWTH, residual_variances
+from simreg.analysis.means import Means
+from simreg.analysis.misfit import Errors, Reach, believe, region_error, tail_factor
+from simreg.analysis.projection import Projection
+from simreg.analysis.sample import Sample
+from simreg.analysis.solution import covariance_root, from_spread
+from simreg.analysis.transforms import Transform
+from simreg.factors import Mask, Matrix, Vector
+
+# A misfit that is real, and above this share of the tolerance, is measured on so many fresh points.
+NEAR, MANY_FRESH = 0.5, 40
+# A polynomial's error changes slowly, so this many points stand for the region.
+FEW_REGION_POINTS = 256
+
+
+@attrs.frozen(eq=False)
+class Check:
+    """How a campaign tested its metamodel. The masks run over the sample's points.
+
+    Of the `scattered` points, the `fresh` ones came after its terms were chosen, and a promise takes `wanted` of
+    those: none, if the region has no others. `region` holds coded points that stand for where the model works.
+    """
+
+    region: Matrix
+    scattered: Mask
+    fresh: Mask
+    wanted: int
+
+
+@attrs.frozen(eq=False)
+class Misfit:
+    """`variance` is that of the misfit at a new point, on the scale of the fit.
+
+    `at_points` is the same at each point of the fit. It is zero unless the misfit is real.
+    """
+
+    reach: Reach
+    variance: float
+    at_points: Vector
+
+
+def _calibration(measured: Vector, expected: Vector) -> float:
+    """The factor that brings the expected variances to the measured ones, with the quietest counting less."""
+    if not len(measured):
+        return 0.0
+    weights = 1 / (expected + np.median(expected))
+    return float(weights @ measured / (weights @ expected))
+
+
+def _residuals(sample: Sample, means: Means, slopes: Vector, projection: Projection) -> Errors:
+    measured = residual_variances(means, projection)[0]
+    runs = np.ones(len(slopes)) if sample.expected is None or not sample.expected.any() else sample.expected
+    smooth = attrs.evolve(means, variances=runs * slopes**2 / means.counts, deviations=None)
+    expected, kept = residual_variances(smooth, projection)[0], 1 - projection.leverage
+    testable = projection.testable
+    expected *= _calibration(measured[testable], expected[testable])
+    dust = (ROUNDING_GROWTH * means.rounding) ** 2
+    residuals = projection.residuals(means.values)
+    residuals[residuals**2 <= dust] = 0
+    return Errors(residuals, kept, measured, expected, np.maximum(means.df, 1), kept)
+
+
+def measure_misfit(
+    sample: Sample,
+    means: Means,
+    transform: Transform,
+    projection: Projection,
+    rows: Matrix,
+    check: Check | None,
+    tolerance: float,
+) -> Misfit:
+    """`means` are on the scale of the fit, and `rows` is the model matrix over the region."""
+    found, testable = _residuals(sample, means, transform.slope(sample.means), projection), projection.testable
+    belief = believe(found[testable])
+    least, usual, safe, real = attrs.astuple(belief)
+    safe, fresh = safe if real else usual, 0
+    # The terms were chosen to fit the other points, so a misfit may show only at the later ones.
+    for later in (check.scattered & testable, check.fresh & testable) if check else ():
+        if fresh := int(later.sum()):
+            own = believe(found[later])
+            least, real = max(least, own.least), real or own.real
+            usual = max(usual, own.usual if own.real else own.least)
+            safe = max(safe, own.safe if own.real else own.least, tail_factor(found[later]))
+    heights = rows @ (projection.weights @ means.values)
+    noise = from_spread(covariance_root(means, projection.weights), 1).estimates(rows, heights).se ** 2
+    spread = 1 + from_spread(projection.weights, 1).estimates(rows, heights).se ** 2
+
+    def error(variances: Vector) -> float:
+        deviations = np.sqrt(variances)
+        with np.errstate(invalid="ignore"):
+            width = transform.inverse(heights + 2 * deviations) - transform.inverse(heights - 2 * deviations)
+        return region_error(np.abs(width) / 4) if testable.any() else np.nan
+
+    most, wanted = error(noise + safe * spread), check.wanted if check else 0
+    wanted = max(wanted, MANY_FRESH) if wanted and real and most > NEAR * tolerance else wanted
+    reach = Reach(most, error(least * spread), error(usual * spread), real, fresh, wanted)
+    own_misfit = (found.errors**2 - found.measured) / np.where(testable, found.shape, np.inf)
+    return Misfit(reach, usual, np.maximum(own_misfit, usual) if real else np.zeros(len(testable)))

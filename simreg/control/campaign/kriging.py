@@ -1,0 +1,168 @@
+"""A response that no formula fits: its surface round by round, and the runs that would improve it most."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, judge
+from simreg.analysis.kriging.fitting import MOST_POINTS, links_for
+from simreg.analysis.kriging.tuning import Kriged, krige, tune
+from simreg.control.campaign.question import Forecast, State, Track
+from simreg.control.campaign.scattering import candidates, even_points, scatter, telling_points
+from simreg.control.campaign.standing import Standing
+from simreg.control.plan import Plan
+from simreg.errors import counted
+from simreg.factors import Integers, Matrix, Point, Vector, code_points, decode_points
+from simreg.runs import count_runs
+
+# The link is chosen again once the points have grown by this factor.
+RELINK = 2.0
+# The error is taken to fall as this power of the runs: between a smooth surface's 0.5 and a threshold's 0.25.
+RATE = 0.4
+# A round adds this share of the runs that seem to be needed, within these shares of those made so far.
+AIM, LEAST_GROWTH, MOST_GROWTH = 0.7, 0.15, 0.5
+# It has at least this many points. Up to a share of them, and up to a number, are picked for what they tell.
+FEWEST_NEW, TELLING_SHARE, MOST_TELLING = 30, 0.6, 250
+# A point is replicated until the variance of its mean is this many times that of its prediction. Up to there,
+# a replicate tells nearly as much as a new point, and it is cheaper to fit and better for measuring the error.
+REPLICATE_UNTIL = 8.0
+# With less noise than this share of the error, a point gets one run; but one point in so many still gets two.
+QUIET, NOISE_PROBE = 0.5, 6
+# The verdict rests on the forecasts of the latest rounds, of at least this many points if there are so many.
+RECENT = 120
+# An estimate of the runs needed says no more than this.
+MOST_NEEDED = 10**9
+
+
+@attrs.frozen(eq=False)
+class Survey:
+    """One response's surface, as good as the runs so far make it."""
+
+    kriged: Kriged
+    accuracy: Accuracy
+    tolerance: float
+
+    @property
+    def passes(self) -> bool:
+        return self.accuracy.reach.verdict(self.tolerance) in ("valid", "adequate")
+
+
+def forecasts_of(standing: Standing, track: Track) -> Forecasts | None:
+    """None where the region has no fresh points left."""
+    if standing.exhausted:
+        return None
+    made = {turn: position for position, turn in enumerate(standing.turns.tolist())}
+    rows = [
+        (made[turn], mean, variance)
+        for forecast in track.forecasts
+        for turn, (mean, variance) in enumerate(zip(forecast.means, forecast.variances, strict=True), forecast.first)
+        if turn in made
+    ]
+    positions, means, variances = np.array(rows).reshape(-1, 3).T
+    return Forecasts(positions.astype(np.int64), means, variances)
+
+
+def survey(standing: Standing, state: State, name: str) -> tuple[Survey, State]:
+    """A surface that was good enough keeps its tuning, which saves most of the time."""
+    evidence, track = standing.evidence[name], state.tracks[name]
+    sample, tuning, linked = evidence.sample, track.tuning, track.linked
+    links = links_for(sample, standing.question.transform)
+    if tuning is None or len(sample.points) >= RELINK * linked or not any(map(tuning.link.serves_for, links)):
+        tuning, linked = tune(sample, links, tuning), len(sample.points)
+    elif not (track.kriging and track.half_width and track.goal and track.half_width <= track.goal):
+        tuning = tune(sample, [tuning.link], tuning)
+    kriged = krige(sample, tuning)
+    found = Survey(kriged, judge(kriged, standing.region, forecasts_of(standing, track)), evidence.tolerance)
+    reached = {"half_width": found.accuracy.reach.error, "goal": evidence.tolerance}
+    return found, state.with_track(name, kriging=True, tuning=tuning, linked=linked, hopeless="", **reached)
+
+
+def _noise(found: Survey, coded: Matrix) -> Vector:
+    surface = found.kriged.surface
+    return surface.tuning.loudness * found.kriged.trend.at(coded, surface.heights(coded))
+
+
+def _replicates(standing: Standing, found: Survey, coded: Matrix, size: float) -> Integers:
+    """The runs that each of these points is worth, in a round of about `size` runs."""
+    predictor, sample = found.accuracy.predictor, found.kriged.sample
+    if standing.evidence[sample.response].certain:
+        return np.ones(len(coded), dtype=np.int64)
+    noise, claims = _noise(found, coded), predictor.factor * predictor.claims(coded)
+    ratios = noise / np.maximum(claims, claims.mean())
+    paired = (ratios > QUIET) | (np.arange(len(coded)) % NOISE_PROBE == 0) | bool(standing.question.controls)
+    wanted = np.clip(np.round(ratios / REPLICATE_UNTIL), 1 + paired, max(size / FEWEST_NEW, 2))
+    return np.ceil(wanted / np.median(standing.yields)).astype(np.int64)
+
+
+def runs_needed(standing: Standing, found: Survey) -> int:
+    """About how many more runs would bring the surface within its tolerance, and show it; to two digits."""
+    if found.passes:
+        return 0
+    reach, made = found.accuracy.reach, count_runs(standing.runs)
+    closer = made * (min(reach.error / found.tolerance, 1e6) ** (1 / RATE) - 1)
+    each = _replicates(standing, found, standing.region, LEAST_GROWTH * made).mean()
+    testing = max(reach.wanted - reach.fresh, FEWEST_NEW) * each
+    return int(float(f"{min(max(closer, LEAST_GROWTH * made, testing), MOST_NEEDED):.2g}"))
+
+
+def _next_runs(standing: Standing, state: State, found: Survey, size: float) -> tuple[Counter[Point], State]:
+    """About `size` runs. The even points keep looking where the surface believes that there is nothing to see."""
+    factors, pool = standing.question.factors, candidates(standing)
+    each, predictor = _replicates(standing, found, pool, size), found.accuracy.predictor
+    count, reach = max(math.ceil(size / each.mean()), FEWEST_NEW), found.accuracy.reach
+    telling = min(int(TELLING_SHARE * count), MOST_TELLING)
+    if reach.error <= found.tolerance:
+        # All that is left is the test, for which even points are the fairest.
+        count, telling = max(reach.wanted - reach.fresh, FEWEST_NEW // 2), 0
+    count = max(min(count, MOST_POINTS - len(standing.runs)), 0)
+    even, state = even_points(standing, state, count - telling)
+    runs = Counter[Point]()
+    if even:
+        runs.update(dict(zip(even, _replicates(standing, found, code_points(factors, even), size).tolist(), strict=True)))
+    noise = _noise(found, pool) / (each * np.median(standing.yields))
+    points, certain = decode_points(factors, pool), standing.evidence[found.kriged.sample.response].certain
+    for row, picks in telling_points(predictor, pool, noise, min(count - len(even), 2 * MOST_TELLING)).items():
+        if points[row] in standing.failed or (certain and (points[row] in standing.runs or points[row] in runs)):
+            continue
+        runs[points[row]] += 1 if certain else picks * int(each[row])
+    return runs, state
+
+
+def forecast(surveys: Mapping[str, Survey], before: State, state: State) -> State:
+    """Record what each surface expects at the points that were just added, so that they can test it."""
+    new = state.scattered[len(before.scattered) :]
+    for name, found in surveys.items() if new else ():
+        coded, predictor = code_points(found.kriged.sample.factors, new), found.accuracy.predictor
+        kept = [*state.tracks[name].forecasts]
+        while sum(len(each.means) for each in kept[1:]) + len(new) >= RECENT and len(kept) > 1:
+            del kept[0]
+        latest = Forecast(len(before.scattered), predictor.mean(coded), predictor.claims(coded))
+        state = state.with_track(name, forecasts=(*kept, latest))
+    return state
+
+
+def improve_surfaces(surveys: Mapping[str, Survey], standing: Standing, state: State) -> Plan[State]:
+    """Runs serve every response, so the one that needs most chooses them."""
+    needs = {name: runs_needed(standing, found) for name, found in surveys.items()}
+    if not any(needs.values()):
+        return Plan(state)
+    name, made = max(needs, key=needs.__getitem__), count_runs(standing.runs)
+    reach, tolerance = surveys[name].accuracy.reach, surveys[name].tolerance
+    size = float(np.clip(AIM * needs[name], LEAST_GROWTH * made, MOST_GROWTH * made))
+    runs, later = _next_runs(standing, state, surveys[name], size)
+    why = f"95% of the region is known to within {reach.error:.3g} for {name}, and {tolerance:.3g} is wanted"
+    if reach.error <= tolerance:
+        why = f"{name} seems to be within its tolerance of {tolerance:.3g}, and fresh points must show that"
+    needed = max(needs[name], runs.total())
+    why += f". About {counted(needed, 'more run')} in all should do"
+    plan = scatter(attrs.evolve(standing, unpaired=True), attrs.evolve(later, unpaired=True), "scatter", runs, why)
+    if not plan.orders:
+        for name in filter(needs.get, needs):
+            state = state.with_track(name, hopeless="There is no room for more points. Try a narrower region.")
+        return Plan(state)
+    return attrs.evolve(plan, state=forecast(surveys, state, plan.state), outlook=made + needed)

@@ -1,0 +1,78 @@
+"""Rounds of new points, scattered over the region: evenly, or where they cut a surface's error most."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from simreg.analysis.kriging.accuracy import Predictor
+from simreg.analysis.kriging.tuning import one_thread
+from simreg.control.campaign.question import State
+from simreg.control.campaign.standing import Standing
+from simreg.control.plan import Decision, Plan
+from simreg.design.scatter import scattered
+from simreg.errors import counted
+from simreg.factors import Matrix, Point, Vector, decode_points
+from simreg.runs import count_ordered
+
+# The sequence is followed this many times as far as is wanted, to get past points that are run or that fail.
+PATIENCE = 20
+# The most telling points are picked among this many, which also stand for the region.
+CANDIDATES = 1_000
+
+
+def even_points(standing: Standing, state: State, count: int) -> tuple[list[Point], State]:
+    """The next new points of the campaign's own sequence; fewer if the region has no more."""
+    question, found, drawn = standing.question, dict[Point, None](), state.drawn
+    while len(found) < count and drawn < state.drawn + PATIENCE * count:
+        coded = scattered(question.factors, count - len(found), start=drawn, seed=2 * question.seed)
+        drawn += len(coded)
+        points = decode_points(question.factors, coded[standing.works_near(coded)])
+        found |= dict.fromkeys(point for point in points if point not in standing.runs)
+    return list(found), attrs.evolve(state, drawn=drawn)
+
+
+def candidates(standing: Standing) -> Matrix:
+    """Coded points, other ones in each round."""
+    question = standing.question
+    coded = scattered(question.factors, CANDIDATES, start=len(standing.runs), seed=2 * question.seed + 1)
+    works = standing.works_near(coded)
+    return np.unique(coded[works], axis=0) if works.any() else standing.region
+
+
+@one_thread
+def telling_points(predictor: Predictor, coded: Matrix, noise: Vector, count: int) -> Counter[int]:
+    """How often each of the coded points is picked, when each pick cuts the squared error over them all most.
+
+    `noise` is the variance of the mean that a pick brings. A point that is picked again gains replicates.
+    """
+    surface, picks = predictor.surface, Counter[int]()
+    slopes = predictor.link.slope(surface.heights(coded))
+    unknown = predictor.factor * surface.joint_doubts(coded) * np.outer(slopes, slopes)
+    unit = float(np.diag(unknown).max())
+    if not unit > 0:
+        return picks
+    # Single precision halves the work, and is ample for a ranking.
+    left, noise = (unknown / unit).astype(np.float32), (noise + predictor.factor * predictor.floor) / unit
+    for _ in range(count):
+        totals = np.maximum(np.diag(left), 0) + noise + 1e-6
+        best = int((np.einsum("ij,ij->i", left, left) / totals).argmax())
+        left -= np.outer(left[best], left[best] / np.float32(totals[best]))
+        picks[best] += 1
+    return picks
+
+
+def scatter(standing: Standing, state: State, kind: str, runs: Mapping[Point, int], why: str) -> Plan[State]:
+    """Order so many more `runs` at each point."""
+    new = [point for point in runs if point not in standing.runs]
+    orders = standing.up_to((point, len(standing.runs.get(point, ())) + more) for point, more in runs.items())
+    if not orders:
+        return Plan(state)
+    what = counted(len(new), "fresh point") if new else ""
+    if old := len(runs) - len(new):
+        what += f"{' and ' * bool(new)}replicates at {counted(old, 'point')}"
+    reason = f"Added {what} ({counted(count_ordered(orders), 'run')}): {why}."
+    return Plan(attrs.evolve(state, scattered=(*state.scattered, *new)), (Decision(kind, reason),), orders)
