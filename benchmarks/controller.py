@@ -118,7 +118,19 @@ def score(scenario: Scenario, seed: int) -> Score:
     runs, points = result.outcome.history.runs.values(), len(result.outcome.history.runs)
     found = set(case.finds) <= significant and points <= 100
     kriging = any(metamodel.kind == "kriging" for metamodel in result.metamodels.values())
-    return Score(covered, verdicts, misled, broken, float(np.mean(predicted)), kriging, plain, found, sum(map(len, runs)), points, result.stopped)
+    return Score(
+        covered,
+        verdicts,
+        misled,
+        broken,
+        float(np.mean(predicted)),
+        kriging,
+        plain,
+        found,
+        sum(map(len, runs)),
+        points,
+        result.stopped,
+    )
 
 
 def oracle_runs(case: Case) -> float:

@@ -30,7 +30,9 @@ def hetgpy(points: np.ndarray, runs: np.ndarray) -> Predict:
 
     process, centre, spread = hetGP(), runs.mean(), runs.std()
     with contextlib.redirect_stdout(io.StringIO()):
-        process.mle(points.repeat(runs.shape[1], axis=0), (runs.ravel() - centre) / spread, covtype="Matern5_2")
+        process.mle(
+            points.repeat(runs.shape[1], axis=0), (runs.ravel() - centre) / spread, covtype="Matern5_2"
+        )
     return lambda wanted: centre + spread * process.predict(wanted)["mean"]
 
 

@@ -50,7 +50,9 @@ def verdict_row(name: str, seed: int, idle: int) -> dict[str, Any]:
     result = campaign(model, seed, BUDGET, idle)
     metamodel, names = result.metamodel, [f"idle{i}" for i in range(idle)]
     values = np.random.default_rng(0).random((idle, len(model.points)))
-    estimate, low, high = metamodel.predict(model.points.assign(**dict(zip(names, values, strict=True)))).T.to_numpy()
+    estimate, low, high = metamodel.predict(
+        model.points.assign(**dict(zip(names, values, strict=True)))
+    ).T.to_numpy()
     errors, found = np.abs(estimate - model.mean), metamodel.validation
     # The true means are themselves simulated. `covered` allows for their own error, and `strictly` does not.
     below, above = (np.hypot(side, 1.96 * model.se) for side in (estimate - low, high - estimate))
@@ -77,7 +79,9 @@ def error_row(name: str, seed: int, budget: int) -> dict[str, Any]:
     points = at_shares(model.factors, qmc.LatinHypercube(len(low), seed=rng).random(budget // REPLICATES))
     seeds = rng.integers(1, 2**31, (len(points), REPLICATES)).tolist()
     rows = zip(points.to_dict("records"), seeds, strict=True)
-    runs = np.array([[model.simulate(seed=each, **point) for each in own] for point, own in rows], dtype=float)
+    runs = np.array(
+        [[model.simulate(seed=each, **point) for each in own] for point, own in rows], dtype=float
+    )
     known, wanted = ((frame.to_numpy(float) - low) / (high - low) for frame in (points, model.points))
     row |= {peer: relative_error(model, fit(known, runs)(wanted)) for peer, fit in PEERS.items()}
     return {"model": name, "budget": budget, **row}
@@ -100,7 +104,9 @@ def report(targets: Iterable[tuple[str, float, str, float]]) -> None:
 def verdicts(table: pd.DataFrame) -> None:
     shares = ["kriging", "passed", "misled", "within", "covered", "strictly", "idle matter"]
     table[shares] = 100 * table[shares].astype(float)
-    summary = table.groupby(["idle", "model"], sort=False).agg({"runs": "median", **dict.fromkeys([*shares, "error"], "mean")})
+    summary = table.groupby(["idle", "model"], sort=False).agg(
+        {"runs": "median", **dict.fromkeys([*shares, "error"], "mean")}
+    )
     print(summary.sort_index(level=0, sort_remaining=False).round(2).to_string(na_rep="-"), end="\n\n")
     for idle, part in table.groupby("idle"):
         by_model = part.groupby("model")["covered"].mean()
@@ -108,7 +114,12 @@ def verdicts(table: pd.DataFrame) -> None:
         report(
             [
                 (f"end valid or adequate within {BUDGET:,} runs (%)", part["passed"].mean(), ">=", 85),
-                ("of those, off by the tolerance on over 8% of the region (%)", part["misled"].mean(), "<=", 2),
+                (
+                    "of those, off by the tolerance on over 8% of the region (%)",
+                    part["misled"].mean(),
+                    "<=",
+                    2,
+                ),
                 ("true means inside the 95% intervals, average (%)", by_model.mean(), ">=", 93),
                 ("the same, worst model (%)", by_model.min(), ">=", 85),
                 *([("idle factors said to matter (%)", part["idle matter"].mean(), "<=", 5)] if idle else []),
@@ -121,7 +132,10 @@ def errors(table: pd.DataFrame) -> None:
     summary["ratio"] = summary["simreg"] / summary[list(PEERS)].min(axis=1)
     print(summary.round(3).to_string(), end="\n\n")
     means = np.exp(np.log(summary["ratio"]).groupby("budget").mean())
-    report((f"error over the better peer's at {runs:,} runs, geometric mean", x, "<=", 0.85) for runs, x in means.items())
+    report(
+        (f"error over the better peer's at {runs:,} runs, geometric mean", x, "<=", 0.85)
+        for runs, x in means.items()
+    )
 
 
 def main() -> None:

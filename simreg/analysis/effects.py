@@ -167,7 +167,9 @@ def polynomial_effects(fit: Fitted) -> list[Effect]:
             clear = [term.factors for term, chances in own.items() if np.any(chances < level)]
             partners = [name for names in clear for name in names if name != factor.name]
             walk = _walk(fit, j, bends=len(own) > 1 or len(next(iter(own)).pieces) > 1)
-            listed.append(describe_effect(fit, j, walk, bool(clear), partners, uneven=fit.transform.power != 1))
+            listed.append(
+                describe_effect(fit, j, walk, bool(clear), partners, uneven=fit.transform.power != 1)
+            )
     return by_importance(listed)
 
 

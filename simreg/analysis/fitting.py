@@ -116,7 +116,9 @@ class Fitted(Fit):
         """The mean response at coded points, and the ends of its interval, in the response's units."""
         found = self.cautious.estimates(self.rows(coded))
         half = np.hypot(found.half_width(self.settings.confidence), self.margin)
-        mean, *ends = (self.to_response(found.estimate + side * half).clip(*self.limits) for side in (0, -1, 1))
+        mean, *ends = (
+            self.to_response(found.estimate + side * half).clip(*self.limits) for side in (0, -1, 1)
+        )
         return mean, np.minimum(*ends), np.maximum(*ends)
 
 
@@ -145,7 +147,10 @@ def _counts_misfit(fit: Fit, misfit: Misfit) -> bool:
     """Outside a campaign: only in the default intervals, and where enough points are left to measure it."""
     if fit.settings.check is not None:
         return not np.isnan(misfit.variance)
-    (points, columns), usual = fit.problem.matrix.shape, (fit.estimator, fit.settings.intervals) == ("cls", None)
+    (points, columns), usual = (
+        fit.problem.matrix.shape,
+        (fit.estimator, fit.settings.intervals) == ("cls", None),
+    )
     measured = fit.problem.noise != "unreplicated" and points - columns >= LEAST_MISFIT_DF
     return usual and measured and misfit.reach.real
 
@@ -168,15 +173,23 @@ def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
     else:
         fit, validation = attrs.evolve(fit, solution=cautious), over_region(validation, misfit.reach)
         # An exact formula may rightly go where no run went.
-        piles_up = sample.values is not None and not sample.noiseless and np.isin(sample.bounds, sample.values).any()
+        piles_up = (
+            sample.values is not None and not sample.noiseless and np.isin(sample.bounds, sample.values).any()
+        )
         limits = sample.bounds if misfit.reach.real or piles_up else limits
     parts = attrs.asdict(fit, recurse=False)
-    return Fitted(**parts, validation=validation, notes=_notes(fit), cautious=cautious, margin=margin, limits=limits)
+    return Fitted(
+        **parts, validation=validation, notes=_notes(fit), cautious=cautious, margin=margin, limits=limits
+    )
 
 
 def _misfit_df(fit: Fit) -> Vector:
     """A point's misfit is known from the residuals, which share their degrees of freedom."""
-    return np.maximum(fit.problem.means.df, 1) if fit.problem.noise == "replicated" else np.ones(len(fit.sample.points))
+    return (
+        np.maximum(fit.problem.means.df, 1)
+        if fit.problem.noise == "replicated"
+        else np.ones(len(fit.sample.points))
+    )
 
 
 def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:

@@ -127,8 +127,8 @@ def region_error(deviations: Vector) -> float:
 class Reach:
     """What is known of a metamodel's error over the region, in the response's units.
 
-    Most of the region is within `error`, and surely not within `least`. `bias` is the part of the error that
-    no replicates would remove; it is `real` if the runs show it. `fresh` points tested the metamodel without
+    Most of the region is within `error`, and surely not within `least`. `bias` is `error` without the part
+    that replicates would remove; it is `real` if the runs show some. `fresh` points tested the metamodel without
     having chosen it, and a promise takes `wanted` of them.
     """
 

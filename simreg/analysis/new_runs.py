@@ -25,7 +25,9 @@ def check_new_runs(fitted: Fitted, new: Sample) -> Validation:
         return _check_surface(fitted, new)
     found = _largest_error(fitted, new)
     errors = new.means - found.predicted
-    noise = np.nan_to_num(new.pooled_variance if new.pooled_df else fitted.sample.pooled_variance) / new.counts
+    noise = (
+        np.nan_to_num(new.pooled_variance if new.pooled_df else fitted.sample.pooled_variance) / new.counts
+    )
     belief = believe(_errors(new, errors, np.ones(len(errors)), noise))
     return attrs.evolve(found, error=region_error(np.sqrt([belief.safe if belief.real else belief.usual])))
 
@@ -38,11 +40,13 @@ def _errors(new: Sample, errors: Vector, shape: Vector, noise: Vector) -> Errors
 def _check_surface(fitted: KrigingFit, new: Sample) -> Validation:
     predictor, kriged = fitted.accuracy.predictor, fitted.kriged
     runs = kriged.surface.tuning.loudness * kriged.trend.at(new.coded, kriged.surface.heights(new.coded))
-    found = _errors(new, new.means - predictor.mean(new.coded), predictor.claims(new.coded), runs / new.counts)
+    found = _errors(
+        new, new.means - predictor.mean(new.coded), predictor.claims(new.coded), runs / new.counts
+    )
     belief, claims = believe(found, CLAIM), predictor.claims(region_points(new.factors))
-    factors = max(belief.safe, tail_factor(found)), belief.least, belief.usual
-    error, least, bias = (region_error(np.sqrt(factor * claims)) for factor in factors)
-    reach = Reach(error, least, bias, belief.real, len(found), 1)
+    factors = max(belief.safe, tail_factor(found)), belief.least
+    error, least = (region_error(np.sqrt(factor * claims)) for factor in factors)
+    reach = Reach(error, least, error, belief.real, len(found), 1)
     settings = attrs.evolve(fitted.settings, tolerance=Amount(fitted.validation.tolerance, relative=False))
     return attrs.evolve(validate(new, found, predictor.factor, reach, settings), test=NEW_RUNS)
 

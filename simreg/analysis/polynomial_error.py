@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import attrs
 import numpy as np
+from scipy import special
 
 from simreg.analysis.cross_validation import ROUNDING_GROWTH, residual_variances
 from simreg.analysis.means import Means
@@ -58,17 +59,28 @@ def _calibration(measured: Vector, expected: Vector) -> float:
     return float(weights @ measured / (weights @ expected))
 
 
-def _residuals(sample: Sample, means: Means, slopes: Vector, projection: Projection) -> Errors:
+def _residuals(sample: Sample, means: Means, transform: Transform, projection: Projection) -> Errors:
     measured = residual_variances(means, projection)[0]
-    runs = np.ones(len(slopes)) if sample.expected is None or not sample.expected.any() else sample.expected
+    residuals = projection.residuals(means.values)
+    # At the fit and not at the mean, the slope of the transform has none of the point's own noise.
+    slopes = transform.slope(
+        transform.inverse(means.values - residuals).clip(sample.means.min(), sample.means.max())
+    )
+    runs = 1.0 if sample.expected is None else sample.expected
     smooth = attrs.evolve(means, variances=runs * slopes**2 / means.counts, deviations=None)
     expected, kept = residual_variances(smooth, projection)[0], 1 - projection.leverage
     testable = projection.testable
     expected *= _calibration(measured[testable], expected[testable])
     dust = (ROUNDING_GROWTH * means.rounding) ** 2
-    residuals = projection.residuals(means.values)
     residuals[residuals**2 <= dust] = 0
     return Errors(residuals, kept, measured, expected, np.maximum(means.df, 1), kept)
+
+
+def _beyond_common_noise(found: Errors, means: Means) -> bool:
+    """A common seed can bend the whole surface, so that all the residuals together are worth only two or so."""
+    if means.deviations is None:
+        return True
+    return bool(found.errors @ found.errors > special.fdtri(2, found.df.min(), 0.975) * found.measured.sum())
 
 
 def measure_misfit(
@@ -81,7 +93,7 @@ def measure_misfit(
     tolerance: float,
 ) -> Misfit:
     """`means` are on the scale of the fit, and `rows` is the model matrix over the region."""
-    found, testable = _residuals(sample, means, transform.slope(sample.means), projection), projection.testable
+    found, testable = _residuals(sample, means, transform, projection), projection.testable
     belief = believe(found[testable])
     least, usual, safe, real = attrs.astuple(belief)
     safe, fresh = safe if real else usual, 0
@@ -102,8 +114,9 @@ def measure_misfit(
             width = transform.inverse(heights + 2 * deviations) - transform.inverse(heights - 2 * deviations)
         return region_error(np.abs(width) / 4) if testable.any() else np.nan
 
-    most, wanted = error(noise + safe * spread), check.wanted if check else 0
-    wanted = max(wanted, MANY_FRESH) if wanted and real and most > NEAR * tolerance else wanted
-    reach = Reach(most, error(least * spread), error(usual * spread), real, fresh, wanted)
+    real = real and _beyond_common_noise(found, means)
+    bias, wanted = error(safe * spread), check.wanted if check else 0
+    wanted = max(wanted, MANY_FRESH) if wanted and real and bias > NEAR * tolerance else wanted
+    reach = Reach(error(noise + safe * spread), error(least * spread), bias, real, fresh, wanted)
     own_misfit = (found.errors**2 - found.measured) / np.where(testable, found.shape, np.inf)
     return Misfit(reach, usual, np.maximum(own_misfit, usual) if real else np.zeros(len(testable)))

@@ -81,7 +81,9 @@ class Sample:
         variance = self.pooled_variance / (1 if self.counted else self.counts.min())
         luck = np.zeros(len(self.counts))
         if self.expected is not None:
-            luck = 2 * np.sqrt(np.fmax(self.expected, self.variances) / self.counts) * (self.counts < FEW_RUNS)
+            luck = (
+                2 * np.sqrt(np.fmax(self.expected, self.variances) / self.counts) * (self.counts < FEW_RUNS)
+            )
         return float(np.fmax((self.means - luck).max() - (self.means + luck).min(), np.sqrt(variance)))
 
     def with_values(self, values: Vector, *notes: str) -> Sample:
@@ -90,7 +92,9 @@ class Sample:
         return attrs.evolve(self, values=values, means=means, variances=variances, notes=self.notes + notes)
 
     def _select(self, points: Integers | Mask, runs: Mask) -> Sample:
-        by_point = {name: getattr(self, name) for name in ("coded", "counts", "means", "variances", "expected")}
+        by_point = {
+            name: getattr(self, name) for name in ("coded", "counts", "means", "variances", "expected")
+        }
         by_run = {name: getattr(self, name) for name in ("values", "replicates", "seeds")}
         return attrs.evolve(
             self,

@@ -158,7 +158,9 @@ def simplify(fitted: Fitted, method: str) -> Fitted:
     A Kriging metamodel keeps its surface, and only its closest polynomial gets shorter.
     """
     if isinstance(fitted, KrigingFit):
-        return fitted.with_terms(METHODS[method](fitted.terms, fitted.with_terms, 1 - fitted.settings.confidence)[0])
+        return fitted.with_terms(
+            METHODS[method](fitted.terms, fitted.with_terms, 1 - fitted.settings.confidence)[0]
+        )
     settings = attrs.evolve(fitted.settings, transform=fitted.transform)
     # Without noise a term can only be held against what the model leaves unexplained.
     exact = fitted.solution.intervals == "exact" and fitted.ranking is None

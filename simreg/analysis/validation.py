@@ -61,6 +61,13 @@ class Validation:
         return int(np.sum(~np.isnan(self.predicted)))
 
     @property
+    def blunt(self) -> bool:
+        """Whether it passed a test that could not have seen a misfit of the tolerance's size."""
+        return (
+            self.reach is None and self.verdict in ("valid", "adequate") and self.unseen > self.tolerance > 0
+        )
+
+    @property
     def worst(self) -> int:
         """The position of the point with the largest gap."""
         return int(np.argmax(np.where(np.isnan(self.gaps), -1, np.abs(self.gaps))))

@@ -10,7 +10,7 @@ from typing import Any, Generic
 
 from simreg.api.limits import DEFAULT_BUDGET, Limits, read_count, read_limits
 from simreg.api.logbook import Logbook
-from simreg.api.progress import Gauge, show_progress
+from simreg.api.progress import PURPOSES, Gauge, show_progress
 from simreg.api.readback import read_status, read_stored, replay_run, stored_origin, stored_run
 from simreg.api.resume import OtherStudyError
 from simreg.api.rounds import Controller
@@ -103,7 +103,8 @@ class Driver(Generic[State]):
                 return "budget"
             if perf_counter() >= deadline:
                 return "time"
-            gauge.round = logbook.rounds.count
+            gauge.round, decisions = logbook.rounds.count, logbook.rounds.last.decisions
+            gauge.purpose = PURPOSES.get(decisions[-1].kind, "") if decisions else ""
             gauge.expected = min(
                 limits.budget, max(logbook.rounds.last.outlook or 0, ledger.spent + len(todo))
             )

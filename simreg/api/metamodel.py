@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from simreg.analysis import diagnostics, selection, surface, validation
 from simreg.analysis.collinearity import points_for_a_test, with_whole
 from simreg.analysis.comparison import SideBySide, side_by_side
 from simreg.analysis.fitting import Fitted
+from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
 from simreg.analysis.new_runs import check_new_runs
@@ -137,11 +139,17 @@ class Metamodel(MetamodelDisplays):
     @property
     def notes(self) -> list[str]:
         """What was assumed, and how the data were read."""
-        return [*self.fitted.notes, *self.fitted.sample.notes]
+        closeness = words.closeness_sentence(self.fitted)
+        return [*self.fitted.notes, *self.fitted.sample.notes, *([closeness] if closeness else [])]
 
     def _table(self, names: list[str], found: Estimates) -> pd.DataFrame:
         columns = coefficient_columns(found, self.fitted.settings.confidence)
-        return _marked(pd.DataFrame(columns, index=names), self.fitted)
+        frame = pd.DataFrame(columns, index=names)
+        if isinstance(self.fitted, KrigingFit):
+            frame.index.name = (
+                f"closest polynomial (follows {math.floor(100 * self.fitted.closest.explained)}%)"
+            )
+        return _marked(frame, self.fitted)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -194,7 +202,10 @@ class Metamodel(MetamodelDisplays):
 
     def _warn_if_invalid(self) -> None:
         if self.validation.verdict == "invalid":
-            message = f"The metamodel of {self.response} is invalid, so do not rely on its predictions."
+            trust = (
+                "its predictions" if self.validation.reach is None else "a prediction without its interval"
+            )
+            message = f"The metamodel of {self.response} is invalid, so do not rely on {trust}."
             warnings.warn(message, SimregWarning, stacklevel=4)
 
     def predict(self, points: Any) -> pd.DataFrame:

@@ -22,6 +22,9 @@ REDRAW_SECONDS = 0.2
 # A log file cannot be redrawn, so it gets a line this seldom.
 LOG_SECONDS = 10.0
 
+# What a round is for, by the kind of its last decision.
+PURPOSES = {"scatter": ", Kriging", "confirm": ", checking the fit"}
+
 Draw: TypeAlias = Callable[[], None]
 
 
@@ -32,15 +35,14 @@ class Gauge:
     ledger: Ledger
     round: int = 1
     expected: int = 0
+    purpose: str = ""
     _started: float = attrs.field(factory=time.monotonic)
 
     def __str__(self) -> str:
         done, failed = self.ledger.spent, self.ledger.failed
         elapsed = datetime.timedelta(seconds=round(time.monotonic() - self._started))
         outlook = f" of about {self.expected:,}" if self.expected > done else ""
-        return (
-            f"Round {self.round}: {done:,}{outlook} runs{f', {failed:,} failed' if failed else ''}, {elapsed}"
-        )
+        return f"Round {self.round}{self.purpose}: {done:,}{outlook} runs{f', {failed:,} failed' if failed else ''}, {elapsed}"
 
 
 def _in_notebook() -> bool:

@@ -104,7 +104,8 @@ def command(
         option(
             "--model",
             metavar="TERMS",
-            help='linear (default), interactions, quadratic or "a + b + a:b + a^2".',
+            help='linear (default), interactions, quadratic, "a + b + a:b + a^2", kriging, '
+            "or auto for the simplest that holds.",
         ),
     ] = "linear",
     transform: Annotated[

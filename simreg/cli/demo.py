@@ -15,6 +15,11 @@ def _queue(seed: int) -> output.Answer:
     return simreg.Campaign(simreg.models.queue, factors, seed=seed).run()
 
 
+def _line(seed: int) -> output.Answer:
+    factors = {**dict.fromkeys(("cutting", "welding", "painting"), (2.0, 10.0)), "buffer": (0, 5)}
+    return simreg.Campaign(simreg.models.line, factors, tolerance=0.5, seed=seed).run()
+
+
 def _telephone(seed: int) -> output.Answer:
     from simreg.cli.demo_telephone import repeat_experiment
 
@@ -38,6 +43,11 @@ DEMOS: dict[str, tuple[str, Callable[[int], output.Answer]]] = {
         "rates?\nTheory says 1 / time_in_system = service - arrival. simreg is not told that.",
         _queue,
     ),
+    "line": (
+        "A production line of three stations. How many jobs an hour does it finish?\n"
+        "The slowest station sets the pace, so no formula fits, and simreg has to find that out.",
+        _line,
+    ),
     "telephone": ("A SimPy telephone exchange. Does it lose more than 1% of its calls?", _telephone),
     "inventory": (
         "An (s, S) inventory, with s = reorder and S = reorder + quantity.\n"
@@ -48,18 +58,22 @@ DEMOS: dict[str, tuple[str, Callable[[int], output.Answer]]] = {
 
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="[queue|telephone|inventory]", show_default=False)] = "queue",
+    name: Annotated[
+        str, typer.Argument(metavar="[queue|line|telephone|inventory]", show_default=False)
+    ] = "queue",
     seed: options.Seed = None,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Study an example model, with nothing to set up.
 
-    queue, the default, finds the law of an M/M/1 queue. telephone repeats a published experiment with control
-    variates. inventory finds the cheapest policy that keeps a fill rate of 95%.
+    queue, the default, finds the law of an M/M/1 queue. line has a bottleneck, which takes Kriging.
+    telephone repeats a published experiment with control variates.
+    inventory finds the cheapest policy that keeps a fill rate of 95%.
 
     Examples:
       simreg demo
+      simreg demo line --report line.html
       simreg demo telephone --seed 2
       simreg demo inventory --report inventory.html
     """

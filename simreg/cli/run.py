@@ -46,7 +46,8 @@ Terms = Annotated[
     option(
         "--model",
         metavar="TERMS",
-        help='linear, interactions, quadratic or "a + b + a:b". Default: chosen from the runs.',
+        help='polynomial, kriging, linear, interactions, quadratic or "a + b + a:b". '
+        "Default: a formula where one holds, and else Kriging.",
     ),
 ]
 Transform = Annotated[

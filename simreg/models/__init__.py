@@ -1,6 +1,7 @@
 """Example simulations, to hand to a campaign or to call by hand: `queue(0.5, 1.0, streams=1)`."""
 
 from simreg.models.exchange import call_log, erlang_b, reference_mean, telephone
+from simreg.models.flow_line import line
 from simreg.models.harbour import terminal
 from simreg.models.queueing import queue, times_in_system
 from simreg.models.stock import inventory
@@ -11,6 +12,7 @@ __all__ = [
     "erlang_b",
     "grading",
     "inventory",
+    "line",
     "queue",
     "reference_mean",
     "telephone",

@@ -15,6 +15,7 @@ from simreg.runs import count_ordered, count_runs
 _PURPOSES = {
     "start": "for the pilot",
     "confirm": "to check the fit",
+    "scatter": "to shape and test the surface",
     "augment": "at added points",
     "rerun": "to check outliers",
     "replicate": "as further replicates",
@@ -53,8 +54,8 @@ def advice(outcome: Outcome, response: str) -> str:
     if track.hopeless:
         return track.hopeless
     if fitted.validation.verdict == "invalid" and outcome.question.terms is not None:
-        return "Leave out `model`, and the campaign looks for terms and a transform that fit."
-    if fitted.validation.verdict == "untestable":
+        return "Leave out `model`, and the campaign looks for a metamodel that fits."
+    if not fitted.validation.tested:
         return "The factors have no further values at which to test it."
     return ""
 

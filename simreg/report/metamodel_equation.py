@@ -8,8 +8,10 @@ import math
 import numpy as np
 
 from simreg.analysis.fitting import Fitted
+from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.natural import natural_coefficients
 from simreg.factors import Factors
+from simreg.report.format import number
 from simreg.terms import Piece, Term
 
 # Each coefficient gets the digits that keep its rounding below this share of the fit's range, anywhere in the
@@ -49,6 +51,8 @@ def equation(fitted: Fitted, most_terms: int | None = None) -> str:
     """The equation. Past `most_terms` it is cut short, and says so."""
     natural, ranks = natural_coefficients(fitted), fitted.ranking is not None
     factors, means = fitted.problem.sample.factors, fitted.problem.sample.means
+    if isinstance(fitted, KrigingFit):
+        means = fitted.problem.matrix @ fitted.solution.coefficients
     products = [
         "",
         *(f" * {name}" for term in natural.terms for name in _products(factors, term, ranks=ranks)),
@@ -64,4 +68,7 @@ def equation(fitted: Fitted, most_terms: int | None = None) -> str:
     parts[0] = parts[0].removeprefix("+ ").replace("- ", "-", 1)
     response = Piece(fitted.sample.response).name
     left = f"rank({response})" if ranks else fitted.transform.label(response)
-    return f"{left} = {' '.join(parts)}{INVALID_MARK if fitted.validation.verdict == 'invalid' else ''}"
+    marks = INVALID_MARK if fitted.validation.verdict == "invalid" else ""
+    if isinstance(fitted, KrigingFit) and most_terms is None:
+        marks += f"  # the closest polynomial, within {number(fitted.closest.gap, 3)} of the Kriging surface"
+    return f"{left} = {' '.join(parts)}{marks}"

@@ -9,6 +9,7 @@ import attrs
 from simreg.analysis.diagnostics import Diagnostics
 from simreg.analysis.effects import seed_gain
 from simreg.analysis.fitting import Fitted
+from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
 from simreg.analysis.validation import Validation
@@ -39,9 +40,10 @@ def _record(finding: Any) -> dict[str, Any] | None:
 
 
 def validation_dict(validation: Validation) -> dict[str, Any]:
-    sample, left_out = validation.sample, ("sample", "predicted", "t", "gaps")
+    sample, left_out = validation.sample, ("sample", "predicted", "t", "gaps", "reach")
     return {
         **attrs.asdict(validation, recurse=False, filter=lambda field, _: field.name not in left_out),
+        "fresh_points": validation.reach and validation.reach.fresh,
         "worst_point": validation.worst_point if validation.tested else None,
         "points": [
             {"point": name_point(sample.factors, point), "runs": count if sample.counted else None, **row}
@@ -60,12 +62,24 @@ def _diagnostics(diagnostics: Diagnostics) -> dict[str, Any]:
     }
 
 
+def _surface(fitted: KrigingFit) -> dict[str, Any]:
+    closest = {"explained": fitted.closest.explained, "gap": fitted.closest.gap}
+    centres = len(fitted.kriged.surface.centres)
+    return {
+        "scale": fitted.kriged.link.name,
+        "bounds": fitted.limits,
+        "centres": centres,
+        "closest_polynomial": closest,
+    }
+
+
 def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics) -> dict[str, Any]:
     """Lists, dicts and scalars, with None for what is not known. The validation comes before the numbers."""
     sample, settings, natural = fitted.sample, fitted.settings, natural_coefficients(fitted)
     data: dict[str, Any] = plain_data(
         {
             "response": sample.response,
+            "kind": fitted.kind,
             "validation": {"summary": words.verdict_sentences(fitted), **validation_dict(fitted.validation)},
             "factors": [factor_to_json(factor) for factor in sample.factors],
             "runs": sample.counts.sum() if sample.counted else None,
@@ -74,10 +88,11 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics) -> dict[str, Any]:
             "noise": fitted.problem.noise,
             "model": write_model(fitted.terms),
             "transform": fitted.transform.name,
-            "estimator": settings.estimator,
+            "estimator": fitted.estimator,
             "intervals": fitted.solution.intervals,
             "confidence": settings.confidence,
             "effects": [_record(effect) for effect in fitted.effects],
+            "kriging": _surface(fitted) if isinstance(fitted, KrigingFit) else None,
             "equation": equation(fitted),
             "coefficients": _by_name(fitted.names, fitted.coefficients, settings.confidence),
             "natural_coefficients": _by_name(natural.names, natural.estimates, settings.confidence),

@@ -36,8 +36,9 @@ def _marked(heading: str, fitted: Fitted) -> str:
 def title(fitted: Fitted) -> str:
     sample = fitted.sample
     runs = f"{sample.counts.sum():,} {sample.unit}s at " if sample.values is not None else "the means at "
+    kind = "Kriging metamodel" if fitted.kind == "kriging" else "Metamodel"
     seeds = ", common seeds" if sample.common else ""
-    return printable(f"Metamodel of {sample.response}, from {runs}{len(sample.points):,} points{seeds}")
+    return printable(f"{kind} of {sample.response}, from {runs}{len(sample.points):,} points{seeds}")
 
 
 def verdict_section(fitted: Fitted, advice: str = "") -> str:
@@ -50,6 +51,11 @@ def effects_section(fitted: Fitted) -> str:
 
 
 def equation_section(fitted: Fitted) -> str:
+    closeness = words.closeness_sentence(fitted)
+    return f"{paragraph(closeness)}\n{_equation_lines(fitted)}" if closeness else _equation_lines(fitted)
+
+
+def _equation_lines(fitted: Fitted) -> str:
     text = printable(equation(fitted, MOST_TERMS))
     if len(text) + 2 > WIDTH:
         glued = (
@@ -60,10 +66,15 @@ def equation_section(fitted: Fitted) -> str:
 
 
 def coefficients_section(fitted: Fitted) -> str:
-    """The largest coefficients, in the model's order, with those of EWLS beside them."""
+    """The largest coefficients, in the model's order, with those of EWLS beside them.
+
+    A Kriging metamodel's are no part of its answer, and stay in `.coefficients`.
+    """
+    if fitted.kind == "kriging":
+        return ""
     found, names, confidence = fitted.coefficients, fitted.names, fitted.settings.confidence
     half, p, exact = found.half_width(confidence), found.p, fitted.solution.intervals == "exact"
-    columns = {fitted.settings.estimator.upper(): found.estimate}
+    columns = {words.estimator_name(fitted): found.estimate}
     if not exact:
         columns |= {"se": found.se, "low": found.estimate - half, "high": found.estimate + half, "p": p}
     if (weighted := weighted_beside(fitted)) is not None:

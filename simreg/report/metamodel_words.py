@@ -8,9 +8,11 @@ from simreg.analysis.box_cox import WIDEST_POWER
 from simreg.analysis.diagnostics import Diagnostics, Outlier
 from simreg.analysis.effects import Effect, seed_gain
 from simreg.analysis.fitting import Fitted
+from simreg.analysis.kriging.fitting import KrigingFit
+from simreg.analysis.misfit import REGION_SHARE, Reach
 from simreg.analysis.settings import CROSS_VALIDATION
 from simreg.analysis.validation import NEW_RUNS, PREDICTION_ERRORS, Validation
-from simreg.errors import listing
+from simreg.errors import counted, listing
 from simreg.factors import Level
 from simreg.report.format import number, p_value
 from simreg.terms import interactions, squares
@@ -23,6 +25,10 @@ MOST_COORDINATES = 8
 SMALL = 0.01
 # Runs are called skewed or unequally noisy below this p: a finding should be worth the reader's time.
 FINDING_LEVEL = 0.01
+# An error below this share of the tolerance is rounding.
+DUST = 1e-9
+# Kriging is worth a try with this many points for each factor.
+SCATTERED = 6
 _TEST_NAMES = {
     CROSS_VALIDATION: ("cross-validation", "largest |t|"),
     NEW_RUNS: ("new runs", "largest |t|"),
@@ -70,24 +76,60 @@ def _with_test(validation: Validation) -> str:
     if not math.isnan(validation.r_squared_p):
         evidence += f"; R^2 = {validation.r_squared:.3f}, p {p_value(validation.r_squared_p)}"
     worst, tolerance = _worst(validation), _short(validation.tolerance)
-    if validation.verdict == "valid":
+    unseen = (
+        f"misfit of up to {_short(validation.unseen)} could have gone unseen; the tolerance is {tolerance}."
+    )
+    if validation.verdict == "invalid":
         return (
-            f"No misfit shows beyond the noise ({evidence}). At worst it is {worst}. A misfit of up to "
-            f"{_short(validation.unseen)} could have gone unseen; the tolerance is {tolerance}."
+            f"It misses by more than noise ({evidence}): it is {worst}, beyond the tolerance of {tolerance}."
         )
+    found = f"No misfit shows beyond the noise ({evidence}). At worst it is {worst}."
     if validation.verdict == "adequate":
-        return (
+        found = (
             f"It is not exact ({evidence}), but close enough: at worst it is {worst}, "
             f"within the tolerance of {tolerance}."
         )
-    return f"It misses by more than noise ({evidence}): it is {worst}, beyond the tolerance of {tolerance}."
+    if validation.blunt:
+        return f"That says little: a {unseen} It takes more replicates to be sure. {found}"
+    return f"{found} A {unseen}" if validation.verdict == "valid" else found
+
+
+def _over_region(validation: Validation, reach: Reach) -> str:
+    error, tolerance = _short(validation.error), _short(validation.tolerance)
+    within = f"within {error} over {REGION_SHARE:.0%} of the region"
+    if validation.verdict == "invalid":
+        return (
+            f"It may be off by up to {error}, beyond the tolerance of {tolerance}. Of the points that were run, "
+            f"it is furthest off where it is {_worst(validation)}."
+        )
+    if validation.verdict == "untestable" and validation.error <= validation.tolerance:
+        return (
+            f"It seems good to {within} ({tolerance} was asked), but that takes {reach.wanted} fresh points to "
+            f"show, and it has predicted {reach.fresh or 'none'}."
+        )
+    if validation.verdict == "untestable":
+        return f"The runs cannot tell yet whether it is within the tolerance of {tolerance}: it may be off by up to {error}."
+    basis = (
+        f"on {counted(reach.fresh, 'fresh point')}"
+        if reach.wanted
+        else "by predicting each point from the others"
+    )
+    if validation.error <= DUST * validation.tolerance:
+        return f"It is exact, as checked {basis}."
+    good = f"Good to {within} ({tolerance} was asked), checked {basis}."
+    if validation.verdict == "valid":
+        return f"{good} No misfit shows beyond the noise."
+    return f"{good} It is not exact: at worst it is {_worst(validation)}."
 
 
 def validation_sentences(validation: Validation) -> str:
     """The verdict with its evidence, for the runs of a fit or for new ones."""
-    if validation.verdict == "untestable":
+    if not validation.tested:
         return "UNTESTABLE. Every point is needed to fit the metamodel, so none is left to check it."
-    body = _without_test(validation) if validation.test == PREDICTION_ERRORS else _with_test(validation)
+    if validation.reach is not None:
+        body = _over_region(validation, validation.reach)
+    else:
+        body = _without_test(validation) if validation.test == PREDICTION_ERRORS else _with_test(validation)
     untested = len(validation.sample.points) - validation.tested
     if untested:
         body += f" {untested:,} of the points could not be left out, and went unchecked."
@@ -97,19 +139,30 @@ def validation_sentences(validation: Validation) -> str:
 def verdict_sentences(fitted: Fitted) -> str:
     """Whether the metamodel can be trusted, and why."""
     text = validation_sentences(fitted.validation)
-    if fitted.validation.verdict == "invalid" and fitted.ranking is not None:
-        text += (
-            " Ranks have no test, so noise counts as error. Use them to order the factors, not to predict."
-        )
-    elif fitted.validation.verdict == "invalid":
-        if fitted.problem.noise == "unreplicated":
-            text += " If the simulation is random, that may be noise: only replicates can tell."
-        text += " Do not rely on the numbers below."
-    elif fitted.validation.verdict == "valid" and not fitted.settings.guarded:
-        # A campaign goes on until its test can see enough. A table has the runs that it has.
-        weak = fitted.validation.unseen > fitted.validation.tolerance
-        text += " It takes more replicates to be sure." if weak else ""
-    return text
+    if fitted.validation.verdict != "invalid":
+        return text
+    if fitted.validation.reach is not None:
+        return f"{text} The intervals below allow for that."
+    if fitted.ranking is not None:
+        return f"{text} Ranks have no test, so noise counts as error. Use them to order the factors, not to predict."
+    if fitted.problem.noise == "unreplicated":
+        text += " If the simulation is random, that may be noise: only replicates can tell."
+    return f"{text} Do not rely on the numbers below."
+
+
+def closeness_sentence(fitted: Fitted) -> str:
+    """How well a Kriging metamodel's polynomial sums it up; nothing for a polynomial."""
+    if not isinstance(fitted, KrigingFit):
+        return ""
+    return (
+        f"Predictions and effects use the whole surface. The closest polynomial follows "
+        f"{math.floor(100 * fitted.closest.explained)}% of its variation, and is within "
+        f"{_short(fitted.closest.gap)} of it over {REGION_SHARE:.0%} of the region."
+    )
+
+
+def estimator_name(fitted: Fitted) -> str:
+    return "estimate" if fitted.kind == "kriging" else fitted.estimator.upper()
 
 
 def _points(points: list[str]) -> str:
@@ -119,6 +172,9 @@ def _points(points: list[str]) -> str:
 
 def advice_sentence(fitted: Fitted, proposed: list[dict[str, Level]]) -> str:
     """What to try next after a poor verdict, for someone who makes the runs themselves; else nothing."""
+    if fitted.kind == "kriging":
+        more = "More points, scattered over the region, would cut the error, and so would a narrower region."
+        return "" if fitted.validation.verdict in ("valid", "adequate") else more
     if fitted.validation.verdict == "untestable":
         where = _points([_place(point) for point in proposed])
         return f"To allow a test, also run: {where}." if proposed else "To allow a test, fit fewer terms."
@@ -135,6 +191,8 @@ def advice_sentence(fitted: Fitted, proposed: list[dict[str, Level]]) -> str:
         remedies.append("model='interactions'")
     if not set(squares(factors)) <= set(fitted.terms):
         remedies.append("model='quadratic'")
+    if len(fitted.sample.points) >= SCATTERED * (len(factors) + 1):
+        remedies.append("model='kriging'")
     ranks = "" if fitted.ranking else " estimator='rank' can still rank the factors."
     return f"Try {', '.join(remedies)}{', or ' if remedies else ''}a narrower region.{ranks}"
 
@@ -166,7 +224,7 @@ def effect_sentence(effect: Effect, response: str) -> str:
 def effects_heading(fitted: Fitted) -> str:
     others = ", with the other factors in the middle" if len(fitted.sample.factors) > 1 else ""
     intervals = (
-        "" if fitted.solution.intervals == "exact" else f" ({fitted.settings.confidence * 100:g}% intervals)"
+        "" if fitted.cautious.intervals == "exact" else f" ({fitted.settings.confidence * 100:g}% intervals)"
     )
     return f"What matters{others}{intervals}"
 
@@ -176,7 +234,7 @@ def effect_sentences(fitted: Fitted, most: int = MOST_EFFECTS) -> list[str]:
     found, response = fitted.effects, fitted.sample.response
     least = SMALL * max((e.size for e in found if math.isfinite(e.size)), default=0)
     clear = [effect for effect in found if effect.matters]
-    spelled = [e for e in clear[:most] if fitted.solution.intervals != "exact" or not e.size < least]
+    spelled = [e for e in clear[:most] if fitted.cautious.intervals != "exact" or not e.size < least]
     lines = [effect_sentence(effect, response) for effect in spelled]
     if smaller := clear[len(spelled) :]:
         lines.append(

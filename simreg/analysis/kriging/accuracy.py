@@ -118,6 +118,6 @@ def judge(kriged: Kriged, region: Matrix, forecasts: Forecasts | None = None) ->
         # Forecasts that did better than the points left out were lucky, or made with less at stake.
         least, usual, safe = min(least, belief.least), max(middle, belief.usual), max(usual, belief.safe)
     shared = np.square(surface.seed_errors(region)).sum(axis=1) * link.slope(heights) ** 2
-    errors = [region_error(np.sqrt(f * (claims + floor) + shared)) for f in (max(safe, tail), least, usual)]
-    reach = Reach(*errors, real, fresh, 0 if forecasts is None else FRESH_POINTS)
+    error, lowest = [region_error(np.sqrt(f * (claims + floor) + shared)) for f in (max(safe, tail), least)]
+    reach = Reach(error, lowest, error, real, fresh, 0 if forecasts is None else FRESH_POINTS)
     return Accuracy(Predictor(surface, sample.bounds, floor, max(usual, tail)), reach, everywhere)

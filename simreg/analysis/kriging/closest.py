@@ -71,7 +71,10 @@ def closest_terms(sample: Sample, predictor: Predictor, transform: Transform, re
 def closest_polynomial(sample: Sample, predictor: Predictor, transform: Transform, terms: Terms) -> Closest:
     """Least squares over the region. The coefficients are as uncertain as the surface is."""
     coded = _grid(sample, terms)
-    matrix, (heights, slopes) = model_matrix(sample.factors, terms, coded), _heights(predictor, transform, coded)
+    matrix, (heights, slopes) = (
+        model_matrix(sample.factors, terms, coded),
+        _heights(predictor, transform, coded),
+    )
     weights = np.linalg.pinv(matrix)
     coefficients = weights @ heights
     variances, axes = np.linalg.eigh(predictor.covariance(coded, weights * slopes))

@@ -46,7 +46,12 @@ def size_problem(factors: Factors, points: int) -> str | None:
     levels = sum(int(factor.count) for factor in factors if factor.qualitative)
     for count, most, what, advice in (
         (points, MOST_POINTS, "distinct points", "Fit a random part of them, and `check` it on the rest."),
-        (len(factors), MOST_FACTORS, "factors", "Fit a linear model first, and keep the factors that matter."),
+        (
+            len(factors),
+            MOST_FACTORS,
+            "factors",
+            "Fit a linear model first, and keep the factors that matter.",
+        ),
         (levels, MOST_LEVELS, "levels of qualitative factors", "Merge some, or fit each group by itself."),
     ):
         if count > most:
@@ -78,7 +83,9 @@ class KrigingFit(Fitted):
     @property
     def residuals(self) -> Vector:
         errors = self.accuracy.errors
-        scores: Vector = errors.errors / np.sqrt(self.accuracy.predictor.factor * errors.shape + errors.expected)
+        scores: Vector = errors.errors / np.sqrt(
+            self.accuracy.predictor.factor * errors.shape + errors.expected
+        )
         return scores
 
     def mean(self, coded: Matrix) -> Vector:
@@ -99,7 +106,9 @@ class KrigingFit(Fitted):
     def _effect(self, j: int) -> Effect:
         factors, predictor = self.sample.factors, self.accuracy.predictor
         factor = factors[j]
-        values = np.linspace(-1, 1, STEPS) if factor.count > STEPS and not factor.levels else _allowed(factors, j)
+        values = (
+            np.linspace(-1, 1, STEPS) if factor.count > STEPS and not factor.levels else _allowed(factors, j)
+        )
         others = _middle(factors, j)
 
         def at(steps: Vector) -> Matrix:
@@ -203,9 +212,7 @@ def kriging_fit(
     )
 
 
-def validate(
-    sample: Sample, found: Errors, factor: float, reach: Reach, settings: Settings
-) -> Validation:
+def validate(sample: Sample, found: Errors, factor: float, reach: Reach, settings: Settings) -> Validation:
     """The verdict is on the region. The largest Studentised error is there for those who look for it."""
     total = np.maximum(factor * found.shape + np.maximum(found.measured, found.expected), 1e-300)
     # A gap is the part of an error that is likely to be misfit.
@@ -229,7 +236,11 @@ def _notes(kriged: Kriged, settings: Settings) -> tuple[str, ...]:
     if link.power != 1 and settings.transform in (None, IDENTITY):
         notes.append(f"The surface was fitted on the {link.name} scale, where it predicted best.")
     if math.isfinite(high) or 0 <= sample.means.min() - low < np.ptp(sample.means):
-        held = f"between 0 and {high:g}" if low == 0 and math.isfinite(high) else f"{'above' if low == 0 else 'below'} 0"
+        held = (
+            f"between 0 and {high:g}"
+            if low == 0 and math.isfinite(high)
+            else f"{'above' if low == 0 else 'below'} 0"
+        )
         notes.append(f"Predictions stay {held}, as every run did.")
     if not measures_noise(sample) and kriged.noise.any():
         notes.append(

@@ -173,7 +173,9 @@ def derivatives(kernel: Kernel, axes: Axes, placed: Placed, parts: Parts, pull: 
     by_column = 2 * pull @ placed.columns
     angles = _angles(values[:, axes.bent])
     by_wave = by_column[:, width:-1].reshape(angles.shape) * WAVE_SIZES
-    by_value = by_place[:, :-1] * kernel.weights[axes.owners] + by_column[:, :width] * kernel.lines[axes.owners]
+    by_value = (
+        by_place[:, :-1] * kernel.weights[axes.owners] + by_column[:, :width] * kernel.lines[axes.owners]
+    )
     by_value += np.outer(by_place[:, -1], kernel.slant[axes.owners])
     turning = (by_wave * np.sin(angles)) @ (-np.pi / 2 * np.arange(1, WAVES + 1))
     by_bent = by_value[:, axes.bent] + turning * kernel.curves[axes.bendable]

@@ -95,11 +95,18 @@ def _prior(packed: Vector, doubt: float) -> tuple[float, Vector]:
     rows, rest = packed[:-4].reshape(5, -1), packed[-4:]
     count = rows.shape[1]
     centres = rows[:3].mean(axis=1, keepdims=True)
-    apart, off = (rows[:3] - centres) / ALIKE, (centres - np.log(USUAL_SIZES[:, None] / math.sqrt(count))) / SIZE
+    apart, off = (
+        (rows[:3] - centres) / ALIKE,
+        (centres - np.log(USUAL_SIZES[:, None] / math.sqrt(count))) / SIZE,
+    )
     pull = (ALIKE_DF + 1) * apart / (ALIKE_DF + apart**2) / ALIKE
     by_size = pull - pull.mean(axis=1, keepdims=True) + off / SIZE / count
-    spreads = np.concatenate([np.repeat([SLANT / math.sqrt(count), BEND], count), [SIZE, SIZE, SIZE / 2, doubt]])
-    scores = np.concatenate([*rows[3:], rest - np.log([USUAL_SMOOTH, USUAL_ROUGH, USUAL_DETAIL, 1])]) / spreads
+    spreads = np.concatenate(
+        [np.repeat([SLANT / math.sqrt(count), BEND], count), [SIZE, SIZE, SIZE / 2, doubt]]
+    )
+    scores = (
+        np.concatenate([*rows[3:], rest - np.log([USUAL_SMOOTH, USUAL_ROUGH, USUAL_DETAIL, 1])]) / spreads
+    )
     cost = (ALIKE_DF + 1) * np.log1p(apart**2 / ALIKE_DF).sum() + np.sum(off**2) + scores @ scores
     return float(cost / 2), np.concatenate([by_size.ravel(), scores / spreads])
 
@@ -125,7 +132,9 @@ def _cost(packed: Vector, blocks: Sequence[Observed]) -> tuple[float, Vector]:
     return cost, gradient
 
 
-def most_likely(observed: Observed, start: Kernel, loudness: float, steps: int) -> tuple[Kernel, float, float]:
+def most_likely(
+    observed: Observed, start: Kernel, loudness: float, steps: int
+) -> tuple[Kernel, float, float]:
     """The kernel, the factor on the noise, and the log posterior, after at most so many steps uphill.
 
     A kernel without a slant stays so.
@@ -136,10 +145,14 @@ def most_likely(observed: Observed, start: Kernel, loudness: float, steps: int) 
         for rows in np.array_split(np.random.default_rng(0).permutation(len(observed.values)), parts)
     ]
     sizes, bends = (LEAST_LOG, MOST_LOG), (-MOST_BEND, MOST_BEND)
-    bounds = [sizes] * 3 * count + [(-20.0, 20.0) if start.slant.any() else (0.0, 0.0)] * count + [bends] * count
+    bounds = (
+        [sizes] * 3 * count + [(-20.0, 20.0) if start.slant.any() else (0.0, 0.0)] * count + [bends] * count
+    )
     bounds += [sizes, sizes, (0.0, MOST_LOG), (2 * LEAST_LOG, MOST_LOG)]
     # A step in the slant or a bend moves the surface far more than one in a log does.
-    units = np.concatenate([np.repeat([1, 1, 1, 0.2, 0.3], count), [0.7, 0.7, 0.7, min(0.5, 2 * observed.doubt)]])
+    units = np.concatenate(
+        [np.repeat([1, 1, 1, 0.2, 0.3], count), [0.7, 0.7, 0.7, min(0.5, 2 * observed.doubt)]]
+    )
 
     def cost(scaled: Vector) -> tuple[float, Vector]:
         value, gradient = _cost(scaled * units, blocks)

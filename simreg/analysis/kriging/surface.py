@@ -154,9 +154,15 @@ class ProjectedSmoother:
         prior = covariance(kernel, centres, centres)
         self._root = cholesky(prior + np.diag(PROJECTION_JITTER * np.diag(prior)))
         self._basis = linalg.solve_triangular(
-            self._root, covariance(kernel, placed, centres).T, lower=True, overwrite_b=True, check_finite=False
+            self._root,
+            covariance(kernel, placed, centres).T,
+            lower=True,
+            overwrite_b=True,
+            check_finite=False,
         ).T
-        self._lost = np.maximum(variances(kernel, placed) - np.einsum("ij,ij->i", self._basis, self._basis), 0)
+        self._lost = np.maximum(
+            variances(kernel, placed) - np.einsum("ij,ij->i", self._basis, self._basis), 0
+        )
         self._lost += PROJECTION_JITTER
         self._blocks = [slice(start, start + BLOCK) for start in range(0, len(placed), BLOCK)]
         self._nearest = np.concatenate(

@@ -137,7 +137,9 @@ def _seed_moves(sample: Sample) -> Matrix:
 def krige(sample: Sample, tuning: Tuning, *, exact: bool = False) -> Kriged:
     """The surface under a given tuning. `exact` says that the runs have no noise."""
     link, centre, spread = tuning.link, tuning.centre, tuning.spread
-    smoother: Smoother = smoother_of(tuning.kernel, place(tuning.kernel, axes_of(sample.factors, sample.coded)))
+    smoother: Smoother = smoother_of(
+        tuning.kernel, place(tuning.kernel, axes_of(sample.factors, sample.coded))
+    )
     heights = _first_heights(sample, link)
     level, doubts = np.zeros((2, len(heights)))
     errors = np.full(len(level), sample.means.std() / 3)
@@ -187,7 +189,9 @@ def _observed(sample: Sample, tuning: Tuning, exact: bool) -> Observed:
 
 def _improve(sample: Sample, tuning: Tuning, passes: Sequence[int], exact: bool) -> Tuning:
     for steps in passes:
-        kernel, loudness, _ = most_likely(_observed(sample, tuning, exact), tuning.kernel, tuning.loudness, steps)
+        kernel, loudness, _ = most_likely(
+            _observed(sample, tuning, exact), tuning.kernel, tuning.loudness, steps
+        )
         tuning = attrs.evolve(tuning, kernel=kernel, loudness=loudness)
     return tuning
 
@@ -197,7 +201,8 @@ def _settle_slant(sample: Sample, tuning: Tuning, exact: bool) -> Tuning:
     observed, kernel, count = _observed(sample, tuning, exact), tuning.kernel, len(sample.factors)
     slants = 0 * kernel.slant, kernel.slant if kernel.slant.any() else first_slant(observed)
     upright, slanted = (
-        most_likely(observed, attrs.evolve(kernel, slant=slant), tuning.loudness, SLANT_STEPS) for slant in slants
+        most_likely(observed, attrs.evolve(kernel, slant=slant), tuning.loudness, SLANT_STEPS)
+        for slant in slants
     )
     kernel, loudness, _ = slanted if slanted[2] - upright[2] > SLANT_PRICE * count else upright
     return attrs.evolve(tuning, kernel=kernel, loudness=loudness)
@@ -220,7 +225,9 @@ def point_weights(sample: Sample, errors: Sequence[Vector], noise: Vector) -> Ve
 
 
 @one_thread
-def tune(sample: Sample, links: Sequence[Link], start: Tuning | None = None, *, exact: bool = False) -> Tuning:
+def tune(
+    sample: Sample, links: Sequence[Link], start: Tuning | None = None, *, exact: bool = False
+) -> Tuning:
     """The best tuning under any of the links, by its errors in the response's units. Earlier links win ties."""
     if len(links) > 1 or start is None or not start.link.serves_for(links[0]):
         few, rivals = _some(sample, MOST_FOR_LINKS), list[Kriged]()

@@ -58,7 +58,13 @@ def least_count(counts: Vector, yields: Vector | float) -> Vector:
 
 
 def allocate(
-    rule: str, shares: Matrix, growth: Vector, counts: Integers, variances: Vector, yields: Vector, scattered: Mask
+    rule: str,
+    shares: Matrix,
+    growth: Vector,
+    counts: Integers,
+    variances: Vector,
+    yields: Vector,
+    scattered: Mask | None = None,
 ) -> tuple[Integers, int]:
     """The counts after the next round, and the estimated total in the end.
 
@@ -71,7 +77,7 @@ def allocate(
     if rule == "equal":
         step[:] = step.max()
     else:
-        own = ~scattered
+        own = np.ones(len(now), dtype=bool) if scattered is None else ~scattered
         floor = np.minimum(least_count(step[own], yields[own]), MOST_GROWTH * now[own]) if own.any() else 0
         step[own] = np.maximum(step[own], floor)
     # A hundredth of a run is rounding, but the round must add something.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import attrs
 import numpy as np
 
 from simreg.analysis.misfit import Reach
@@ -12,12 +11,14 @@ from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.terms import model_matrix
 
-# A check has 8 points and 4 for each factor, up to this many. Where each takes a whole pilot, it has half.
+# A check has 8 points and 4 for each factor, up to this many. Where each takes a whole pilot, it has fewer.
 MOST_CHECK_POINTS = 24
 # A fit that moves by this share of the tolerance is a new one, which earlier points have not tested.
 NEAR_MISS = 0.5
 # A real misfit above this share of the tolerance leaves too little room for the noise.
-ROOMY = 0.75
+ROOMY = 0.85
+# One that is surely above this share is unlikely to be shown to be harmless.
+UNLIKELY = 0.6
 # A real misfit that so many scattered points have not shown to be harmless is not worth more of them.
 MOST_FOR_A_FORMULA = 150
 # A tolerance this many times finer than the error so far takes so many runs that they should be spread: where
@@ -26,8 +27,10 @@ OUT_OF_REACH = {True: 5, False: 25}
 
 
 def check_size(standing: Standing) -> int:
-    whole = standing.level or standing.yields.min() > 1
-    return min(8 + 4 * len(standing.question.factors), MOST_CHECK_POINTS) // (2 if whole else 1)
+    count = len(standing.question.factors)
+    if standing.level or standing.yields.min() > 1:
+        return min(4 + count, MOST_CHECK_POINTS // 2)
+    return min(8 + 4 * count, MOST_CHECK_POINTS)
 
 
 def note_change(trial: Trial, state: State) -> State:
@@ -44,7 +47,7 @@ def note_change(trial: Trial, state: State) -> State:
 
 def check_of(standing: Standing, track: Track) -> Check:
     # The earlier scattered points still test it, so a second check needs fewer.
-    wanted = 0 if standing.exhausted else max(check_size(standing) // (2 if track.fresh_from else 1), 4)
+    wanted = 0 if standing.exhausted else max(check_size(standing) // (2 if track.fresh_from else 1), 3)
     turns = standing.turns
     return Check(standing.region[:FEW_REGION_POINTS], turns >= 0, turns >= track.fresh_from, wanted)
 
@@ -53,7 +56,9 @@ def formula_reach(standing: Standing, trial: Trial, track: Track) -> Reach:
     sample, check = trial.evidence.sample, check_of(standing, track)
     rows = model_matrix(sample.factors, trial.model.terms, check.region)
     tolerance = trial.evidence.tolerance
-    return measure_misfit(sample, trial.means, trial.model.transform, trial.projection, rows, check, tolerance).reach
+    return measure_misfit(
+        sample, trial.means, trial.model.transform, trial.projection, rows, check, tolerance
+    ).reach
 
 
 def out_of_reach(trial: Trial, reach: Reach) -> bool:
@@ -63,21 +68,18 @@ def out_of_reach(trial: Trial, reach: Reach) -> bool:
 
 def beyond_replicates(reach: Reach, tolerance: float) -> bool:
     """Whether the error is too large, and less noise would not mend that."""
-    return reach.error > tolerance and reach.real and reach.least > ROOMY * tolerance
+    return reach.error > tolerance and reach.real and reach.bias > ROOMY * tolerance
 
 
-def holds(standing: Standing, trial: Trial, reach: Reach) -> bool:
+def holds(standing: Standing, trial: Trial, track: Track, reach: Reach) -> bool:
     """Whether the formula is worth going on with."""
     tolerance = trial.evidence.tolerance
     if trial.fails or out_of_reach(trial, reach):
         return False
-    if not reach.real or attrs.evolve(reach, wanted=0).verdict(tolerance) == "adequate":
+    if reach.error <= tolerance:
         return True
+    if track.kriging:
+        # The misfit that called for Kriging may have been chance. That is believed once, or they would take turns.
+        return not (reach.real or track.handed_back)
     spent = standing.exhausted or len(standing.scattered) >= MOST_FOR_A_FORMULA
-    return reach.bias <= ROOMY * tolerance and not spent
-
-
-def proven(standing: Standing, trial: Trial, reach: Reach) -> bool:
-    """Whether the formula is as good as done: within the tolerance over the region, and at every corner."""
-    tolerance = trial.evidence.tolerance
-    return reach.error <= tolerance and bool(np.abs(trial.test.gaps[standing.turns < 0]).max() <= tolerance)
+    return not beyond_replicates(reach, tolerance) or (reach.least <= UNLIKELY * tolerance and not spent)

@@ -6,7 +6,7 @@ The choice is made afresh in every round, so an early mistake does not outlive t
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import attrs
 import numpy as np
@@ -42,12 +42,17 @@ class Choice:
     selection: Selection
 
 
-def choose_model(question: Question, evidence: Evidence, current: Model) -> Choice:
-    """The points must be able to estimate `current`."""
+def choose_model(
+    question: Question,
+    evidence: Evidence,
+    current: Model,
+    fails: Callable[[Trial], bool] = lambda trial: trial.fails,
+) -> Choice:
+    """The terms of `current` stay on milder evidence than others need. `fails` rules a model out."""
     transforms = _transforms(question, evidence)
 
     def best(choices: Iterable[Choice]) -> Choice:
-        return min(choices, key=lambda choice: _cost(choice, current))
+        return min(choices, key=lambda choice: _cost(choice, current, fails(choice.trial)))
 
     def attempt(mains: Terms, transform: Transform, start: Terms = ()) -> Choice:
         selection = Selection((), None, (), 1.0)
@@ -59,7 +64,7 @@ def choose_model(question: Question, evidence: Evidence, current: Model) -> Choi
 
     plain = main_effects(question.factors) if question.terms is None else question.terms
     first = attempt(plain, transforms[0])
-    if first.trial.model == current and current.terms == plain and not first.trial.fails:
+    if first.trial.model == current and current.terms == plain and not fails(first.trial):
         return first
     choices = [first, *(attempt(plain, transform) for transform in transforms[1:])]
     if question.terms is not None:
@@ -67,14 +72,14 @@ def choose_model(question: Question, evidence: Evidence, current: Model) -> Choi
     if current.terms != plain and current.transform in transforms:
         choices.append(attempt(current.terms[: len(plain)], current.transform, current.terms))
     chosen = best(choices)
-    if not chosen.trial.fails:
+    if not fails(chosen.trial):
         return chosen
     # Terms that hide each other are missed one at a time, so try them all at once.
     everything = second_order(plain, suspects(question, chosen))
     choices += [attempt(plain, transform, everything) for transform in transforms]
     if len(plain) > MOST_SUSPECTS:
         choices.append(attempt(plain, transforms[0], everything + squares(question.factors)))
-    if best(choices).trial.fails:
+    if fails(best(choices).trial):
         for choice in choices[: len(transforms)]:
             for position in _bendable(question, evidence, chosen):
                 forms = (_reshaped(choice.mains, position, form) for form in ("log", "reciprocal"))
@@ -102,7 +107,9 @@ def _transforms(question: Question, evidence: Evidence) -> tuple[Transform, ...]
         return (question.transform,)
     # Among many points with few runs, one may come nearer by luck without doing harm.
     few = (evidence.sample.counts < FEW_RUNS) & (evidence.sample.expected is not None)
-    clear = np.all(evidence.means.values > CLEAR_OF_ZERO / (1 + few) * np.sqrt(evidence.means.total_variances))
+    clear = np.all(
+        evidence.means.values > CLEAR_OF_ZERO / (1 + few) * np.sqrt(evidence.means.total_variances)
+    )
     return (IDENTITY, *NAMED_TRANSFORMS) if clear else (IDENTITY,)
 
 
@@ -124,14 +131,14 @@ def _reshaped(mains: Terms, position: int, form: str) -> Terms:
     return (*mains[:position], Term((piece,)), *mains[position + 1 :])
 
 
-def _cost(choice: Choice, current: Model) -> tuple[bool, float]:
+def _cost(choice: Choice, current: Model, fails: bool) -> tuple[bool, float]:
     """Any model that does not fail comes before all that do."""
     trial, model = choice.trial, choice.trial.model
     tolerance = trial.evidence.tolerance
     reshaped = sum(piece != Piece(piece.factor) for term in choice.mains for piece in term.pieces)
     cost: float = len(choice.selection.extras) + (choice.selection.wanted is not None)
     cost += TRANSFORM_COST * (reshaped + (model.transform != IDENTITY)) + CHANGE_COST * (model != current)
-    if trial.fails:
+    if fails:
         # Among failures, a term is worth a tenth off the misfit.
         return True, cost + 10 * float(np.log(min(trial.test.misfit / tolerance, 1e9)))
     df = float(np.sum(1 - trial.projection.leverage))

@@ -109,7 +109,7 @@ def precision_demand(trial: Trial, confidence: float) -> Demand | None:
 def gap_demand(trial: Trial, scattered: Mask) -> Demand | None:
     """The test must be able to see a misfit that matters. One near the tolerance must be decided.
 
-    The `scattered` points are judged together, by the region's demand.
+    Once there are `scattered` points, the region's demand does that, and only a corner that seems off is settled.
     """
     sample, tolerance = trial.evidence.sample, trial.evidence.tolerance
     gaps = np.abs(trial.test.gaps)
@@ -123,7 +123,8 @@ def gap_demand(trial: Trial, scattered: Mask) -> Demand | None:
     # A gap that looks large may be luck, so it is narrowed by steps, not straight down to the finest.
     growth = np.minimum(growth, np.maximum((trial.gap_se / (GAP_SE * tolerance)) ** 2, 2))
     growth[trial.test.se * (1 - trial.projection.leverage) <= 20 * trial.means.rounding] = 0
-    growth[scattered] = 0
+    if scattered.any():
+        growth[scattered | (np.abs(trial.test.t) <= trial.test.critical) | (gaps <= tolerance)] = 0
     if not len(rows := _neediest(growth)):
         return None
     i = rows[0]

@@ -60,7 +60,9 @@ def forecasts_of(standing: Standing, track: Track) -> Forecasts | None:
     rows = [
         (made[turn], mean, variance)
         for forecast in track.forecasts
-        for turn, (mean, variance) in enumerate(zip(forecast.means, forecast.variances, strict=True), forecast.first)
+        for turn, (mean, variance) in enumerate(
+            zip(forecast.means, forecast.variances, strict=True), forecast.first
+        )
         if turn in made
     ]
     positions, means, variances = np.array(rows).reshape(-1, 3).T
@@ -123,11 +125,21 @@ def _next_runs(standing: Standing, state: State, found: Survey, size: float) -> 
     even, state = even_points(standing, state, count - telling)
     runs = Counter[Point]()
     if even:
-        runs.update(dict(zip(even, _replicates(standing, found, code_points(factors, even), size).tolist(), strict=True)))
+        runs.update(
+            dict(
+                zip(
+                    even, _replicates(standing, found, code_points(factors, even), size).tolist(), strict=True
+                )
+            )
+        )
     noise = _noise(found, pool) / (each * np.median(standing.yields))
     points, certain = decode_points(factors, pool), standing.evidence[found.kriged.sample.response].certain
-    for row, picks in telling_points(predictor, pool, noise, min(count - len(even), 2 * MOST_TELLING)).items():
-        if points[row] in standing.failed or (certain and (points[row] in standing.runs or points[row] in runs)):
+    for row, picks in telling_points(
+        predictor, pool, noise, min(count - len(even), 2 * MOST_TELLING)
+    ).items():
+        if points[row] in standing.failed or (
+            certain and (points[row] in standing.runs or points[row] in runs)
+        ):
             continue
         runs[points[row]] += 1 if certain else picks * int(each[row])
     return runs, state
@@ -160,9 +172,13 @@ def improve_surfaces(surveys: Mapping[str, Survey], standing: Standing, state: S
         why = f"{name} seems to be within its tolerance of {tolerance:.3g}, and fresh points must show that"
     needed = max(needs[name], runs.total())
     why += f". About {counted(needed, 'more run')} in all should do"
-    plan = scatter(attrs.evolve(standing, unpaired=True), attrs.evolve(later, unpaired=True), "scatter", runs, why)
+    plan = scatter(
+        attrs.evolve(standing, unpaired=True), attrs.evolve(later, unpaired=True), "scatter", runs, why
+    )
     if not plan.orders:
         for name in filter(needs.get, needs):
-            state = state.with_track(name, hopeless="There is no room for more points. Try a narrower region.")
+            state = state.with_track(
+                name, hopeless="There is no room for more points. Try a narrower region."
+            )
         return Plan(state)
     return attrs.evolve(plan, state=forecast(surveys, state, plan.state), outlook=made + needed)

@@ -20,7 +20,7 @@ from simreg.control.campaign import checks, reasons
 from simreg.control.campaign.choice import Choice, choose_model, second_order, suspects
 from simreg.control.campaign.demands import measure
 from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, survey
-from simreg.control.campaign.question import PILOT, State
+from simreg.control.campaign.question import PILOT, Model, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
 from simreg.control.campaign.scattering import even_points, scatter
 from simreg.control.campaign.standing import Standing, first_to_order
@@ -28,6 +28,7 @@ from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
 from simreg.runs import count_ordered
+from simreg.terms import main_effects
 
 # Evidence this strong needs no confirming, however many looks and candidates there were.
 OVERWHELMING = 1e-7
@@ -61,6 +62,35 @@ def _may_krige(standing: Standing) -> bool:
     return question.kind != "polynomial" and begun and possible
 
 
+def _best_formula(standing: Standing, state: State, name: str) -> tuple[Choice, Reach | None, bool]:
+    """With its reach, unless the points are fixed, and whether it holds."""
+    question, evidence, track = standing.question, standing.evidence[name], state.tracks[name]
+    choice = choose_model(question, evidence, track.model)
+    if question.fixed_points:
+        return choice, None, True
+    reaches: dict[Model, Reach] = {}
+
+    def fails(trial: Trial) -> bool:
+        if trial.model not in reaches:
+            reaches[trial.model] = checks.formula_reach(
+                standing, trial, checks.note_change(trial, state).tracks[name]
+            )
+        return not checks.holds(standing, trial, track, reaches[trial.model])
+
+    if (
+        fails(choice.trial)
+        and question.terms is None
+        and standing.scattered
+        and reaches[choice.trial.model].real
+    ):
+        # Now that something is known to be missing, a term may enter on the evidence on which it would stay.
+        mains = main_effects(question.factors)
+        richest = Model(mains + second_order(mains, suspects(question, choice)), choice.trial.model.transform)
+        other = choose_model(question, evidence, richest, fails)
+        choice = choice if fails(other.trial) else other
+    return choice, reaches[choice.trial.model], not fails(choice.trial)
+
+
 def review(standing: Standing, state: State) -> tuple[Review, State, list[Decision]]:
     """The best metamodel of each response that varies, on the runs so far."""
     question, choices, reaches, surveys, decisions = standing.question, {}, {}, {}, []
@@ -77,19 +107,20 @@ def review(standing: Standing, state: State) -> tuple[Review, State, list[Decisi
             decisions += [] if track.kriging else [reasons.kriging_asked(standing, name)]
             surveys[name], state = survey(standing, state, name)
             continue
-        choice = choose_model(question, evidence, track.model)
-        state = measure(choice.trial, checks.note_change(choice.trial, state), question.confidence)
-        if not question.fixed_points:
-            reach = checks.formula_reach(standing, choice.trial, state.tracks[name])
-            # Handing back takes more than going on, or the two would take turns.
-            holds = checks.proven if track.kriging else checks.holds
-            if may_krige and not holds(standing, choice.trial, reach):
+        choice, reach, holds = _best_formula(standing, state, name)
+        state = checks.note_change(choice.trial, state)
+        if reach is not None:
+            if may_krige and not holds:
                 decisions += [] if track.kriging else [reasons.kriging_needed(standing, choice.trial, reach)]
-                surveys[name], state = survey(standing, state.with_track(name, model=choice.trial.model), name)
+                surveys[name], state = survey(
+                    standing, state.with_track(name, model=choice.trial.model), name
+                )
                 continue
-            decisions += [reasons.formula_after_all(choice.trial)] if track.kriging else []
-            reaches[name], state = reach, state.with_track(name, kriging=False, forecasts=())
-        choices[name] = choice
+            if track.kriging:
+                decisions.append(reasons.formula_after_all(choice.trial))
+                state = state.with_track(name, model=choice.trial.model, kriging=False, handed_back=True)
+            reaches[name] = reach
+        choices[name], state = choice, measure(choice.trial, state, question.confidence)
     return Review(choices, reaches, surveys), state, decisions
 
 
@@ -149,13 +180,15 @@ def points_wanted(standing: Standing, choice: Choice, reach: Reach) -> tuple[int
     made, verdict = len(standing.scattered), reach.verdict(tolerance)
     if reach.fresh < reach.wanted and (verdict != "invalid" or not made):
         lacking = reach.wanted - reach.fresh if made else checks.check_size(standing)
-        return max(lacking, 4), f"the metamodel of {name} must predict points that played no part in choosing it"
+        return max(
+            lacking, 3
+        ), f"the metamodel of {name} must predict points that played no part in choosing it"
     enough = checks.MOST_FOR_A_FORMULA
     if verdict == "invalid":
         # Enough to try every second-order term, and to say how wrong the best formula is.
         terms = choice.mains + second_order(choice.mains, suspects(standing.question, choice))
         enough = max(2 * len(terms), MANY_FRESH)
-    if reach.real and verdict not in ("valid", "adequate") and made < enough:
+    if checks.beyond_replicates(reach, tolerance) and made < enough:
         why = f"the metamodel of {name} is off by up to {reach.error:.3g}, against a tolerance of {tolerance:.3g}"
         return max(made // 2, checks.check_size(standing)), why
     return 0, ""

@@ -113,7 +113,10 @@ def wind_up(question: Question, history: History[State]) -> WindUp[State]:
             decisions += reasons.changes(before(choice, state), settled)
             state = note_change(settled, state.with_track(name, model=settled.model))
             if name in found.reaches:
-                needs.append(points_wanted(standing, choice, found.reaches[name])[0] * check_runs(found, standing, state))
+                needs.append(
+                    points_wanted(standing, choice, found.reaches[name])[0]
+                    * check_runs(found, standing, state)
+                )
     for name, track in state.tracks.items():
         check = None if question.fixed_points or track.kriging else check_of(standing, track)
         if check and check.fresh.sum() < check.wanted:

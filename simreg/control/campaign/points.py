@@ -133,5 +133,3 @@ def separating_points(choice: Choice, failed: tuple[Point, ...]) -> tuple[list[P
         needs = np.maximum(needs - apart[best], 0)
         apart[best] = 0
     return chosen, names
-
-

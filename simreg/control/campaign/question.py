@@ -67,7 +67,7 @@ class Track:
 
     `model` is the best formula. The scattered points from `fresh_from` on came after the `checked` one was
     chosen. `augments` counts the rounds that added points for it. If `kriging` has taken over, `tuning` gives
-    the surface, whose link was chosen on `linked` points.
+    the surface, whose link was chosen on `linked` points; it may since have `handed_back` to a formula.
 
     `half_width` is a formula's widest interval so far, on the scale of the fit, or a surface's error; `goal` is
     what it must come down to. `hopeless` says what is left to do, once nothing makes a metamodel fit.
@@ -81,6 +81,7 @@ class Track:
     half_width: float | None = None
     goal: float | None = None
     kriging: bool = False
+    handed_back: bool = False
     tuning: Tuning | None = None
     linked: int = 0
     forecasts: tuple[Forecast, ...] = ()
@@ -92,7 +93,7 @@ class State:
 
     `failed` holds the points where the simulation does not work. `suspects` holds each outlier that was
     rerun, as (point, replicate). Those whose reruns are `awaited` map to the response in which they stood
-    out, their value, and the last replicate before the reruns. 
+    out, their value, and the last replicate before the reruns.
 
     The `scattered` points are in the order of their rounds, and took so many `drawn` from the sequence. Once
     the runs are `unpaired`, each gets a seed of its own. `format_1` marks a state that was recovered from a

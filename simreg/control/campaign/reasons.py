@@ -121,10 +121,13 @@ def giving_up(standing: Standing, choice: Choice) -> str:
 
 def kriging_needed(standing: Standing, trial: Trial, reach: Reach) -> Decision:
     name, tolerance = trial.evidence.sample.response, trial.evidence.tolerance
-    why = f"the best one is off by {reach.least:.3g} or more over the region (tolerance {tolerance:.3g})"
+    size = f"{reach.least:.3g} or more" if np.isfinite(reach.least) else "an unbounded amount"
+    why = f"the best one is off by {size} in parts of the region (tolerance {tolerance:.3g})"
     why = f"No formula fits {name}: {misfit(trial) if trial.fails else why}"
     if not trial.fails and not reach.real:
-        why = f"A tolerance of {tolerance:.3g} for {name} takes many runs, and a formula is unlikely to meet it"
+        why = (
+            f"A tolerance of {tolerance:.3g} for {name} takes many runs, and a formula is unlikely to meet it"
+        )
     return Decision("kriging", f"{why}. Went on with Kriging, which follows any shape.{_seeds(standing)}")
 
 
@@ -145,4 +148,6 @@ def formula_after_all(trial: Trial) -> Decision:
 
 
 def surface_error(name: str, track: Track) -> str:
-    return f"95% of the region is known to within {track.half_width:.3g} for {name} (tolerance {track.goal:.3g})"
+    return (
+        f"95% of the region is known to within {track.half_width:.3g} for {name} (tolerance {track.goal:.3g})"
+    )

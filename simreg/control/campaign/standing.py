@@ -81,7 +81,9 @@ class Standing:
         factors = self.question.factors
         if math.prod(min(factor.count, STEPS + 1) for factor in factors) > 100 * len(self.runs):
             return False
-        return bool(np.mean([point not in self.runs for point in decode_points(factors, self.region)]) <= UNSEEN)
+        return bool(
+            np.mean([point not in self.runs for point in decode_points(factors, self.region)]) <= UNSEEN
+        )
 
     def up_to(self, counts: Iterable[tuple[Point, int]]) -> tuple[Order, ...]:
         """The orders that bring these points to these numbers of runs.

@@ -11,6 +11,7 @@ from scipy import special
 from simreg.analysis.cross_validation import CrossValidation, cross_validate
 from simreg.analysis.means import Estimates, Means, combine
 from simreg.analysis.projection import Projection, project
+from simreg.analysis.sample import FEW_RUNS
 from simreg.control.campaign.evidence import Evidence
 from simreg.control.campaign.question import Model
 from simreg.factors import Factors, Matrix, Point, Vector, code_points
@@ -49,6 +50,9 @@ class Trial:
             return False
         tolerance, gaps = self.evidence.tolerance, np.abs(self.test.gaps)
         sure = (gaps - 2 * self.gap_se > SURE_MISFIT * tolerance) | (self.gap_se <= FINEST_GAP * tolerance)
+        if self.evidence.sample.expected is not None:
+            # A few skewed runs can be far out by chance. Such points are judged together, not one by one.
+            sure &= self.evidence.sample.counts >= FEW_RUNS
         return self.evidence.certain or bool(np.any(sure & (gaps > tolerance)))
 
     @property

@@ -49,10 +49,12 @@ _BLUNT = "The metamodel passed its test, but the runs are too noisy for that to 
 def verdict(fitted: Fitted, advice: str = "", *, finished: bool = True) -> Verdict:
     found = fitted.validation
     tone, headline = _VERDICTS[found.verdict]
-    if tone == "good" and not finished:
-        tone, headline = "doubt", f"{headline[:-1]}, on the runs so far."
-    elif found.verdict == "valid" and not fitted.settings.guarded and found.unseen > found.tolerance:
+    if found.verdict == "untestable" and found.tested:
+        headline = "The runs cannot tell yet whether the metamodel is good enough."
+    elif found.blunt:
         tone, headline = "doubt", _BLUNT
+    elif tone == "good" and not finished:
+        tone, headline = "doubt", f"{headline[:-1]}, on the runs so far."
     evidence = words.verdict_sentences(fitted).removeprefix(f"{found.verdict.upper()}. ")
     return Verdict(tone, found.verdict.upper(), headline, f"{evidence} {advice}".strip())
 
@@ -64,10 +66,15 @@ def clear_factors(fitted: Fitted) -> list[str]:
 
 def answer(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
     """What matters in words and as a formula, what is in doubt, and what was assumed."""
+    closeness = words.closeness_sentence(fitted)
+    fold = (
+        "The closest polynomial" if closeness else "The formula" if len(fitted.names) > SHORT_EQUATION else ""
+    )
     return [
         Heading(words.effects_heading(fitted), mark(fitted)),
         Bullets(words.effect_sentences(fitted)),
-        Formula(equation(fitted, MOST_ROWS), "The formula" if len(fitted.names) > SHORT_EQUATION else ""),
+        *([Text(closeness)] if closeness else []),
+        Formula(equation(fitted, MOST_ROWS), fold),
         Bullets(words.warning_sentences(fitted, diagnostics), "warnings"),
         Bullets([*fitted.notes, *fitted.sample.notes], "aside"),
     ]
@@ -101,7 +108,7 @@ def checks(fitted: Fitted) -> list[Block]:
 def coefficients(fitted: Fitted) -> Table:
     names, confidence = fitted.names, fitted.settings.confidence
     found = coefficient_columns(fitted.coefficients, confidence)
-    columns = {estimator_name(fitted): list(map(number, found["estimate"]))}
+    columns = {words.estimator_name(fitted): list(map(number, found["estimate"]))}
     if fitted.solution.intervals != "exact":
         ends = zip(found["low"], found["high"], strict=True)
         columns[f"{confidence * 100:g}% interval"] = [
@@ -115,6 +122,7 @@ def coefficients(fitted: Fitted) -> Table:
     note = (
         f"Coefficients of {effects.scale_name(fitted)}, with each factor coded -1 to 1, the largest first. "
     )
+    note += f"{closeness} " if (closeness := words.closeness_sentence(fitted)) else ""
     note += rest_note(len(names), len(rows), "coefficients")
     return Table(["term", *columns], rows, 1, note, "The coefficients", mark(fitted))
 
@@ -127,7 +135,7 @@ def what_matters(fitted: Fitted, *, brief: bool) -> list[Block]:
     pairs, profiles = (1, 0) if brief and len(factors) > 1 else (MOST_PAIRS, MOST_PROFILES)
     plots = [
         effects.effects_plot(fitted),
-        effects.coefficients_plot(fitted),
+        *([effects.coefficients_plot(fitted)] if fitted.kind == "polynomial" else []),
         *(surfaces.profile_plot(fitted, name) for name in clear[:profiles]),
         *(
             surfaces.interaction_plot(fitted, *surfaces.arranged(p))

@@ -39,11 +39,11 @@ FEW_RESPONSES, MOST_PLOTTED = 2, 6
 # A title names this many factors or responses, in this many characters. Otherwise it counts them.
 MOST_IN_TITLE, LONGEST_IN_TITLE = 3, 70
 _METAMODEL = (
-    "The answer comes from a metamodel: a formula, fitted to runs of the simulation, that predicts the "
+    "The answer comes from a metamodel: a formula or a surface, fitted to runs of the simulation, that predicts the "
     "average result at any setting of the factors within their ranges."
 )
 _VALIDATION = (
-    "A formula can always be bent to fit its own data. The real test is to predict what it has not seen."
+    "A metamodel can always be bent to fit its own data. The real test is to predict what it has not seen."
 )
 _WHAT_IF = (
     "Change a factor to see the predicted average. The interval says how well that average is known: "
@@ -186,7 +186,7 @@ def metamodel_page(subject: Subject, version: str) -> Page:
     sample, settings, tally = fitted.sample, fitted.settings, tally_sample(fitted.sample)
     asked = {
         "response": sample.response,
-        "model": write_model(fitted.terms),
+        "model": write_model(fitted.terms) if fitted.kind == "polynomial" else fitted.kind,
         "transform": fitted.transform.name,
         "estimator": settings.estimator,
         "intervals": settings.intervals,

@@ -61,7 +61,10 @@ def _digest(source: str) -> str:
 def page_html(page: Page) -> str:
     sections = [section for section in page.sections if section.blocks]
     scripted = any(isinstance(block, WhatIf) for section in sections for block in section.blocks)
-    style, script = _source("blocks.css", "page.css"), _source("predict.js", "whatif.js") if scripted else ""
+    style, script = (
+        _source("blocks.css", "page.css"),
+        _source("predict.js", "kriging.js", "whatif.js") if scripted else "",
+    )
     return (
         _templates()
         .get_template("page.html")

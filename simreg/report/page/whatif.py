@@ -7,7 +7,6 @@ Those parts are Q(Rx), where Q has orthonormal columns, so that few digits of Q 
 
 from __future__ import annotations
 
-import base64
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,12 +14,15 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.fitting import Fitted
+from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import MOST_DF, UNCANCELLED
 from simreg.analysis.ranks import RankTable
 from simreg.analysis.skewness import EXTRA_DF, LEAD_DF, MOST_SKEWNESS, SHARE
 from simreg.analysis.solution import FromMeans
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
 from simreg.report.format import plain_data
+from simreg.report.page.packing import finest, packed
+from simreg.report.page.whatif_kriging import surface_data
 from simreg.report.plots.frame import mark
 from simreg.terms import Piece, piece_scale
 
@@ -38,24 +40,6 @@ NO_SLACK = 1e-5
 FEW_FACTORS = 6
 
 
-def _packed(values: Any, kind: str = "f8") -> dict[str, Any]:
-    """An array of floats ("f8", "f4"), or rounded to integers ("i2", "i1"), as multiples of a `unit`."""
-    values = np.asarray(values, dtype=float)
-    unit = 1.0 if kind == "f8" else float(np.abs(values).max(initial=0)) or 1.0
-    if kind.startswith("i"):
-        unit /= np.iinfo(kind).max
-    values = np.rint(values / unit) if kind.startswith("i") else values / unit
-    return {
-        "kind": kind,
-        "unit": unit,
-        "bytes": base64.b64encode(values.astype(f"<{kind}").tobytes()).decode(),
-    }
-
-
-def _finest(kinds: Sequence[str], count: int, room: int) -> str | None:
-    return next((kind for kind in kinds if count * np.dtype(kind).itemsize <= room), None)
-
-
 def _axis(factor: Factor) -> dict[str, Any]:
     centre, half = piece_scale((factor,), Piece(factor.name))
     return {"centre": centre, "half": half, "log": factor.log}
@@ -68,7 +52,7 @@ def _rank_table(table: RankTable) -> dict[str, Any]:
             np.searchsorted(x, np.linspace(x[0], x[-1], RANK_KNOTS)) for x in (table.values, table.ranks)
         ]
         kept = np.unique(np.concatenate([*spread, np.maximum(spread[0] - 1, 0)]))
-    return {"values": _packed(table.values[kept]), "ranks": _packed(table.ranks[kept])}
+    return {"values": packed(table.values[kept]), "ranks": packed(table.ranks[kept])}
 
 
 def _piece(factors: Factors, piece: Piece) -> dict[str, Any]:
@@ -91,10 +75,10 @@ def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) 
     own = np.flatnonzero(means.variances > 0)
     borrowed = means.borrowed[own]
     return {
-        "basis": _packed(basis, kind),
+        "basis": packed(basis, kind),
         # Zero stands for a point that borrowed the pooled variance.
-        "df": _packed(np.where(borrowed, 0, np.maximum(means.df[own], 1)), "f4"),
-        "skews": _packed(means.skewness[own] if means.guarded else [], "f4"),
+        "df": packed(np.where(borrowed, 0, np.maximum(means.df[own], 1)), "f4"),
+        "skews": packed(means.skewness[own] if means.guarded else [], "f4"),
         "pooledDf": means.df.max(initial=1, where=means.borrowed),
         "seedDf": max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1),
         "guard": {
@@ -104,7 +88,7 @@ def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) 
         }
         if means.guarded
         else None,
-        "logT": _packed(_log_t(1 / np.linspace(1 / MOST_DF, 1, T_KNOTS), confidence), "f4"),
+        "logT": packed(_log_t(1 / np.linspace(1 / MOST_DF, 1, T_KNOTS), confidence), "f4"),
     }
 
 
@@ -113,7 +97,7 @@ def _one_multiplier(fitted: Fitted) -> dict[str, Any]:
     points = fitted.sample.coded[:: 1 + len(fitted.sample.coded) // PROBES]
     elsewhere = np.random.default_rng(0).uniform(-1, 1, (PROBES, points.shape[1]))
     elsewhere[::2] = np.sign(elsewhere[::2])
-    found = fitted.solution.estimates(fitted.rows(np.vstack([points, elsewhere, 0 * points[:1]])))
+    found = fitted.cautious.estimates(fitted.rows(np.vstack([points, elsewhere, 0 * points[:1]])))
     multipliers = found.multiplier(fitted.settings.confidence)
     middle = (multipliers.max() + multipliers.min()) / 2
     return {"multiplier": middle, "slack": middle / multipliers.min() - 1}
@@ -121,34 +105,33 @@ def _one_multiplier(fitted: Fitted) -> dict[str, Any]:
 
 def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
     """None if there is none, or if not even the covariance fits in the room."""
-    uncertainty = fitted.solution.uncertainty
+    uncertainty = fitted.cautious.uncertainty
     if isinstance(uncertainty, FromMeans):
         means, weights = uncertainty.means, uncertainty.weights
         spread = (weights * np.sqrt(means.variances))[:, means.variances > 0]
         spread = spread if means.deviations is None else np.hstack([spread, weights @ means.deviations])
     else:
         spread = uncertainty.root
-    margin = fitted.approximation_error() if fitted.solution.intervals == "exact" else 0.0
-    if not (np.isfinite(spread).all() and np.isfinite(margin)):
+    if not (np.isfinite(spread).all() and np.isfinite(fitted.margin)):
         return None
     basis, root = np.linalg.qr(spread.T)
     triangle = root[np.triu_indices_from(root)]
     # The root's last digits matter less than the basis does, so they get only a little of the room.
-    kind = _finest(["f8"], len(triangle), room // 10) or _finest(["f4"], len(triangle), room)
+    kind = finest(["f8"], len(triangle), room // 10) or finest(["f4"], len(triangle), room)
     if kind is None:
         return None
-    interval = {"root": _packed(triangle, kind), "rank": len(root), "margin": margin}
+    interval = {"root": packed(triangle, kind), "rank": len(root), "margin": fitted.margin}
     single = _one_multiplier(fitted)
     if isinstance(uncertainty, FromMeans) and single["slack"] > NO_SLACK:
         # Each point comes with two numbers of four bytes.
         room -= len(triangle) * np.dtype(kind).itemsize + 8 * len(fitted.sample.points)
-        if kind := _finest(("i2", "i1"), basis.size, room):
+        if kind := finest(("i2", "i1"), basis.size, room):
             return interval | {"parts": _parts(uncertainty, basis, kind, fitted.settings.confidence)}
     return interval | single
 
 
-def _metamodel(fitted: Fitted, room: int) -> dict[str, Any]:
-    sample, regressors, ranking = fitted.sample, fitted.problem.sample.factors, fitted.ranking
+def _polynomial(fitted: Fitted, room: int) -> dict[str, Any]:
+    regressors, ranking = fitted.problem.sample.factors, fitted.ranking
     pieces, ranks = sorted({piece for term in fitted.terms for piece in term.pieces}), None
     if ranking is not None:
         ranks = {
@@ -156,19 +139,28 @@ def _metamodel(fitted: Fitted, room: int) -> dict[str, Any]:
             "factors": [table and _rank_table(table) for table in ranking.factors],
         }
     return {
-        "name": sample.response,
-        "mark": mark(fitted),
-        "confidence": fitted.settings.confidence,
-        "span": [sample.means.min(), sample.means.max()],
         "axes": [None if factor.qualitative else _axis(factor) for factor in regressors],
         "pieces": [_piece(regressors, piece) for piece in pieces],
         "terms": [[pieces.index(piece) for piece in term.pieces] for term in fitted.terms],
-        "coefficients": _packed(fitted.solution.coefficients),
+        "coefficients": packed(fitted.solution.coefficients),
         "power": fitted.transform.power,
         "boxCox": fitted.transform.box_cox,
         "ranks": ranks,
         "interval": _interval(fitted, room),
     }
+
+
+def _metamodel(fitted: Fitted, room: int, tables: list[dict[str, Any]]) -> dict[str, Any]:
+    shown = {
+        "name": fitted.sample.response,
+        "mark": mark(fitted),
+        "confidence": fitted.settings.confidence,
+        "span": [fitted.sample.means.min(), fitted.sample.means.max()],
+        "limits": fitted.limits,
+    }
+    if isinstance(fitted, KrigingFit):
+        return shown | {"surface": surface_data(fitted, tables, ROOM)}
+    return shown | _polynomial(fitted, room)
 
 
 def _control(factor: Factor, start: Mapping[str, Level]) -> dict[str, Any]:
@@ -193,9 +185,11 @@ def whatif_data(fits: Sequence[Fitted], start: Mapping[str, Level]) -> dict[str,
     factors = fits[0].sample.factors
     used = dict.fromkeys(effect.factor for fitted in fits for effect in fitted.effects)
     shown = [factor_names(factors).index(name) for name in used]
+    tables: list[dict[str, Any]] = []
     data = {
         "factors": [_control(factor, start) for factor in factors],
         "shown": shown if len(shown) > FEW_FACTORS else sorted(shown),
-        "metamodels": [_metamodel(fitted, ROOM // len(fits)) for fitted in fits],
+        "metamodels": [_metamodel(fitted, ROOM // len(fits), tables) for fitted in fits],
+        "tables": tables,
     }
     return dict(plain_data(data))

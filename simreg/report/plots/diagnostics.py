@@ -17,7 +17,7 @@ LEAST_REST = 1e-4
 
 def _residuals(fitted: Fitted) -> tuple[Vector, Vector]:
     """The fit at each point, and how far the point's mean lies above it, in the response's units."""
-    predicted = fitted.to_response(fitted.problem.matrix @ fitted.solution.coefficients)
+    predicted = fitted.mean(fitted.sample.coded)
     return predicted, fitted.sample.means - predicted
 
 
@@ -74,7 +74,7 @@ def _scores(fitted: Fitted) -> Vector:
     """
     sample = fitted.sample
     if fitted.problem.noise == "unreplicated":
-        residuals = fitted.problem.projection.residuals(fitted.problem.sample.means)
+        residuals = fitted.residuals
         varies = residuals.std() > len(residuals) * fitted.problem.means.rounding
         return residuals / residuals.std() if varies else residuals[:0]
     if sample.values is None:

@@ -15,6 +15,7 @@ from simreg.analysis.problem import NotApplicableError
 from simreg.analysis.resampling import MANY_RUNS
 from simreg.errors import counted
 from simreg.report.format import number
+from simreg.report.metamodel_words import closeness_sentence
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
 
@@ -43,7 +44,7 @@ def effects_plot(fitted: Fitted) -> Plot:
         caption += (
             " A choice among several levels goes from the one that gives least to the one that gives most."
         )
-    if fitted.solution.intervals != "exact":
+    if fitted.cautious.intervals != "exact":
         caption += f" The thin line is its {fitted.settings.confidence * 100:g}% interval."
     if not all(effect.matters for effect in found):
         caption += " A grey bar may be mere noise."
@@ -79,7 +80,7 @@ def effects_plot(fitted: Fitted) -> Plot:
 
 def _second_opinion(fitted: Fitted) -> dict[str, Estimates]:
     """EWLS beside CLS, or CLS beside any other estimator, where the runs allow it."""
-    if fitted.ranking is not None:
+    if fitted.ranking is not None or fitted.kind == "kriging":
         return {}
     name, counts = "ewls" if fitted.settings.estimator == "cls" else "cls", fitted.sample.counts
     plenty = name == "ewls" and counts.sum() > MANY_RUNS and counts.min() >= ASYMPTOTIC_REPLICATES
@@ -96,12 +97,14 @@ def coefficients_plot(fitted: Fitted) -> Plot:
     heading, names, confidence = "The terms of the metamodel", fitted.names, fitted.settings.confidence
     if not fitted.terms:
         return frame.blank(heading, _NO_TERMS)
-    found = {fitted.settings.estimator: fitted.coefficients, **_second_opinion(fitted)}
-    order = 1 + np.argsort(-np.abs(found[fitted.settings.estimator].estimate[1:]), kind="stable")
+    found = {fitted.estimator: fitted.coefficients, **_second_opinion(fitted)}
+    order = 1 + np.argsort(-np.abs(found[fitted.estimator].estimate[1:]), kind="stable")
     order = order[: min(max(len(fitted.sample.factors), USUAL_TERMS), MOST_ROWS)]
     caption = "The weight of each term in the formula, with every factor's range counted alike."
     if fitted.solution.intervals != "exact":
         caption += " A term whose line crosses zero may be mere noise."
+    if fitted.kind == "kriging":
+        heading, caption = "The terms of the closest polynomial", f"{caption} {closeness_sentence(fitted)}"
     if "ewls" in found and "cls" in found:
         caption += " CLS treats all points alike, and EWLS trusts the quiet ones more. They should agree."
     if fitted.transform.direction < 0:

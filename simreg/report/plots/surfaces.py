@@ -89,7 +89,7 @@ def _slice(fitted: Fitted, moving: Mapping[Factor, Vector], at: Held) -> tuple[M
     coded = code_points(factors, [tuple(held.values())]).repeat(len(next(iter(moving.values()))), axis=0)
     for factor, values in moving.items():
         coded[:, factors.index(factor)] = values
-    used = {name for term in fitted.terms for name in term.factors}
+    used = fitted.used
     still = {factor: value for factor, value in held.items() if factor.name in used and factor not in moving}
     if len(still) > MOST_HELD:
         return coded, " The other factors are held still" + (
@@ -200,7 +200,7 @@ def contour_plot(fitted: Fitted, x: str | None = None, y: str | None = None, at:
     coded, held = _slice(fitted, {across: grid[0].ravel(), up: grid[1].ravel()}, at)
     caption = f"The predicted {fitted.sample.response} over {across.name} and {up.name}: darker is higher."
     plot, axes = frame.new_plot(heading, caption + held)
-    heights = _drawable(plot, fitted, fitted.to_response(fitted.rows(coded) @ fitted.solution.coefficients))
+    heights = _drawable(plot, fitted, fitted.mean(coded))
     if not np.ptp(heights) > 1e-12 * np.abs(heights).max():
         return frame.blank(heading, "The prediction is the same all over these two factors.")
     levels = MaxNLocator(16, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())

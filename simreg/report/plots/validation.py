@@ -20,6 +20,8 @@ def _errors(fitted: Fitted) -> tuple[Vector, float]:
     validation = fitted.validation
     if validation.test == PREDICTION_ERRORS:
         return validation.gaps, validation.tolerance
+    if fitted.kind == "kriging":
+        return validation.t, validation.critical
     # Under another test, the validation's own critical value is not one for t.
     check = cross_validate(fitted.means, fitted.transform, fitted.problem.projection, fitted.settings.level)
     return np.copysign(validation.t, fitted.sample.means - validation.predicted), check.critical
@@ -47,6 +49,8 @@ def validation_plot(fitted: Fitted) -> Plot:
     beyond = (np.abs(errors) > limit) & (np.abs(validation.gaps) > validation.tolerance)
     if validation.verdict != "invalid" and np.any(np.abs(predicted - simulated) > validation.tolerance):
         plot.caption += " Leaving a point out overstates its error, so a dot outside the band may pass."
+    if validation.reach is not None and fitted.sample.pooled_variance > 0:
+        plot.caption += " Most points have few runs, so their own noise scatters the dots too."
     frame.dots(axes, simulated, np.where(beyond, np.nan, predicted))
     if beyond.any():
         legend.append(
@@ -74,6 +78,9 @@ def errors_plot(fitted: Fitted) -> Plot:
             "own noise. Chance explains a dot inside the band. One outside is a miss, which matters only if "
             "it is also large."
         )
+    if fitted.kind == "kriging":
+        within = "what noise and the surface's own doubt explain"
+        caption = caption.replace("own noise.", "own noise and the doubt of the prediction.")
     plot, axes = frame.new_plot(heading, caption)
     errors, limit = _errors(fitted)
     numbers, beyond = np.arange(1, len(errors) + 1), np.abs(errors) > limit

@@ -84,7 +84,7 @@ function halfWidth(interval, row) {
   const se = Math.hypot(...errors);
   if (!se) return interval.margin;
   const times = interval.parts ? multiplier(interval.parts, errors.map((error) => error / se)) : interval.multiplier;
-  return interval.margin + times * se;
+  return Math.hypot(interval.margin, times * se);
 }
 
 function toResponse({ ranks, power, boxCox }, fitted) {
@@ -94,11 +94,17 @@ function toResponse({ ranks, power, boxCox }, fitted) {
   return power === 1 ? powered : Math.max(powered, 0) ** (1 / power);
 }
 
-// `setting` has each factor's value, or for a qualitative factor the position of its level.
-function predict(metamodel, factors, setting) {
+function regress(metamodel, factors, setting) {
   const row = modelRow(metamodel, factors, setting);
   const fitted = dot(metamodel.coefficients, 0, row);
   const half = metamodel.interval ? halfWidth(metamodel.interval, row) : 0;
-  const ends = [toResponse(metamodel, fitted - half), toResponse(metamodel, fitted + half)];
-  return { estimate: toResponse(metamodel, fitted), low: Math.min(...ends), high: Math.max(...ends) };
+  return [0, -1, 1].map((side) => toResponse(metamodel, fitted + side * half));
+}
+
+// `setting` has each factor's value, or for a qualitative factor the position of its level.
+function predict(metamodel, factors, setting, tables) {
+  const { surface, limits } = metamodel;
+  const found = surface ? krige(surface, factors, setting, tables) : regress(metamodel, factors, setting);
+  const [estimate, ...ends] = found.map((value) => clamp(value, limits[0] ?? -Infinity, limits[1] ?? Infinity));
+  return { estimate, low: Math.min(...ends), high: Math.max(...ends) };
 }

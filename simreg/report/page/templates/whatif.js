@@ -4,7 +4,7 @@
 // A slider moves a factor in steps of about this share of its range.
 const STEP = 0.01;
 const panel = document.querySelector(".whatif");
-const { factors, metamodels } = readData(document.getElementById("whatif-data").textContent);
+const { factors, metamodels, tables } = readData(document.getElementById("whatif-data").textContent);
 const setting = factors.map((factor) => factor.start);
 
 // At least four digits, and enough of them to show a thousandth of `span`.
@@ -25,7 +25,7 @@ function labelEnds(holder, low, high) {
 }
 
 function show(metamodel, card) {
-  const found = predict(metamodel, factors, setting);
+  const found = predict(metamodel, factors, setting, tables);
   const [least, most] = metamodel.span;
   for (const output of card.querySelectorAll("output")) {
     output.value = written(found[output.className], most - least);
