@@ -110,6 +110,16 @@ def bent(
     return draw
 
 
+def quadratic(rng: Random) -> Case:
+    line, weights = plane_of(slopes(rng, 3)), slopes(rng, 6)
+
+    def mean(**x: Any) -> Any:
+        pairs = itertools.combinations_with_replacement(x.values(), 2)
+        return line(**x) + sum(w * a * b for w, (a, b) in zip(weights, pairs, strict=True))
+
+    return noisy(units(3), mean, level(rng), "normal")
+
+
 def flat(rng: Random) -> Case:
     return noisy(units(2), lambda a, b: 5 + 0 * a, 1.0, "exponential")
 
@@ -291,6 +301,7 @@ SCENARIOS = [
     Scenario("saddle, no noise", "fittable", bent(3, saddle, "none")),
     Scenario("bowl, 1 factor, exponential", "fittable", bent(1, bowl, "exponential")),
     Scenario("bowl, 8 factors, normal", "fittable", bent(8, bowl, "normal", (0.5, 8))),
+    Scenario("every second-order term, 3 factors, normal", "fittable", quadratic),
     Scenario("multiplicative, 2 factors, lognormal", "fittable", multiplicative(2, "lognormal")),
     Scenario("multiplicative, 6 factors, normal", "fittable", multiplicative(6, "normal")),
     Scenario("power law, lognormal", "fittable", power_law),

@@ -105,6 +105,11 @@ class Fitted(Fit):
         """The factors that a prediction needs."""
         return {name for term in self.terms for name in term.factors}
 
+    @property
+    def predictive(self) -> Solution:
+        """Without noise, the margin is measured on whole errors of prediction, and leaves nothing to add."""
+        return self.solution if self.solution.intervals == "exact" else self.cautious
+
     @functools.cached_property
     def effects(self) -> list[Effect]:
         return polynomial_effects(self)
@@ -114,11 +119,10 @@ class Fitted(Fit):
 
     def predict(self, coded: Matrix) -> tuple[Vector, Vector, Vector]:
         """The mean response at coded points, and the ends of its interval, in the response's units."""
-        found = self.cautious.estimates(self.rows(coded))
+        found = self.predictive.estimates(self.rows(coded))
         half = np.hypot(found.half_width(self.settings.confidence), self.margin)
-        mean, *ends = (
-            self.to_response(found.estimate + side * half).clip(*self.limits) for side in (0, -1, 1)
-        )
+        heights = found.estimate, found.estimate - half, found.estimate + half
+        mean, *ends = (self.to_response(height).clip(*self.limits) for height in heights)
         return mean, np.minimum(*ends), np.maximum(*ends)
 
 
@@ -162,7 +166,8 @@ def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
     misfit = _misfit(fit, validation)
     margin = _approximation_error(fit) if fit.solution.intervals == "exact" else 0.0
     if _counts_misfit(fit, misfit):
-        margin = max(margin, float(special.ndtri((1 + settings.confidence) / 2)) * math.sqrt(misfit.variance))
+        if settings.check is not None or fit.solution.intervals != "exact":
+            margin = float(special.ndtri((1 + settings.confidence) / 2)) * math.sqrt(misfit.variance)
         if misfit.reach.real:
             means = attrs.evolve(fit.problem.means, variances=fit.problem.means.variances + misfit.at_points)
             uncertainty = FromMeans(attrs.evolve(means, df=_misfit_df(fit)), fit.problem.projection.weights)

@@ -108,10 +108,7 @@ def point_means(sample: Sample, *, guarded: bool = False) -> Means:
     df = np.where(borrowed, sample.pooled_df, counts - 1)
     variances = np.where(borrowed, sample.pooled_variance, sample.variances) / counts
     if sample.expected is not None and not sample.common:
-        # The trend stands in for the runs that a point lacks.
-        lacking, borrowed = np.maximum(FEW_RUNS - counts, 0), counts < 1
-        df = counts - 1 + lacking
-        variances = (lacking * sample.expected + (counts - 1) * np.nan_to_num(sample.variances)) / df / counts
+        variances, df, borrowed = sample.steadied / counts, np.maximum(counts, FEW_RUNS) - 1, counts < 1
     skewness, deviations = np.zeros(len(counts)), None
     if sample.values is not None and sample.common and sample.replicates is not None:
         owners = sample.owners

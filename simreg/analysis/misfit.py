@@ -23,7 +23,7 @@ LEAST, USUAL, SAFE = 0.15, 0.7, 0.9
 # Errors that scatter this many times more than normal ones are themselves a sign of misfit.
 MOST_SCATTER = 2.5
 # The belief is worked out at this many factors, over so many powers of ten either side of a first guess.
-GRID, DECADES = 121, 4.0
+GRID, DECADES = 241, 4.0
 # One point's estimate counts as no lower than this many times the variance that was expected of it.
 LOWEST = -8.0
 # The share of the region that `validation.error` speaks for.

@@ -1,26 +1,35 @@
 """A polynomial's error over the whole region, from what it leaves at the points.
 
 The misfit is taken as a second kind of noise, of one size on the scale of the fit, that replicates do not
-average out. That holds well at scattered points, and is cautious at corners, where a misfit is largest.
+average out. That holds well at scattered points, and is cautious at corners, where a misfit is largest. But
+in a queue the misfit is where the noise is, and hides there. So a campaign also tries a misfit whose size
+follows the noise, and takes the worse of the two.
 """
 
 from __future__ import annotations
+
+import math
 
 import attrs
 import numpy as np
 from scipy import special
 
 from simreg.analysis.cross_validation import ROUNDING_GROWTH, residual_variances
+from simreg.analysis.kriging.kernel import axes_of, distances
 from simreg.analysis.means import Means
-from simreg.analysis.misfit import Errors, Reach, believe, region_error, tail_factor
+from simreg.analysis.misfit import Belief, Errors, Reach, believe, region_error, tail_factor
 from simreg.analysis.projection import Projection
 from simreg.analysis.sample import Sample
 from simreg.analysis.solution import covariance_root, from_spread
 from simreg.analysis.transforms import Transform
 from simreg.factors import Mask, Matrix, Vector
+from simreg.terms import main_effects, term_widths
 
 # A misfit that is real, and above this share of the tolerance, is measured on so many fresh points.
 NEAR, MANY_FRESH = 0.5, 40
+# A formula with this many coefficients beyond a plane's is as likely a patchwork as a law, and gets less credit for
+# showing no misfit.
+RICH = 4
 # A polynomial's error changes slowly, so this many points stand for the region.
 FEW_REGION_POINTS = 256
 
@@ -59,13 +68,9 @@ def _calibration(measured: Vector, expected: Vector) -> float:
     return float(weights @ measured / (weights @ expected))
 
 
-def _residuals(sample: Sample, means: Means, transform: Transform, projection: Projection) -> Errors:
+def _residuals(sample: Sample, means: Means, slopes: Vector, projection: Projection) -> Errors:
     measured = residual_variances(means, projection)[0]
     residuals = projection.residuals(means.values)
-    # At the fit and not at the mean, the slope of the transform has none of the point's own noise.
-    slopes = transform.slope(
-        transform.inverse(means.values - residuals).clip(sample.means.min(), sample.means.max())
-    )
     runs = 1.0 if sample.expected is None else sample.expected
     smooth = attrs.evolve(means, variances=runs * slopes**2 / means.counts, deviations=None)
     expected, kept = residual_variances(smooth, projection)[0], 1 - projection.leverage
@@ -83,6 +88,30 @@ def _beyond_common_noise(found: Errors, means: Means) -> bool:
     return bool(found.errors @ found.errors > special.fdtri(2, found.df.min(), 0.975) * found.measured.sum())
 
 
+def _belief(found: Errors, testable: Mask, check: Check | None, rich: bool) -> Belief:
+    """The terms were chosen to fit the earlier points, so a misfit may show only at the later ones."""
+    least, usual, safe, real = attrs.astuple(believe(found[testable]))
+    safe = safe if real else usual
+    for later in (check.scattered & testable, check.fresh & testable) if check else ():
+        if later.any():
+            own = believe(found[later])
+            # Points that helped to choose the terms flatter them, and then the fresh ones must do alone.
+            alone = check is not None and later.sum() < np.sum(check.scattered & testable)
+            least, real = max(least, own.least * own.real), real or own.real
+            usual = max(usual, own.usual if own.real or alone else own.least)
+            safe = max(safe, own.safe if own.real else math.sqrt(own.safe * own.usual) * rich, usual, tail_factor(found[later]))
+    return Belief(least, usual, safe, real)
+
+
+def _loudness(sample: Sample, slopes: Vector, region: Matrix) -> tuple[Vector, Vector] | None:
+    """A run's variance on the scale of the fit, as a share of its mean over the region: at the points, and there."""
+    if sample.expected is None:
+        return None
+    own = sample.expected * slopes**2
+    nearest = distances(*(axes_of(sample.factors, coded).values for coded in (region, sample.coded))).argmin(axis=1)
+    return own / own[nearest].mean(), own[nearest] / own[nearest].mean()
+
+
 def measure_misfit(
     sample: Sample,
     means: Means,
@@ -93,18 +122,10 @@ def measure_misfit(
     tolerance: float,
 ) -> Misfit:
     """`means` are on the scale of the fit, and `rows` is the model matrix over the region."""
-    found, testable = _residuals(sample, means, transform, projection), projection.testable
-    belief = believe(found[testable])
-    least, usual, safe, real = attrs.astuple(belief)
-    safe, fresh = safe if real else usual, 0
-    # The terms were chosen to fit the other points, so a misfit may show only at the later ones.
-    for later in (check.scattered & testable, check.fresh & testable) if check else ():
-        if fresh := int(later.sum()):
-            own = believe(found[later])
-            least, real = max(least, own.least), real or own.real
-            usual = max(usual, own.usual if own.real else own.least)
-            safe = max(safe, own.safe if own.real else own.least, tail_factor(found[later]))
-    heights = rows @ (projection.weights @ means.values)
+    testable, fitted = projection.testable, means.values - projection.residuals(means.values)
+    # At the fit and not at the mean, the slope of the transform has none of the point's own noise.
+    slopes = transform.slope(transform.inverse(fitted).clip(sample.means.min(), sample.means.max()))
+    found, heights = _residuals(sample, means, slopes, projection), rows @ (projection.weights @ means.values)
     noise = from_spread(covariance_root(means, projection.weights), 1).estimates(rows, heights).se ** 2
     spread = 1 + from_spread(projection.weights, 1).estimates(rows, heights).se ** 2
 
@@ -114,9 +135,15 @@ def measure_misfit(
             width = transform.inverse(heights + 2 * deviations) - transform.inverse(heights - 2 * deviations)
         return region_error(np.abs(width) / 4) if testable.any() else np.nan
 
-    real = real and _beyond_common_noise(found, means)
-    bias, wanted = error(safe * spread), check.wanted if check else 0
+    rich = rows.shape[1] - 1 - sum(term_widths(sample.factors, main_effects(sample.factors))) >= RICH
+    belief = _belief(found, testable, check, rich)
+    usual, safe = belief.usual, belief.safe * spread
+    if check and (loudness := _loudness(sample, slopes, check.region)):
+        loud = _belief(attrs.evolve(found, shape=found.shape * loudness[0]), testable, check, rich)
+        safe = max(safe, loud.safe * loudness[1] * spread, key=error)
+    real, bias = belief.real and _beyond_common_noise(found, means), error(safe)
+    fresh, wanted = (int(np.sum(check.fresh & testable)), check.wanted) if check else (0, 0)
     wanted = max(wanted, MANY_FRESH) if wanted and real and bias > NEAR * tolerance else wanted
-    reach = Reach(error(noise + safe * spread), error(least * spread), bias, real, fresh, wanted)
+    reach = Reach(error(noise + safe), error(belief.least * spread), bias, real, fresh, wanted)
     own_misfit = (found.errors**2 - found.measured) / np.where(testable, found.shape, np.inf)
     return Misfit(reach, usual, np.maximum(own_misfit, usual) if real else np.zeros(len(testable)))

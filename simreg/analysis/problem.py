@@ -109,4 +109,5 @@ def on_scale(sample: Sample, transform: Transform) -> Sample:
     if values is not None:
         owners = sample.owners
         values = means[owners] + slope[owners] * (values - sample.means[owners])
-    return attrs.evolve(sample, means=means, variances=sample.variances * slope**2, values=values)
+    expected = None if sample.expected is None else sample.expected * slope**2
+    return attrs.evolve(sample, means=means, variances=sample.variances * slope**2, values=values, expected=expected)

@@ -68,6 +68,15 @@ class Sample:
         return float(squares / self.pooled_df) if self.pooled_df else np.nan
 
     @property
+    def steadied(self) -> Vector:
+        """The variances, with the `expected` ones standing in for the runs that a point lacks."""
+        if self.expected is None:
+            return self.variances
+        lacking, df = np.maximum(FEW_RUNS - self.counts, 0), self.counts - 1
+        steadied: Vector = (lacking * self.expected + df * np.nan_to_num(self.variances)) / (lacking + df)
+        return steadied
+
+    @property
     def noiseless(self) -> bool:
         """Whether there are replicates, and they all agree."""
         return self.pooled_variance == 0

@@ -54,7 +54,7 @@ def by_counts(sample: Sample, matrix: Matrix) -> Weighted:
 
 def by_variances(sample: Sample, matrix: Matrix, method: str = "EWLS", instead: str = "") -> Weighted:
     """Estimated weighted least squares."""
-    unknown = np.flatnonzero(~(sample.variances > 0))
+    unknown = np.flatnonzero(~(sample.steadied > 0))
     if len(unknown):
         first = unknown[0]
         cause = "has only one run" if sample.counts[first] == 1 else "has a variance of zero"
@@ -64,7 +64,7 @@ def by_variances(sample: Sample, matrix: Matrix, method: str = "EWLS", instead: 
             f"{describe_point(sample.factors, sample.points[first])} {cause}{others}. "
             f"Use {instead or 'estimator=' + repr('cls')}, or add replicates."
         )
-    return _fit(matrix, sample.means, np.sqrt(sample.counts / sample.variances))
+    return _fit(matrix, sample.means, np.sqrt(sample.counts / sample.steadied))
 
 
 def paired_runs(sample: Sample) -> Matrix | None:

@@ -118,7 +118,7 @@ def _over_region(validation: Validation, reach: Reach) -> str:
         return f"It is exact, as checked {basis}."
     good = f"Good to {within} ({tolerance} was asked), checked {basis}."
     if validation.verdict == "valid":
-        return f"{good} No misfit shows beyond the noise."
+        return f"{good} In cross-validation, no misfit shows beyond the noise."
     return f"{good} It is not exact: at worst it is {_worst(validation)}."
 
 

@@ -17,7 +17,6 @@ from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, judge
 from simreg.analysis.kriging.closest import Closest, closest_polynomial, closest_terms
 from simreg.analysis.kriging.links import Link, candidate_links, power_link
 from simreg.analysis.kriging.relevance import Relevance, find_relevance
-from simreg.analysis.kriging.surface import MOST_CENTRES
 from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, one_thread, tune
 from simreg.analysis.lack_of_fit import r_squared
 from simreg.analysis.means import MOST_DF
@@ -227,7 +226,8 @@ def validate(sample: Sample, found: Errors, factor: float, reach: Reach, setting
         tolerance=tolerance,
         explained=r_squared(sample.means, found.errors),
     )
-    return over_region(attrs.evolve(tested, rejected=False), reach)
+    constant = not sample.scale and not np.any(np.abs(found.errors) > 1e-9 * np.abs(sample.means))
+    return over_region(attrs.evolve(tested, rejected=False), Reach(0, 0, 0, False) if constant else reach)
 
 
 def _notes(kriged: Kriged, settings: Settings) -> tuple[str, ...]:
@@ -247,9 +247,9 @@ def _notes(kriged: Kriged, settings: Settings) -> tuple[str, ...]:
             "With few or no replicates, what no smooth surface explains is taken for noise. If the simulation "
             "has none, say deterministic=True."
         )
-    if len(sample.points) > MOST_CENTRES:
+    if len(sample.points) > (centres := len(kriged.surface.centres)):
         notes.append(
-            f"The {len(sample.points):,} points all count, through {MOST_CENTRES:,} inducing points among them "
+            f"The {len(sample.points):,} points all count, through {centres:,} inducing points among them "
             "(the FITC approximation). Detail finer than their spacing is lost."
         )
     return tuple(notes)

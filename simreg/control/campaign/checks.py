@@ -5,22 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from simreg.analysis.misfit import Reach
-from simreg.analysis.polynomial_error import FEW_REGION_POINTS, Check, measure_misfit
+from simreg.analysis.polynomial_error import FEW_REGION_POINTS, NEAR, Check, measure_misfit
 from simreg.control.campaign.question import State, Track
 from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.terms import model_matrix
 
-# A check has 8 points and 4 for each factor, up to this many. Where each takes a whole pilot, it has fewer.
+# A check has 8, 16, 20 points for 1, 2, 3 factors, and then this many. Where each takes a whole pilot, it has fewer.
 MOST_CHECK_POINTS = 24
 # A fit that moves by this share of the tolerance is a new one, which earlier points have not tested.
 NEAR_MISS = 0.5
 # A real misfit above this share of the tolerance leaves too little room for the noise.
 ROOMY = 0.85
-# One that is surely above this share is unlikely to be shown to be harmless.
-UNLIKELY = 0.6
-# A real misfit that so many scattered points have not shown to be harmless is not worth more of them.
-MOST_FOR_A_FORMULA = 150
+# A formula that keeps changing after its checks is following a shape that no formula has.
+MOST_CHANGES = 2
 # A tolerance this many times finer than the error so far takes so many runs that they should be spread: where
 # it is also finer than the precision, and where it is not.
 OUT_OF_REACH = {True: 5, False: 25}
@@ -30,19 +28,21 @@ def check_size(standing: Standing) -> int:
     count = len(standing.question.factors)
     if standing.level or standing.yields.min() > 1:
         return min(4 + count, MOST_CHECK_POINTS // 2)
-    return min(8 + 4 * count, MOST_CHECK_POINTS)
+    return min(8 * count, 8 + 4 * count, MOST_CHECK_POINTS)
 
 
 def note_change(trial: Trial, state: State) -> State:
     """A model that differs much from the one being checked starts its own count of fresh points."""
     name = trial.evidence.sample.response
-    checked = state.tracks[name].checked
+    track = state.tracks[name]
+    checked = track.checked
     if checked == trial.model:
         return state
     before = checked and try_model(trial.evidence, checked)
     if before and np.abs(before.test.gaps - trial.test.gaps).max() <= NEAR_MISS * trial.evidence.tolerance:
         return state
-    return state.with_track(name, checked=trial.model, fresh_from=len(state.scattered))
+    changes = track.changes + (len(state.scattered) > track.fresh_from and not track.kriging)
+    return state.with_track(name, checked=trial.model, fresh_from=len(state.scattered), changes=changes)
 
 
 def check_of(standing: Standing, track: Track) -> Check:
@@ -74,12 +74,11 @@ def beyond_replicates(reach: Reach, tolerance: float) -> bool:
 def holds(standing: Standing, trial: Trial, track: Track, reach: Reach) -> bool:
     """Whether the formula is worth going on with."""
     tolerance = trial.evidence.tolerance
-    if trial.fails or out_of_reach(trial, reach):
+    if trial.fails or out_of_reach(trial, reach) or track.changes > MOST_CHANGES:
         return False
-    if reach.error <= tolerance:
-        return True
     if track.kriging:
         # The misfit that called for Kriging may have been chance. That is believed once, or they would take turns.
         return not (reach.real or track.handed_back)
-    spent = standing.exhausted or len(standing.scattered) >= MOST_FOR_A_FORMULA
-    return not beyond_replicates(reach, tolerance) or (reach.least <= UNLIKELY * tolerance and not spent)
+    # Settling whether a misfit is just in or just out costs more runs than following it.
+    corners = np.abs(trial.test.gaps[standing.turns < 0])
+    return not reach.real or (reach.bias <= NEAR * tolerance and bool(corners.max(initial=0) <= tolerance))

@@ -17,7 +17,8 @@ from simreg.control.campaign.evidence import Evidence
 from simreg.control.campaign.question import Model, Question
 from simreg.control.campaign.selection import Selection, select_terms
 from simreg.control.campaign.trial import Trial, try_model
-from simreg.terms import Piece, Term, Terms, main_effects, squares
+from simreg.factors import has_middle
+from simreg.terms import Piece, Term, Terms, main_effects, squares, term_widths
 
 # What counts against a model, in units of one extra term. A transform costs no runs, so it comes first.
 TRANSFORM_COST = 0.5
@@ -31,8 +32,12 @@ TRIVIAL_GAP = 0.02
 CLEAR_OF_ZERO = 4
 # Over a range narrower than this ratio, a factor's log and reciprocal are as good as a parabola.
 CURVED_RANGE = 2
+# Over a range narrower than this ratio, every transform of the response is a straight line.
+STRAIGHT_RANGE = 1.001
 # More factors than this are not studied in all their combinations, but only those that matter most.
 MOST_SUSPECTS = 6
+# Terms that are not significant one by one enter together only with this many points for each coefficient.
+POINTS_A_COLUMN = 2.5
 
 
 @attrs.frozen(eq=False)
@@ -88,6 +93,26 @@ def choose_model(
     return best(choices)
 
 
+def second_thought(question: Question, choice: Choice, fails: Callable[[Trial], bool]) -> Choice | None:
+    """A formula that does not fail, now that something is known to be missing from the chosen one.
+
+    A term may enter on the evidence on which it would stay. Failing that, all of them enter, if the points allow.
+    """
+    evidence, mains = choice.trial.evidence, main_effects(question.factors)
+    bending = {factor.name for factor in question.factors if has_middle(factor)}
+    products = second_order(mains, suspects(question, choice))
+    extras = tuple(term for term in products if len(term.factors) > 1 or term.factors[0] in bending)
+    lenient = choose_model(question, evidence, Model(mains + extras, choice.trial.model.transform), fails)
+    if not fails(lenient.trial):
+        return lenient
+    if POINTS_A_COLUMN * (1 + sum(term_widths(question.factors, mains + extras))) > len(evidence.sample.points):
+        return None
+    whole = try_model(evidence, Model(mains + extras, question.transform or IDENTITY))
+    if whole is None or fails(whole):
+        return None
+    return Choice(whole, mains, attrs.evolve(choice.selection, extras=extras, wanted=None))
+
+
 def suspects(question: Question, choice: Choice) -> list[str]:
     """The factors whose interactions and squares are worth points: all of a few, or those that matter."""
     names = [factor.name for factor in question.factors]
@@ -105,12 +130,13 @@ def second_order(mains: Terms, names: list[str]) -> Terms:
 def _transforms(question: Question, evidence: Evidence) -> tuple[Transform, ...]:
     if question.transform is not None:
         return (question.transform,)
+    varied = evidence.means.values.max() > STRAIGHT_RANGE * evidence.means.values.min()
     # Among many points with few runs, one may come nearer by luck without doing harm.
     few = (evidence.sample.counts < FEW_RUNS) & (evidence.sample.expected is not None)
     clear = np.all(
         evidence.means.values > CLEAR_OF_ZERO / (1 + few) * np.sqrt(evidence.means.total_variances)
     )
-    return (IDENTITY, *NAMED_TRANSFORMS) if clear else (IDENTITY,)
+    return (IDENTITY, *NAMED_TRANSFORMS) if clear and varied else (IDENTITY,)
 
 
 def _bendable(question: Question, evidence: Evidence, choice: Choice) -> list[int]:

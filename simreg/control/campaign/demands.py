@@ -124,7 +124,8 @@ def gap_demand(trial: Trial, scattered: Mask) -> Demand | None:
     growth = np.minimum(growth, np.maximum((trial.gap_se / (GAP_SE * tolerance)) ** 2, 2))
     growth[trial.test.se * (1 - trial.projection.leverage) <= 20 * trial.means.rounding] = 0
     if scattered.any():
-        growth[scattered | (np.abs(trial.test.t) <= trial.test.critical) | (gaps <= tolerance)] = 0
+        growth[scattered | (gaps <= tolerance)] = 0
+        growth = np.minimum(growth, (trial.gap_se / (GAP_SE * tolerance)) ** 2)
     if not len(rows := _neediest(growth)):
         return None
     i = rows[0]

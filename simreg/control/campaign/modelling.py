@@ -17,18 +17,18 @@ from simreg.analysis.misfit import Reach
 from simreg.analysis.polynomial_error import MANY_FRESH
 from simreg.analysis.problem import check_transform
 from simreg.control.campaign import checks, reasons
-from simreg.control.campaign.choice import Choice, choose_model, second_order, suspects
+from simreg.control.campaign.choice import Choice, choose_model, second_order, second_thought, suspects
 from simreg.control.campaign.demands import measure
 from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, survey
 from simreg.control.campaign.question import PILOT, Model, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
+from simreg.control.campaign.replicates import add_replicates
 from simreg.control.campaign.scattering import even_points, scatter
 from simreg.control.campaign.standing import Standing, first_to_order
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
 from simreg.runs import count_ordered
-from simreg.terms import main_effects
 
 # Evidence this strong needs no confirming, however many looks and candidates there were.
 OVERWHELMING = 1e-7
@@ -40,8 +40,12 @@ MOST_AUGMENTS = 8
 KRIGING_START = 6
 # Once it has taken over, formulas are tried for as long as there are no more scattered points than this.
 LAST_FORMULA = 120
+# Where it may not, a formula near its tolerance gets up to this many, to settle which side it is on.
+MOST_FOR_A_VERDICT = 200
 # A response that never varied is looked at in this many other places.
 CONSTANT_CHECK = 12
+# A later check's points get as many runs as the earlier ones have, up to this share of all the runs so far.
+CHECK_SHARE = 0.4
 # Under a transform, a new point gets the runs that put its mean this many standard errors above zero.
 CLEARANCE = 6
 
@@ -70,25 +74,18 @@ def _best_formula(standing: Standing, state: State, name: str) -> tuple[Choice, 
         return choice, None, True
     reaches: dict[Model, Reach] = {}
 
-    def fails(trial: Trial) -> bool:
+    def holds(trial: Trial) -> bool:
+        own = checks.note_change(trial, state).tracks[name]
         if trial.model not in reaches:
-            reaches[trial.model] = checks.formula_reach(
-                standing, trial, checks.note_change(trial, state).tracks[name]
-            )
-        return not checks.holds(standing, trial, track, reaches[trial.model])
+            reaches[trial.model] = checks.formula_reach(standing, trial, own)
+        return checks.holds(standing, trial, own, reaches[trial.model])
 
-    if (
-        fails(choice.trial)
-        and question.terms is None
-        and standing.scattered
-        and reaches[choice.trial.model].real
-    ):
-        # Now that something is known to be missing, a term may enter on the evidence on which it would stay.
-        mains = main_effects(question.factors)
-        richest = Model(mains + second_order(mains, suspects(question, choice)), choice.trial.model.transform)
-        other = choose_model(question, evidence, richest, fails)
-        choice = choice if fails(other.trial) else other
-    return choice, reaches[choice.trial.model], not fails(choice.trial)
+    def inexact(trial: Trial) -> bool:
+        return not holds(trial) or reaches[trial.model].real
+
+    if not holds(choice.trial) and reaches[choice.trial.model].real and question.terms is None and standing.scattered:
+        choice = second_thought(question, choice, inexact) or choice
+    return choice, reaches[choice.trial.model], holds(choice.trial)
 
 
 def review(standing: Standing, state: State) -> tuple[Review, State, list[Decision]]:
@@ -130,10 +127,13 @@ def improve_models(standing: Standing, state: State) -> Plan[State]:
         _confirm,
         _adopt,
         lambda found, *rest: improve_surfaces(found.surveys, *rest),
-        _check,
+        functools.partial(_check, False),
         functools.partial(_buy_points, REMEDIES if standing.question.terms is None else ()),
         functools.partial(_buy_points, (testability,)),
         _give_up,
+        lambda _, *rest: add_replicates(*rest),
+        # Replicates may change the formula again, so a second check waits for them.
+        functools.partial(_check, True),
     )
     plan = first_to_order([functools.partial(stage, found) for stage in stages], standing, state)
     return attrs.evolve(plan, decisions=(*decisions, *plan.decisions))
@@ -183,7 +183,7 @@ def points_wanted(standing: Standing, choice: Choice, reach: Reach) -> tuple[int
         return max(
             lacking, 3
         ), f"the metamodel of {name} must predict points that played no part in choosing it"
-    enough = checks.MOST_FOR_A_FORMULA
+    enough = MOST_FOR_A_VERDICT
     if verdict == "invalid":
         # Enough to try every second-order term, and to say how wrong the best formula is.
         terms = choice.mains + second_order(choice.mains, suspects(standing.question, choice))
@@ -199,7 +199,8 @@ def check_runs(found: Review, standing: Standing, state: State) -> int:
     if state.deterministic or standing.level:
         return 1 if state.deterministic else int(standing.counts.max())
     earlier = standing.counts[standing.turns >= 0]
-    usual, wanted = float(np.median(earlier)) if len(earlier) else 1.0, 2.0
+    afforded = CHECK_SHARE * standing.counts.sum() / checks.check_size(standing)
+    usual, wanted = min(float(np.median(earlier)), afforded) if len(earlier) else 1.0, 2.0
     for name, choice in found.choices.items():
         sample, tolerance = choice.trial.evidence.sample, choice.trial.evidence.tolerance
         if choice.trial.model.transform.power != 1:
@@ -210,11 +211,15 @@ def check_runs(found: Review, standing: Standing, state: State) -> int:
     return math.ceil(max(usual, wanted / standing.yields.min()))
 
 
-def _check(found: Review, standing: Standing, state: State) -> Plan[State]:
+def _check(again: bool, found: Review, standing: Standing, state: State) -> Plan[State]:
     """One set of fresh points serves all the responses."""
     if standing.question.fixed_points or standing.exhausted:
         return Plan(state)
-    wishes = [points_wanted(standing, found.choices[name], reach) for name, reach in found.reaches.items()]
+    wishes = [
+        points_wanted(standing, found.choices[name], reach)
+        for name, reach in found.reaches.items()
+        if again or not state.scattered or checks.beyond_replicates(reach, standing.evidence[name].tolerance)
+    ]
     if not state.scattered and not wishes:
         wishes = [(CONSTANT_CHECK, "an output that is the same at the first points may differ between them")]
     count, why = max(wishes, key=lambda wish: wish[0], default=(0, ""))

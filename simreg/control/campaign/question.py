@@ -66,7 +66,7 @@ class Track:
     """One response's progress.
 
     `model` is the best formula. The scattered points from `fresh_from` on came after the `checked` one was
-    chosen. `augments` counts the rounds that added points for it. If `kriging` has taken over, `tuning` gives
+    chosen, which `changes` counts. `augments` counts the rounds that added points for it. If `kriging` has taken over, `tuning` gives
     the surface, whose link was chosen on `linked` points; it may since have `handed_back` to a formula.
 
     `half_width` is a formula's widest interval so far, on the scale of the fit, or a surface's error; `goal` is
@@ -76,6 +76,7 @@ class Track:
     model: Model
     checked: Model | None = None
     fresh_from: int = 0
+    changes: int = 0
     augments: int = 0
     hopeless: str = ""
     half_width: float | None = None

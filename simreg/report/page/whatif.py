@@ -97,7 +97,7 @@ def _one_multiplier(fitted: Fitted) -> dict[str, Any]:
     points = fitted.sample.coded[:: 1 + len(fitted.sample.coded) // PROBES]
     elsewhere = np.random.default_rng(0).uniform(-1, 1, (PROBES, points.shape[1]))
     elsewhere[::2] = np.sign(elsewhere[::2])
-    found = fitted.cautious.estimates(fitted.rows(np.vstack([points, elsewhere, 0 * points[:1]])))
+    found = fitted.predictive.estimates(fitted.rows(np.vstack([points, elsewhere, 0 * points[:1]])))
     multipliers = found.multiplier(fitted.settings.confidence)
     middle = (multipliers.max() + multipliers.min()) / 2
     return {"multiplier": middle, "slack": middle / multipliers.min() - 1}
@@ -105,7 +105,7 @@ def _one_multiplier(fitted: Fitted) -> dict[str, Any]:
 
 def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
     """None if there is none, or if not even the covariance fits in the room."""
-    uncertainty = fitted.cautious.uncertainty
+    uncertainty = fitted.predictive.uncertainty
     if isinstance(uncertainty, FromMeans):
         means, weights = uncertainty.means, uncertainty.weights
         spread = (weights * np.sqrt(means.variances))[:, means.variances > 0]

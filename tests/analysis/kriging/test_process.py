@@ -1,0 +1,73 @@
+"""The arithmetic of the Gaussian process, against slow and obvious versions."""
+
+import attrs
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+from simreg.analysis.kriging import kernel as kernels
+from simreg.analysis.kriging import likelihood, surface
+from simreg.design.scatter import scattered
+from simreg.factors import Factor, read_factors
+
+FACTORS = read_factors({"a": (0.0, 1.0), "n": (1, 6), "on": [False, True], "rule": ["x", "y", "z"]})
+KERNEL = kernels.Kernel(
+    *np.array([[1.2, 0.7, 0.3, 0.5], [0.4, -0.3, 0.2, 0], [0.3, -0.2, 0, 0], [0.5] * 4, [0.3] * 4]), 0.9, 0.2, 3.0
+)
+
+
+def placed_points(count, kernel=KERNEL):
+    return kernels.place(kernel, kernels.axes_of(FACTORS, scattered(FACTORS, count)))
+
+
+def test_the_two_parts_are_materns_covariances():
+    def matern(distance, order):
+        scaled = np.sqrt(2 * order) * distance
+        return 2 ** (1 - order) / special.gamma(order) * scaled**order * special.kv(order, scaled)
+
+    placed = placed_points(9)
+    apart = np.linalg.norm(placed.places[1:] - placed.places[0], axis=1)
+    expected = 0.9**2 * matern(apart, 2.5) + 0.2**2 * matern(3 * apart, 1.5) + placed.columns[1:] @ placed.columns[0]
+    assert_allclose(kernels.covariance(KERNEL, placed[:1], placed[1:])[0], expected)
+
+
+def test_the_cost_is_a_normal_likelihood_and_its_gradient_is_right():
+    rng, axes = np.random.default_rng(0), kernels.axes_of(FACTORS, scattered(FACTORS, 25))
+    observed = likelihood.Observed(axes, rng.normal(size=25), rng.uniform(0.05, 0.2, 25), 0.5)
+    packed, placed = likelihood._packed(KERNEL, 1.5), placed_points(25)
+    cost, gradient = likelihood._cost(packed, [observed])
+    total = kernels.covariance(KERNEL, placed, placed) + np.diag(1.5 * observed.noise)
+    density = stats.multivariate_normal(cov=total).logpdf(observed.values) + 12.5 * np.log(2 * np.pi)
+    assert cost - likelihood._prior(packed, 0.5)[0] == pytest.approx(-density, rel=1e-6)
+    slow = optimize.approx_fprime(packed, lambda each: likelihood._cost(each, [observed])[0], 1e-7)
+    assert_allclose(gradient, slow, atol=1e-4)
+
+
+def test_leaving_out_agrees_with_fitting_again():
+    rng, placed = np.random.default_rng(1), placed_points(20)
+    values, noise = rng.normal(size=20), rng.uniform(0.05, 0.2, 20)
+    found, prior = surface.ExactSmoother(KERNEL, placed).smooth(values, noise), kernels.covariance(KERNEL, placed, placed)
+    for i in range(20):
+        rest = np.arange(20) != i
+        weights = np.linalg.solve(prior[rest][:, rest] + np.diag(noise[rest]), prior[i, rest])
+        assert found.left_out[i] == pytest.approx(weights @ values[rest], abs=1e-6)
+        assert found.variance[i] == pytest.approx(prior[i, i] - weights @ prior[i, rest], abs=1e-6)
+
+
+def test_a_projection_on_enough_centres_is_nearly_exact(monkeypatch):
+    monkeypatch.setattr(surface, "MOST_CENTRES", 250)
+    kernel = attrs.evolve(KERNEL, rough=1e-3, weights=KERNEL.weights / 2)
+    rng, placed = np.random.default_rng(2), placed_points(600, kernel)
+    values, noise = np.sin(2 * placed.axes[:, 0]) + 0.3 * rng.normal(size=600), np.full(600, 0.09)
+    exact, near = (kind(kernel, placed).smooth(values, noise) for kind in (surface.ExactSmoother, surface.ProjectedSmoother))
+    assert len(near.weights) == 250
+    assert_allclose(near.left_out, exact.left_out, atol=0.03)
+
+
+def test_scattered_points_take_each_allowed_value_equally_often():
+    factors = read_factors({"n": (1, 4), "size": [10, 20, 50, 80], "rate": Factor(1e-3, 10.0, log=True)})
+    coded = scattered(factors, 256)
+    assert [np.unique(column, return_counts=True)[1].tolist() for column in coded.T[:2]] == [[64] * 4] * 2
+    assert np.median(factors[2].natural(coded[:, 2])) == pytest.approx(0.1, rel=0.05)
+    assert np.array_equal(scattered(factors, 300, start=200)[:56], coded[200:])
