@@ -17,7 +17,7 @@ from simreg.factors import Integers, Matrix, Vector
 
 # A surface is never trusted to be much better in one place than in the others: this share of its mean variance
 # is added everywhere.
-FLOOR = 0.05
+FLOOR = 0.1
 # A promise takes this many fresh points. Fewer could all miss a bad twentieth of the region, once in twenty.
 FRESH_POINTS = 60
 # Before any evidence, a surface's variances should be about right: a factor of 1, with this doubt in its log.
@@ -25,6 +25,8 @@ CLAIM = (1.0, 0.8)
 # Points that were left out helped to tune the surface, so the log of the factor that they show has this much
 # more doubt. Fresh points settle it.
 FLATTERY = 0.45
+# The points whose noise is above this quantile are also judged by themselves.
+LOUD = 0.7
 
 
 @attrs.frozen(eq=False)
@@ -117,6 +119,10 @@ def judge(kriged: Kriged, region: Matrix, forecasts: Forecasts | None = None) ->
         belief, tail = believe(later, (middle, math.hypot(spread, FLATTERY))), tail_factor(later)
         # Forecasts that did better than the points left out were lucky, or made with less at stake.
         least, usual, safe = min(least, belief.least), max(middle, belief.usual), max(usual, belief.safe)
+    if kriged.noise.any():
+        # Quiet points show small errors clearly, and would outvote the noisy ones, where large errors hide.
+        loud = believe(everywhere[kriged.noise * sample.counts >= np.quantile(kriged.noise * sample.counts, LOUD)], CLAIM)
+        usual, safe = max(usual, loud.usual), max(safe, math.sqrt(loud.usual * loud.safe))
     shared = np.square(surface.seed_errors(region)).sum(axis=1) * link.slope(heights) ** 2
     error, lowest = [region_error(np.sqrt(f * (claims + floor) + shared)) for f in (max(safe, tail), least)]
     reach = Reach(error, lowest, error, real, fresh, 0 if forecasts is None else FRESH_POINTS)

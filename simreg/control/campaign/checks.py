@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from simreg.analysis.misfit import Reach
-from simreg.analysis.polynomial_error import FEW_REGION_POINTS, NEAR, Check, measure_misfit
+from simreg.analysis.polynomial_error import FEW_REGION_POINTS, Check, measure_misfit
 from simreg.control.campaign.question import State, Track
 from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
@@ -17,11 +17,6 @@ MOST_CHECK_POINTS = 24
 NEAR_MISS = 0.5
 # A real misfit above this share of the tolerance leaves too little room for the noise.
 ROOMY = 0.85
-# A formula that keeps changing after its checks is following a shape that no formula has.
-MOST_CHANGES = 2
-# A tolerance this many times finer than the error so far takes so many runs that they should be spread: where
-# it is also finer than the precision, and where it is not.
-OUT_OF_REACH = {True: 5, False: 25}
 
 
 def check_size(standing: Standing) -> int:
@@ -61,24 +56,6 @@ def formula_reach(standing: Standing, trial: Trial, track: Track) -> Reach:
     ).reach
 
 
-def out_of_reach(trial: Trial, reach: Reach) -> bool:
-    evidence = trial.evidence
-    return reach.error > OUT_OF_REACH[evidence.tolerance < evidence.precision] * evidence.tolerance
-
-
 def beyond_replicates(reach: Reach, tolerance: float) -> bool:
     """Whether the error is too large, and less noise would not mend that."""
     return reach.error > tolerance and reach.real and reach.bias > ROOMY * tolerance
-
-
-def holds(standing: Standing, trial: Trial, track: Track, reach: Reach) -> bool:
-    """Whether the formula is worth going on with."""
-    tolerance = trial.evidence.tolerance
-    if trial.fails or out_of_reach(trial, reach) or track.changes > MOST_CHANGES:
-        return False
-    if track.kriging:
-        # The misfit that called for Kriging may have been chance. That is believed once, or they would take turns.
-        return not (reach.real or track.handed_back)
-    # Settling whether a misfit is just in or just out costs more runs than following it.
-    corners = np.abs(trial.test.gaps[standing.turns < 0])
-    return not reach.real or (reach.bias <= NEAR * tolerance and bool(corners.max(initial=0) <= tolerance))

@@ -16,7 +16,7 @@ from simreg.analysis.kriging.fitting import FEWEST_POINTS, size_problem
 from simreg.analysis.misfit import Reach
 from simreg.analysis.polynomial_error import MANY_FRESH
 from simreg.analysis.problem import check_transform
-from simreg.control.campaign import checks, reasons
+from simreg.control.campaign import checks, handover, reasons
 from simreg.control.campaign.choice import Choice, choose_model, second_order, second_thought, suspects
 from simreg.control.campaign.demands import measure
 from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, survey
@@ -78,7 +78,7 @@ def _best_formula(standing: Standing, state: State, name: str) -> tuple[Choice, 
         own = checks.note_change(trial, state).tracks[name]
         if trial.model not in reaches:
             reaches[trial.model] = checks.formula_reach(standing, trial, own)
-        return checks.holds(standing, trial, own, reaches[trial.model])
+        return handover.holds(standing, trial, own, reaches[trial.model])
 
     def inexact(trial: Trial) -> bool:
         return not holds(trial) or reaches[trial.model].real

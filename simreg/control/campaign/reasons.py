@@ -124,10 +124,8 @@ def kriging_needed(standing: Standing, trial: Trial, reach: Reach) -> Decision:
     size = f"{reach.least:.3g} or more" if np.isfinite(reach.least) else "an unbounded amount"
     why = f"the best one is off by {size} in parts of the region (tolerance {tolerance:.3g})"
     why = f"No formula fits {name}: {misfit(trial) if trial.fails else why}"
-    if not trial.fails and not reach.real:
-        why = (
-            f"A tolerance of {tolerance:.3g} for {name} takes many runs, and a formula is unlikely to meet it"
-        )
+    if not trial.fails and not (reach.real and reach.least > tolerance / 2):
+        why = f"It would take many runs to show that a formula for {name} is within {tolerance:.3g}, if one is"
     return Decision("kriging", f"{why}. Went on with Kriging, which follows any shape.{_seeds(standing)}")
 
 
