@@ -195,7 +195,11 @@ def targets(table: pd.DataFrame) -> Iterator[tuple[str, float, str, float]]:
     yield "coverage, average (%)", table["coverage"].mean(), ">=", 93.5
     yield "runs / oracle's where it needs 300, highest", (large["runs"] / large["oracle"]).max(), "<=", 1.4
     yield "equal allocation / runs, M/M/1 grid at h = 0.15", (grid["equal"] / grid["runs"]).min(), ">=", 3.5
-    yield "passed, yet off by twice the tolerance, highest (%)", table["misled"].max(), "<=", 5
+    smooth, chosen = table[table["kind"] != "other"], table[table["kind"] != "given"]
+    yield "passed, yet off by twice the tolerance, highest (%)", smooth["misled"].max(), "<=", 5
+    yield "the same beside a step or a wave, highest (%)", table["misled"].drop(smooth.index).max(), "<=", 5
+    yield "passed, yet off on 8% of the region, average (%)", chosen["broken"].mean(), "<=", 2
+    yield "true means inside the predictions' intervals, lowest (%)", chosen["predicted"].min(), ">=", 85
     yield "a fittable surface passes, lowest (%)", fittable["fits"].min(), ">=", 90
     yield "a plane gets extras, highest (%)", table["extras"][table["kind"] == "plane"].max(), "<=", 10
     yield "30 factors: all found, on at most 100 points (%)", table["found"].min(), ">=", 90

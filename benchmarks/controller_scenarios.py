@@ -14,6 +14,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
 Random = np.random.Generator
@@ -37,7 +38,7 @@ class Case:
 
 @attrs.frozen
 class Scenario:
-    """`kind` is "given" (model and design), "plane", "fittable", or "other" (the remedies may fail)."""
+    """`kind` is "given" (model and design), "plane", "fittable", or "other" (no formula fits)."""
 
     name: str
     kind: str
@@ -204,12 +205,22 @@ def time_in_system(arrival: float, service: float, rng: Random) -> float:
     return float(np.mean(walk - np.minimum.accumulate(walk) + works))
 
 
+def _exact_time(arrival: Any, service: Any) -> Any:
+    """It depends on the load alone, in units of the service time, and smoothly enough for a spline."""
+    return _time_by_load()(arrival / service) / service
+
+
 @functools.cache
-def _exact_time(arrival: float, service: float) -> float:
+def _time_by_load() -> CubicSpline:
+    loads = np.linspace(0.25, 0.91, 133)
+    return CubicSpline(loads, [_services_waited(load) for load in loads])
+
+
+def _services_waited(load: float) -> float:
     """From the Markov chain of the number that an arrival finds: a geometric number leave between two."""
-    leaves, found, total = service / (arrival + service), np.eye(1, 300)[0], 0.0
+    leaves, found, total = 1 / (load + 1), np.eye(1, 300)[0], 0.0
     for _ in range(CUSTOMERS):
-        total += (found @ np.arange(len(found)) + 1) / service
+        total += found @ np.arange(len(found)) + 1
         found = lfilter([1 - leaves], [1, -leaves], np.concatenate([[0], found[:-1]])[::-1])[::-1]
         found[0] = 1 - found[1:].sum()
     return total / CUSTOMERS
@@ -225,7 +236,7 @@ def queue(
     arrival: tuple[float, float], service: tuple[float, float], **options: Any
 ) -> Callable[[Random], Case]:
     factors = {"arrival": arrival, "service": service}
-    case = Case(time_in_system, factors, {"y": np.vectorize(_exact_time)}, options, np.vectorize(_queue_sd))
+    case = Case(time_in_system, factors, {"y": _exact_time}, options, np.vectorize(_queue_sd))
     return lambda rng: case
 
 

@@ -144,7 +144,7 @@ def _walk(fit: Fitted, j: int, bends: bool) -> Walk:
             return np.nan
         form = slopes[1] * rows[last] - slopes[0] * rows[first]
         noise = float(fit.cautious.estimates(form[None, :]).half_width(confidence)[0])
-        return math.hypot(noise, *(slopes * fit.margin if fit.cautious.intervals != "exact" else ()))
+        return math.hypot(noise, *(slopes * fit.effect_margin))
 
     return Walk(values, profile, half_width)
 
@@ -152,8 +152,8 @@ def _walk(fit: Fitted, j: int, bends: bool) -> Walk:
 def polynomial_effects(fit: Fitted) -> list[Effect]:
     """The effect of each factor in the model.
 
-    A factor matters if one of its coefficients is significant, by Bonferroni's inequality over them. A campaign
-    chose the terms too, so there the inequality is over all the factors as well.
+    A factor matters if one of its coefficients is significant, by Bonferroni's inequality over them. A
+    campaign chose the terms too, so there the inequality is over all the factors as well.
     """
     factors = fit.sample.factors
     columns, found = term_columns(factors, fit.terms), fit.cautious.estimates(np.eye(len(fit.names)))

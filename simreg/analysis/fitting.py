@@ -34,7 +34,8 @@ __all__ = ["Fitted", "Settings", "fit_sample"]
 
 # A robust fit is repeated without each point up to this many points. Beyond, one point hardly moves it.
 MOST_REFITS = 100
-# With fewer points to spare, a misfit is as likely one missing term as a roughness that every estimate shares.
+# With fewer points to spare, a misfit is as likely one missing term as a roughness that every estimate
+# shares.
 LEAST_MISFIT_DF = 6
 
 
@@ -86,14 +87,16 @@ class Fit:
 class Fitted(Fit):
     """A fit with its verdict. `notes` say what was assumed, beyond the sample's own notes.
 
-    The `cautious` solution counts a misfit at the points as noise. The misfit at a new point adds the `margin`
-    to an interval, as an independent error on the scale of the fit. Predictions stay within the `limits`.
+    The `cautious` solution counts a misfit at the points as noise. The misfit at a new point adds the
+    `margin` to an interval, as an independent error on the scale of the fit; at the ends of an effect, the
+    `effect_margin`. Predictions stay within the `limits`.
     """
 
     validation: Validation
     notes: tuple[str, ...]
     cautious: Solution
     margin: float
+    effect_margin: float
     limits: tuple[float, float]
 
     @property
@@ -140,7 +143,7 @@ def _misfit(fit: Fit, validation: Validation) -> Misfit:
     if fit.ranking is not None:
         errors = np.abs(validation.gaps[~np.isnan(validation.gaps)])
         error = float(np.quantile(errors, REGION_SHARE, method="higher")) if len(errors) else np.nan
-        return Misfit(Reach(error, np.nan, np.nan, False), 0.0, np.zeros(0))
+        return Misfit(Reach(error, np.nan, np.nan, False), 0.0, 0.0, np.zeros(0))
     rows = fit.rows(region_points(fit.sample.factors, FEW_REGION_POINTS) if check is None else check.region)
     return measure_misfit(
         fit.sample, problem.means, fit.transform, problem.projection, rows, check, validation.tolerance
@@ -165,9 +168,12 @@ def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
     validation, cautious, limits = _validate(fit), fit.solution, (-math.inf, math.inf)
     misfit = _misfit(fit, validation)
     margin = _approximation_error(fit) if fit.solution.intervals == "exact" else 0.0
+    effect_margin = 0.0
     if _counts_misfit(fit, misfit):
+        z = float(special.ndtri((1 + settings.confidence) / 2))
+        effect_margin = z * math.sqrt(misfit.likely)
         if settings.check is not None or fit.solution.intervals != "exact":
-            margin = float(special.ndtri((1 + settings.confidence) / 2)) * math.sqrt(misfit.variance)
+            margin = z * math.sqrt(misfit.variance)
         if misfit.reach.real:
             means = attrs.evolve(fit.problem.means, variances=fit.problem.means.variances + misfit.at_points)
             uncertainty = FromMeans(attrs.evolve(means, df=_misfit_df(fit)), fit.problem.projection.weights)
@@ -184,7 +190,13 @@ def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
         limits = sample.bounds if misfit.reach.real or piles_up else limits
     parts = attrs.asdict(fit, recurse=False)
     return Fitted(
-        **parts, validation=validation, notes=_notes(fit), cautious=cautious, margin=margin, limits=limits
+        **parts,
+        validation=validation,
+        notes=_notes(fit),
+        cautious=cautious,
+        margin=margin,
+        effect_margin=effect_margin,
+        limits=limits,
     )
 
 

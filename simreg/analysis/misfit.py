@@ -2,7 +2,8 @@
 
 A point's squared error less the variance of its mean estimates its squared misfit without bias, whatever the
 shape of the noise: with two runs, it is the product of their errors. The misfit's variance is taken to be a
-known `shape` times an unknown factor, and a quasi-likelihood of those estimates gives a belief about the factor.
+known `shape` times an unknown factor, and a quasi-likelihood of those estimates gives a belief about the
+factor.
 """
 
 from __future__ import annotations
@@ -57,27 +58,27 @@ class Belief:
     """Quantiles of the factor on the misfit's variance; and whether noise alone is ruled out."""
 
     least: float
+    median: float
     usual: float
     safe: float
     real: bool
 
     @property
-    def as_prior(self) -> tuple[float, float]:
-        """Its median, and the standard deviation of its log."""
-        low, high = special.ndtri([LEAST, SAFE]).tolist()
-        spread = math.log(self.safe / self.least) / (high - low)
-        return self.least * math.exp(-low * spread), spread
+    def spread(self) -> float:
+        """The standard deviation of the factor's log."""
+        return math.log(self.safe / self.least) / float(special.ndtri(SAFE) - special.ndtri(LEAST))
 
 
 def believe(found: Errors, prior: tuple[float, float] | None = None) -> Belief:
     """`prior` is a likely factor, and the standard deviation of its log.
 
-    Without one, any standard deviation below that of the noise is as likely as any other, and above it, any size.
+    Without one, any standard deviation below that of the noise is as likely as any other, and above it, any
+    size.
     """
     unit = float(np.max(found.errors**2 + found.expected, initial=0))
     if not unit > 0 or not np.isfinite(unit):
         nothing = np.nan if unit or not len(found) else prior[0] if prior else 0.0
-        return Belief(nothing, nothing, nothing, False)
+        return Belief(nothing, nothing, nothing, nothing, False)
     shape, noise = found.shape / unit, np.maximum(found.expected / unit, 1e-30)
     squares = (found.errors**2 - found.measured) / unit + noise
     guess = prior[0] if prior else float(np.mean((found.errors**2 / unit + noise) / shape))
@@ -94,15 +95,20 @@ def believe(found: Errors, prior: tuple[float, float] | None = None) -> Belief:
     else:
         before = -np.log1p(np.sqrt(np.median(noise / shape) / factors[1:]))
     chances = special.softmax(fit[1:] / scatter + before)
-    quantiles = np.exp(np.interp([LEAST, USUAL, SAFE], chances.cumsum() - chances / 2, np.log(factors[1:])))
-    least, usual, safe = quantiles.tolist()
-    return Belief(least, usual, safe, bool(2 * (fit.max() - fit[0]) > REAL * min(scatter, MOST_SCATTER)))
+    quantiles = np.exp(
+        np.interp([LEAST, 0.5, USUAL, SAFE], chances.cumsum() - chances / 2, np.log(factors[1:]))
+    )
+    least, median, usual, safe = quantiles.tolist()
+    return Belief(
+        least, median, usual, safe, bool(2 * (fit.max() - fit[0]) > REAL * min(scatter, MOST_SCATTER))
+    )
 
 
 def tail_factor(found: Errors) -> float:
     """The least factor under which the errors that noise cannot explain are as rare as they should be.
 
-    A threshold gives errors that are small nearly everywhere and huge beside it, which a variance understates.
+    A threshold gives errors that are small nearly everywhere and huge beside it, which a variance
+    understates.
     """
     beyond = np.maximum(np.abs(found.errors) - 2 * np.sqrt(np.maximum(found.expected, found.measured)), 0)
     sizes = np.quantile(beyond / np.sqrt(found.shape), REGION_SHARE, method="lower")
@@ -128,8 +134,8 @@ class Reach:
     """What is known of a metamodel's error over the region, in the response's units.
 
     Most of the region is within `error`, and surely not within `least`. `bias` is `error` without the part
-    that replicates would remove; it is `real` if the runs show some. `fresh` points tested the metamodel without
-    having chosen it, and a promise takes `wanted` of them.
+    that replicates would remove; it is `real` if the runs show some. `fresh` points tested the metamodel
+    without having chosen it, and a promise takes `wanted` of them.
     """
 
     error: float

@@ -20,7 +20,7 @@ from simreg.factors import Vector
 
 
 def check_new_runs(fitted: Fitted, new: Sample) -> Validation:
-    """The new runs are taken to be independent of the fit. If they reuse its seeds, the test is conservative."""
+    """The new runs count as independent of the fit. If they reuse its seeds, the test is conservative."""
     if isinstance(fitted, KrigingFit):
         return _check_surface(fitted, new)
     found = _largest_error(fitted, new)

@@ -108,10 +108,12 @@ def fit_noise(factors: Factors, coded: Matrix, level: Vector, variances: Vector,
 
 
 def with_noise_trend(sample: Sample) -> Sample:
-    """The sample with the variance that the other points lead one to expect at each. A plane gives the level."""
+    """The sample with the variance that each point's fellows suggest for it. A plane gives the level."""
     if not sample.pooled_variance > 0:
         return sample
     matrix = model_matrix(sample.factors, main_effects(sample.factors), sample.coded)
     level = matrix @ np.linalg.lstsq(matrix, sample.means - sample.means.mean())[0]
-    trend = fit_noise(sample.factors, sample.coded, level, sample.variances, sample.counts - 1.0)
+    trend = fit_noise(
+        sample.factors, sample.coded, level, sample.variances, (sample.counts - 1).astype(float)
+    )
     return attrs.evolve(sample, expected=trend.at_own(sample.coded, level))

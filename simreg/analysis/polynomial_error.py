@@ -27,9 +27,11 @@ from simreg.terms import main_effects, term_widths
 
 # A misfit that is real, and above this share of the tolerance, is measured on so many fresh points.
 NEAR, MANY_FRESH = 0.5, 40
-# A formula with this many coefficients beyond a plane's is as likely a patchwork as a law, and gets less credit for
-# showing no misfit.
+# A formula with this many coefficients beyond a plane's is as likely a patchwork as a law, and gets less
+# credit for showing no misfit.
 RICH = 4
+# Intervals allow for a misfit that follows the noise as it is at this quantile of the region.
+LOUD = 0.75
 # A polynomial's error changes slowly, so this many points stand for the region.
 FEW_REGION_POINTS = 256
 
@@ -38,8 +40,9 @@ FEW_REGION_POINTS = 256
 class Check:
     """How a campaign tested its metamodel. The masks run over the sample's points.
 
-    Of the `scattered` points, the `fresh` ones came after its terms were chosen, and a promise takes `wanted` of
-    those: none, if the region has no others. `region` holds coded points that stand for where the model works.
+    Of the `scattered` points, the `fresh` ones came after its terms were chosen, and a promise takes `wanted`
+    of those: none, if the region has no others. `region` holds coded points that stand for where the model
+    works.
     """
 
     region: Matrix
@@ -50,13 +53,14 @@ class Check:
 
 @attrs.frozen(eq=False)
 class Misfit:
-    """`variance` is that of the misfit at a new point, on the scale of the fit.
+    """The misfit's `variance` at a new point, on the scale of the fit; `likely` is a less cautious figure.
 
     `at_points` is the same at each point of the fit. It is zero unless the misfit is real.
     """
 
     reach: Reach
     variance: float
+    likely: float
     at_points: Vector
 
 
@@ -82,33 +86,38 @@ def _residuals(sample: Sample, means: Means, slopes: Vector, projection: Project
 
 
 def _beyond_common_noise(found: Errors, means: Means) -> bool:
-    """A common seed can bend the whole surface, so that all the residuals together are worth only two or so."""
+    """A common seed can bend the whole surface, so all the residuals together are worth only two or so."""
     if means.deviations is None:
         return True
     return bool(found.errors @ found.errors > special.fdtri(2, found.df.min(), 0.975) * found.measured.sum())
 
 
 def _belief(found: Errors, testable: Mask, check: Check | None, rich: bool) -> Belief:
-    """The terms were chosen to fit the earlier points, so a misfit may show only at the later ones."""
-    least, usual, safe, real = attrs.astuple(believe(found[testable]))
+    """A formula is fitted to the corners and chosen on earlier points, so a misfit may show only later.
+
+    Where none shows anywhere, it gets the benefit of the doubt: `safe` is then lower, even below `usual`, or
+    a true plane would take several times the runs.
+    """
+    least, _, usual, safe, real = attrs.astuple(believe(found[testable]))
     safe = safe if real else usual
-    for later in (check.scattered & testable, check.fresh & testable) if check else ():
-        if later.any():
-            own = believe(found[later])
-            # Points that helped to choose the terms flatter them, and then the fresh ones must do alone.
-            alone = check is not None and later.sum() < np.sum(check.scattered & testable)
-            least, real = max(least, own.least * own.real), real or own.real
-            usual = max(usual, own.usual if own.real or alone else own.least)
-            safe = max(safe, own.safe if own.real else math.sqrt(own.safe * own.usual) * rich, usual, tail_factor(found[later]))
-    return Belief(least, usual, safe, real)
+    scattered, fresh = (check.scattered & testable, check.fresh & testable) if check else (testable[:0],) * 2
+    for later in filter(np.any, (scattered, fresh)):
+        own = believe(found[later])
+        lenient = own.usual if later.sum() < scattered.sum() else own.median
+        bound = own.safe if own.real else math.sqrt(own.safe * own.usual) if rich else lenient
+        least, real = max(least, own.least * own.real), real or own.real
+        usual, safe = max(usual, own.usual), max(safe, bound, tail_factor(found[later]))
+    return Belief(least, min(usual, safe), usual, safe, real)
 
 
 def _loudness(sample: Sample, slopes: Vector, region: Matrix) -> tuple[Vector, Vector] | None:
-    """A run's variance on the scale of the fit, as a share of its mean over the region: at the points, and there."""
+    """A run's variance over its mean in the region, on the scale of the fit: at the points, and there."""
     if sample.expected is None:
         return None
     own = sample.expected * slopes**2
-    nearest = distances(*(axes_of(sample.factors, coded).values for coded in (region, sample.coded))).argmin(axis=1)
+    nearest = distances(*(axes_of(sample.factors, coded).values for coded in (region, sample.coded))).argmin(
+        axis=1
+    )
     return own / own[nearest].mean(), own[nearest] / own[nearest].mean()
 
 
@@ -137,13 +146,15 @@ def measure_misfit(
 
     rich = rows.shape[1] - 1 - sum(term_widths(sample.factors, main_effects(sample.factors))) >= RICH
     belief = _belief(found, testable, check, rich)
-    usual, safe = belief.usual, belief.safe * spread
+    usual, safe, real = belief.usual, belief.safe * spread, belief.real
     if check and (loudness := _loudness(sample, slopes, check.region)):
         loud = _belief(attrs.evolve(found, shape=found.shape * loudness[0]), testable, check, rich)
         safe = max(safe, loud.safe * loudness[1] * spread, key=error)
-    real, bias = belief.real and _beyond_common_noise(found, means), error(safe)
+        usual, real = max(usual, loud.usual * float(np.quantile(loudness[1], LOUD))), real or loud.real
+    real, bias = real and _beyond_common_noise(found, means), error(safe)
     fresh, wanted = (int(np.sum(check.fresh & testable)), check.wanted) if check else (0, 0)
     wanted = max(wanted, MANY_FRESH) if wanted and real and bias > NEAR * tolerance else wanted
     reach = Reach(error(noise + safe), error(belief.least * spread), bias, real, fresh, wanted)
     own_misfit = (found.errors**2 - found.measured) / np.where(testable, found.shape, np.inf)
-    return Misfit(reach, usual, np.maximum(own_misfit, usual) if real else np.zeros(len(testable)))
+    at_points = np.maximum(own_misfit, belief.median) if real else np.zeros(len(testable))
+    return Misfit(reach, usual, usual if real else belief.median, at_points)

@@ -110,4 +110,6 @@ def on_scale(sample: Sample, transform: Transform) -> Sample:
         owners = sample.owners
         values = means[owners] + slope[owners] * (values - sample.means[owners])
     expected = None if sample.expected is None else sample.expected * slope**2
-    return attrs.evolve(sample, means=means, variances=sample.variances * slope**2, values=values, expected=expected)
+    return attrs.evolve(
+        sample, means=means, variances=sample.variances * slope**2, values=values, expected=expected
+    )

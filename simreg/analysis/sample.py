@@ -45,7 +45,7 @@ class Sample:
 
     @bounds.default
     def _bounds(self) -> tuple[float, float]:
-        """Runs that are never negative are amounts, and if also never above 1, shares. 100 must be reached."""
+        """Runs never below 0 are amounts; if never above 1, shares; if at most just 100, percentages."""
         values = self.means if self.values is None else self.values
         least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
         if least < 0:

@@ -39,7 +39,7 @@ def _best(fits: Sequence[Fitted]) -> Fitted:
 
 
 def fit_simplest(sample: Sample, models: Sequence[Terms], settings: Settings, *, kriging: bool) -> Fitted:
-    """`models` go from the simplest up. Unless a transform was asked for, each is also tried with the best one."""
+    """`models` go from the simplest up. Unless a transform is given, each is also tried with the best."""
     fits: list[Fitted] = []
     transforms = (IDENTITY, None) if settings.transform in (IDENTITY, None) else (settings.transform,)
     for terms in dict.fromkeys(models):

@@ -114,7 +114,7 @@ class Metamodel(MetamodelDisplays):
 
     @property
     def kind(self) -> str:
-        """Either "polynomial" or "kriging", whose terms and coefficients are those of the closest polynomial."""
+        """Either "polynomial" or "kriging", whose coefficients are those of the closest polynomial."""
         return self.fitted.kind
 
     @property

@@ -42,7 +42,8 @@ class Gauge:
         done, failed = self.ledger.spent, self.ledger.failed
         elapsed = datetime.timedelta(seconds=round(time.monotonic() - self._started))
         outlook = f" of about {self.expected:,}" if self.expected > done else ""
-        return f"Round {self.round}{self.purpose}: {done:,}{outlook} runs{f', {failed:,} failed' if failed else ''}, {elapsed}"
+        failures = f", {failed:,} failed" if failed else ""
+        return f"Round {self.round}{self.purpose}: {done:,}{outlook} runs{failures}, {elapsed}"
 
 
 def _in_notebook() -> bool:

@@ -24,7 +24,7 @@ def _sobol(width: int, bits: int, seed: int) -> Matrix:
 def _coded(factor: Factor, shares: Vector) -> Vector:
     """Each level, and each whole number, is equally likely. A factor on a log scale is even on that."""
     if factor.levels is not None:
-        return factor.code(factor.levels)[(shares * len(factor.levels)).astype(int)]
+        return factor.code([factor.levels[int(share * len(factor.levels))] for share in shares])
     if not factor.integer:
         return 2 * np.round(STEPS * shares) / STEPS - 1
     low, high = factor.low - 0.5, factor.high + 0.5
@@ -39,6 +39,6 @@ def scattered(factors: Factors, count: int, *, start: int = 0, seed: int = 0) ->
 
 
 def region_points(factors: Factors, count: int = REGION_POINTS) -> Matrix:
-    """Coded points that stand for the region. They are plain random ones, so that nothing lines up with runs."""
+    """Coded points that stand for the region. They are plain random, so that they line up with no runs."""
     shares = np.random.default_rng(0).random((count, len(factors)))
     return np.column_stack([_coded(factor, column) for factor, column in zip(factors, shares.T, strict=True)])

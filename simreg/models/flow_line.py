@@ -15,11 +15,11 @@ def line(
     *,
     streams: Randomness = None,
 ) -> dict[str, float]:
-    """The `throughput` of three stations in a row, in jobs an hour, once the first tenth of the `jobs` are out.
+    """The `throughput` of three stations in a row, in jobs an hour, after the first tenth of the `jobs`.
 
     The stations' arguments are their mean minutes a job. The times are gamma distributed, with a standard
-    deviation of `variability` times the mean. Up to `buffer` jobs wait between two stations; when those places
-    are full, the station before them holds its finished job and stands still.
+    deviation of `variability` times the mean. Up to `buffer` jobs wait between two stations; when those
+    places are full, the station before them holds its finished job and stands still.
     """
     means = {"cutting": cutting, "welding": welding, "painting": painting}
     check_positive(variability=variability, **means)

@@ -99,16 +99,19 @@ def _over_region(validation: Validation, reach: Reach) -> str:
     within = f"within {error} over {REGION_SHARE:.0%} of the region"
     if validation.verdict == "invalid":
         return (
-            f"It may be off by up to {error}, beyond the tolerance of {tolerance}. Of the points that were run, "
-            f"it is furthest off where it is {_worst(validation)}."
+            f"It may be off by up to {error}, beyond the tolerance of {tolerance}. "
+            f"At worst it is {_worst(validation)}."
         )
     if validation.verdict == "untestable" and validation.error <= validation.tolerance:
         return (
-            f"It seems good to {within} ({tolerance} was asked), but that takes {reach.wanted} fresh points to "
-            f"show, and it has predicted {reach.fresh or 'none'}."
+            f"It seems good to {within} ({tolerance} was asked), but that takes {reach.wanted} fresh "
+            f"points to show, and it has predicted {reach.fresh or 'none'}."
         )
     if validation.verdict == "untestable":
-        return f"The runs cannot tell yet whether it is within the tolerance of {tolerance}: it may be off by up to {error}."
+        return (
+            f"The runs cannot tell yet whether it is within the tolerance of {tolerance}: "
+            f"it may be off by up to {error}."
+        )
     basis = (
         f"on {counted(reach.fresh, 'fresh point')}"
         if reach.wanted
@@ -144,7 +147,8 @@ def verdict_sentences(fitted: Fitted) -> str:
     if fitted.validation.reach is not None:
         return f"{text} The intervals below allow for that."
     if fitted.ranking is not None:
-        return f"{text} Ranks have no test, so noise counts as error. Use them to order the factors, not to predict."
+        ranks = "Ranks have no test, so noise counts as error. Use them to order the factors, not to predict."
+        return f"{text} {ranks}"
     if fitted.problem.noise == "unreplicated":
         text += " If the simulation is random, that may be noise: only replicates can tell."
     return f"{text} Do not rely on the numbers below."

@@ -28,7 +28,9 @@ def test_skewed_noise_is_taken_out_of_a_misfit_without_bias():
 
 def test_noise_alone_is_seldom_called_a_misfit_and_the_safe_bound_mostly_holds():
     rng = np.random.default_rng(1)
-    assert sum(believe(pairs_of_runs(rng, 30, 0)).real for _ in range(300)) <= stats.binom.ppf(0.999, 300, 0.05)
+    assert sum(believe(pairs_of_runs(rng, 30, 0)).real for _ in range(300)) <= stats.binom.ppf(
+        0.999, 300, 0.05
+    )
     held = sum(believe(pairs_of_runs(rng, 30, 1)).safe >= 1 for _ in range(300))
     assert held >= stats.binom.ppf(0.001, 300, 0.9)
 
@@ -55,7 +57,9 @@ def test_a_polynomial_on_a_table_owns_up_to_its_misfit():
     metamodel = simreg.fit(runs.assign(out=runs.out + 0.1 * rng.normal(size=1600)), "out")
     found = metamodel.predict(points[80:])
     assert truth[80:].between(found.low, found.high).mean() > 0.92
-    assert metamodel.validation.error == pytest.approx((found.estimate - truth).abs().quantile(0.95), rel=0.35)
+    assert metamodel.validation.error == pytest.approx(
+        (found.estimate - truth).abs().quantile(0.95), rel=0.35
+    )
     assert metamodel.effects.matters[["a", "b"]].all() and metamodel.effects.matters.sum() <= 3
 
 

@@ -1,4 +1,4 @@
-"""How wrong a surface really is: its own idea of that, scaled by how it did on points that it had not seen."""
+"""How wrong a surface really is: its own idea of that, scaled by how it did on points it had not seen."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from simreg.analysis.means import MOST_DF
 from simreg.analysis.misfit import Errors, Reach, believe, region_error, tail_factor
 from simreg.factors import Integers, Matrix, Vector
 
-# A surface is never trusted to be much better in one place than in the others: this share of its mean variance
-# is added everywhere.
+# A surface is never trusted to be much better in one place than in the others: this share of its mean
+# variance is added everywhere.
 FLOOR = 0.1
 # A promise takes this many fresh points. Fewer could all miss a bad twentieth of the region, once in twenty.
 FRESH_POINTS = 60
@@ -111,19 +111,19 @@ def judge(kriged: Kriged, region: Matrix, forecasts: Forecasts | None = None) ->
     floor = max(FLOOR * float(claims.mean()), (1e-12 * float(np.abs(sample.means).max())) ** 2, 1e-300)
     own = _claimed(link, kriged.left_out, kriged.doubts) + floor
     everywhere = errors_of(kriged, np.arange(len(own)), sample.means - kriged.errors, own)
-    belief, tail, fresh = believe(everywhere, CLAIM), tail_factor(everywhere), 0
-    least, usual, safe, real = attrs.astuple(belief)
-    if forecasts is not None and (fresh := len(forecasts.positions)):
+    left_out, fresh = believe(everywhere, CLAIM), 0 if forecasts is None else len(forecasts.positions)
+    least, factor = left_out.least, max(left_out.safe, tail_factor(everywhere))
+    if forecasts is not None and fresh:
         later = errors_of(kriged, forecasts.positions, forecasts.means, forecasts.variances)
-        middle, spread = belief.as_prior
-        belief, tail = believe(later, (middle, math.hypot(spread, FLATTERY))), tail_factor(later)
-        # Forecasts that did better than the points left out were lucky, or made with less at stake.
-        least, usual, safe = min(least, belief.least), max(middle, belief.usual), max(usual, belief.safe)
+        belief = believe(later, (left_out.median, math.hypot(left_out.spread, FLATTERY)))
+        # Forecasts that did better than the points left out may have been lucky.
+        least, factor = min(least, belief.least), max(left_out.usual, belief.safe, tail_factor(later))
     if kriged.noise.any():
         # Quiet points show small errors clearly, and would outvote the noisy ones, where large errors hide.
-        loud = believe(everywhere[kriged.noise * sample.counts >= np.quantile(kriged.noise * sample.counts, LOUD)], CLAIM)
-        usual, safe = max(usual, loud.usual), max(safe, math.sqrt(loud.usual * loud.safe))
+        runs = kriged.noise * sample.counts
+        loud = believe(everywhere[runs >= np.quantile(runs, LOUD)], CLAIM)
+        factor = max(factor, math.sqrt(loud.usual * loud.safe))
     shared = np.square(surface.seed_errors(region)).sum(axis=1) * link.slope(heights) ** 2
-    error, lowest = [region_error(np.sqrt(f * (claims + floor) + shared)) for f in (max(safe, tail), least)]
-    reach = Reach(error, lowest, error, real, fresh, 0 if forecasts is None else FRESH_POINTS)
-    return Accuracy(Predictor(surface, sample.bounds, floor, max(usual, tail)), reach, everywhere)
+    error, lowest = (region_error(np.sqrt(each * (claims + floor) + shared)) for each in (factor, least))
+    reach = Reach(error, lowest, error, left_out.real, fresh, 0 if forecasts is None else FRESH_POINTS)
+    return Accuracy(Predictor(surface, sample.bounds, floor, factor), reach, everywhere)

@@ -17,7 +17,8 @@ from simreg.design.scatter import region_points
 from simreg.factors import Matrix, Vector
 from simreg.terms import Terms, interactions, main_effects, model_matrix, squares, term_columns, term_widths
 
-# Products and squares are tried for so many of the factors that matter most, and for this many columns in all.
+# Products and squares are tried for so many of the factors that matter most, and for this many columns in
+# all.
 MOST_CURVED, MOST_EXTRA_COLUMNS = 8, 150
 # One that moves the polynomial by less than this share of the surface's standard deviation is left out.
 NEGLIGIBLE = 0.02
@@ -27,7 +28,7 @@ POINTS, POINTS_A_COLUMN = 1_500, 3
 
 @attrs.frozen(eq=False)
 class Closest:
-    """It follows the share `explained` of the surface's variance, and most of the region is within `gap` of it."""
+    """It has `explained` a share of the surface's variance, and is within `gap` of it nearly everywhere."""
 
     terms: Terms
     solution: Solution

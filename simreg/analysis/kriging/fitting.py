@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -132,7 +133,7 @@ def _allowed(factors: Factors, j: int) -> Vector:
 
 
 def _middle(factors: Factors, moving: int) -> Matrix:
-    """Coded settings to average over: each factor at the value nearest its middle, or else at each of its own."""
+    """Coded settings to average over: each factor nearest its middle or, if it has none, at each value."""
     centre = [factor.code(factor.decode([0]))[0] if has_middle(factor) else 0.0 for factor in factors]
     free = [j for j, factor in enumerate(factors) if j != moving and not has_middle(factor)]
     count = math.prod(int(factors[j].count) for j in free)
@@ -163,7 +164,7 @@ def check_kriging(sample: Sample, settings: Settings) -> None:
         raise SimregError(problem)
     if (settings.estimator, settings.intervals, settings.test) != ("cls", None, CROSS_VALIDATION):
         raise NotApplicableError(
-            "estimator, intervals and test are choices for a polynomial. With model='kriging', leave them out."
+            "estimator, intervals and test are choices for a polynomial. With Kriging, leave them out."
         )
     if len(sample.points) < FEWEST_POINTS:
         raise NotApplicableError(
@@ -183,7 +184,7 @@ def fit_kriging(sample: Sample, settings: Settings) -> KrigingFit:
     return kriging_fit(krige(sample, tuning, exact=exact), settings, region_points(sample.factors))
 
 
-def _polynomial_parts(sample: Sample, closest: Closest, settings: Settings) -> dict[str, object]:
+def _polynomial_parts(sample: Sample, closest: Closest, settings: Settings) -> dict[str, Any]:
     fit = estimate(sample, closest.terms, attrs.evolve(settings, transform=IDENTITY))
     parts = attrs.asdict(fit, recurse=False)
     own = {"solution": closest.solution, "cautious": closest.solution, "closest": closest}
@@ -200,10 +201,11 @@ def kriging_fit(
     closest = closest_polynomial(sample, accuracy.predictor, transform, terms)
     validation = validate(sample, accuracy.errors, accuracy.predictor.factor, accuracy.reach, settings)
     return KrigingFit(
-        **_polynomial_parts(sample, closest, settings),  # type: ignore[arg-type]
+        **_polynomial_parts(sample, closest, settings),
         validation=validation,
         notes=_notes(kriged, settings),
         margin=accuracy.predictor.margin(settings.confidence),
+        effect_margin=0.0,
         limits=sample.bounds,
         kriged=kriged,
         accuracy=accuracy,
@@ -244,8 +246,8 @@ def _notes(kriged: Kriged, settings: Settings) -> tuple[str, ...]:
         notes.append(f"Predictions stay {held}, as every run did.")
     if not measures_noise(sample) and kriged.noise.any():
         notes.append(
-            "With few or no replicates, what no smooth surface explains is taken for noise. If the simulation "
-            "has none, say deterministic=True."
+            "With few or no replicates, what no smooth surface explains is taken for noise. If the "
+            "simulation has none, say deterministic=True."
         )
     if len(sample.points) > (centres := len(kriged.surface.centres)):
         notes.append(

@@ -82,7 +82,7 @@ def axes_of(factors: Factors, coded: Matrix) -> Axes:
 
 @attrs.frozen(eq=False)
 class Placed:
-    """Points under a kernel: their bent `axes`, their `places` for distances, and their additive `columns`."""
+    """Points under a kernel: their bent `axes`, `places` for distances, and additive `columns`."""
 
     axes: Matrix
     places: Matrix
@@ -96,7 +96,8 @@ class Placed:
 
 
 def _angles(values: Matrix) -> Matrix:
-    return (values.clip(-1, 1)[:, :, None] + 1) * (np.pi / 2 * np.arange(1, WAVES + 1))
+    angles: Matrix = (values.clip(-1, 1)[:, :, None] + 1) * (np.pi / 2 * np.arange(1, WAVES + 1))
+    return angles
 
 
 def place(kernel: Kernel, axes: Axes) -> Placed:

@@ -42,20 +42,23 @@ class Link:
         return float(low), float(high)
 
     def serves_for(self, other: Link) -> bool:
-        """Whether a surface that was tuned under this link can go on where the runs now call for the other."""
+        """Whether a surface tuned under this link can go on where the runs now call for the other."""
         return self.power == other.power and 1 / 2 < other.unit / self.unit < 2
 
     def forward(self, means: Vector) -> Vector:
         shares: Vector = means / self.unit
         if self.power is None:
             return special.logit(shares.clip(NEAREST, 1 - NEAREST))
-        return shares if self.power == 1 else special.boxcox(shares.clip(NEAREST, FURTHEST), self.power)
+        if self.power == 1:
+            return shares
+        return np.asarray(special.boxcox(shares.clip(NEAREST, FURTHEST), self.power), dtype=float)
 
     def inverse(self, heights: Vector) -> Vector:
         heights = heights.clip(*self.ends)
         if self.power is None:
             return self.unit * special.expit(heights)
-        return self.unit * (heights if self.power == 1 else special.inv_boxcox(heights, self.power))
+        shares = heights if self.power == 1 else special.inv_boxcox(heights, self.power)
+        return np.asarray(self.unit * shares, dtype=float)
 
     def slope(self, heights: Vector) -> Vector:
         """The derivative of the inverse."""

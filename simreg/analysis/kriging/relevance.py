@@ -1,8 +1,8 @@
 """Which factors a surface really depends on.
 
 The process's own intervals assume that it is right, and at a kink it is not. So each factor is tested on the
-errors of predicting points from the others, with standard errors taken across the points. A misfit then counts
-as noise, and cannot make an idle factor matter.
+errors of predicting points from the others, with standard errors taken across the points. A misfit then
+counts as noise, and cannot make an idle factor matter.
 """
 
 from __future__ import annotations
@@ -37,12 +37,12 @@ def _t(terms: Matrix) -> Vector:
 
 def _contrasts(factor: Factor, column: Vector) -> Matrix:
     if factor.qualitative and factor.count > 2:
-        return (factor.level_index(column)[:, None] == np.arange(int(factor.count))).astype(float)
+        return np.eye(int(factor.count))[factor.level_index(column)]
     return np.column_stack([column, column**2] if has_middle(factor) else [column])
 
 
 def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
-    """A factor matters if the errors without it follow its values, or if shuffling those spoils the predictions.
+    """A factor matters if the errors without it follow its values, or if shuffling those spoils the fit.
 
     The chance that any idle factor does either is held to 1 - `confidence`.
     """

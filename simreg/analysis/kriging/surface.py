@@ -38,7 +38,7 @@ class Tuning:
 
 @attrs.frozen(eq=False)
 class Surface:
-    """The height is `weights` times the covariances with the coded `centres`, which have the variance `noise`.
+    """The height is `weights` times the covariances with the coded `centres`, whose variances are `noise`.
 
     Each column of `seed_weights` gives one way in which common seeds may have moved the whole surface.
     """

@@ -70,9 +70,9 @@ def one_thread(function: Callable[Arguments, Returned]) -> Callable[Arguments, R
 class Kriged:
     """A surface, with what it says at each point of its sample.
 
-    `left_out` is a point's height as the others predict it, and `doubts` its standard deviation. `noise` is the
-    variance of each mean in the response's units. `working` and `working_noise` are the tangents that were
-    smoothed, standardised.
+    `left_out` is a point's height as the others predict it, and `doubts` its standard deviation. `noise` is
+    the variance of each mean in the response's units. `working` and `working_noise` are the tangents that
+    were smoothed, standardised.
     """
 
     sample: Sample
@@ -91,7 +91,8 @@ class Kriged:
     @property
     def errors(self) -> Vector:
         """Each mean less its prediction from the others."""
-        return self.sample.means - self.link.inverse(self.left_out).clip(*self.sample.bounds)
+        errors: Vector = self.sample.means - self.link.inverse(self.left_out).clip(*self.sample.bounds)
+        return errors
 
 
 def measures_noise(sample: Sample) -> bool:
@@ -108,7 +109,7 @@ def _first_heights(sample: Sample, link: Link) -> Vector:
 
 
 def _trend(sample: Sample, level: Vector, errors: Vector, exact: bool) -> NoiseTrend:
-    squares, df = np.nan_to_num(sample.variances), sample.counts - 1.0
+    squares, df = np.nan_to_num(sample.variances), (sample.counts - 1).astype(float)
     if not measures_noise(sample):
         squares, df = np.where(df > 0, squares, errors**2), np.maximum(df, 1)
     return fit_noise(sample.factors, sample.coded, level, squares * (not exact), df)
@@ -221,14 +222,15 @@ def point_weights(sample: Sample, errors: Sequence[Vector], noise: Vector) -> Ve
     """
     typical = min(float(np.mean(each**2)) for each in errors)
     weights: Vector = np.where(np.abs(sample.coded).min(axis=1) < 1, 1, 0.2) / (noise + typical + 1e-300)
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 @one_thread
 def tune(
     sample: Sample, links: Sequence[Link], start: Tuning | None = None, *, exact: bool = False
 ) -> Tuning:
-    """The best tuning under any of the links, by its errors in the response's units. Earlier links win ties."""
+    """The best tuning under any of the links, by its errors in the response's units. The first wins ties."""
     if len(links) > 1 or start is None or not start.link.serves_for(links[0]):
         few, rivals = _some(sample, MOST_FOR_LINKS), list[Kriged]()
         for link in links:

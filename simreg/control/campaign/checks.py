@@ -1,4 +1,4 @@
-"""A formula that was chosen on the runs must then predict scattered points that played no part in choosing it."""
+"""A formula chosen on the runs must then predict scattered points that played no part in choosing it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.terms import model_matrix
 
-# A check has 8, 16, 20 points for 1, 2, 3 factors, and then this many. Where each takes a whole pilot, it has fewer.
+# A check has 8, 16, 20 points for 1, 2, 3 factors, and then this many. Where each takes a whole pilot, it has
+# fewer.
 MOST_CHECK_POINTS = 24
 # A fit that moves by this share of the tolerance is a new one, which earlier points have not tested.
 NEAR_MISS = 0.5
@@ -34,7 +35,10 @@ def note_change(trial: Trial, state: State) -> State:
     if checked == trial.model:
         return state
     before = checked and try_model(trial.evidence, checked)
-    if before and np.abs(before.test.gaps - trial.test.gaps).max() <= NEAR_MISS * trial.evidence.tolerance:
+    if (
+        before
+        and np.isclose(before.test.gaps, trial.test.gaps, 0, NEAR_MISS * trial.evidence.tolerance).all()
+    ):
         return state
     changes = track.changes + (len(state.scattered) > track.fresh_from and not track.kriging)
     return state.with_track(name, checked=trial.model, fresh_from=len(state.scattered), changes=changes)

@@ -96,7 +96,8 @@ def choose_model(
 def second_thought(question: Question, choice: Choice, fails: Callable[[Trial], bool]) -> Choice | None:
     """A formula that does not fail, now that something is known to be missing from the chosen one.
 
-    A term may enter on the evidence on which it would stay. Failing that, all of them enter, if the points allow.
+    A term may enter on the evidence on which it would stay. Failing that, all of them enter, if the points
+    allow.
     """
     evidence, mains = choice.trial.evidence, main_effects(question.factors)
     bending = {factor.name for factor in question.factors if has_middle(factor)}
@@ -105,7 +106,9 @@ def second_thought(question: Question, choice: Choice, fails: Callable[[Trial], 
     lenient = choose_model(question, evidence, Model(mains + extras, choice.trial.model.transform), fails)
     if not fails(lenient.trial):
         return lenient
-    if POINTS_A_COLUMN * (1 + sum(term_widths(question.factors, mains + extras))) > len(evidence.sample.points):
+    if POINTS_A_COLUMN * (1 + sum(term_widths(question.factors, mains + extras))) > len(
+        evidence.sample.points
+    ):
         return None
     whole = try_model(evidence, Model(mains + extras, question.transform or IDENTITY))
     if whole is None or fails(whole):

@@ -109,7 +109,8 @@ def precision_demand(trial: Trial, confidence: float) -> Demand | None:
 def gap_demand(trial: Trial, scattered: Mask) -> Demand | None:
     """The test must be able to see a misfit that matters. One near the tolerance must be decided.
 
-    Once there are `scattered` points, the region's demand does that, and only a corner that seems off is settled.
+    Once there are `scattered` points, the region's demand does that, and only a corner that seems off is
+    settled.
     """
     sample, tolerance = trial.evidence.sample, trial.evidence.tolerance
     gaps = np.abs(trial.test.gaps)
@@ -166,7 +167,7 @@ def prediction_demand(trial: Trial) -> Demand | None:
 
 
 def region_demand(trial: Trial, reach: Reach, scattered: Mask) -> Demand | None:
-    """The points together must rule out an error beyond the tolerance. Those between the corners count most."""
+    """The points together must rule out an error beyond the tolerance. The scattered ones count most."""
     evidence = trial.evidence
     if not reach.error > evidence.tolerance or beyond_replicates(reach, evidence.tolerance):
         return None

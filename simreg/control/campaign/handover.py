@@ -8,16 +8,17 @@ from simreg.analysis.misfit import Reach
 from simreg.analysis.polynomial_error import NEAR
 from simreg.control.campaign.checks import check_size
 from simreg.control.campaign.demands import Demand, gap_demand, precision_demand, prediction_demand
-from simreg.control.campaign.question import PILOT, Track
+from simreg.control.campaign.question import PILOT, Model, Track
 from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial
+from simreg.terms import main_effects
 
 # A formula that keeps changing after its checks is following a shape that no formula has.
 MOST_CHANGES = 2
 # A tolerance this many times finer than the error so far takes so many runs that they should be spread: where
 # it is also finer than the precision, and where it is not.
 OUT_OF_REACH = {True: 5, False: 25}
-# A corner is little of the region. It may ask for this many times the runs that the rest of the answer does.
+# A corner is little of the region. It may ask for this many times the runs that the precision does.
 CORNER_COST = 4.0
 # What a corner asks for is a guess until the runs are this many times those of the pilot and the first check.
 FIRST_LOOK = 1.8
@@ -28,26 +29,31 @@ def _out_of_reach(trial: Trial, reach: Reach) -> bool:
     return reach.error > OUT_OF_REACH[evidence.tolerance < evidence.precision] * evidence.tolerance
 
 
-def _stuck_in_a_corner(standing: Standing, trial: Trial, reach: Reach) -> bool:
+def _stuck_in_a_corner(standing: Standing, trial: Trial) -> bool:
+    """Near the pole of a reciprocal, or where a square takes off, the least noise moves a prediction far."""
+
     def growth(*demands: Demand | None) -> float:
         return max((float(demand.growth.max()) for demand in demands if demand), default=1.0)
 
+    question, evidence = standing.question, trial.evidence
     opening = PILOT * np.count_nonzero(standing.turns < 0) + 2 * check_size(standing)
-    if trial.evidence.certain or trial.evidence.sample.counts.sum() < FIRST_LOOK * opening:
+    plane = trial.model == Model(main_effects(question.factors))
+    if plane or evidence.certain or evidence.sample.counts.sum() < FIRST_LOOK * opening:
         return False
-    rest = max(growth(precision_demand(trial, standing.question.confidence)), (reach.error / trial.evidence.tolerance) ** 2)
-    return growth(gap_demand(trial, standing.turns >= 0), prediction_demand(trial)) > CORNER_COST * rest
+    corners = growth(gap_demand(trial, standing.turns >= 0), prediction_demand(trial))
+    return corners > CORNER_COST * growth(precision_demand(trial, question.confidence))
 
 
 def holds(standing: Standing, trial: Trial, track: Track, reach: Reach) -> bool:
     tolerance = trial.evidence.tolerance
     if trial.fails or _out_of_reach(trial, reach) or track.changes > MOST_CHANGES:
         return False
-    # The misfit that called for Kriging may have been chance. That is believed once, or they would take turns.
+    # The misfit that called for Kriging may have been chance. That is believed once, or they would take
+    # turns.
     if track.kriging and (reach.real or track.handed_back):
         return False
     # Settling whether a misfit is just in or just out costs more runs than following it.
     corners = np.abs(trial.test.gaps[standing.turns < 0]).max(initial=0)
     if reach.real and (reach.bias > NEAR * tolerance or corners > tolerance):
         return False
-    return not _stuck_in_a_corner(standing, trial, reach)
+    return not _stuck_in_a_corner(standing, trial)

@@ -29,7 +29,8 @@ AIM, LEAST_GROWTH, MOST_GROWTH = 0.7, 0.15, 0.5
 # It has at least this many points. Up to a share of them, and up to a number, are picked for what they tell.
 FEWEST_NEW, TELLING_SHARE, MOST_TELLING = 30, 0.6, 250
 # A point is replicated until the variance of its mean is this many times that of its prediction. Up to there,
-# a replicate tells nearly as much as a new point, and it is cheaper to fit and better for measuring the error.
+# a replicate tells nearly as much as a new point, and it is cheaper to fit and better for measuring the
+# error.
 REPLICATE_UNTIL = 8.0
 # With less noise than this share of the error, a point gets one run; but one point in so many still gets two.
 QUIET, NOISE_PROBE = 0.5, 6
@@ -98,7 +99,7 @@ def _replicates(standing: Standing, found: Survey, coded: Matrix, size: float) -
     ratios = noise / np.maximum(claims, claims.mean())
     paired = (ratios > QUIET) | (np.arange(len(coded)) % NOISE_PROBE == 0) | bool(standing.question.controls)
     wanted = np.clip(np.round(ratios / REPLICATE_UNTIL), 1 + paired, max(size / FEWEST_NEW, 2))
-    return np.ceil(wanted / np.median(standing.yields)).astype(np.int64)
+    return np.asarray(np.ceil(wanted / np.median(standing.yields)), dtype=np.int64)
 
 
 def runs_needed(standing: Standing, found: Survey) -> int:
@@ -113,7 +114,7 @@ def runs_needed(standing: Standing, found: Survey) -> int:
 
 
 def _next_runs(standing: Standing, state: State, found: Survey, size: float) -> tuple[Counter[Point], State]:
-    """About `size` runs. The even points keep looking where the surface believes that there is nothing to see."""
+    """About `size` runs. The even points keep looking where the surface sees nothing to look for."""
     factors, pool = standing.question.factors, candidates(standing)
     each, predictor = _replicates(standing, found, pool, size), found.accuracy.predictor
     count, reach = max(math.ceil(size / each.mean()), FEWEST_NEW), found.accuracy.reach

@@ -61,7 +61,7 @@ class Review:
 
 def _may_krige(standing: Standing) -> bool:
     question = standing.question
-    begun = standing.exhausted or np.count_nonzero(standing.turns >= 0) >= KRIGING_START
+    begun = standing.exhausted or int(np.sum(standing.turns >= 0)) >= KRIGING_START
     possible = len(standing.good) >= FEWEST_POINTS and not size_problem(question.factors, 0)
     return question.kind != "polynomial" and begun and possible
 
@@ -83,7 +83,12 @@ def _best_formula(standing: Standing, state: State, name: str) -> tuple[Choice, 
     def inexact(trial: Trial) -> bool:
         return not holds(trial) or reaches[trial.model].real
 
-    if not holds(choice.trial) and reaches[choice.trial.model].real and question.terms is None and standing.scattered:
+    if (
+        not holds(choice.trial)
+        and reaches[choice.trial.model].real
+        and question.terms is None
+        and standing.scattered
+    ):
         choice = second_thought(question, choice, inexact) or choice
     return choice, reaches[choice.trial.model], holds(choice.trial)
 
@@ -147,7 +152,7 @@ def before(choice: Choice, state: State) -> Trial:
 
 
 def _confirm(found: Review, standing: Standing, state: State) -> Plan[State]:
-    """The test rejects a true model once in five. Where no point may be added, fresh replicates must confirm it."""
+    """The test rejects a true model once in five. With no points to add, replicates must confirm it."""
     question = standing.question
     if not question.fixed_points or question.transform is not None:
         return Plan(state)
@@ -189,7 +194,7 @@ def points_wanted(standing: Standing, choice: Choice, reach: Reach) -> tuple[int
         terms = choice.mains + second_order(choice.mains, suspects(standing.question, choice))
         enough = max(2 * len(terms), MANY_FRESH)
     if checks.beyond_replicates(reach, tolerance) and made < enough:
-        why = f"the metamodel of {name} is off by up to {reach.error:.3g}, against a tolerance of {tolerance:.3g}"
+        why = f"the metamodel of {name} may be off by more than its tolerance of {tolerance:.3g}"
         return max(made // 2, checks.check_size(standing)), why
     return 0, ""
 

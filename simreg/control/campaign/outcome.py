@@ -148,8 +148,8 @@ def _ending(history: History[State], state: State, needed: int) -> str:
     reached = [
         reasons.surface_error(name, track)
         if track.kriging
-        else f"the coefficients of {track.model.transform.label(name)} are known to +/-{track.half_width:.3g} "
-        f"(+/-{track.goal:.3g} is wanted)"
+        else f"the coefficients of {track.model.transform.label(name)} are known to "
+        f"+/-{track.half_width:.3g} (+/-{track.goal:.3g} is wanted)"
         for name, track in state.tracks.items()
         if track.goal
     ]

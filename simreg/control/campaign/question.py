@@ -21,8 +21,8 @@ PILOT = 5
 class Question:
     """None for `terms`, `transform`, `design` or `responses` leaves that to the controller.
 
-    `controls` maps an output to its known mean, or to None where that is recorded with each run.
-    `precision` and `tolerance` are as the user wrote them. `kind` is that of metamodel, if it is not left open.
+    `controls` maps an output to its known mean, or to None where that is recorded with each run. `precision`
+    and `tolerance` are as the user wrote them. `kind` is that of metamodel, if it is not left open.
     """
 
     factors: Factors
@@ -66,11 +66,12 @@ class Track:
     """One response's progress.
 
     `model` is the best formula. The scattered points from `fresh_from` on came after the `checked` one was
-    chosen, which `changes` counts. `augments` counts the rounds that added points for it. If `kriging` has taken over, `tuning` gives
-    the surface, whose link was chosen on `linked` points; it may since have `handed_back` to a formula.
+    chosen, which `changes` counts. `augments` counts the rounds that added points for it. If `kriging` has
+    taken over, `tuning` gives the surface, whose link was chosen on `linked` points; it may since have
+    `handed_back` to a formula.
 
-    `half_width` is a formula's widest interval so far, on the scale of the fit, or a surface's error; `goal` is
-    what it must come down to. `hopeless` says what is left to do, once nothing makes a metamodel fit.
+    `half_width` is a formula's widest interval so far, on the scale of the fit, or a surface's error; `goal`
+    is what it must come down to. `hopeless` says what is left to do, once nothing makes a metamodel fit.
     """
 
     model: Model

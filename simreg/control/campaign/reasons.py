@@ -125,7 +125,9 @@ def kriging_needed(standing: Standing, trial: Trial, reach: Reach) -> Decision:
     why = f"the best one is off by {size} in parts of the region (tolerance {tolerance:.3g})"
     why = f"No formula fits {name}: {misfit(trial) if trial.fails else why}"
     if not trial.fails and not (reach.real and reach.least > tolerance / 2):
-        why = f"It would take many runs to show that a formula for {name} is within {tolerance:.3g}, if one is"
+        why = (
+            f"It would take many runs to show that a formula for {name} is within {tolerance:.3g}, if one is"
+        )
     return Decision("kriging", f"{why}. Went on with Kriging, which follows any shape.{_seeds(standing)}")
 
 
@@ -136,7 +138,7 @@ def kriging_asked(standing: Standing, name: str) -> Decision:
 def _seeds(standing: Standing) -> str:
     if not standing.question.common or standing.unpaired:
         return ""
-    return " From here each run has a seed of its own: common seeds would leave the same luck in the whole surface."
+    return " From here each run has a seed of its own: common seeds would put one luck in the whole surface."
 
 
 def formula_after_all(trial: Trial) -> Decision:

@@ -84,8 +84,8 @@ def stop(standing: Standing, state: State) -> Plan[State]:
     reached = [
         surface_error(name, track)
         if track.kriging
-        else f"every coefficient of {track.model.transform.label(name)} is known to +/-{track.half_width:.3g} "
-        f"(+/-{track.goal:.3g} was wanted)"
+        else f"every coefficient of {track.model.transform.label(name)} is known to "
+        f"+/-{track.half_width:.3g} (+/-{track.goal:.3g} was wanted)"
         for name, track in state.tracks.items()
         if track.goal and (track.kriging or not standing.evidence[name].certain)
     ]

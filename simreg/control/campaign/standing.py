@@ -73,7 +73,8 @@ class Standing:
     def region(self) -> Matrix:
         """Coded points that stand for the part of the region where the simulation works."""
         coded = region_points(self.question.factors)
-        return coded[works] if (works := self.works_near(coded)).any() else coded
+        working = self.works_near(coded)
+        return coded[working] if working.any() else coded
 
     @functools.cached_property
     def exhausted(self) -> bool:

@@ -39,8 +39,8 @@ FEW_RESPONSES, MOST_PLOTTED = 2, 6
 # A title names this many factors or responses, in this many characters. Otherwise it counts them.
 MOST_IN_TITLE, LONGEST_IN_TITLE = 3, 70
 _METAMODEL = (
-    "The answer comes from a metamodel: a formula or a surface, fitted to runs of the simulation, that predicts the "
-    "average result at any setting of the factors within their ranges."
+    "The answer comes from a metamodel: a formula or a surface, fitted to runs of the simulation, that "
+    "predicts the average result at any setting of the factors within their ranges."
 )
 _VALIDATION = (
     "A metamodel can always be bent to fit its own data. The real test is to predict what it has not seen."

@@ -49,8 +49,9 @@ def precision_plot(by_round: Mapping[str, Sequence[tuple[int, float]]]) -> Plot:
     if not series:
         return frame.blank(heading, "No round has measured the precision.")
     caption = (
-        "The widest interval of any term, or a Kriging surface's error, after each round of runs, as a multiple "
-        "of what was asked for. In the band the answer is precise enough. It can jump when the metamodel changes."
+        "The widest interval of any term, or a Kriging surface's error, after each round of runs, as a "
+        "multiple of what was asked for. In the band the answer is precise enough. It can jump when the "
+        "metamodel changes."
     )
     # The responses that ended furthest from their goal are those that the runs were spent on.
     shown = sorted(series, key=lambda name: -series[name][1, -1])[: len(frame.SERIES)]

@@ -25,7 +25,9 @@ def runs_of(points, draw, replicates=2):
 def judged(metamodel, mean, points):
     """The error over the true means' standard deviation, and the share of them inside the intervals."""
     found, truth = metamodel.predict(points), mean(points)
-    return np.sqrt(np.mean((found.estimate - truth) ** 2)) / truth.std(), truth.between(found.low, found.high).mean()
+    return np.sqrt(np.mean((found.estimate - truth) ** 2)) / truth.std(), truth.between(
+        found.low, found.high
+    ).mean()
 
 
 def kinked(t):
@@ -34,7 +36,9 @@ def kinked(t):
 
 @pytest.fixture(scope="module")
 def kink():
-    runs = runs_of(uniform("abu", 120), lambda t, rng: kinked(t) + (0.05 + 0.5 * t.a) * rng.normal(size=len(t)))
+    runs = runs_of(
+        uniform("abu", 120), lambda t, rng: kinked(t) + (0.05 + 0.5 * t.a) * rng.normal(size=len(t))
+    )
     return simreg.fit(runs, "y", dict.fromkeys("abu", (0.0, 1.0)), model="kriging")
 
 
@@ -87,7 +91,9 @@ def test_yes_and_no_outputs_with_one_run_a_point_give_shares():
     def chance(t):
         return 1 / (1 + np.exp(-14 * (t.a * t.b - 0.2)))
 
-    metamodel = simreg.fit(runs_of(uniform("ab", 300), lambda t, rng: rng.random(len(t)) < chance(t), 1), "y", model="kriging")
+    metamodel = simreg.fit(
+        runs_of(uniform("ab", 300), lambda t, rng: rng.random(len(t)) < chance(t), 1), "y", model="kriging"
+    )
     found = metamodel.predict(uniform("ab", 300, seed=2))
     assert found.min().min() >= 0 and found.max().max() <= 1
     assert judged(metamodel, chance, uniform("ab", 300, seed=2))[0] < 0.3
@@ -97,7 +103,11 @@ def test_a_wait_that_is_mostly_zero_is_never_negative():
     def wait(t):
         return 20 * np.maximum(t.a + t.b - 1.1, 0)
 
-    metamodel = simreg.fit(runs_of(uniform("ab", 100), lambda t, rng: wait(t) * rng.gamma(9, 1 / 9, len(t))), "y", model="kriging")
+    metamodel = simreg.fit(
+        runs_of(uniform("ab", 100), lambda t, rng: wait(t) * rng.gamma(9, 1 / 9, len(t))),
+        "y",
+        model="kriging",
+    )
     assert metamodel.predict(uniform("ab", 300, seed=2)).min().min() == 0
     assert judged(metamodel, wait, uniform("ab", 300, seed=2))[0] < 0.2
 
@@ -115,7 +125,11 @@ def test_log_integer_and_qualitative_factors():
 
     rng = np.random.default_rng(0)
     points = pd.DataFrame(
-        {"rate": 10 ** rng.uniform(-2, 2, 400), "n": rng.integers(1, 7, 400), "rule": rng.choice(list("xyz"), 400)}
+        {
+            "rate": 10 ** rng.uniform(-2, 2, 400),
+            "n": rng.integers(1, 7, 400),
+            "rule": rng.choice(list("xyz"), 400),
+        }
     )
     factors = {"rate": simreg.Factor(0.01, 100.0, log=True), "n": (1, 6), "rule": list("xyz")}
     runs = runs_of(points[:120], lambda t, rng: mean(t) + 0.1 * rng.normal(size=len(t)))
@@ -126,8 +140,12 @@ def test_log_integer_and_qualitative_factors():
 
 def test_common_seeds_leave_their_luck_in_the_intervals():
     luck = np.array([0.9, -0.4, 1.3, 0.2, 0.5])
-    runs = runs_of(uniform("ab", 50), lambda t, rng: kinked(t) + np.tile(luck, 50) + 0.01 * rng.normal(size=250), 5)
-    metamodel = simreg.fit(runs.assign(rep=np.tile(range(5), 50)), "y", model="kriging", seeds="common", replicate="rep")
+    runs = runs_of(
+        uniform("ab", 50), lambda t, rng: kinked(t) + np.tile(luck, 50) + 0.01 * rng.normal(size=250), 5
+    )
+    metamodel = simreg.fit(
+        runs.assign(rep=np.tile(range(5), 50)), "y", model="kriging", seeds="common", replicate="rep"
+    )
     found = metamodel.predict({"a": 0.8, "b": 0.3})
     assert (found.high - found.estimate).item() == pytest.approx(2.776 * luck.std(ddof=1) / 5**0.5, rel=0.1)
     # The luck cancels in a difference.

@@ -13,7 +13,10 @@ from simreg.factors import Factor, read_factors
 
 FACTORS = read_factors({"a": (0.0, 1.0), "n": (1, 6), "on": [False, True], "rule": ["x", "y", "z"]})
 KERNEL = kernels.Kernel(
-    *np.array([[1.2, 0.7, 0.3, 0.5], [0.4, -0.3, 0.2, 0], [0.3, -0.2, 0, 0], [0.5] * 4, [0.3] * 4]), 0.9, 0.2, 3.0
+    *np.array([[1.2, 0.7, 0.3, 0.5], [0.4, -0.3, 0.2, 0], [0.3, -0.2, 0, 0], [0.5] * 4, [0.3] * 4]),
+    0.9,
+    0.2,
+    3.0,
 )
 
 
@@ -28,7 +31,9 @@ def test_the_two_parts_are_materns_covariances():
 
     placed = placed_points(9)
     apart = np.linalg.norm(placed.places[1:] - placed.places[0], axis=1)
-    expected = 0.9**2 * matern(apart, 2.5) + 0.2**2 * matern(3 * apart, 1.5) + placed.columns[1:] @ placed.columns[0]
+    expected = (
+        0.9**2 * matern(apart, 2.5) + 0.2**2 * matern(3 * apart, 1.5) + placed.columns[1:] @ placed.columns[0]
+    )
     assert_allclose(kernels.covariance(KERNEL, placed[:1], placed[1:])[0], expected)
 
 
@@ -47,7 +52,10 @@ def test_the_cost_is_a_normal_likelihood_and_its_gradient_is_right():
 def test_leaving_out_agrees_with_fitting_again():
     rng, placed = np.random.default_rng(1), placed_points(20)
     values, noise = rng.normal(size=20), rng.uniform(0.05, 0.2, 20)
-    found, prior = surface.ExactSmoother(KERNEL, placed).smooth(values, noise), kernels.covariance(KERNEL, placed, placed)
+    found, prior = (
+        surface.ExactSmoother(KERNEL, placed).smooth(values, noise),
+        kernels.covariance(KERNEL, placed, placed),
+    )
     for i in range(20):
         rest = np.arange(20) != i
         weights = np.linalg.solve(prior[rest][:, rest] + np.diag(noise[rest]), prior[i, rest])
@@ -60,7 +68,10 @@ def test_a_projection_on_enough_centres_is_nearly_exact(monkeypatch):
     kernel = attrs.evolve(KERNEL, rough=1e-3, weights=KERNEL.weights / 2)
     rng, placed = np.random.default_rng(2), placed_points(600, kernel)
     values, noise = np.sin(2 * placed.axes[:, 0]) + 0.3 * rng.normal(size=600), np.full(600, 0.09)
-    exact, near = (kind(kernel, placed).smooth(values, noise) for kind in (surface.ExactSmoother, surface.ProjectedSmoother))
+    exact, near = (
+        kind(kernel, placed).smooth(values, noise)
+        for kind in (surface.ExactSmoother, surface.ProjectedSmoother)
+    )
     assert len(near.weights) == 250
     assert_allclose(near.left_out, exact.left_out, atol=0.03)
 

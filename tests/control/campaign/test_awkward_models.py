@@ -58,7 +58,7 @@ def test_the_size_and_sign_of_a_response_do_not_matter(shift, unit):
 
 def test_a_constant_response_works():
     result = simreg.Campaign(lambda a, b: 7.5, SQUARE).run()
-    assert result.stopped == "precise" and len(result.runs) == 25
+    assert result.stopped == "precise" and len(result.runs) == 25 + 12
     np.testing.assert_allclose(result.metamodel.coefficients.estimate, [7.5, 0, 0], atol=1e-12)
 
 
@@ -117,11 +117,14 @@ def test_common_seeds_stay_paired_through_reruns_and_new_points():
     assert result.runs.groupby(["a", "b"]).seed.agg(tuple).nunique() == 1
 
 
-def test_common_seeds_that_cancel_the_noise_save_runs():
+def test_common_seeds_that_cancel_the_noise_save_runs_on_the_effects():
+    # They do nothing for the response's level, so the tolerance is left wide.
     def shifted(a, b, rng):
         return a + b + rng.normal() * (1 + a / 10)
 
-    common, independent = (simreg.Campaign(shifted, SQUARE, seeds=s).run() for s in ("common", "independent"))
+    common, independent = (
+        simreg.Campaign(shifted, SQUARE, seeds=s, tolerance=1).run() for s in ("common", "independent")
+    )
     assert common.valid and len(common.runs) < len(independent.runs)
     assert "Common seeds" in said(common)
 

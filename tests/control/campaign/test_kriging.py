@@ -37,7 +37,9 @@ def test_a_bottleneck_is_followed_and_its_idle_factors_stay_idle():
         return t1 + t2 + t3 + 100 * np.maximum(np.maximum(t1 / n1, t2 / n2), t3 / n3)
 
     rng, real = np.random.default_rng(1), [f"{kind}{i}" for kind in "tn" for i in (1, 2, 3)]
-    factors = dict(zip(real, [(1.0, 2.0)] * 3 + [(1, 2)] * 3, strict=True)) | {f"u{i}": (0.0, 1.0) for i in range(9)}
+    factors = dict(zip(real, [(1.0, 2.0)] * 3 + [(1, 2)] * 3, strict=True)) | {
+        f"u{i}": (0.0, 1.0) for i in range(9)
+    }
     result = simreg.Campaign(lambda rng, **x: mean(**x) + rng.normal(0, 5), factors, seed=2).run()
     points = {n: rng.integers(1, 3, 500) if n[0] == "n" else rng.uniform(*factors[n], 500) for n in factors}
     assert_promise_kept(result, mean, pd.DataFrame(points))
@@ -128,7 +130,9 @@ def test_a_region_that_fails_is_learnt_and_left_out_of_the_promise():
 @pytest.mark.parametrize("sd", [0, 1.5])
 def test_a_region_of_few_points_is_run_whole_and_then_replicated(sd):
     heights = np.random.default_rng(5).uniform(0, 10, (4, 4))
-    result = simreg.Campaign(lambda a, b, rng: heights[a, b] + sd * rng.normal(), {"a": (0, 3), "b": (0, 3)}).run()
+    result = simreg.Campaign(
+        lambda a, b, rng: heights[a, b] + sd * rng.normal(), {"a": (0, 3), "b": (0, 3)}
+    ).run()
     cells = pd.DataFrame(np.indices((4, 4)).reshape(2, -1).T, columns=["a", "b"])
     errors = (result.metamodel.predict(cells).estimate - heights.ravel()).abs()
     assert result.valid and np.sum(errors > result.metamodel.validation.tolerance) <= 1
@@ -139,7 +143,11 @@ def test_each_response_gets_its_own_kind_of_metamodel():
         return {"flat": a + b + 0.05 * rng.normal(), "bent": noisy(a, b, rng), "cost": 3 * a}
 
     result = simreg.Campaign(model, SQUARE).run()
-    assert result.valid and [each.kind for each in result.metamodels.values()] == ["polynomial", "kriging", "polynomial"]
+    assert result.valid and [each.kind for each in result.metamodels.values()] == [
+        "polynomial",
+        "kriging",
+        "polynomial",
+    ]
 
 
 def test_kriging_can_be_asked_for_and_ruled_out():

@@ -43,8 +43,9 @@ def test_a_surface_that_can_be_fitted_passes_and_deserves_to(measure, name):
     assert row["kind"] != "plane" or row["extras"] <= 10 + slack(0.1)
 
 
-def test_a_step_does_not_pass_unless_it_is_small(measure):
-    assert measure("step, normal")["misled"] <= 5 + slack(0.05)
+def test_a_step_passes_only_when_it_is_followed_over_nearly_all_the_region(measure):
+    row = measure("step, normal", 6)
+    assert row["fits"] >= 85 - slack(0.85, 6) and row["broken"] <= 2 + slack(0.02, 6)
 
 
 def test_four_factors_and_their_interaction_are_found_among_thirty(measure):

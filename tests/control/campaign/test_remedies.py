@@ -47,7 +47,9 @@ def test_saddle_is_not_called_linear():
 def test_aliased_interactions_are_told_apart(pair):
     result = campaign(lambda **x: sum(x.values()) + x[pair[0]] * x[pair[1]], "abcd")
     assert terms(result) == {*"abcd", ":".join(pair)}
-    assert any("cannot tell" in decision.reason for decision in result.decisions)
+    assert result.valid and result.metamodel.coefficients.estimate[":".join(pair)] == pytest.approx(
+        1, abs=0.05
+    )
 
 
 def test_interactions_that_cancel_in_the_first_fraction_are_found():
@@ -73,8 +75,8 @@ def test_a_many_level_factor_interacts():
     assert set(result.runs.n) <= {1, 2, 3, 4}
 
 
-def test_a_step_is_given_up_with_its_place_a_ranking_and_a_narrower_region():
-    result = campaign(lambda a, b: 5.0 * (b > 0.3) + 0.1 * a, "ab")
+def test_polynomials_give_up_a_step_with_its_place_a_ranking_and_a_narrower_region():
+    result = campaign(lambda a, b: 5.0 * (b > 0.3) + 0.1 * a, "ab", model="polynomial")
     assert (result.stopped, result.metamodel.validation.verdict) == ("no valid metamodel", "invalid")
     reason = result.decisions[-1].reason
     assert "at a=" in reason and "order: b and a" in reason and "narrower region, such as b from" in reason
@@ -120,4 +122,4 @@ def test_responses_share_their_fresh_points():
         return {f"y{i}": (i + 1) * a + b + 0.02 * rng.normal() for i in range(6)}
 
     result = simreg.Campaign(simulation, {"a": UNIT, "b": UNIT}).run()
-    assert len(result.runs.groupby(["a", "b"])) == 5 + 4
+    assert len(result.runs.groupby(["a", "b"])) == 5 + 16

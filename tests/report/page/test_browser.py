@@ -258,7 +258,9 @@ def test_panel_of_many_ranks_is_small_and_close(browser, tmp_path, table):
 
 def kinked_runs(table, **options):
     levels = {"a": [1.0, 1.5, 2.0, 3.0, 4.0], "n": [1, 2, 4], "on": ["no", "yes"], "rule": ["x", "y", "z"]}
-    return table(lambda t: np.maximum(t.a, t.n) * (1 + (t.rule == "y")) + (t.on == "yes"), levels, 3, **options)
+    return table(
+        lambda t: np.maximum(t.a, t.n) * (1 + (t.rule == "y")) + (t.on == "yes"), levels, 3, **options
+    )
 
 
 @pytest.mark.parametrize(
@@ -267,14 +269,19 @@ def kinked_runs(table, **options):
 )
 def test_panel_predicts_as_kriging_does(browser, table, tmp_path, options):
     factors = {"a": simreg.Factor(1.0, 4.0, log=True), "n": (1, 4), "on": ["no", "yes"], "rule": list("xyz")}
-    metamodel = simreg.fit(kinked_runs(table, common="seeds" in options), "y", factors, model="kriging", **options)
+    metamodel = simreg.fit(
+        kinked_runs(table, common="seeds" in options), "y", factors, model="kriging", **options
+    )
     open_panel(browser, tmp_path, metamodel)
     assert_agreement(browser, metamodel)
 
 
 def test_panel_shows_a_share_by_kriging_beside_a_formula(browser, tmp_path):
     def model(a, b, rng):
-        return {"late": 1 / (1 + np.exp(30 * (0.4 - min(a, b)) + rng.normal())), "cost": a + 0.1 * rng.normal()}
+        return {
+            "late": 1 / (1 + np.exp(30 * (0.4 - min(a, b)) + rng.normal())),
+            "cost": a + 0.1 * rng.normal(),
+        }
 
     metamodels = simreg.Campaign(model, dict.fromkeys("ab", (0.0, 1.0))).run().metamodels.values()
     assert [each.kind for each in metamodels] == ["kriging", "polynomial"]
