@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # The name of the "test" where nothing is known of the noise, and errors are held against the tolerance.
 PREDICTION_ERRORS = "prediction errors"
 NEW_RUNS = "new runs"
+# A surface passes through its points, so its gaps are errors of predicting each from the others.
+LEFT_OUT = "left-out points"
 
 
 @attrs.frozen(eq=False)

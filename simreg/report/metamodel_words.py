@@ -11,7 +11,7 @@ from simreg.analysis.fitting import Fitted
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.misfit import REGION_SHARE, Reach
 from simreg.analysis.settings import CROSS_VALIDATION
-from simreg.analysis.validation import NEW_RUNS, PREDICTION_ERRORS, Validation
+from simreg.analysis.validation import LEFT_OUT, NEW_RUNS, PREDICTION_ERRORS, Validation
 from simreg.errors import counted, listing
 from simreg.factors import Level
 from simreg.report.format import number, p_value
@@ -96,12 +96,13 @@ def _with_test(validation: Validation) -> str:
 
 def _over_region(validation: Validation, reach: Reach) -> str:
     error, tolerance = _short(validation.error), _short(validation.tolerance)
+    worst = f"At worst it is {_worst(validation)}."
+    if validation.test == LEFT_OUT:
+        place, size = _place(validation.worst_point), _short(validation.misfit)
+        worst = f"It is least sure near {place}, which the other points miss by {size}."
     within = f"within {error} over {REGION_SHARE:.0%} of the region"
     if validation.verdict == "invalid":
-        return (
-            f"It may be off by up to {error}, beyond the tolerance of {tolerance}. "
-            f"At worst it is {_worst(validation)}."
-        )
+        return f"It may be off by up to {error}, beyond the tolerance of {tolerance}. {worst}"
     if validation.verdict == "untestable" and validation.error <= validation.tolerance:
         return (
             f"It seems good to {within} ({tolerance} was asked), but that takes {reach.wanted} fresh "
@@ -122,7 +123,7 @@ def _over_region(validation: Validation, reach: Reach) -> str:
     good = f"Good to {within} ({tolerance} was asked), checked {basis}."
     if validation.verdict == "valid":
         return f"{good} In cross-validation, no misfit shows beyond the noise."
-    return f"{good} It is not exact: at worst it is {_worst(validation)}."
+    return f"{good} {worst}"
 
 
 def validation_sentences(validation: Validation) -> str:

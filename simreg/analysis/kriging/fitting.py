@@ -27,7 +27,7 @@ from simreg.analysis.projection import project
 from simreg.analysis.sample import Sample
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
 from simreg.analysis.transforms import IDENTITY, Transform
-from simreg.analysis.validation import Validation, by_test, largest_t, over_region
+from simreg.analysis.validation import LEFT_OUT, Validation, by_test, largest_t, over_region
 from simreg.design.scatter import region_points
 from simreg.errors import SimregError
 from simreg.factors import Factors, Matrix, Vector, has_middle
@@ -220,7 +220,7 @@ def validate(sample: Sample, found: Errors, factor: float, reach: Reach, setting
     gaps = found.errors * factor * found.shape / total
     t, tolerance = found.errors / np.sqrt(total), settings.tolerance.of(sample.scale)
     tested = by_test(
-        CROSS_VALIDATION,
+        LEFT_OUT,
         largest_t(t, MOST_DF, settings.level),
         sample,
         (sample.means - found.errors, t, gaps),
