@@ -12,24 +12,24 @@ if TYPE_CHECKING:
     from simreg.analysis.subruns import subruns as subruns
     from simreg.api.campaign import Campaign as Campaign
     from simreg.api.fit import fit as fit
+    from simreg.api.load import load as load
     from simreg.api.metamodel import Metamodel as Metamodel
     from simreg.api.optimize import Optimum as Optimum
     from simreg.api.optimize import optimize as optimize
     from simreg.api.result import Result as Result
     from simreg.api.sheet import run_sheet as run_sheet
-    from simreg.api.stored import load as load
     from simreg.design import Design as Design
     from simreg.errors import CollinearityError as CollinearityError
     from simreg.errors import SimregError as SimregError
     from simreg.errors import SimregWarning as SimregWarning
-    from simreg.execution.command import Command as Command
+    from simreg.execution.programs.command import Command as Command
     from simreg.factors import Factor as Factor
 
 # Names load on first use, so that a worker or `simreg --help` pays for neither scipy nor pandas.
 _HOMES = {
     "Campaign": "api.campaign",
     "CollinearityError": "errors",
-    "Command": "execution.command",
+    "Command": "execution.programs.command",
     "Design": "design",
     "Factor": "factors",
     "Metamodel": "api.metamodel",
@@ -39,7 +39,7 @@ _HOMES = {
     "SimregWarning": "errors",
     "control_variates": "analysis.control_variates",
     "fit": "api.fit",
-    "load": "api.stored",
+    "load": "api.load",
     "optimize": "api.optimize",
     "run_sheet": "api.sheet",
     "subruns": "analysis.subruns",

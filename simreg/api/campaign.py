@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from simreg.api.campaign_settings import ADJUSTABLE, known_means, question_of, read_settings
-from simreg.api.driver import Driver, read_study
-from simreg.api.limits import DEFAULT_BUDGET
-from simreg.api.rounds import Controller
 from simreg.control.campaign.question import PRECISION, TOLERANCE, Question, State
 from simreg.control.campaign.step import step
 from simreg.control.plan import History, WindUp
 from simreg.runs import Run
+from simreg.study.driver import Driver, read_study
+from simreg.study.kinds.campaign import ADJUSTABLE, known_means, question_of, read_settings
+from simreg.study.limits import DEFAULT_BUDGET
+from simreg.study.rounds import Controller
 
 if TYPE_CHECKING:
     from simreg.api.result import Result

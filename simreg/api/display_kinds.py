@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any
 import simreg
 from simreg.analysis.diagnostics import Diagnostics
 from simreg.analysis.fitting import Fitted
-from simreg.api.displays import Displays
 from simreg.errors import SimregError
 from simreg.execution.simulation import simulation_name
-from simreg.execution.store import read_header
-from simreg.execution.store_file import reading
+from simreg.report.displays import Displays
 from simreg.report.tally import Tally, tally_runs, tally_sample
+from simreg.store.contents import read_header
+from simreg.store.file import reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from simreg.api.metamodel import Metamodel
-    from simreg.api.study import Study
     from simreg.control.campaign.outcome import Outcome as CampaignOutcome
     from simreg.control.search.outcome import Outcome as SearchOutcome
     from simreg.report.page.blocks import Block, Page
     from simreg.report.page.record import Origin
+    from simreg.study.definition import Study
 
 
 def _stored_header(store: str | None) -> Mapping[str, Any]:

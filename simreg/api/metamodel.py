@@ -21,9 +21,6 @@ from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
 from simreg.analysis.new_runs import check_new_runs
 from simreg.api.display_kinds import MetamodelDisplays
-from simreg.api.table_input import read_new_runs
-from simreg.api.table_layout import Layout
-from simreg.api.table_points import read_points
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
 from simreg.report import metamodel_words as words
@@ -31,6 +28,9 @@ from simreg.report.format import paragraph, printable, strict_json
 from simreg.report.metamodel_equation import equation
 from simreg.report.metamodel_json import coefficient_columns, metamodel_dict
 from simreg.report.metamodel_text import bullets, comparison_text, metamodel_text
+from simreg.tables.responses import read_new_runs
+from simreg.tables.roles.layout import Layout
+from simreg.tables.roles.points import read_points
 
 
 def _marked(frame: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:

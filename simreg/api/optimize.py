@@ -9,13 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from simreg.api.answer import StudyRecord
 from simreg.api.display_kinds import OptimumDisplays
-from simreg.api.driver import Driver, Study, read_study
-from simreg.api.limits import read_limits
-from simreg.api.optimize_settings import goal_of, read_settings
-from simreg.api.rounds import Controller
-from simreg.api.runs_table import runs_frame
-from simreg.api.study_record import StudyRecord
 from simreg.control.plan import History
 from simreg.control.search.controller import step
 from simreg.control.search.goal import least_budget, with_response
@@ -25,6 +20,11 @@ from simreg.errors import SimregError, counted
 from simreg.factors import Level, name_point
 from simreg.report.optimum_json import optimum_data
 from simreg.report.optimum_text import optimum_text
+from simreg.study.driver import Driver, Study, read_study
+from simreg.study.kinds.search import goal_of, read_settings
+from simreg.study.limits import read_limits
+from simreg.study.rounds import Controller
+from simreg.tables.frames import runs_frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,12 +6,9 @@ import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from simreg.api.campaign_settings import question_of
+from simreg.api.answer import StudyRecord
 from simreg.api.display_kinds import ResultDisplays
-from simreg.api.driver import Study
 from simreg.api.metamodel import Metamodel
-from simreg.api.runs_table import orders_frame, runs_frame
-from simreg.api.study_record import StudyRecord
 from simreg.control.campaign.evidence import known_mean
 from simreg.control.campaign.outcome import Outcome, conclude
 from simreg.control.campaign.question import State
@@ -19,6 +16,9 @@ from simreg.control.plan import History
 from simreg.errors import SimregError, listing
 from simreg.report.campaign_json import campaign_data
 from simreg.report.campaign_text import campaign_text
+from simreg.study.driver import Study
+from simreg.study.kinds.campaign import question_of
+from simreg.tables.frames import orders_frame, runs_frame
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,6 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from simreg.api.table_points import factor_columns, group_points, read_points
-from simreg.api.table_roles import choose_factors, finished_runs
 from simreg.control.campaign.question import PILOT
 from simreg.design import Design, augment
 from simreg.design.extension import model_factors
@@ -23,6 +21,8 @@ from simreg.factors import Factor, factor_names, name_point, points_frame, read_
 from simreg.runs import SEED_KINDS, SOLE_RESPONSE, run_seeds
 from simreg.tables.cells import folded
 from simreg.tables.reading import as_table
+from simreg.tables.roles.inference import choose_factors, finished_runs
+from simreg.tables.roles.points import factor_columns, group_points, read_points
 from simreg.tables.writing import SHEET_ROWS, write_table
 
 # Runs times columns: about 100 MB as a file, and a minute to write as a workbook.

@@ -9,7 +9,8 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import simreg
-from simreg.cli import analyze, demo, design, optimize, output, replay, report, run, status
+from simreg.cli import output
+from simreg.cli.commands import analyze, demo, design, optimize, replay, report, run, status
 from simreg.errors import CollinearityError, SimregError
 
 DONE = 0

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 import simreg
-from simreg.cli.loading import load_function
+from simreg.api.model_file import load_function
 from simreg.cli.study_file import KEYS, PROGRAM_KEYS, read_study_file
 from simreg.errors import SimregError, listing
 

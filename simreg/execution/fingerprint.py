@@ -24,7 +24,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simreg.execution.command import Command
+from simreg.execution.programs.command import Command
 from simreg.execution.sources import (
     function_text,
     global_names,

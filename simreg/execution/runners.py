@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from simreg.execution.backlog import Backlog, Runner
+from simreg.execution.chunks import Backlog, Runner
 from simreg.execution.generators import global_generators_kept
 from simreg.execution.simulation import Deliver, Model
 
@@ -19,13 +19,13 @@ INLINE_CHUNK = 500
 def open_runner(model: Model, workers: int, executor: Any, timeout: float | None) -> Iterator[Runner]:
     """Only a process can be stopped or outlived, so any timeout, even an infinite one, means a worker."""
     if executor is not None:
-        from simreg.execution.cluster import Cluster
+        from simreg.execution.workers.cluster import Cluster
 
         with closing(Cluster(model, executor, workers, timeout)) as cluster:
             yield cluster.run
     elif workers > 1 or timeout is not None:
-        from simreg.execution.parcel import pack
-        from simreg.execution.pool import Pool, threads_each
+        from simreg.execution.workers.pickling import pack
+        from simreg.execution.workers.pool import Pool, threads_each
 
         with closing(Pool(pack(model), workers, timeout, threads_each(workers))) as pool:
             yield pool.run

@@ -20,9 +20,9 @@ import attrs
 import numpy as np
 
 from simreg.errors import SimregError, listing, suggestion
-from simreg.execution.command import Command, ProgramError
 from simreg.execution.generators import Streams, generators
 from simreg.execution.outputs import Outcome, failure, read_outcome
+from simreg.execution.programs.command import Command, ProgramError
 from simreg.factors import Point
 from simreg.runs import RANDOM_PARAMETERS
 

@@ -16,16 +16,16 @@ import pandas as pd
 
 from simreg.errors import SimregError, listing, suggestion
 from simreg.runs import RUN_COLUMNS
-from simreg.tables.bulk import read_bulk
 from simreg.tables.columns import type_columns
 from simreg.tables.decoding import decode
-from simreg.tables.delimited import find_separator, split_rows
+from simreg.tables.formats.bulk import read_bulk
+from simreg.tables.formats.delimited import find_separator, split_rows
+from simreg.tables.formats.netlogo import behaviorspace_runs, behaviorspace_table
+from simreg.tables.formats.records import JSON_START, json_table, plain_columns
+from simreg.tables.formats.workbook import OLD_EXCEL, ZIP, read_sheets
 from simreg.tables.grid import CHUNK, Grid, check_bytes, make_grid
-from simreg.tables.layout import distinct_names, frame_grid
-from simreg.tables.netlogo import behaviorspace_runs, behaviorspace_table
-from simreg.tables.records import JSON_START, json_table, plain_columns
+from simreg.tables.header import distinct_names, frame_grid
 from simreg.tables.table import Table, matching_names
-from simreg.tables.workbook import OLD_EXCEL, ZIP, read_sheets
 
 _GZIP = b"\x1f\x8b"
 _OTHER_FORMATS = {

@@ -1,6 +1,6 @@
 import pytest
 
-from simreg.cli.loading import split_reference
+from simreg.api.model_file import split_reference
 
 RUN = "run --inline --no-store --json -f a=0.0:1.0"
 

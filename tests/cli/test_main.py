@@ -35,7 +35,7 @@ def test_an_error_cannot_steer_the_terminal(shell):
 
 @pytest.mark.skipif(sys.flags.dev_mode, reason="development mode lets the fault through")
 def test_a_fault_of_our_own_is_json_too(shell, monkeypatch):
-    monkeypatch.setattr("simreg.cli.status._facts", lambda store: 1 / 0)
+    monkeypatch.setattr("simreg.cli.commands.status._facts", lambda store: 1 / 0)
     failed = shell("status any.db --json")
     assert failed.code == 70
     assert "ZeroDivisionError" in failed.json["error"]

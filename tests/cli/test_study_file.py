@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import simreg
-from simreg.cli import run
+from simreg.cli.commands import run
 from simreg.cli.study_file import KEYS
 
 STUDY = """

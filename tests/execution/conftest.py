@@ -4,10 +4,10 @@ import attrs
 import psutil
 import pytest
 
-from simreg.api.driver import Driver, read_study
-from simreg.api.rounds import Controller
 from simreg.control.plan import Decision, Plan
 from simreg.runs import Order
+from simreg.study.driver import Driver, read_study
+from simreg.study.rounds import Controller
 
 POINTS = [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0), (0.5, 0.5)]
 

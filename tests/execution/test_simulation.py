@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 from simreg import SimregError
-from simreg.api.driver import read_study
 from simreg.execution.generators import Streams, generators
 from simreg.execution.outputs import read_outcome
+from simreg.study.driver import read_study
 
 CENTRE = (0.5, 0.5)
 

@@ -7,13 +7,14 @@ import math
 import attrs
 import numpy as np
 
-from simreg.control.search import choice, pace
+from simreg.control.search import choice
+from simreg.control.search import step_size as pace
 from simreg.control.search.goal import Goal
+from simreg.control.search.hidden_constraints import failures, safe_bounds, walls
 from simreg.control.search.region import Change
 from simreg.control.search.state import Advice, Search
-from simreg.control.search.step import Outlook, far_step, near_step, path, possible_gain
+from simreg.control.search.subproblem import Outlook, far_step, near_step, path, possible_gain
 from simreg.control.search.surface import fit_surfaces, prefers_logs
-from simreg.control.search.walls import failures, safe_bounds, walls
 from simreg.factors import Point, Vector
 from simreg.runs import Runs
 

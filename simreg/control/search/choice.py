@@ -9,9 +9,9 @@ import numpy as np
 
 from simreg.control.search.blocks import Measured, difference, works
 from simreg.control.search.goal import Goal
-from simreg.control.search.layout import arms, star
 from simreg.control.search.region import Change, Region, switched
-from simreg.control.search.step import DOUBT, Outlook, best_step, cautious
+from simreg.control.search.subproblem import DOUBT, Outlook, best_step, cautious
+from simreg.control.search.survey_points import arms, star
 from simreg.factors import Mask, Point, Vector
 from simreg.runs import Runs
 

@@ -8,7 +8,9 @@ import attrs
 import numpy as np
 
 from simreg.control.plan import Decision, Plan
-from simreg.control.search import choice, ending, pace, reasons, rounds
+from simreg.control.search import choice, ending, reasons
+from simreg.control.search import orders as rounds
+from simreg.control.search import step_size as pace
 from simreg.control.search.assessment import Assessment, assess, path_points
 from simreg.control.search.blocks import Block, loss_values, measure, works
 from simreg.control.search.goal import Goal, with_response

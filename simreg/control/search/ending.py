@@ -5,11 +5,13 @@ from __future__ import annotations
 import attrs
 
 from simreg.control.plan import Decision
-from simreg.control.search import choice, pace, reasons, rounds
+from simreg.control.search import choice, reasons
+from simreg.control.search import orders as rounds
+from simreg.control.search import step_size as pace
 from simreg.control.search.assessment import is_risky, outlook_of
 from simreg.control.search.goal import Goal
 from simreg.control.search.state import Search, Turn
-from simreg.control.search.step import near_step
+from simreg.control.search.subproblem import near_step
 from simreg.runs import Runs, count_runs
 
 # The last step is found again from where it lands, since the fit is truest at its own centre.

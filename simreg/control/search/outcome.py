@@ -16,8 +16,8 @@ from simreg.control.plan import Decision, History
 from simreg.control.search import reasons
 from simreg.control.search.blocks import works
 from simreg.control.search.goal import Constraint, Goal, with_response
-from simreg.control.search.layout import unit_factors
 from simreg.control.search.state import Reading, Search
+from simreg.control.search.survey_points import unit_factors
 from simreg.design.estimability import is_estimable
 from simreg.factors import Integers, Level, Point, Vector, name_point
 from simreg.runs import Runs, output_names

@@ -10,7 +10,7 @@ from simreg.control.search.choice import Standard, Trial
 from simreg.control.search.goal import Goal
 from simreg.control.search.region import Region
 from simreg.control.search.state import Search
-from simreg.control.search.step import Outlook
+from simreg.control.search.subproblem import Outlook
 from simreg.errors import counted
 from simreg.factors import Factors, Point, Vector, describe_point
 from simreg.runs import Runs, count_runs

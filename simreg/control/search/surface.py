@@ -17,8 +17,8 @@ from scipy import linalg
 
 from simreg.analysis.means import ROUNDING
 from simreg.control.search.blocks import Measured, Noise, noise_matrix, recent_noise
-from simreg.control.search.layout import unit_factors
 from simreg.control.search.region import Region
+from simreg.control.search.survey_points import unit_factors
 from simreg.factors import Integers, Matrix, Vector
 from simreg.terms import Terms, interactions, main_effects, model_matrix, squares
 

@@ -1,0 +1,36 @@
+"""`simreg report`: a stored study's answer, and its HTML page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import simreg
+from simreg.cli import options, output
+from simreg.errors import SimregError
+
+Page = Annotated[
+    Path | None,
+    options.file_option("--output", "-o", help="The page to write. Default: the store's name, with .html."),
+]
+
+
+def command(store: options.Stored, page: Page = None, as_json: options.Json = False) -> None:
+    """Print a stored study's answer, and write its report.
+
+    The report is one HTML file that works offline. The model is not needed, and the study may be running.
+
+    Examples:
+      simreg report queue.db
+      simreg report queue.db --output friday.html
+    """
+    from simreg.study.driver import read_status
+
+    if read_status(store).running:
+        output.notice("The study is still running, and this is its answer so far.")
+    page = page or store.with_suffix(".html")
+    if problem := options.path_problem(page, store):
+        raise SimregError(f"The report cannot be written: {problem}")
+    answer = simreg.load(store)
+    if as_json:
+        output.write_json({**answer.to_dict(), "report": str(answer.report(page))})
+    else:
+        output.show(answer, as_json, page)

@@ -1,0 +1,109 @@
+"""The rounds that a search can order, each cut to what the budget leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import attrs
+
+from simreg.control.search import step_size as pace
+from simreg.control.search.blocks import Block
+from simreg.control.search.goal import NOISELESS_FRESH, SMALLEST_PATH, Goal, fresh_at_start
+from simreg.control.search.region import switched
+from simreg.control.search.state import Search, Stage
+from simreg.control.search.survey_points import corners, star
+from simreg.factors import Point
+from simreg.runs import Runs
+
+# Corners, or a second seed, join a survey if the budget would pay for this many such surveys.
+AFFORDABLE = 8
+# Rivals get axial points of their own if those take no more than this share of the budget.
+RIVALS_SHARE = 0.1
+# A search that stops early has runs to spare, and spends this many on a sound interval.
+AMPLE_FRESH = 30
+# A model without noise needs two fresh runs that succeed. If some runs fail, this many should give them.
+FAILING_FRESH = 6
+
+
+def with_block(search: Search, stage: Stage, points: Iterable[Point], count: int, runs: Runs) -> Search:
+    """The search with its next round. That is on new seeds, unless the last seed can serve for all points."""
+    first = 1 + max((int(batch.replicates[-1]) for batch in runs.values()), default=0)
+    if search.exact and count == 1 and stage != "fresh":
+        first -= 1
+    return attrs.evolve(search, stage=stage, block=Block(tuple(points), range(first, first + count)))
+
+
+def _cube(goal: Goal, search: Search, axial: int) -> list[Point]:
+    """The corners that are worth their runs. They estimate interactions, and every slope at once."""
+    count = len(search.region.axes)
+    cube = corners(search.region, search.block.replicates.stop)
+    if count == 1:
+        return [] if search.exact else cube
+    # The first survey cannot know the noise yet, so a second seed is worth more to it than corners.
+    cost = (axial + len(cube)) * (1 if search.readings else 2)
+    if AFFORDABLE * cost > goal.budget or (search.exact and count == 2):
+        # Two factors have one interaction, and one corner gives it.
+        return cube[:1] if count == 2 else []
+    return cube
+
+
+def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
+    """The next survey: the largest design that is worth its runs and fits, or None if none fits."""
+    region, spare, smallest = search.region, pace.room(goal, search, runs), 1
+    # A survey is of no use without a path after it, at first and wherever every move has to be tested.
+    if search.stage == "start":
+        spare -= SMALLEST_PATH
+    elif search.exact:
+        spare -= SMALLEST_PATH // 2
+    elif search.readings:
+        # A scrap of a survey would set the last step's scale and walls on too little.
+        last = search.readings[-1].block
+        smallest = max(
+            min(len(last.points) * len(last.replicates), goal.budget // pace.FEWEST_SURVEYS) // 2, 1
+        )
+    # Dismissed rivals get another chance ever more seldom, and always before the search is called converged.
+    doubting = bool(search.quiet) or search.retreated
+    everyone = doubting or search.review_due or not search.readings
+    changes = tuple(change for change in region.rivals() if everyone or change in search.rivals)
+    rivals = [switched(region.centre, change) for change in changes]
+    axial = [region.centre, *star(region, 0), *star(region, 1), *rivals]
+    tilts = len(rivals) * len(region.axes) <= RIVALS_SHARE * goal.budget
+    theirs = [point for rival in rivals if tilts for point in star(region, 1, rival)]
+    for design in (axial + _cube(goal, search, len(axial)) + theirs, axial + theirs, axial):
+        points = list(dict.fromkeys(design))
+        # It takes two seeds to see noise.
+        cheap = AFFORDABLE * 2 * len(points) <= goal.budget
+        least = 2 if doubting or (cheap and not search.exact) else 1
+        wanted = least if search.exact else max(search.replicates, least)
+        count = pace.survey_replicates(goal, wanted, len(points), spare, least)
+        if count * len(points) >= smallest:
+            planned = attrs.evolve(search, rivals=changes, replicates=count, retreated=False)
+            return with_block(planned, "survey", points, count, runs)
+    return None
+
+
+def path(goal: Goal, search: Search, runs: Runs, points: list[Point], count: int) -> Search | None:
+    """As much of a path as the budget leaves, or None if that is not even one point beside the centre."""
+    spare = pace.room(goal, search, runs)
+    if len(search.readings) == 1:
+        # Finding that a constraint is noisy must not cost the first path its runs.
+        spare += pace.anchor_runs(goal, search)
+    count = max(min(count, spare // len(points)), 1 if search.exact else 2)
+    points = points[: max(spare // count, 0)]
+    return with_block(search, "path", points, count, runs) if len(points) > 1 else None
+
+
+def fresh(goal: Goal, search: Search, runs: Runs) -> Search:
+    """Runs at the answer, on seeds that the search never used. The start gets the first of those seeds."""
+    left = max(pace.unspent(goal, runs), 0)
+    if search.noiseless:
+        count = FAILING_FRESH if any(batch.errors for batch in runs.values()) else NOISELESS_FRESH
+    elif search.converged:
+        count = max(goal.fresh if goal.constraints else 0, AMPLE_FRESH)
+    else:
+        count = left
+    points = dict.fromkeys([search.centre, goal.start])
+    at_start = min(fresh_at_start(min(count, goal.fresh)), left // 2) if len(points) > 1 else 0
+    planned = with_block(search, "fresh", points, min(count, left - at_start), runs)
+    block = attrs.evolve(planned.block, cut=(goal.start, at_start) if len(points) > 1 else None)
+    return attrs.evolve(planned, block=block, budget=goal.budget)

@@ -1,0 +1,1 @@
+"""A program as a simulation: its arguments, files, process and output."""

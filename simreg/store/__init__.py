@@ -1,0 +1,1 @@
+"""The SQLite file that keeps a study: its format, and its rows."""

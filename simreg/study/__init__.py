@@ -1,0 +1,1 @@
+"""The one loop that every kind of study shares: plan, run, record, resume."""

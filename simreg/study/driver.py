@@ -1,0 +1,183 @@
+"""The one loop that campaigns and optimisations share: plan a round, make its runs, plan again."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import chain
+from time import perf_counter
+from typing import Any, Generic
+
+from simreg.control.plan import History, State
+from simreg.errors import SimregError
+from simreg.execution.chunks import Backlog, Runner
+from simreg.execution.outputs import Outcome, failure, read_outcome
+from simreg.execution.runners import open_runner
+from simreg.execution.simulation import Task, users_traceback, wrap
+from simreg.factors import factor_names, name_point
+from simreg.runs import Run
+from simreg.store.file import NotAStoreError
+from simreg.store.finished_runs import Repeat
+from simreg.study.definition import Study, read_study
+from simreg.study.failures import FailureWatch, OutputRules, describe_run
+from simreg.study.limits import DEFAULT_BUDGET, Limits, read_count, read_limits
+from simreg.study.logbook import Logbook
+from simreg.study.progress import PURPOSES, Gauge, show_progress
+from simreg.study.rounds import Controller
+from simreg.study.schedule import Schedule
+from simreg.study.scripts import study_starts
+from simreg.study.stored.header import OtherStudyError
+from simreg.study.stored.logbook import StoredLogbook
+from simreg.study.stored.reading import read_status, read_stored, replay_run, stored_origin, stored_run
+
+__all__ = [
+    "Driver",
+    "NotAStoreError",
+    "OtherStudyError",
+    "Study",
+    "read_status",
+    "read_stored",
+    "read_study",
+    "replay_run",
+    "stored_origin",
+    "stored_run",
+    "users_traceback",
+]
+
+
+class Driver(Generic[State]):
+    """Takes a study through its controller's rounds. The runs are made by `run`, or by whoever asks."""
+
+    def __init__(self, study: Study, controller: Controller[State]) -> None:
+        study_starts()
+        self.study = study
+        self._logbook = (Logbook if study.store is None else StoredLogbook)(study, controller)
+        self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)
+
+    def run(
+        self,
+        *,
+        budget: int = DEFAULT_BUDGET,
+        time_limit: float | None = None,
+        workers: int = 1,
+        executor: Any = None,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> History[State]:
+        """Make runs until the controller stops or a limit is reached. A later call goes on from there."""
+        limits = read_limits(budget, time_limit, workers, executor, timeout)
+        deadline = perf_counter() + (limits.time_limit or math.inf)
+        study, logbook = self.study, self._logbook
+        if study.simulation is None:
+            raise SimregError(
+                "There is no simulation to run. Pass one, or make the runs by ask() and tell()."
+            )
+        model = wrap(study.simulation, factor_names(study.factors), study.fixed)
+        with logbook.running():
+            with open_runner(model, limits.workers, executor, limits.timeout) as runner:
+                gauge = Gauge(logbook.ledger)
+                with show_progress(gauge, progress):
+                    logbook.stopped = self._make_rounds(runner, limits, deadline, gauge)
+            logbook.wind_up()
+        return self.history()
+
+    def _make_rounds(self, runner: Runner, limits: Limits, deadline: float, gauge: Gauge) -> str:
+        """Returns why it could make no more, which counts only if the controller wanted more."""
+        logbook, ledger, judge = self._logbook, self._logbook.ledger, self._rules.judge
+        watch = FailureWatch(self.study.factors, ledger)
+        repeats: Sequence[Task] = ()
+
+        def deliver(task: Task, outcome: Outcome) -> None:
+            outcome = judge(outcome, ledger.names)
+            if task in repeats:
+                logbook.add_repeat(Repeat(task, outcome))
+            else:
+                logbook.add(task, outcome)
+                watch.see(task, outcome.error)
+
+        while True:
+            todo, room = self._schedule(limits.budget)
+            repeats = self._seed_check() if room > 0 and not self._in_pilot() else ()
+            tasks = todo.cut(room - len(repeats))
+            if not tasks and not repeats:
+                return "budget"
+            if perf_counter() >= deadline:
+                return "time"
+            gauge.round, decisions = logbook.rounds.count, logbook.rounds.last.decisions
+            gauge.purpose = PURPOSES.get(decisions[-1].kind, "") if decisions else ""
+            gauge.expected = min(
+                limits.budget, max(logbook.rounds.last.outlook or 0, ledger.spent + len(todo))
+            )
+            watch.expect(tasks)
+            runner(Backlog(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
+
+    def _in_pilot(self) -> bool:
+        rounds = self._logbook.rounds
+        return rounds.count == 1 or rounds.last.pilot
+
+    def _schedule(self, budget: int) -> tuple[Schedule, int]:
+        """The runs that the round under way lacks, and how many the budget has room for."""
+        todo, spent = self._logbook.schedule(), self._logbook.ledger.spent
+        if todo and self._in_pilot() and spent + len(todo) > budget:
+            plan = self._logbook.rounds.last
+            least = max(spent + len(todo), plan.outlook or 0 if plan.pilot else 0)
+            raise SimregError(
+                f"A budget of {budget:,} runs is below the pilot, the first runs that any answer needs. "
+                f"Give a budget of at least {least:,}."
+            )
+        return todo, budget - spent
+
+    def _seed_check(self) -> list[Task]:
+        """Once a study, its first successful run is made again, in a round so that no worker waits."""
+        ledger = self._logbook.ledger
+        if ledger.repeats or not ledger.has_success:
+            return []
+        batch = next(batch for batch in ledger.runs().values() if ledger.works_at(batch.point))
+        row = batch.ok.argmax()
+        return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
+
+    def ask(self, budget: int = DEFAULT_BUDGET) -> list[Run]:
+        """The runs that the round under way still lacks. Empty when the study or the budget is at its end."""
+        logbook = self._logbook
+        with logbook.conversing():
+            todo, room = self._schedule(read_count("budget", budget))
+            tasks = list(todo.cut(room))
+            logbook.asked, logbook.stopped = set(tasks), "interrupted" if tasks else "budget"
+        return [Run(name_point(self.study.factors, point), number, seed) for point, number, seed in tasks]
+
+    def tell(self, run: Run, outputs: Any) -> None:
+        """Record what an asked run gave. None, NaN or an exception records a failure."""
+        task, logbook = self._task_of(run), self._logbook
+        if outputs is None:
+            outcome = failure("The run was told to have failed.", math.nan)
+        elif isinstance(outputs, BaseException):
+            outcome = failure(users_traceback(outputs), math.nan)
+        else:
+            outcome = read_outcome(outputs, math.nan)
+        with logbook.conversing():
+            if task not in logbook.asked:
+                logbook.asked = set(logbook.schedule())
+            if task not in logbook.asked:
+                raise self._not_outstanding(task)
+            logbook.add(task, self._rules.judge_told(outcome, logbook.ledger.names))
+            logbook.asked.remove(task)
+
+    def _task_of(self, run: Run) -> Task:
+        names = factor_names(self.study.factors)
+        if not isinstance(run, Run) or set(run.point) != set(names):
+            raise SimregError(
+                f"tell() takes a run that this study's ask() returned, then its outputs, not {run!r}."
+            )
+        return tuple(run.point[name] for name in names), int(run.replicate), int(run.seed)
+
+    def _not_outstanding(self, task: Task) -> SimregError:
+        batch, described = self._logbook.ledger.runs().get(task[0]), describe_run(self.study.factors, task)
+        if batch is not None and task[2] in batch.seeds:
+            return SimregError(f"The run at {described} was already told. Its first answer is kept.")
+        return SimregError(
+            f"This study did not ask for a run at {described}. ask() returns those it waits for."
+        )
+
+    def history(self) -> History[State]:
+        """The study as it stands: also before any run, after Ctrl-C and after an error."""
+        return self._logbook.history()

@@ -1,0 +1,187 @@
+"""When a run counts as failed, and when failures should stop a study."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
+
+import attrs
+
+from simreg.errors import SimregError, listing, suggestion
+from simreg.execution.outputs import Outcome, failure
+from simreg.execution.simulation import Task
+from simreg.factors import Factors, Point, describe_point, factor_names
+from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE
+from simreg.store.finished_runs import Ledger
+
+# A model is broken if this many first runs all fail. They lie at different points, so a failing corner or
+# side does not do it, and a model that fails one run in five does it once in 3,000 studies.
+FIRST_RUNS = 5
+# This many failures at points that can succeed, in a row or as this share of their runs, are not bad luck.
+MANY_FAILURES = 20
+FAILING_SHARE = 0.4
+# A search may spend a round or two where the model never works, but not this many runs in a row.
+LONGEST_STREAK = 100
+# Sums taken in another order, by threads or another processor, differ by less than this share.
+REPEAT_TOLERANCE = 1e-9
+
+
+def describe_run(factors: Factors, task: Task) -> str:
+    return f"{describe_point(factors, task[0])} with seed {task[2]}"
+
+
+@attrs.frozen
+class OutputRules:
+    """What a run must give. With `only_needed`, outputs beyond `needed` may be missing or NaN."""
+
+    factors: Factors
+    needed: tuple[str, ...]
+    only_needed: bool
+    check_first: Callable[[list[str]], object] | None
+
+    def judge(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
+        """The outcome, or a failure in its place. `names` are the outputs of earlier runs, if any succeeded.
+
+        Until one has, outputs of the wrong shape raise an error, since every run would have them.
+        """
+        outputs = outcome.outputs
+        if outcome.error is not None:
+            if outcome.misshapen and not names:
+                raise SimregError(outcome.error)
+            return outcome
+        if tuple(outputs) != names and (problem := self._misnamed(outputs, names)):
+            if not names:
+                raise SimregError(problem)
+            return failure(problem, outcome.seconds)
+        if not names and self.check_first:
+            self.check_first(list(outputs))
+        if not math.isfinite(sum(outputs.values())):
+            for name in self.needed if self.only_needed else outputs:
+                if not math.isfinite(value := outputs[name]):
+                    return failure(
+                        f"The output {name!r} is {'NaN' if value != value else value}.", outcome.seconds
+                    )
+        return outcome
+
+    def judge_told(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
+        """As `judge`, but a slip in an answer is always refused: the one who told it can tell it again."""
+        problem = (
+            outcome.error if outcome.misshapen else outcome.outputs and self._misnamed(outcome.outputs, names)
+        )
+        if problem:
+            raise SimregError(problem)
+        return self.judge(outcome, names)
+
+    def _misnamed(self, outputs: dict[str, float], names: tuple[str, ...]) -> str | None:
+        for name in outputs:
+            if name in factor_names(self.factors):
+                bare = list(outputs) == [SOLE_RESPONSE]
+                return f"The output {name!r} has the name of a factor. " + (
+                    "A bare number gets that name, so return it under another, such as {'cost': value}."
+                    if bare
+                    else "Rename one of them, or leave it out of what the simulation returns."
+                )
+            if name in RUN_COLUMNS:
+                return f"The output {name!r} has a name reserved for a column of the runs. Rename the output."
+        for name in self.needed:
+            if name not in outputs:
+                return f"The simulation gave no output {name!r}. {suggestion(name, outputs)}"
+        if names and not self.only_needed and set(outputs) != set(names):
+            return (
+                f"The run gave {listing(map(repr, outputs))}, but earlier runs gave "
+                f"{listing(map(repr, names))}. Return the same outputs every time, or name the responses."
+            )
+        return None
+
+
+class FailureWatch:
+    """Stops a study whose model is broken, and lets one go on that fails only in a part of its region.
+
+    It counts one sitting's runs alone, so that a study can be resumed once the cause is mended.
+    """
+
+    def __init__(self, factors: Factors, ledger: Ledger) -> None:
+        self._factors, self._ledger = factors, ledger
+        self._first: dict[Task, str | None] = {}
+        self._successes = 0
+        self._failures: Counter[Point] = Counter()
+        self._streak: list[Point] = []
+
+    def expect(self, tasks: Iterable[Task]) -> None:
+        """Note the first runs in the order of the round: failures often come back sooner than successes."""
+        if not self._ledger.has_success:
+            self._first = dict.fromkeys(islice(tasks, FIRST_RUNS))
+
+    def see(self, task: Task, error: str | None) -> None:
+        if error is None:
+            self._successes += 1
+            self._streak.clear()
+            return
+        self._failures[task[0]] += 1
+        self._streak.append(task[0])
+        if not self._ledger.has_success:
+            self._check_first_runs(task, error)
+        elif reason := self._too_many():
+            raise SimregError(
+                f"Stopped because of many failures: {reason}. The finished runs are kept. "
+                f"The last failure was at {describe_run(self._factors, task)}:\n\n{error}"
+            )
+
+    def _check_first_runs(self, task: Task, error: str) -> None:
+        if task in self._first:
+            self._first[task] = error
+            if None not in self._first.values():
+                first, shown = next(iter(self._first.items()))
+                raise SimregError(
+                    f"The simulation failed on each of its first {len(self._first)} runs. "
+                    f"The first was at {describe_run(self._factors, first)}:\n\n{shown}"
+                )
+
+    def _too_many(self) -> str | None:
+        lapsed = [point for point in self._streak if self._ledger.works_at(point)]
+        if len(self._streak) >= LONGEST_STREAK or len(lapsed) >= MANY_FAILURES:
+            if len(set(self._streak)) > 1:
+                return f"the last {len(self._streak)} runs all failed"
+            del self._streak[0]
+        # The worst point is left out, so that one corner that seldom works cannot stop the rest.
+        counts = sorted(count for point, count in self._failures.items() if self._ledger.works_at(point))
+        elsewhere = sum(counts[:-1])
+        if sum(counts) >= MANY_FAILURES and elsewhere >= FAILING_SHARE * (elsewhere + self._successes):
+            failed = self._failures.total()
+            return f"{failed:,} of {failed + self._successes:,} runs failed, at {len(self._failures)} points"
+        return None
+
+
+def differing_outputs(first: Mapping[str, float], again: Mapping[str, float]) -> list[str]:
+    return [
+        name
+        for name, value in again.items()
+        if math.isfinite(first.get(name, math.nan))
+        and not math.isclose(first[name], value, rel_tol=REPEAT_TOLERANCE)
+    ]
+
+
+def repeat_notes(factors: Factors, ledger: Ledger) -> list[str]:
+    """A warning for each run that did not give the same again on its seed."""
+    notes = []
+    for repeat in ledger.repeats:
+        point, replicate, _ = repeat.task
+        batch = ledger.runs()[point]
+        row = int(batch.replicates.searchsorted(replicate))
+        first = {name: float(values[row]) for name, values in batch.outputs.items()}
+        again = repeat.outcome.outputs
+        changes = [
+            f"gave {n} = {first[n]:.10g}, then {again[n]:.10g}" for n in differing_outputs(first, again)
+        ]
+        if repeat.outcome.error is not None:
+            changes = ["succeeded once and failed once"]
+        if changes:
+            notes.append(
+                f"The model gave different outputs for the same seed: the run at "
+                f"{describe_run(factors, repeat.task)} {changes[0]}. So this study cannot be reproduced "
+                "exactly, and common seeds cannot help. Draw all random numbers from the `rng`, `seed` or "
+                "`streams` argument, and keep no state between runs."
+            )
+    return notes

@@ -1,0 +1,1 @@
+"""What ties each controller to the loop: a user's arguments -> settings -> the controller's question."""

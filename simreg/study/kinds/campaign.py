@@ -1,0 +1,155 @@
+"""A campaign's arguments: checked at the door, kept as JSON for the store, and read back as a question."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from simreg.analysis.amounts import read_amount
+from simreg.analysis.kriging.fitting import size_problem
+from simreg.analysis.transforms import IDENTITY, read_transform
+from simreg.api.control_means import mean_at
+from simreg.control.campaign.allocation import RULES
+from simreg.control.campaign.evidence import known_mean
+from simreg.control.campaign.question import Question
+from simreg.design import Design
+from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
+from simreg.factors import Factors, Level, Point, describe_point, factor_names
+from simreg.study.driver import Study
+from simreg.terms import is_open, read_model, write_model
+
+# These say how well the answer must be known, or how it is drawn from the runs: a stored run is still good.
+ADJUSTABLE = frozenset({"precision", "tolerance", "confidence", "allocation"})
+# A round's work grows with the square of these; a campaign of this size takes about a second a round.
+MOST_FACTORS = 120
+MOST_POINTS = 5_000
+
+
+def read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
+    """`Campaign`'s arguments about the question, as plain JSON."""
+    if len(factors) > MOST_FACTORS:
+        raise SimregError(
+            f"A campaign may have {MOST_FACTORS} factors, and this one has {len(factors):,}. "
+            "Move some to `fixed`, or let one factor scale a group of them."
+        )
+    check_probability("confidence", given["confidence"])
+    check_choice("allocation", given["allocation"], RULES)
+    check_choice("outliers", given["outliers"], ("keep", "drop"))
+    transform = read_transform(given["transform"])
+    responses, controls = _responses(given["responses"]), _controls(given["controls"])
+    if both := [name for name in responses or () if name in controls]:
+        raise SimregError(f"{listing(map(repr, both))} cannot be both a response and a control. Choose one.")
+    if clash := [name for name in (*(responses or ()), *controls) if name in factor_names(factors)]:
+        raise SimregError(
+            f"{listing(map(repr, clash))} is a factor, so it cannot name an output too. Rename one."
+        )
+    return {
+        "responses": responses,
+        "controls": controls,
+        "precision": _amounts("precision", given["precision"], responses),
+        "tolerance": _amounts("tolerance", given["tolerance"], responses),
+        "confidence": float(given["confidence"]),
+        "model": _model(given["model"], factors),
+        "transform": "auto" if transform is None else transform.name,
+        "design": None if given["design"] is None else [list(p) for p in _points(given["design"], factors)],
+        "allocation": given["allocation"],
+        "outliers": given["outliers"],
+    }
+
+
+def _model(written: Any, factors: Factors) -> str | None:
+    if written is not None and not is_open(written, factor_names(factors)):
+        return write_model(read_model(written, factors))
+    if written == "kriging" and (problem := size_problem(factors, 0)):
+        raise SimregError(problem)
+    return None if written == "auto" else written
+
+
+def question_of(study: Study) -> Question:
+    settings = study.settings
+    transform, model = read_transform(settings["transform"]), settings["model"]
+    chosen = model is None or is_open(model, factor_names(study.factors))
+    return Question(
+        factors=study.factors,
+        responses=None if settings["responses"] is None else tuple(settings["responses"]),
+        controls=settings["controls"],
+        common=study.seeds == "common",
+        precision=settings["precision"],
+        tolerance=settings["tolerance"],
+        confidence=settings["confidence"],
+        terms=None if chosen else read_model(model, study.factors),
+        transform=None if transform == IDENTITY and chosen else transform,
+        design=None if settings["design"] is None else tuple(map(tuple, settings["design"])),
+        allocation=settings["allocation"],
+        drop_outliers=settings["outliers"] == "drop",
+        kind=model if chosen else "polynomial",
+        seed=study.seed,
+    )
+
+
+def _responses(written: Any) -> list[str] | None:
+    names = [written] if isinstance(written, str) else written
+    if written is None:
+        return None
+    if not isinstance(names, list | tuple) or not names or not all(isinstance(name, str) for name in names):
+        raise SimregError(f"responses must be the name of an output, or a list of names, not {written!r}.")
+    return list(dict.fromkeys(names))
+
+
+def _controls(written: Any) -> dict[str, float | None]:
+    if written is None:
+        return {}
+    if not isinstance(written, Mapping) or not all(isinstance(name, str) for name in written):
+        raise SimregError(
+            f"controls must map outputs to their known means, such as {{'work': 1.0}}, not {written!r}."
+        )
+    return {name: None if callable(mean) else mean_at(name, mean, {}) for name, mean in written.items()}
+
+
+def known_means(
+    study: Study, controls: Mapping[str, Any]
+) -> Callable[[dict[str, Level]], dict[str, float]] | None:
+    """The controls' means that depend on the point. Stored with the runs, they outlive the functions."""
+    functions = {name: mean for name, mean in controls.items() if callable(mean)}
+
+    def at(point: dict[str, Level]) -> dict[str, float]:
+        return {
+            known_mean(name): mean_at(name, mean, {**study.fixed, **point})
+            for name, mean in functions.items()
+        }
+
+    return at if functions else None
+
+
+def _amounts(argument: str, written: Any, responses: list[str] | None) -> Any:
+    if not isinstance(written, Mapping):
+        return read_amount(argument, written).written
+    for name in written:
+        if not isinstance(name, str) or (responses and name not in responses):
+            raise SimregError(
+                f"{argument} names {name!r}, which is not a response. {suggestion(name, responses or ())}"
+            )
+    return {name: read_amount(f"{argument} of {name}", amount).written for name, amount in written.items()}
+
+
+def _points(design: Any, factors: Factors) -> list[Point]:
+    from simreg.tables.roles.points import read_points
+
+    points = list(
+        dict.fromkeys(
+            design.rows_for(factors) if isinstance(design, Design) else read_points(design, factors)
+        )
+    )
+    if not 0 < len(points) <= MOST_POINTS:
+        raise SimregError(
+            f"The design has {len(points):,} points, and a campaign takes 1 to {MOST_POINTS:,}. "
+            "For more, make the runs yourself and use simreg.fit."
+        )
+    for point in points:
+        for factor, value in zip(factors, point, strict=True):
+            if not factor.allows(value):
+                raise SimregError(
+                    f"The design has the point ({describe_point(factors, point)}), but {factor.name} is "
+                    f"{factor.describe()}. No run may leave a factor's range: change one of the two."
+                )
+    return points

@@ -1,0 +1,117 @@
+"""The arguments of `optimize`, checked at the door and kept as the plain data that a store holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simreg.control.search.goal import Constraint, Goal
+from simreg.design.candidates import centre_and_star
+from simreg.errors import SimregError, listing, suggestion
+from simreg.factors import Factor, Factors, Level, decode_points, factor_names, is_number, name_point
+from simreg.study.driver import Study
+
+# The local quadratic of 50 factors has 1,326 coefficients, and a round's fit then takes about a second.
+MOST_FACTORS = 50
+
+
+def read_settings(
+    factors: Factors, *, budget: int, response: Any, maximize: Any, start: Any, constraints: Any
+) -> dict[str, Any]:
+    if len(factors) > MOST_FACTORS:
+        raise SimregError(
+            f"There are {len(factors):,} factors, and optimize takes {MOST_FACTORS}. Find those that matter "
+            "with a Campaign, and pass the others in `fixed`."
+        )
+    if not isinstance(response, str | None):
+        raise SimregError(
+            f"response must be the name of one output, not {response!r}. Bound the others with `constraints`."
+        )
+    if not isinstance(maximize, bool | np.bool_):
+        raise SimregError(f"maximize must be True or False, not {maximize!r}.")
+    if not isinstance(constraints, Mapping | None):
+        raise SimregError(
+            f"constraints must map outputs to bounds, such as {{'wait': (None, 2.0)}}, not {constraints!r}."
+        )
+    return {
+        "budget": budget,
+        "response": response,
+        "maximize": bool(maximize),
+        "start": _start(factors, start),
+        "constraints": {name: _bounds(factors, name, ends) for name, ends in (constraints or {}).items()},
+    }
+
+
+def goal_of(study: Study) -> Goal:
+    settings = study.settings
+    constraints = tuple(
+        Constraint(name, -math.inf if low is None else low, math.inf if high is None else high)
+        for name, (low, high) in sorted(settings["constraints"].items())
+    )
+    return Goal(
+        study.factors,
+        tuple(settings["start"][name] for name in factor_names(study.factors)),
+        settings["response"],
+        settings["maximize"],
+        constraints,
+        study.seeds == "common",
+        settings["budget"],
+    )
+
+
+def _start(factors: Factors, given: Any) -> dict[str, Level]:
+    """A factor that is left out starts in the middle of its range, or at its first level."""
+    start = name_point(factors, decode_points(factors, centre_and_star(factors)[:1])[0])
+    if not isinstance(given, Mapping | None):
+        raise SimregError(f"start must map factors to values, such as {start}, not {given!r}.")
+    named = dict(zip(start, factors, strict=True))
+    for name, value in (given or {}).items():
+        if name not in named:
+            raise SimregError(f"start names {name!r}, which is not a factor. {suggestion(name, named)}")
+        start[name] = _value(named[name], value.item() if isinstance(value, np.generic) else value)
+    return start
+
+
+def _value(factor: Factor, value: Any) -> Level:
+    problem = f"start has {factor.name}={value!r}, which"
+    if factor.levels is not None:
+        if not isinstance(value, float | int | str | None) or value not in factor.levels:
+            raise SimregError(f"{problem} is not among its levels: {listing(map(repr, factor.levels))}.")
+        return factor.levels[factor.levels.index(value)]
+    if not is_number(value) or not factor.low <= value <= factor.high:
+        raise SimregError(f"{problem} is not a number from {factor.low:g} to {factor.high:g}, its range.")
+    if factor.integer and value % 1:
+        raise SimregError(
+            f"{problem} is not whole. If the factor is continuous, write its range as "
+            f"({factor.low:.1f}, {factor.high:.1f})."
+        )
+    return int(value) if factor.integer else float(value)
+
+
+def _bounds(factors: Factors, name: Any, ends: Any) -> list[float | None]:
+    if not isinstance(name, str):
+        raise SimregError(f"A constraint is on an output, by its name, not on {name!r}.")
+    if name in factor_names(factors):
+        raise SimregError(
+            f"The constraint on {name!r} names a factor, not an output. Narrow its range instead."
+        )
+    pair = isinstance(ends, Sequence) and len(ends) == 2
+    if not pair or not all(end is None or (is_number(end) and not math.isnan(end)) for end in ends):
+        raise SimregError(
+            f"The constraint on {name!r} must be (low, high), not {ends!r}. Write (None, 2.0) for at most 2, "
+            "and (0.95, None) for at least 0.95."
+        )
+    low, high = (
+        far if end is None else float(end) for end, far in zip(ends, (-math.inf, math.inf), strict=True)
+    )
+    if not low < high:
+        raise SimregError(
+            f"The constraint on {name!r} is {tuple(ends)!r}, which leaves no room. Put the low end first, "
+            "and for a target give a band round it."
+        )
+    if math.isinf(low) and math.isinf(high):
+        raise SimregError(f"The constraint on {name!r} has no bound. Give one, or leave it out.")
+    return [None if math.isinf(end) else end for end in (low, high)]

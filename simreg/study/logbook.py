@@ -1,0 +1,107 @@
+"""Where a study stands: its finished runs, and the rounds planned from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Generic
+
+from simreg.control.plan import History, State, WindUp
+from simreg.execution.outputs import Outcome
+from simreg.execution.simulation import Task
+from simreg.factors import name_point
+from simreg.store.contents import Stamp
+from simreg.store.finished_runs import Ledger, Repeat
+from simreg.study.definition import Study
+from simreg.study.failures import repeat_notes
+from simreg.study.rounds import Controller, Rounds
+from simreg.study.schedule import Schedule, schedule
+
+
+class Logbook(Generic[State]):
+    """A study held in memory alone. `stopped` says why its last round is unfinished, if it is."""
+
+    def __init__(self, study: Study, controller: Controller[State]) -> None:
+        self.study, self.controller = study, controller
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self.ledger = Ledger()
+        self.rounds = Rounds(self.study, self.controller)
+        self.stopped = "interrupted"
+        self.seconds = 0.0
+        self.asked: set[Task] = set()
+        self.wind_ups: dict[Stamp, WindUp[State]] = {}
+        """The latest wind-up, under where the study stood then. It says nothing of any other moment."""
+
+    @property
+    def stamp(self) -> Stamp:
+        return self.ledger.count, self.rounds.count, self.stopped
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Around one call of `run`."""
+        if self.ledger.count and not self.ledger.has_success:
+            # Nothing but failures: whatever was wrong has probably been mended.
+            self.start_afresh()
+        self.stopped, self.asked, started = "interrupted", set(), perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds += perf_counter() - started
+
+    @contextmanager
+    def conversing(self) -> Iterator[None]:
+        """Around one call of `ask` or `tell`."""
+        yield
+
+    def schedule(self) -> Schedule:
+        """What is left of the round under way, after planning it if need be."""
+        study, runs = self.study, self.ledger.runs()
+        self.rounds.advance(runs)
+        orders = self.rounds.last.orders
+        for order in orders:
+            if order.point not in self.ledger.known:
+                known = study.known(name_point(study.factors, order.point)) if study.known else {}
+                self.ledger.enter(order.point, {name: float(value) for name, value in known.items()})
+        return schedule(orders, runs, study.factors, study.seed, common=study.seeds == "common")
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        self.ledger.add(task, outcome)
+
+    def add_repeat(self, repeat: Repeat) -> None:
+        self.ledger.repeats.append(repeat)
+
+    def wind_up(self) -> None:
+        """Settle the answer of a study that a limit has stopped, unless that was done on the same runs."""
+        if self.controller.wind_up and not self.rounds.finished and self.stamp not in self.wind_ups:
+            self.keep_wind_up(self.controller.wind_up(self.rounds.question, self.history_so_far()))
+
+    def keep_wind_up(self, wind_up: WindUp[State]) -> None:
+        self.wind_ups = {self.stamp: wind_up}
+
+    def history(self) -> History[State]:
+        """With the next round planned, if the last is complete."""
+        self.rounds.advance(self.ledger.runs())
+        return self.history_so_far()
+
+    def history_so_far(self) -> History[State]:
+        """What has been planned and run. The controller is not asked."""
+        runs, rounds = self.ledger.runs(), self.rounds
+        pending = rounds.lacking(runs)
+        ending = rounds.last.stopped if rounds.finished else None
+        warned = [
+            f"In {count:,} of {self.ledger.count:,} runs, the subruns of {warning}"
+            for warning, count in sorted(self.ledger.warnings.items())
+        ]
+        return History(
+            rounds.plans(),
+            runs,
+            stopped=self.stopped if pending else ending or "interrupted",
+            pending=pending,
+            notes=(*repeat_notes(self.study.factors, self.ledger), *warned),
+            repeats=len(self.ledger.repeats),
+            seconds=self.seconds,
+            wind_up=self.wind_ups.get(self.stamp),
+        )

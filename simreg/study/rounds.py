@@ -1,0 +1,76 @@
+"""A controller taken from round to round, as far as the finished runs allow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, Generic
+
+import attrs
+
+from simreg.control.plan import History, Plan, State, WindUp
+from simreg.runs import Order, Runs
+from simreg.study.definition import Study
+from simreg.study.schedule import unfinished
+
+
+@attrs.frozen
+class Controller(Generic[State]):
+    """A kind of study. Its `question` is the first argument of `step` and of `wind_up`.
+
+    `state` is the type of what it remembers, whose annotations say how to store it.
+    """
+
+    question: Callable[[Study], Any]
+    step: Callable[[Any, State | None, Runs], Plan[State]]
+    state: type[State]
+    wind_up: Callable[[Any, History[State]], WindUp[State]] | None = None
+
+
+class Rounds(Generic[State]):
+    """The plans so far. The last one is the round under way, or the reason to stop.
+
+    Each of the `earlier` plans is fetched only when it is needed. The study's settings hold from the round
+    numbered `first`, so a stop before that round is not the end.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        controller: Controller[State],
+        earlier: Sequence[Callable[[], Plan[State]]] = (),
+        first: int = 1,
+    ) -> None:
+        self.question, self._step = controller.question(study), controller.step
+        self._plans, self._first = list(earlier), first
+
+    @property
+    def count(self) -> int:
+        return len(self._plans)
+
+    @property
+    def last(self) -> Plan[State]:
+        return self._plans[-1]()
+
+    @property
+    def finished(self) -> bool:
+        return self.count >= self._first and not self.last.orders
+
+    def plans(self, after: int = 0) -> tuple[Plan[State], ...]:
+        return tuple(fetch() for fetch in self._plans[after:])
+
+    def lacking(self, runs: Runs) -> tuple[Order, ...]:
+        return unfinished(self.last.orders, runs) if self._plans else ()
+
+    def advance(self, runs: Runs) -> None:
+        """Plan until a round lacks runs, or the controller stops."""
+        while not (self.finished or self.lacking(runs)):
+            self._add(self._step(self.question, self.last.state if self._plans else None, runs))
+
+    def _add(self, plan: Plan[State]) -> None:
+        self._plans.append(lambda: plan)
+
+    def next_round(self, runs: Runs) -> int:
+        """The number of the first round that has not begun, which is where new settings can take over."""
+        lacking = self.lacking(runs)
+        untouched = bool(lacking) and lacking == tuple(o for o in self.last.orders if o.replicates)
+        return self.count + (not untouched)

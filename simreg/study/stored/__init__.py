@@ -1,0 +1,1 @@
+"""A study that lives in a store."""

@@ -1,0 +1,171 @@
+"""A study as its store describes it, and whether a store holds the same study."""
+
+from __future__ import annotations
+
+import ast
+import json
+import math
+import os
+import platform
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+import simreg
+from simreg.errors import SimregError, listing
+from simreg.execution.fingerprint import Fingerprint, main_function, value_text
+from simreg.execution.programs.command import Command
+from simreg.factors import Factor, describe_point, factor_names, factor_to_json, name_point
+from simreg.store.contents import Contents
+from simreg.store.file import sound_content
+from simreg.study.definition import Study
+
+_ABSENT = "absent"
+
+
+class OtherStudyError(SimregError):
+    """The store holds runs of another study. With `model_only`, nothing differs but the model's source."""
+
+    def __init__(self, message: str, model_only: bool = False) -> None:
+        super().__init__(message)
+        self.model_only = model_only
+
+
+@attrs.frozen(repr=False)
+class Unstored:
+    """Stands for a fixed argument that is not plain data, of which a store keeps only a description."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def as_stored(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as they come back from JSON, with lists for tuples."""
+    stored: dict[str, Any] = json.loads(json.dumps(dict(settings)))
+    return stored
+
+
+def study_header(study: Study) -> dict[str, Any]:
+    return {
+        "kind": study.kind,
+        "factors": [factor_to_json(factor) for factor in study.factors],
+        "fixed": {name: value_text(value) for name, value in study.fixed.items()},
+        "seeds": study.seeds,
+        "seed": study.seed,
+        "adjustable": sorted(study.adjustable),
+        "needed": list(study.needed),
+        "only_needed": study.only_needed,
+    }
+
+
+def versions() -> dict[str, str]:
+    return {"simreg": simreg.__version__, "python": platform.python_version(), "numpy": np.__version__}
+
+
+def _fixed_value(text: str) -> Any:
+    try:
+        return {"inf": math.inf, "-inf": -math.inf}.get(text) or ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return Path(ast.literal_eval(text[4:])) if text.startswith(("Path('", 'Path("')) else Unstored(text)
+
+
+def stored_study(header: Mapping[str, Any], settings: Mapping[str, Any], path: Path) -> Study:
+    return Study(
+        header["kind"],
+        None,
+        tuple(Factor(**factor) for factor in header["factors"]),
+        {name: _fixed_value(text) for name, text in header["fixed"].items()},
+        header["seeds"],
+        header["seed"],
+        settings,
+        frozenset(header["adjustable"]),
+        tuple(header["needed"]),
+        store=path,
+        only_needed=header["only_needed"],
+    )
+
+
+def origin(simulation: Callable[..., Any]) -> dict[str, Any]:
+    """Where to find the simulation again. Empty if no file defines it under a name."""
+    if isinstance(simulation, Command):
+        return {"command": simulation.to_json()}
+    space = getattr(main_function(simulation), "__globals__", {})
+    name = next((name for name, value in space.items() if value is simulation), None)
+    if name is None or not space.get("__file__"):
+        return {}
+    return {"file": os.path.abspath(space["__file__"]), "module": space["__name__"], "name": name}
+
+
+def _changes(label: str, before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[str]:
+    for name in {**before, **now}:
+        if (old := before.get(name, _ABSENT)) != (new := now.get(name, _ABSENT)):
+            yield f"{label}{name} was {old[:200]}, and is now {new[:200]}"
+
+
+def _question(header: Mapping[str, Any], settings: Mapping[str, Any], free: frozenset[str]) -> dict[str, str]:
+    asked = {
+        "the kind of study": header["kind"],
+        "seeds": header["seeds"],
+        "seed": header["seed"],
+        **settings,
+    }
+    return {
+        name: json.dumps(v, sort_keys=True, ensure_ascii=False)
+        for name, v in asked.items()
+        if name not in free
+    }
+
+
+def _differences(study: Study, header: Mapping[str, Any], stored: Contents) -> Iterator[str]:
+    factors = tuple(Factor(**factor) for factor in stored.header["factors"])
+    if factors != study.factors:
+        before, now = ({f.name: f"({f.describe()})" for f in side} for side in (factors, study.factors))
+        yield from list(_changes("the factor ", before, now)) or [
+            f"the factors were {listing(factor_names(factors))}, and now differ in their order or last digits"
+        ]
+    yield from _changes("the fixed argument ", stored.header["fixed"], header["fixed"])
+    settings = as_stored(study.settings), stored.changes[-1][1]
+    if header["kind"] != stored.header["kind"]:
+        settings = {}, {}
+    yield from _changes(
+        "",
+        _question(stored.header, settings[1], study.adjustable),
+        _question(header, settings[0], study.adjustable),
+    )
+
+
+def _known_differences(study: Study, stored: Contents) -> Iterator[str]:
+    for point, before in stored.ledger.known.items():
+        now = study.known(name_point(study.factors, point)) if study.known else {}
+        for name in {**before, **now}:
+            old, new = before.get(name, math.nan), now.get(name, math.nan)
+            if not math.isclose(old, new):
+                where = describe_point(study.factors, point)
+                yield f"{name} at {where} was {old:.10g}, and is now {new:.10g}"
+                return
+
+
+def check_same_study(study: Study, header: Mapping[str, Any], stored: Contents, path: Path) -> None:
+    with sound_content(path):
+        found = list(_differences(study, header, stored))
+    if found := found or list(_known_differences(study, stored)):
+        raise OtherStudyError(
+            f"{path} holds {stored.ledger.count:,} runs of another study:\n"
+            + "".join(f"- {difference}\n" for difference in found)
+            + "Nothing was changed. Put that back to resume it, or give this study a new store."
+        )
+
+
+def check_same_model(before: Fingerprint, now: Fingerprint, count: int, path: Path) -> None:
+    if difference := before.difference(now):
+        raise OtherStudyError(
+            f"The model's source has changed since the {count:,} runs in {path} were made:\n{difference}\n"
+            "Give the new model a new store. If the change cannot affect the outputs, pass "
+            "accept_change=True (--accept-change) to keep those runs.",
+            model_only=True,
+        )

@@ -1,0 +1,265 @@
+"""A study that lives in a store. The file is the truth, and what is in memory only saves reading it again."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from simreg.control.plan import History, State, WindUp
+from simreg.execution.fingerprint import Fingerprint, fingerprint
+from simreg.execution.outputs import Outcome
+from simreg.execution.simulation import Task
+from simreg.factors import factor_names
+from simreg.runs import count_runs
+from simreg.store.contents import Change, Contents, Writer, read_contents, read_header, read_mark
+from simreg.store.file import (
+    StoreInUseError,
+    connect_writer,
+    is_outdated,
+    reading,
+    sole_writer,
+    sound_content,
+)
+from simreg.store.finished_runs import Repeat
+from simreg.study.definition import Study
+from simreg.study.logbook import Logbook
+from simreg.study.rounds import Controller, Rounds
+from simreg.study.schedule import Schedule
+from simreg.study.stored.header import (
+    OtherStudyError,
+    as_stored,
+    check_same_model,
+    check_same_study,
+    origin,
+    study_header,
+    versions,
+)
+from simreg.study.stored.plans import plan_fetcher, plan_row, read_wind_up, wind_up_text
+
+# A second `run` is a mistake, to be told at once. Many jobs may well `tell` at the same moment, and queue.
+RUN_PATIENCE = 1.0
+TELL_PATIENCE = 30.0
+
+
+class StoredLogbook(Logbook[State]):
+    """The store is open, and locked, only during a call. Between calls other processes may add to it."""
+
+    def __init__(self, study: Study, controller: Controller[State]) -> None:
+        assert study.store is not None
+        # Absolute, since a model may change the working folder.
+        self.path = Path(os.path.abspath(os.path.expanduser(study.store)))
+        # Described now, before a caller or a model can change what is in `fixed`.
+        self._question = study_header(study)
+        self._unsaved: list[tuple[Task, Outcome]] = []
+        self._writer: Writer
+        self._begun = False
+        super().__init__(study, controller)
+
+    def start_afresh(self) -> None:
+        super().start_afresh()
+        self._header: dict[str, Any] = {}
+        self._new_change: Change | None = (1, as_stored(self.study.settings))
+        self._mark: tuple[Any, ...] | None = None
+
+    def take(self, connection: sqlite3.Connection, stored: Contents) -> None:
+        """Stand where the store does. Settings that differ from its last take over at the next round."""
+        self.start_afresh()
+        with sound_content(self.path):
+            if is_outdated(connection):
+                from simreg.study.format_1 import recover
+
+                stored = recover(connection, stored, self.study, self.controller)
+            self._header, self.ledger = stored.header, stored.ledger
+            self.seconds, self.stopped = stored.seconds, stored.reason
+            plans = [plan_fetcher(row, self.controller.state, self.path) for row in stored.rounds]
+            (first, before), settings = stored.changes[-1], as_stored(self.study.settings)
+            self.rounds, self._new_change = Rounds(self.study, self.controller, plans, first), None
+            # Whatever the settings, this finds a damaged last plan before anything is written.
+            first = self.rounds.next_round(self.ledger.runs())
+            if settings != before:
+                # A round that `ask` has handed out has begun, although none of its runs is here yet.
+                first = max(first, self._header.get("asked_round", 0) + 1)
+                self._new_change = first, settings
+                self.rounds = Rounds(self.study, self.controller, plans[: first - 1], first)
+            elif self.stamp in stored.wind_ups:
+                self.wind_ups = {self.stamp: read_wind_up(stored.wind_ups[self.stamp], self.controller.state)}
+
+    def _catch_up(self, connection: sqlite3.Connection) -> None:
+        with sound_content(self.path):
+            mark, header = read_mark(connection), read_header(connection)
+            if mark == self._mark:
+                self._header = header
+                return
+        if not header:
+            self.start_afresh()
+            return
+        stored = read_contents(connection, self.path)
+        try:
+            check_same_study(self.study, self._question, stored, self.path)
+        except OtherStudyError:
+            if stored.ledger.has_success:
+                raise
+            self.start_afresh()
+        else:
+            self.take(connection, stored)
+            self._mark = mark
+
+    @contextmanager
+    def _writing(self, patience: float) -> Iterator[None]:
+        with ExitStack() as held:
+            try:
+                held.enter_context(sole_writer(self.path, patience))
+            except StoreInUseError:
+                self._refuse_another_study()
+                raise
+            connection = held.enter_context(closing(connect_writer(self.path)))
+            self._catch_up(connection)
+            self._writer = Writer(connection, self.path)
+            # Until the call has ended in good order, memory may differ from the store.
+            self._mark, self._begun = None, False
+            try:
+                yield
+            finally:
+                if self._begun:
+                    self._leave()
+
+    def _refuse_another_study(self) -> None:
+        """Waiting for the writer would be no use then, so that is the better thing to say."""
+        with reading(self.path) as connection:
+            if connection is not None and (stored := read_contents(connection, self.path)).header:
+                check_same_study(self.study, self._question, stored, self.path)
+
+    def _leave(self) -> None:
+        self._writer.commit()
+        with self._writer.transaction():
+            self._write_progress(self.stopped)
+            mark = read_mark(self._writer.connection)
+        # A Ctrl-C can come between storing a run and counting it. The store is then read again.
+        held = count_runs(self.ledger.runs()) + len(self.ledger.repeats)
+        self._mark = mark if mark[0] == held else None
+
+    def _begin(self, entries: dict[str, Any]) -> None:
+        """Bring the store up to date with this call. Nothing has been written before this."""
+        if not self.rounds.count:
+            # So that a reader never finds a study without a plan.
+            self.rounds.advance(self.ledger.runs())
+        with self._writer.transaction():
+            if outdated := is_outdated(self._writer.connection):
+                self._writer.upgrade()
+            if not self._header:
+                self._writer.clear()
+                entries = {**self._question, **entries}
+            if versions() not in (seen := self._header.get("versions", [])):
+                entries["versions"] = [*seen, versions()]
+            self._writer.set_header(entries)
+            if self._new_change:
+                self._writer.add_change(self._new_change)
+            self._writer.set_points(factor_names(self.study.factors), self.ledger.known)
+            self._write_rounds()
+            for stamp, wind_up in self.wind_ups.items() if outdated else ():
+                self._writer.set_wind_up(stamp, wind_up_text(wind_up, self.controller.state))
+        self._header |= entries
+        self._new_change, self._begun = None, True
+        self._save_unsaved()
+
+    def _save_unsaved(self) -> None:
+        """Runs that an earlier call finished and could not store, as on a full disk."""
+        unsaved, self._unsaved = self._unsaved, self._writer.waiting
+        runs = self.ledger.runs() if unsaved else {}
+        for task, outcome in unsaved:
+            point, replicate, _ = task
+            if point in self.ledger.known and not (point in runs and replicate in runs[point].replicates):
+                self.ledger.add(task, outcome)
+                self._writer.waiting.append((task, outcome))
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        simulation, fixed = self.study.simulation, self.study.fixed
+        assert simulation is not None
+        with self._writing(RUN_PATIENCE):
+            if not self.ledger.has_success and not self._unsaved:
+                self.start_afresh()
+            # The answer will need every plan, and a damaged store must be refused before it is written to.
+            self.rounds.plans()
+            model, accepted = self._follow_model(fingerprint(simulation, fixed))
+            self._begin({"model": attrs.asdict(model), "origin": origin(simulation), "accepted": accepted})
+            try:
+                with self._writer.running(), super().running():
+                    yield
+            finally:
+                later = model.after_runs(fingerprint(simulation, fixed))
+                if later != model:
+                    with self._writer.transaction():
+                        self._writer.set_header({"model": attrs.asdict(later)})
+
+    def _follow_model(self, model: Fingerprint) -> tuple[Fingerprint, list[int]]:
+        """The model to record, and the numbers of runs at which a change of it was accepted."""
+        accepted = self._header.get("accepted", [])
+        if "model" not in self._header:
+            return model, accepted
+        before = Fingerprint(**self._header["model"])
+        if not self.study.accept_change:
+            check_same_model(before, model, self.ledger.count, self.path)
+        elif before.difference(model):
+            accepted = [*accepted, self.ledger.count]
+        return attrs.evolve(model, state=sorted({*before.state, *model.state})), accepted
+
+    @contextmanager
+    def conversing(self) -> Iterator[None]:
+        with self._writing(TELL_PATIENCE):
+            self._begin({})
+            yield
+            if self.asked and self._header.get("asked_round") != self.rounds.count:
+                with self._writer.transaction():
+                    self._writer.set_header({"asked_round": self.rounds.count})
+
+    def schedule(self) -> Schedule:
+        # Planning may take a while, or fail, and finished runs must not wait for it.
+        self._writer.commit()
+        todo = super().schedule()
+        with self._writer.transaction():
+            self._writer.set_points(factor_names(self.study.factors), self.ledger.known)
+            self._write_progress(None)
+        return todo
+
+    def _write_rounds(self) -> None:
+        for plan in self.rounds.plans(after=self._writer.count_rounds()):
+            self._writer.add_round(plan_row(plan, self.controller.state))
+
+    def _write_progress(self, stopped: str | None) -> None:
+        self._write_rounds()
+        self._writer.set_stopped(self.rounds.last.stopped if self.rounds.finished else stopped)
+
+    def keep_wind_up(self, wind_up: WindUp[State]) -> None:
+        with self._writer.transaction():
+            self._writer.set_wind_up(self.stamp, wind_up_text(wind_up, self.controller.state))
+        super().keep_wind_up(wind_up)
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        self.ledger.add(task, outcome)
+        self._writer.add(task, outcome)
+
+    def add_repeat(self, repeat: Repeat) -> None:
+        super().add_repeat(repeat)
+        self._writer.add_repeat(repeat)
+
+    def history(self) -> History[State]:
+        if not self._unsaved:
+            with reading(self.path) as connection:
+                if connection is not None:
+                    self._catch_up(connection)
+        return super().history()
+
+    def history_so_far(self) -> History[State]:
+        history = super().history_so_far()
+        changes = [
+            f"The model's source was changed after {count:,} runs, and those runs were kept on request."
+            for count in self._header.get("accepted", [])
+        ]
+        return attrs.evolve(history, notes=(*history.notes, *changes), store=str(self.study.store))

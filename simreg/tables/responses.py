@@ -1,0 +1,130 @@
+"""A table, with the arguments of `fit` that describe it -> a `Sample` for each response."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from simreg.analysis.sample import Sample
+from simreg.design.extension import model_factors
+from simreg.errors import SimregError, counted, listing, suggestion
+from simreg.factors import factor_names
+from simreg.tables.reading import as_table
+from simreg.tables.roles.inference import choose_factors, finished_runs, unused_columns
+from simreg.tables.roles.layout import Columns, as_names, locate_responses
+from simreg.tables.roles.layout import Layout as Layout
+from simreg.tables.roles.points import Points, factor_columns, group_points
+from simreg.tables.roles.values import response_values, runs_sample, summary_sample
+from simreg.tables.table import Table
+from simreg.terms import NAMED_MODELS, OPEN_MODELS, is_open
+
+A_ROW_A_RUN = Layout()
+
+
+def _with_responses(table: Table, located: Sequence[Columns]) -> tuple[Table, dict[str, list[str]]]:
+    """Without the rows that hold no response at all; and for each response, a note on what it lacks."""
+    wanted = np.zeros(len(table.frame), dtype=bool)
+    notes: dict[str, list[str]] = {}
+    for columns in located:
+        missing = np.isnan(response_values(table, columns))
+        if missing.all():
+            raise SimregError(
+                f"{table.source} has no values of {columns.response!r}: the column "
+                f"{listing(map(repr, columns.values))} is empty. Fill in the runs' results first."
+            )
+        wanted |= ~missing.all(axis=1)
+        notes[columns.response] = []
+        if missing.any():
+            notes[columns.response].append(
+                f"{columns.response} is missing in {missing.sum():,} of "
+                f"{counted(missing.size, 'row' if columns.spread else 'run')} "
+                f"({table.name_rows(np.count_nonzero(missing, axis=1) > 0)}). The fit uses the other "
+                f"{(~missing).sum():,}."
+            )
+    return table if wanted.all() else table.select(wanted), notes
+
+
+def _written_factors(factors: Any, model: object) -> dict[str, Any]:
+    """Name -> range, levels or None, for the factors that the user named."""
+    if factors is None:
+        return dict.fromkeys(model_factors(model))
+    names = as_names("factors", factors)
+    return (
+        dict(zip(names, factors.values(), strict=True))
+        if isinstance(factors, Mapping)
+        else dict.fromkeys(names)
+    )
+
+
+def _points(table: Table, written: Mapping[str, Any], located: Sequence[Columns]) -> Points:
+    columns = factor_columns(table, list(written))
+    for name, column in columns.items():
+        if any(column in each.used for each in located):
+            raise SimregError(
+                f"{name!r} is named as a factor, and for another purpose too. Leave it out of one."
+            )
+    return group_points(table, columns, written)
+
+
+def _sample(
+    table: Table, points: Points, columns: Columns, layout: Layout, common: bool, notes: list[str]
+) -> Sample:
+    sample = (summary_sample if layout.summary else runs_sample)(
+        table, points, columns, layout, common=common
+    )
+    return attrs.evolve(sample, notes=(*table.notes, *notes, *points.notes, *sample.notes))
+
+
+def read_samples(
+    data: object, responses: Sequence[str], factors: Any, model: object, layout: Layout, *, common: bool
+) -> list[Sample]:
+    """A sample for each response. All have the same factors, and their notes say how the table was read."""
+    written = _written_factors(factors, model)
+    table = as_table(data, [*layout.wanted(responses), *written])
+    if factors is None and is_open(model, table.names):
+        written = {}
+    located = locate_responses(table, layout, responses)
+    if isinstance(model, str) and model in written and table.find(model) is None:
+        raise SimregError(
+            f"model={model!r} is neither a kind of model nor a column. "
+            + suggestion(model, [*NAMED_MODELS, *OPEN_MODELS, *table.names])
+        )
+    taken = [
+        *(column for each in located for column in each.used),
+        *factor_columns(table, list(written)).values(),
+    ]
+    table, missing = _with_responses(finished_runs(table, taken), located)
+    notes: list[str] = []
+    if not written:
+        outputs = [column for each in located for column in each.values]
+        chosen, notes = choose_factors(table, outputs, taken, summarised=layout.summary or located[0].wide)
+        written = dict.fromkeys(chosen)
+    elif factors is None:
+        unused = unused_columns(table, taken)
+        others = f" Left out, so that their effects count as noise: {listing(unused)}." if unused else ""
+        notes = [f"Columns taken as factors, from the model's terms: {', '.join(written)}.{others}"]
+    points = _points(table, written, located)
+    return [_sample(table, points, each, layout, common, notes + missing[each.response]) for each in located]
+
+
+def _layout_of_new_runs(table: Table, response: str, layout: Layout) -> tuple[Layout, list[Columns]]:
+    """The first table's layout if the new one has its columns, or else a row a run."""
+    try:
+        return layout, locate_responses(table, layout, [response])
+    except SimregError:
+        if table.find(response) is None or (layout.summary and table.find(str(layout.variance or layout.se))):
+            raise
+    return A_ROW_A_RUN, locate_responses(table, A_ROW_A_RUN, [response])
+
+
+def read_new_runs(data: object, like: Sample, layout: Layout = A_ROW_A_RUN) -> Sample:
+    """Further runs of a sample's response, coded by its factors."""
+    table = as_table(data, factor_names(like.factors))
+    layout, located = _layout_of_new_runs(table, like.response, layout)
+    taken = [*located[0].used, *factor_columns(table, factor_names(like.factors)).values()]
+    table, missing = _with_responses(finished_runs(table, taken), located)
+    points = _points(table, {factor.name: factor for factor in like.factors}, located)
+    return _sample(table, points, located[0], layout, False, missing[like.response])

@@ -1,0 +1,1 @@
+"""What a table's columns are for: responses, factors, seeds or bookkeeping."""
