@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import simreg
-from simreg.study.driver import read_status
+from simreg.api.status import read_status
 
 KILLS = 50
 # A process is killed within this long of opening its store: while it makes it, replays it, runs, or commits.

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from simreg.api.fit import fit as fit
     from simreg.api.load import load as load
     from simreg.api.metamodel import Metamodel as Metamodel
-    from simreg.api.optimize import Optimum as Optimum
     from simreg.api.optimize import optimize as optimize
+    from simreg.api.optimum import Optimum as Optimum
+    from simreg.api.replay import replay_run as replay_run
     from simreg.api.result import Result as Result
     from simreg.api.sheet import run_sheet as run_sheet
     from simreg.design import Design as Design
@@ -33,7 +34,7 @@ _HOMES = {
     "Design": "design",
     "Factor": "factors",
     "Metamodel": "api.metamodel",
-    "Optimum": "api.optimize",
+    "Optimum": "api.optimum",
     "Result": "api.result",
     "SimregError": "errors",
     "SimregWarning": "errors",
@@ -41,6 +42,7 @@ _HOMES = {
     "fit": "api.fit",
     "load": "api.load",
     "optimize": "api.optimize",
+    "replay_run": "api.replay",
     "run_sheet": "api.sheet",
     "subruns": "analysis.subruns",
 }

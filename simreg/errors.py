@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
+import importlib
+import os
+import traceback
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +15,13 @@ if TYPE_CHECKING:
 
 # A message stays readable with this many names; the rest are counted.
 MOST_LISTED = 12
+_PACKAGE = os.path.dirname(__file__)
+_DRIVING = (
+    *(os.path.join(_PACKAGE, layer, "") for layer in ("cli", "api", "study", "store", "execution")),
+    os.path.join(os.path.dirname(importlib.__file__), ""),
+    contextlib.__file__,
+    "<frozen importlib",
+)
 
 
 class SimregError(Exception):
@@ -30,6 +41,18 @@ class CollinearityError(SimregError):
         super().__init__(message)
         self.aliased = tuple(aliased)
         self.extra_points = extra_points
+
+
+class OtherStudyError(SimregError):
+    """The store holds runs of another study. With `model_only`, nothing differs but the model's source."""
+
+    def __init__(self, message: str, model_only: bool = False) -> None:
+        super().__init__(message)
+        self.model_only = model_only
+
+
+class ProgramError(Exception):
+    """One run of a program failed. The message is the whole story: the traceback adds nothing."""
 
 
 def listing(names: Iterable[object]) -> str:
@@ -64,3 +87,17 @@ def check_probability(argument: str, value: object) -> None:
     """Refuse a confidence or a significance level that is not strictly between 0 and 1."""
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < 1:
         raise SimregError(f"{argument} must be a number between 0 and 1, not {value!r}. Write 95% as 0.95.")
+
+
+def is_driving(path: str) -> bool:
+    """Whether a file's frames only lead to the user's code."""
+    return path.startswith(_DRIVING)
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback without the frames that only lead to the simulation."""
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [frame for frame in report.stack if not is_driving(frame.filename)]
+    if isinstance(error, SimregError | ProgramError) and not report.stack:
+        return str(error)
+    return "".join(report.format()).rstrip()

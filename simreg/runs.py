@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
-from simreg.factors import Integers, Level, Mask, Point, Vector
+from simreg.errors import SimregError
+from simreg.factors import Integers, Level, Mask, Point, Vector, is_number
 
 SEED_KINDS = ("independent", "common")
 # The parameters through which a simulation gets its randomness.
@@ -20,6 +23,10 @@ RUN_COLUMNS = ("replicate", "seed", "status")
 # The one output of a simulation that returns a bare number.
 SOLE_RESPONSE = "y"
 _SEED_MASK = np.uint64(2**31 - 1)
+
+
+Task: TypeAlias = tuple[Point, int, int]
+"""One run to make: its point, replicate number and seed."""
 
 
 @attrs.frozen
@@ -37,6 +44,21 @@ class Run:
     point: dict[str, Level] = attrs.field(hash=False)
     replicate: int
     seed: int
+
+
+class Outcome(NamedTuple):
+    """What came of one run. A tuple, because one is made for every run, and sent between processes.
+
+    `misshapen` marks an error in what was returned, which no other seed or point is likely to mend.
+    `warnings` are those that `simreg.subruns` attached to an output, which a worker could show to nobody.
+    """
+
+    outputs: dict[str, float]
+    seconds: float
+    subruns: dict[str, Vector] | None = None
+    error: str | None = None
+    misshapen: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 @attrs.frozen(eq=False)
@@ -144,3 +166,24 @@ def run_seeds(seed: int, point: Mapping[str, Level] | None, replicates: Sequence
     seeds = permute(np.concatenate([[0], np.asarray(replicates)]).astype(np.uint64))
     # Zero is no seed. No replicate is numbered 0, so the seed that it would get is free to stand in.
     return np.where(seeds[1:] == 0, seeds[0], seeds[1:])
+
+
+def mean_at(control: str, mean: Any, arguments: Mapping[str, Any]) -> float:
+    """A control's known mean at one point: a number, or a function that gets the `arguments` it names."""
+    if callable(mean):
+        parameters = inspect.signature(mean).parameters
+        takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+        try:
+            mean = mean(
+                **{name: value for name, value in arguments.items() if takes_all or name in parameters}
+            )
+        except TypeError as error:
+            raise SimregError(
+                f"The known mean of {control!r} cannot be computed: {error}. It is given the factors by name."
+            ) from error
+    if not is_number(mean) or not math.isfinite(mean):
+        raise SimregError(
+            f"The known mean of {control!r} must be a finite number or a function of the factors, "
+            f"not {mean!r}."
+        )
+    return float(mean)

@@ -287,3 +287,12 @@ def model_matrix(factors: Factors, terms: Terms, coded: Matrix) -> Matrix:
             block = (block[:, :, None] * columns[piece][:, None, :]).reshape(len(coded), width)
         blocks.append(block)
     return np.hstack(blocks)
+
+
+def model_factors(model: object) -> list[str]:
+    """The factors that a written model names; none for a named one."""
+    text = " + ".join(map(str, model)) if isinstance(model, list | tuple) else model
+    if not isinstance(text, str) or text.strip() in (*NAMED_MODELS, "1"):
+        return []
+    terms = read_terms(re.sub(r"^\s*1\s*\+", "", text))
+    return list(dict.fromkeys(name for each in terms for name in each.factors))

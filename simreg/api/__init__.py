@@ -1,1 +1,1 @@
-"""What users call and hold."""
+"""A file for each thing that users call or hold."""

@@ -1,13 +1,21 @@
-"""What a campaign's result and an optimum have in common: the record of how they came about."""
+"""What the answer of every kind of study has: the record of how it came about."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+import contextlib
+from abc import abstractmethod
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import simreg
 from simreg.control.plan import Decision
+from simreg.errors import SimregError
+from simreg.execution.simulation import simulation_name
+from simreg.report.displays import Displays
 from simreg.report.format import plain_data, strict_json
+from simreg.store.contents import read_header
+from simreg.store.file import reading
 from simreg.study.definition import Study
 from simreg.tables.frames import failures_frame
 
@@ -16,9 +24,18 @@ if TYPE_CHECKING:
 
     from simreg.control.campaign.outcome import Outcome as CampaignOutcome
     from simreg.control.search.outcome import Outcome as SearchOutcome
+    from simreg.report.page.record import Origin
 
 
-class StudyRecord(ABC):
+def _stored_header(store: str | None) -> Mapping[str, Any]:
+    """Empty without a store. A result outlives its store, so one that has gone since is no error."""
+    if store is not None:
+        with contextlib.suppress(SimregError), reading(Path(store)) as connection:
+            return {} if connection is None else read_header(connection)
+    return {}
+
+
+class StudyAnswer(Displays):
     study: Study
     outcome: CampaignOutcome | SearchOutcome
 
@@ -48,10 +65,20 @@ class StudyRecord(ABC):
         """The runs that failed, each with its seed and `traceback`."""
         return failures_frame(self.study.factors, self.outcome.history.runs)
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {"seed": self.study.seed, "seeds": self.study.seeds, **self.study.settings}
+
+    def _origin(self) -> Origin:
+        from simreg.report.page.record import Origin
+
+        header, simulation = _stored_header(self.outcome.history.store), self.study.simulation
+        name = header.get("origin", {}).get("name", "") if simulation is None else simulation_name(simulation)
+        return Origin(name, self.study.fixed, self._settings, simreg.__version__, header.get("versions", ()))
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, the same for the same seed: no times and no paths."""
-        settings = {"seed": self.study.seed, "seeds": self.study.seeds, **self.study.settings}
-        data: dict[str, Any] = plain_data(self._data(settings))
+        data: dict[str, Any] = plain_data(self._data(self._settings))
         return data
 
     def to_json(self) -> str:

@@ -6,31 +6,20 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import attrs
-
-from simreg.control.campaign.question import PRECISION, TOLERANCE, Question, State
-from simreg.control.campaign.step import step
-from simreg.control.plan import History, WindUp
+from simreg.control.campaign.question import PRECISION, TOLERANCE, State
 from simreg.runs import Run
-from simreg.study.driver import Driver, read_study
-from simreg.study.kinds.campaign import ADJUSTABLE, known_means, question_of, read_settings
-from simreg.study.limits import DEFAULT_BUDGET
-from simreg.study.rounds import Controller
+from simreg.study.definition import read_study
+from simreg.study.driver import Driver
+from simreg.study.kinds.campaign import (
+    CONTROLLER,
+    campaign_study,
+)
+from simreg.study.limits import DEFAULT_BUDGET, read_limits
 
 if TYPE_CHECKING:
     from simreg.api.result import Result
 
 Amounts = float | str | Mapping[str, float | str]
-
-
-def _wind_up(question: Question, history: History[State]) -> WindUp[State]:
-    # The whole analysis is slow to import, and `ask` and `tell` do without it.
-    from simreg.control.campaign.outcome import wind_up
-
-    return wind_up(question, history)
-
-
-CONTROLLER = Controller(question_of, step, State, _wind_up)
 
 
 class Campaign:
@@ -66,18 +55,8 @@ class Campaign:
         store: str | os.PathLike[str] | None = None,
         accept_change: bool = False,
     ) -> None:
-        study = read_study(
-            "campaign",
-            simulation,
-            factors,
-            fixed=fixed,
-            seeds=seeds,
-            seed=seed,
-            store=store,
-            accept_change=accept_change,
-        )
-        settings = read_settings(
-            study.factors,
+        study = campaign_study(
+            read_study("campaign", simulation, factors, fixed, seeds, seed, store, accept_change),
             responses=responses,
             controls=controls,
             precision=precision,
@@ -88,14 +67,6 @@ class Campaign:
             design=design,
             allocation=allocation,
             outliers=outliers,
-        )
-        study = attrs.evolve(
-            study,
-            settings=settings,
-            adjustable=ADJUSTABLE,
-            needed=(*(settings["responses"] or ()), *settings["controls"]),
-            only_needed=settings["responses"] is not None,
-            known=known_means(study, controls or {}),
         )
         self._driver: Driver[State] = Driver(study, CONTROLLER)
 
@@ -114,14 +85,7 @@ class Campaign:
         `time_limit` is in seconds for this call, and `timeout` in seconds for one run. After Ctrl-C, `result`
         has the finished runs, and `run` goes on from there.
         """
-        self._driver.run(
-            budget=budget,
-            time_limit=time_limit,
-            workers=workers,
-            executor=executor,
-            timeout=timeout,
-            progress=progress,
-        )
+        self._driver.run(read_limits(budget, time_limit, workers, executor, timeout, progress))
         return self.result()
 
     def ask(self, *, budget: int = DEFAULT_BUDGET) -> list[Run]:

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import os
+from typing import Any
 
-from simreg.api.campaign import CONTROLLER as CAMPAIGN
-from simreg.api.optimize import CONTROLLER as SEARCH
-from simreg.api.optimize import Optimum
+from simreg.api.optimum import Optimum
 from simreg.api.result import Result
 from simreg.errors import SimregError
-from simreg.study.driver import read_stored
+from simreg.study.kinds import campaign, search
+from simreg.study.rounds import Controller
+from simreg.study.stored.reading import read_stored
+
+# By the kind that a store names: its controller, and the answer that users hold.
+KINDS: dict[str, tuple[Controller[Any], type[Result | Optimum]]] = {
+    "campaign": (campaign.CONTROLLER, Result),
+    "optimize": (search.CONTROLLER, Optimum),
+}
 
 
 def load(path: str | os.PathLike[str]) -> Result | Optimum:
@@ -19,5 +26,6 @@ def load(path: str | os.PathLike[str]) -> Result | Optimum:
     """
     if not isinstance(path, str | os.PathLike):
         raise SimregError(f"load takes the path of a store, such as 'study.db', not {path!r}.")
-    study, history = read_stored(path, {"campaign": CAMPAIGN, "optimize": SEARCH})
-    return Result(study, history) if study.kind == "campaign" else Optimum(study, history)
+    study, history = read_stored(path, {kind: controller for kind, (controller, _) in KINDS.items()})
+    _, answer = KINDS[study.kind]
+    return answer(study, history)

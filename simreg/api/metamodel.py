@@ -6,12 +6,13 @@ import functools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
+import simreg
 from simreg.analysis import diagnostics, selection, surface, validation
 from simreg.analysis.collinearity import points_for_a_test, with_whole
 from simreg.analysis.comparison import SideBySide, side_by_side
@@ -20,17 +21,21 @@ from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
 from simreg.analysis.new_runs import check_new_runs
-from simreg.api.display_kinds import MetamodelDisplays
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
 from simreg.report import metamodel_words as words
+from simreg.report.displays import Displays
 from simreg.report.format import paragraph, printable, strict_json
 from simreg.report.metamodel_equation import equation
 from simreg.report.metamodel_json import coefficient_columns, metamodel_dict
 from simreg.report.metamodel_text import bullets, comparison_text, metamodel_text
+from simreg.report.tally import Tally, tally_sample
 from simreg.tables.responses import read_new_runs
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.points import read_points
+
+if TYPE_CHECKING:
+    from simreg.report.page.blocks import Block, Page
 
 
 def _marked(frame: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
@@ -98,7 +103,7 @@ class Comparison:
         return comparison_text(self._fitted, self._compared)
 
 
-class Metamodel(MetamodelDisplays):
+class Metamodel(Displays):
     """One response as a function of the factors, with its validation. Print it to read it."""
 
     def __init__(self, fitted: Fitted, *, layout: Layout | None = None) -> None:
@@ -282,6 +287,22 @@ class Metamodel(MetamodelDisplays):
         found = surface.canonical(self.fitted, at)
         self._warn_if_invalid()
         return found
+
+    def _fits(self) -> Mapping[str, Fitted]:
+        return {self.fitted.sample.response: self.fitted}
+
+    def _tally(self) -> Tally:
+        return tally_sample(self.fitted.sample)
+
+    def _page(self) -> Page:
+        from simreg.report.page.pages import Subject, metamodel_page
+
+        return metamodel_page(Subject(self.fitted, self.diagnostics, self._advice()), simreg.__version__)
+
+    def _cell(self) -> tuple[str, list[Block]]:
+        from simreg.report.page.pages import Subject, metamodel_cell
+
+        return metamodel_cell(Subject(self.fitted, self.diagnostics, self._advice()))
 
     def to_dict(self) -> dict[str, Any]:
         return metamodel_dict(self.fitted, self.diagnostics)

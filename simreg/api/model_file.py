@@ -14,8 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from simreg.errors import SimregError, listing, suggestion
-from simreg.study.driver import users_traceback
+from simreg.errors import SimregError, listing, suggestion, users_traceback
 from simreg.study.scripts import until_its_study
 
 _FORMS = "Give model.py:function, module:function or study.toml, or a program with --command."

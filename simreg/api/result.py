@@ -6,8 +6,8 @@ import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from simreg.api.answer import StudyRecord
-from simreg.api.display_kinds import ResultDisplays
+from simreg.analysis.fitting import Fitted
+from simreg.api.answer import StudyAnswer
 from simreg.api.metamodel import Metamodel
 from simreg.control.campaign.evidence import known_mean
 from simreg.control.campaign.outcome import Outcome, conclude
@@ -16,15 +16,19 @@ from simreg.control.plan import History
 from simreg.errors import SimregError, listing
 from simreg.report.campaign_json import campaign_data
 from simreg.report.campaign_text import campaign_text
-from simreg.study.driver import Study
+from simreg.report.tally import Tally
+from simreg.study.definition import Study
 from simreg.study.kinds.campaign import question_of
 from simreg.tables.frames import orders_frame, runs_frame
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from simreg.report.page.blocks import Block, Page
 
 
-class Result(ResultDisplays, StudyRecord):
+class Result(StudyAnswer):
     """A campaign's metamodels, with the runs and the decisions behind them. `print` it for the answer."""
 
     def __init__(self, study: Study, history: History[State]) -> None:
@@ -72,3 +76,29 @@ class Result(ResultDisplays, StudyRecord):
 
     def __str__(self) -> str:
         return campaign_text(self.outcome)
+
+    def _fits(self) -> Mapping[str, Fitted]:
+        if not self.outcome.fits:
+            raise SimregError(f"There is no metamodel to plot yet. {self.outcome.decisions[-1].reason}")
+        return self.outcome.fits
+
+    def _tally(self) -> Tally:
+        from simreg.report.page.pages import campaign_tally
+
+        return campaign_tally(self.outcome)
+
+    def _page(self) -> Page:
+        from simreg.report.page.pages import campaign_page
+
+        return campaign_page(self.outcome, self._origin())
+
+    def _cell(self) -> tuple[str, list[Block]]:
+        from simreg.report.page.pages import campaign_cell
+
+        return campaign_cell(self.outcome)
+
+    def plot_precision(self) -> Figure:
+        """The widest interval after each round, as a multiple of the precision asked for."""
+        from simreg.report.plots.spending import precision_plot
+
+        return precision_plot(self.outcome.precision_by_round)

@@ -14,7 +14,6 @@ import pandas as pd
 
 from simreg.control.campaign.question import PILOT
 from simreg.design import Design, augment
-from simreg.design.extension import model_factors
 from simreg.design.limits import whole_number
 from simreg.errors import SimregError, check_choice
 from simreg.factors import Factor, factor_names, name_point, points_frame, read_factor
@@ -24,6 +23,7 @@ from simreg.tables.reading import as_table
 from simreg.tables.roles.inference import choose_factors, finished_runs
 from simreg.tables.roles.points import factor_columns, group_points, read_points
 from simreg.tables.writing import SHEET_ROWS, write_table
+from simreg.terms import model_factors
 
 # Runs times columns: about 100 MB as a file, and a minute to write as a workbook.
 MOST_CELLS = 20_000_000

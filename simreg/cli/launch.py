@@ -15,12 +15,12 @@ from typing import Any, TypeAlias
 import attrs
 
 import simreg
+from simreg.api.status import read_status
 from simreg.cli import output
 from simreg.cli.options import path_problem
 from simreg.cli.request import Request, read_request
 from simreg.cli.study_file import RUN_KEYS
-from simreg.errors import SimregError, listing
-from simreg.study.driver import OtherStudyError, read_status
+from simreg.errors import OtherStudyError, SimregError, listing
 
 # A scheduler that is up answers at once, and Dask's own 30 seconds feel like a hang.
 DASK_PATIENCE = 10

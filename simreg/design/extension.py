@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,15 @@ from simreg.design.record import Design
 from simreg.errors import SimregError, SimregWarning, counted, listing, suggestion
 from simreg.factors import Factor, Factors, Point, code_points, factor_names, is_number
 from simreg.runs import RUN_COLUMNS
-from simreg.terms import NAMED_MODELS, Terms, column_names, model_matrix, read_model, read_terms, write_model
+from simreg.terms import (
+    NAMED_MODELS,
+    Terms,
+    column_names,
+    model_factors,
+    model_matrix,
+    read_model,
+    write_model,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -140,15 +147,6 @@ def _frame(points: Any, factors: Factors | None) -> pd.DataFrame:
     if not frame.columns.is_unique:
         raise SimregError("The points have two columns of the same name. Rename one.")
     return frame
-
-
-def model_factors(model: object) -> list[str]:
-    """The factors that a written model names; none for a named one."""
-    text = " + ".join(map(str, model)) if isinstance(model, list | tuple) else model
-    if not isinstance(text, str) or text.strip() in (*NAMED_MODELS, "1"):
-        return []
-    terms = read_terms(re.sub(r"^\s*1\s*\+", "", text))
-    return list(dict.fromkeys(name for each in terms for name in each.factors))
 
 
 def _varying_columns(frame: pd.DataFrame) -> list[str]:

@@ -1,1 +1,1 @@
-"""Point and seed -> run, and the store. No statistics."""
+"""Point and seed -> run. No statistics."""

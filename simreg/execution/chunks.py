@@ -8,15 +8,15 @@ from itertools import islice
 from time import perf_counter
 from typing import TypeAlias
 
-from simreg.execution.outputs import Outcome
-from simreg.execution.simulation import Deliver, Task
+from simreg.execution.simulation import Deliver
+from simreg.runs import Outcome, Task
 
 # A chunk of fast runs should last this long: hundreds of times a message, and no wait for anyone.
 CHUNK_SECONDS = 0.05
 LARGEST_CHUNK = 2000
 
 
-class Backlog:
+class PendingRuns:
     """Nothing is handed out once `perf_counter` passes the deadline."""
 
     def __init__(self, tasks: Iterable[Task], count: int, deadline: float) -> None:
@@ -40,12 +40,12 @@ class Backlog:
         self._returned.extendleft(reversed(tasks))
 
 
-Runner: TypeAlias = Callable[[Backlog, Deliver], None]
-"""Makes the runs of a backlog, and delivers each in the caller's thread."""
+Runner: TypeAlias = Callable[[PendingRuns, Deliver], None]
+"""Makes the pending runs, and delivers each in the caller's thread."""
 
 
 def next_chunk_size(size: int, made: int, seconds: float) -> int:
-    """The size that the last chunk's pace suggests. It at most doubles, since the next runs may be slower."""
+    """The size that the last chunk's speed suggests. It at most doubles, as the next runs may be slower."""
     return max(1, min(int(made * CHUNK_SECONDS / max(seconds, 1e-9)), 2 * size, LARGEST_CHUNK))
 
 

@@ -8,13 +8,13 @@ import math
 import numbers
 import reprlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from simreg.errors import SimregError
 from simreg.factors import Vector
-from simreg.runs import SOLE_RESPONSE
+from simreg.runs import SOLE_RESPONSE, Outcome
 
 # Each output is a column of every table and, unless responses are named, a metamodel of its own.
 MOST_OUTPUTS = 1000
@@ -22,21 +22,6 @@ MOST_OUTPUTS = 1000
 DOUBTFUL_SUBRUNS = 4
 _FLOATS = (float, np.float64)
 _ADVICE = "Return one number, or a dict of names and numbers such as {'wait': 2.5}."
-
-
-class Outcome(NamedTuple):
-    """What came of one run. A tuple, because one is made for every run, and sent between processes.
-
-    `misshapen` marks an error in what was returned, which no other seed or point is likely to mend.
-    `warnings` are those that `simreg.subruns` attached to an output, which a worker could show to nobody.
-    """
-
-    outputs: dict[str, float]
-    seconds: float
-    subruns: dict[str, Vector] | None = None
-    error: str | None = None
-    misshapen: bool = False
-    warnings: tuple[str, ...] = ()
 
 
 def failure(error: str, seconds: float, *, misshapen: bool = False) -> Outcome:

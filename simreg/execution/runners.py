@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from simreg.execution.chunks import Backlog, Runner
+from simreg.execution.chunks import PendingRuns, Runner
 from simreg.execution.generators import global_generators_kept
 from simreg.execution.simulation import Deliver, Model
 
@@ -34,9 +34,9 @@ def open_runner(model: Model, workers: int, executor: Any, timeout: float | None
             yield functools.partial(_run_here, model)
 
 
-def _run_here(model: Model, backlog: Backlog, deliver: Deliver) -> None:
-    while chunk := backlog.take(INLINE_CHUNK):
+def _run_here(model: Model, pending: PendingRuns, deliver: Deliver) -> None:
+    while chunk := pending.take(INLINE_CHUNK):
         for task, outcome in zip(chunk, model.run_each(chunk), strict=True):
             deliver(task, outcome)
-            if backlog.expired:
+            if pending.expired:
                 return

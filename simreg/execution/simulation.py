@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import functools
-import importlib
 import inspect
 import itertools
 import os
 import random
 import re
-import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from time import perf_counter
 from typing import Any, TypeAlias
@@ -19,25 +16,16 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from simreg.errors import SimregError, listing, suggestion
+from simreg.errors import SimregError, listing, suggestion, users_traceback
 from simreg.execution.generators import Streams, generators
-from simreg.execution.outputs import Outcome, failure, read_outcome
-from simreg.execution.programs.command import Command, ProgramError
+from simreg.execution.outputs import failure, read_outcome
+from simreg.execution.programs.command import Command
 from simreg.factors import Point
-from simreg.runs import RANDOM_PARAMETERS
+from simreg.runs import RANDOM_PARAMETERS, Outcome, Task
 
-Task: TypeAlias = tuple[Point, int, int]
-"""One run to make: its point, replicate number and seed."""
 Deliver: TypeAlias = Callable[[Task, Outcome], None]
 """Takes a finished run. It gets the very task object that was handed out."""
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__))
-_DRIVING = (
-    *(os.path.join(_PACKAGE, layer, "") for layer in ("cli", "api", "execution")),
-    os.path.join(os.path.dirname(importlib.__file__), ""),
-    contextlib.__file__,
-    "<frozen importlib",
-)
 _FLOAT = re.compile(r"\bfloat(ing|64|32)?\b")
 _BY_NAME = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
@@ -82,20 +70,6 @@ class Model:
                 yield failure(users_traceback(error), perf_counter() - started)
             else:
                 yield read_outcome(returned, perf_counter() - started)
-
-
-def is_driving(path: str) -> bool:
-    """Whether a file's frames only lead to the user's code."""
-    return path.startswith(_DRIVING)
-
-
-def users_traceback(error: BaseException) -> str:
-    """The traceback without the frames that only lead to the simulation."""
-    report = traceback.TracebackException.from_exception(error)
-    report.stack[:] = [frame for frame in report.stack if not is_driving(frame.filename)]
-    if isinstance(error, SimregError | ProgramError) and not report.stack:
-        return str(error)
-    return "".join(report.format()).rstrip()
 
 
 def simulation_name(simulation: Callable[..., Any]) -> str:

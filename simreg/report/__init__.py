@@ -1,1 +1,1 @@
-"""Results -> text, JSON, plots and HTML."""
+"""Results -> text, JSON, plots, a page and notebook displays."""

@@ -1,15 +1,13 @@
-"""A study's rows in its store: written as they come, and read back whole."""
+"""A study's rows, read back from its store."""
 
 from __future__ import annotations
 
-import functools
 import json
 import math
+import os
 import sqlite3
-import threading
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,22 +15,12 @@ import attrs
 import numpy as np
 
 from simreg.errors import SimregError
-from simreg.execution.outputs import Outcome
-from simreg.execution.simulation import Task
-from simreg.factors import Level, Point
-from simreg.runs import Run
-from simreg.store.background import in_background
-from simreg.store.file import UPGRADE, is_outdated, plain_errors, sound_content
-from simreg.store.finished_runs import Ledger, Repeat
+from simreg.runs import Outcome, Run, Task
+from simreg.store.file import is_outdated, reading, sound_content
+from simreg.store.finished_runs import FinishedRuns, Repeat
 
-# Runs wait this long at most to share a commit, which leaves half of the promised 100 ms for making it.
-COMMIT_SECONDS = 0.05
-# Rows go in this many to a statement: within SQLite's oldest limit of 999 values, and with few hand-overs
-# of the interpreter's lock, each of which costs 5 ms while a model computes.
-ROWS_A_STATEMENT = 120
-_USUAL_COLUMNS = "point, replicate, seed, seconds, outputs"
-_COLUMNS = f"{_USUAL_COLUMNS}, subruns, error, warnings"
-_TABLES = ("study", "settings", "runs", "repeats", "points", "decisions", "rounds", "wind_up")
+USUAL_COLUMNS = "point, replicate, seed, seconds, outputs"
+ALL_COLUMNS = f"{USUAL_COLUMNS}, subruns, error, warnings"
 
 Change: TypeAlias = tuple[int, Mapping[str, Any]]
 """From the round of this number on (the first is 1), the study's settings are these."""
@@ -59,7 +47,7 @@ class Contents:
 
     header: dict[str, Any]
     changes: list[Change]
-    ledger: Ledger
+    finished: FinishedRuns
     stopped: str | None
     seconds: float
     rounds: Sequence[Round] = ()
@@ -89,6 +77,13 @@ def read_mark(connection: sqlite3.Connection) -> tuple[Any, ...]:
         return mark
     planned = connection.execute("SELECT (SELECT count(*) FROM rounds), (SELECT runs FROM wind_up)")
     return *mark, *planned.fetchone()
+
+
+def read_spending(connection: sqlite3.Connection) -> tuple[float | None, int, int, float]:
+    """The time of the last run, the numbers of runs and of failed ones, and the seconds spent."""
+    runs, failed = connection.execute("SELECT count(*), count(error) FROM runs").fetchone()
+    seconds, last_run_at = connection.execute("SELECT seconds, last_run_at FROM status").fetchone()
+    return last_run_at, runs, failed, seconds
 
 
 def read_decisions(connection: sqlite3.Connection) -> dict[int, list[tuple[str, str]]]:
@@ -123,7 +118,7 @@ def read_outcome_row(
 
 def read_numbered_run(connection: sqlite3.Connection, number: int) -> tuple[Run, Outcome]:
     """The run of this number in the view `numbered_runs`."""
-    query = f"SELECT {_COLUMNS} FROM runs ORDER BY point, replicate LIMIT 1 OFFSET ?"
+    query = f"SELECT {ALL_COLUMNS} FROM runs ORDER BY point, replicate LIMIT 1 OFFSET ?"
     point, replicate, seed, *rest = connection.execute(query, [number - 1]).fetchone()
     (factors,) = connection.execute("SELECT factors FROM points WHERE id = ?", [point]).fetchone()
     return Run(json.loads(factors), replicate, seed), read_outcome_row(*rest)
@@ -134,24 +129,24 @@ def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
         (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise ValueError(verdict.splitlines()[-1])
-        ledger, points = Ledger(), {}
+        finished, points = FinishedRuns(), {}
         for number, factors, known in connection.execute("SELECT id, factors, known FROM points ORDER BY id"):
             points[number] = tuple(json.loads(factors).values())
-            ledger.enter(points[number], json.loads(known))
+            finished.enter(points[number], json.loads(known))
 
         def runs(table: str) -> Iterator[tuple[Task, Outcome]]:
             for point, replicate, seed, *rest in connection.execute(
-                f"SELECT {_COLUMNS} FROM {table} ORDER BY id"
+                f"SELECT {ALL_COLUMNS} FROM {table} ORDER BY id"
             ):
                 yield (points[point], replicate, seed), read_outcome_row(*rest)
 
         for run in runs("runs"):
-            ledger.add(*run)
-        ledger.repeats += [Repeat(*run) for run in runs("repeats")]
+            finished.add(*run)
+        finished.repeats += [Repeat(*run) for run in runs("repeats")]
         settings = connection.execute("SELECT first_round, settings FROM settings ORDER BY id")
         changes: list[Change] = [(first, json.loads(text)) for first, text in settings]
         stopped, seconds = connection.execute("SELECT stopped, seconds FROM status").fetchone()
-        contents = Contents(read_header(connection), changes, ledger, stopped, seconds)
+        contents = Contents(read_header(connection), changes, finished, stopped, seconds)
         if is_outdated(connection) or not contents.header:
             return contents
         wind_ups = connection.execute("SELECT runs, rounds, stopped, answer FROM wind_up")
@@ -160,162 +155,15 @@ def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
         )
 
 
-@functools.lru_cache(maxsize=8)
-def _outputs_template(names: tuple[str, ...]) -> str:
-    return "{" + ",".join(f"{json.dumps(name).replace('%', '%%')}:%r" for name in names) + "}"
+StorePath: TypeAlias = str | os.PathLike[str]
 
 
-def _numbers_json(named: Mapping[str, Any]) -> str:
-    """Strict JSON, which SQL can query: what is not finite becomes null."""
-    plain = {name: np.ma.masked_invalid(value).tolist() for name, value in named.items()}
-    return json.dumps(plain, separators=(",", ":"))
-
-
-def _outputs_json(outputs: dict[str, float]) -> str | None:
-    values = tuple(outputs.values())
-    if not math.isfinite(sum(values)):
-        return _numbers_json(outputs)
-    # A quarter of the cost of `json.dumps`, which would be the largest cost of storing a run.
-    return _outputs_template(tuple(outputs)) % values if values else None
-
-
-def _rare_values(outcome: Outcome) -> tuple[str | None, ...]:
-    subruns = _numbers_json(outcome.subruns) if outcome.subruns else None
-    return subruns, outcome.error, json.dumps(outcome.warnings) if outcome.warnings else None
-
-
-class Writer:
-    """Writes to an open store. A slow run is committed at once, and fast ones together.
-
-    A thread commits the fast runs that a slow one would otherwise keep waiting. `waiting` holds the runs not
-    yet committed, also after an error.
-    """
-
-    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
-        self.connection, self._path = connection, path
-        self.waiting: list[tuple[Task, Outcome]] = []
-        self._points: dict[Point, int] = {}
-        self._lock = threading.RLock()
-        self._due = time.monotonic() + COMMIT_SECONDS
-        self._clock: float | None = None
-
-    @contextmanager
-    def transaction(self, *, flushed: bool = False) -> Iterator[None]:
-        """All of what is written inside, or nothing. It outlasts a kill and, if `flushed`, a power cut."""
-        with self._lock, plain_errors(self._path), self.connection:
-            self.connection.rollback()  # In case Ctrl-C left one open.
-            self.connection.execute(f"PRAGMA synchronous = {'FULL' if flushed else 'NORMAL'}")
-            self.connection.execute("BEGIN IMMEDIATE")
-            yield
-            if self._clock is not None:
-                earlier, self._clock = self._clock, time.monotonic()
-                self.connection.execute("UPDATE status SET seconds = seconds + ?", [self._clock - earlier])
-
-    def running(self) -> AbstractContextManager[None]:
-        """While runs are being made: the wall time is counted, and no run waits long."""
-        self._clock = time.monotonic()
-        return in_background(self._commit_overdue)
-
-    def _commit_overdue(self, done: threading.Event) -> None:
-        # The caller's own commit comes first, and meets any error again where it can be raised.
-        while not done.wait(COMMIT_SECONDS / 4):
-            overdue = self.waiting and time.monotonic() > self._due + COMMIT_SECONDS / 4
-            if overdue and self._lock.acquire(blocking=False):
-                try:
-                    self.commit()
-                except SimregError:
-                    self._due = -math.inf
-                    return
-                finally:
-                    self._lock.release()
-
-    def upgrade(self) -> None:
-        """Give a store of format 1 the tables of this one. Its decisions come back with their rounds."""
-        for statement in (*UPGRADE, "DELETE FROM decisions"):
-            self.connection.execute(statement)
-
-    def clear(self) -> None:
-        for table in _TABLES:
-            self.connection.execute(f"DELETE FROM {table}")
-        self.connection.execute("UPDATE status SET stopped = NULL, seconds = 0, last_run_at = NULL")
-        self._points.clear()
-
-    def set_header(self, entries: Mapping[str, Any]) -> None:
-        rows = [(name, json.dumps(value)) for name, value in entries.items()]
-        self.connection.executemany("INSERT OR REPLACE INTO study VALUES (?, ?)", rows)
-
-    def add_change(self, change: Change) -> None:
-        """What the old settings planned for the rounds that the new ones take over is void."""
-        for table in ("rounds", "decisions"):
-            self.connection.execute(f"DELETE FROM {table} WHERE round >= ?", [change[0]])
-        self.connection.execute("DELETE FROM wind_up")
-        self.connection.execute(
-            "INSERT INTO settings VALUES (NULL, ?, ?)", [change[0], json.dumps(change[1])]
-        )
-
-    def set_points(self, names: Sequence[str], known: Mapping[Point, Mapping[str, float]]) -> None:
-        """Number the points in their order, and store those that are new."""
-        (stored,) = self.connection.execute("SELECT count(*) FROM points").fetchone()
-        self._points = {point: number for number, point in enumerate(known, 1)}
-        for point in list(known)[stored:]:
-            factors: dict[str, Level] = dict(zip(names, point, strict=True))
-            row = [self._points[point], json.dumps(factors), json.dumps(dict(known[point]))]
-            self.connection.execute("INSERT INTO points VALUES (?, ?, ?)", row)
-
-    def count_rounds(self) -> int:
-        count: int = self.connection.execute("SELECT count(*) FROM rounds").fetchone()[0]
-        return count
-
-    def add_round(self, row: Round) -> None:
-        values = [row.stopped, row.outlook, row.pilot, row.orders, row.state]
-        number = self.connection.execute("INSERT INTO rounds VALUES (NULL, ?, ?, ?, ?, ?)", values).lastrowid
-        decisions = [(number, *decision) for decision in row.decisions]
-        self.connection.executemany("INSERT INTO decisions VALUES (NULL, ?, ?, ?)", decisions)
-
-    def set_wind_up(self, stamp: Stamp, answer: str) -> None:
-        self.connection.execute("DELETE FROM wind_up")
-        self.connection.execute("INSERT INTO wind_up VALUES (?, ?, ?, ?)", [*stamp, answer])
-
-    def set_stopped(self, stopped: str | None) -> None:
-        self.connection.execute("UPDATE status SET stopped = ?", [stopped])
-
-    def add(self, task: Task, outcome: Outcome) -> None:
-        self.waiting.append((task, outcome))
-        if outcome.seconds >= COMMIT_SECONDS or time.monotonic() >= self._due:
-            self.commit()
-
-    def add_repeat(self, repeat: Repeat) -> None:
-        with self.transaction():
-            self._insert("repeats", [(repeat.task, repeat.outcome)])
-
-    def commit(self) -> None:
-        with self._lock:
-            self._due = time.monotonic() + COMMIT_SECONDS
-            if runs := self.waiting[:]:
-                # Waiting for the disk would cost more than fast runs do. A told run's time is NaN.
-                fast = all(outcome.seconds < COMMIT_SECONDS for _, outcome in runs)
-                with self.transaction(flushed=not fast):
-                    self._insert("runs", runs)
-                del self.waiting[: len(runs)]
-
-    def _insert(self, table: str, runs: Sequence[tuple[Task, Outcome]]) -> None:
-        for start in range(0, len(runs), ROWS_A_STATEMENT):
-            part = runs[start : start + ROWS_A_STATEMENT]
-            # Most runs need only the first columns, and a NULL costs more to pass than a number does.
-            wide = any(outcome.subruns or outcome.error is not None for _, outcome in part)
-            values: list[Any] = []
-            for (point, replicate, seed), outcome in part:
-                values += (
-                    self._points[point],
-                    replicate,
-                    seed,
-                    outcome.seconds,
-                    _outputs_json(outcome.outputs),
-                )
-                if wide:
-                    values += _rare_values(outcome)
-            columns = _COLUMNS if wide else _USUAL_COLUMNS
-            rows = ",".join([f"({','.join('?' * (len(values) // len(part)))})"] * len(part))
-            # A Ctrl-C just after a commit leaves its runs waiting, so they may come again.
-            self.connection.execute(f"INSERT OR IGNORE INTO {table} ({columns}) VALUES {rows}", values)
-        self.connection.execute("UPDATE status SET last_run_at = ?", [time.time()])
+@contextmanager
+def opened(given: StorePath) -> Iterator[tuple[sqlite3.Connection, Path]]:
+    """A store that holds a study, for reading without disturbing its writer, and its absolute path."""
+    path = Path(os.path.abspath(os.path.expanduser(given)))
+    with reading(path) as connection, sound_content(path):
+        if connection is None or not read_header(connection):
+            problem = "holds no study yet" if path.exists() else "does not exist"
+            raise SimregError(f"The store {path} {problem}. Check the path.")
+        yield connection, path

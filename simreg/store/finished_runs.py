@@ -9,10 +9,8 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from simreg.execution.outputs import Outcome
-from simreg.execution.simulation import Task
 from simreg.factors import Point, Vector
-from simreg.runs import Batch, Runs, join_batches
+from simreg.runs import Batch, Outcome, Runs, Task, join_batches
 
 # A run's row starts with its replicate number, its seed and its seconds. Its outputs follow.
 _LEADING = 3
@@ -61,7 +59,7 @@ class _Page:
         return Batch(point, replicates.astype(np.int64), seeds.astype(np.int64), outputs, seconds)
 
 
-class Ledger:
+class FinishedRuns:
     """The runs at each point, whatever order they finish in. Points keep the order of their entry."""
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ from simreg.runs import RANDOM_PARAMETERS, RUN_COLUMNS, SEED_KINDS
 
 @attrs.frozen
 class Study:
-    """A campaign or an optimisation, as far as the driver needs to know it.
+    """A study of any kind, as far as the driver needs to know it.
 
     `simulation` is None for ask and tell, and for a study read from its store. `settings` is the rest of
     the question, in plain JSON, and `adjustable` its keys that may differ when a store is resumed. Every run
@@ -47,14 +47,13 @@ def read_study(
     kind: str,
     simulation: Callable[..., Any] | None,
     factors: Mapping[str, Any] | Factors,
-    *,
     fixed: Mapping[str, Any] | None = None,
     seeds: str = "independent",
     seed: int = 0,
     store: str | os.PathLike[str] | None = None,
     accept_change: bool = False,
 ) -> Study:
-    """The study, from the arguments as a user wrote them. Callers add their settings with `attrs.evolve`."""
+    """The study, from the arguments as a user wrote them. Each kind of study then adds its settings."""
     if isinstance(factors, tuple) and all(isinstance(factor, Factor) for factor in factors):
         factors = {factor.name: factor for factor in factors}
     continuous = () if simulation is None else float_parameters(simulation)

@@ -1,4 +1,4 @@
-"""The one loop that campaigns and optimisations share: plan a round, make its runs, plan again."""
+"""The one loop that every kind of study shares: plan a round, make its runs, plan again."""
 
 from __future__ import annotations
 
@@ -9,40 +9,23 @@ from time import perf_counter
 from typing import Any, Generic
 
 from simreg.control.plan import History, State
-from simreg.errors import SimregError
-from simreg.execution.chunks import Backlog, Runner
-from simreg.execution.outputs import Outcome, failure, read_outcome
+from simreg.errors import SimregError, users_traceback
+from simreg.execution.chunks import PendingRuns, Runner
+from simreg.execution.outputs import failure, read_outcome
 from simreg.execution.runners import open_runner
-from simreg.execution.simulation import Task, users_traceback, wrap
+from simreg.execution.simulation import wrap
 from simreg.factors import factor_names, name_point
-from simreg.runs import Run
-from simreg.store.file import NotAStoreError
+from simreg.runs import Outcome, Run, Task
 from simreg.store.finished_runs import Repeat
-from simreg.study.definition import Study, read_study
+from simreg.study.definition import Study
 from simreg.study.failures import FailureWatch, OutputRules, describe_run
-from simreg.study.limits import DEFAULT_BUDGET, Limits, read_count, read_limits
+from simreg.study.limits import DEFAULT_BUDGET, Limits, read_count
 from simreg.study.logbook import Logbook
 from simreg.study.progress import PURPOSES, Gauge, show_progress
 from simreg.study.rounds import Controller
 from simreg.study.schedule import Schedule
 from simreg.study.scripts import study_starts
-from simreg.study.stored.header import OtherStudyError
 from simreg.study.stored.logbook import StoredLogbook
-from simreg.study.stored.reading import read_status, read_stored, replay_run, stored_origin, stored_run
-
-__all__ = [
-    "Driver",
-    "NotAStoreError",
-    "OtherStudyError",
-    "Study",
-    "read_status",
-    "read_stored",
-    "read_study",
-    "replay_run",
-    "stored_origin",
-    "stored_run",
-    "users_traceback",
-]
 
 
 class Driver(Generic[State]):
@@ -54,18 +37,8 @@ class Driver(Generic[State]):
         self._logbook = (Logbook if study.store is None else StoredLogbook)(study, controller)
         self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)
 
-    def run(
-        self,
-        *,
-        budget: int = DEFAULT_BUDGET,
-        time_limit: float | None = None,
-        workers: int = 1,
-        executor: Any = None,
-        timeout: float | None = None,
-        progress: bool | None = None,
-    ) -> History[State]:
+    def run(self, limits: Limits) -> History[State]:
         """Make runs until the controller stops or a limit is reached. A later call goes on from there."""
-        limits = read_limits(budget, time_limit, workers, executor, timeout)
         deadline = perf_counter() + (limits.time_limit or math.inf)
         study, logbook = self.study, self._logbook
         if study.simulation is None:
@@ -74,21 +47,21 @@ class Driver(Generic[State]):
             )
         model = wrap(study.simulation, factor_names(study.factors), study.fixed)
         with logbook.running():
-            with open_runner(model, limits.workers, executor, limits.timeout) as runner:
-                gauge = Gauge(logbook.ledger)
-                with show_progress(gauge, progress):
+            with open_runner(model, limits.workers, limits.executor, limits.timeout) as runner:
+                gauge = Gauge(logbook.finished)
+                with show_progress(gauge, limits.progress):
                     logbook.stopped = self._make_rounds(runner, limits, deadline, gauge)
             logbook.wind_up()
         return self.history()
 
     def _make_rounds(self, runner: Runner, limits: Limits, deadline: float, gauge: Gauge) -> str:
         """Returns why it could make no more, which counts only if the controller wanted more."""
-        logbook, ledger, judge = self._logbook, self._logbook.ledger, self._rules.judge
-        watch = FailureWatch(self.study.factors, ledger)
+        logbook, finished, judge = self._logbook, self._logbook.finished, self._rules.judge
+        watch = FailureWatch(self.study.factors, finished)
         repeats: Sequence[Task] = ()
 
         def deliver(task: Task, outcome: Outcome) -> None:
-            outcome = judge(outcome, ledger.names)
+            outcome = judge(outcome, finished.names)
             if task in repeats:
                 logbook.add_repeat(Repeat(task, outcome))
             else:
@@ -106,10 +79,10 @@ class Driver(Generic[State]):
             gauge.round, decisions = logbook.rounds.count, logbook.rounds.last.decisions
             gauge.purpose = PURPOSES.get(decisions[-1].kind, "") if decisions else ""
             gauge.expected = min(
-                limits.budget, max(logbook.rounds.last.outlook or 0, ledger.spent + len(todo))
+                limits.budget, max(logbook.rounds.last.outlook or 0, finished.spent + len(todo))
             )
             watch.expect(tasks)
-            runner(Backlog(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
+            runner(PendingRuns(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
 
     def _in_pilot(self) -> bool:
         rounds = self._logbook.rounds
@@ -117,7 +90,7 @@ class Driver(Generic[State]):
 
     def _schedule(self, budget: int) -> tuple[Schedule, int]:
         """The runs that the round under way lacks, and how many the budget has room for."""
-        todo, spent = self._logbook.schedule(), self._logbook.ledger.spent
+        todo, spent = self._logbook.schedule(), self._logbook.finished.spent
         if todo and self._in_pilot() and spent + len(todo) > budget:
             plan = self._logbook.rounds.last
             least = max(spent + len(todo), plan.outlook or 0 if plan.pilot else 0)
@@ -129,10 +102,10 @@ class Driver(Generic[State]):
 
     def _seed_check(self) -> list[Task]:
         """Once a study, its first successful run is made again, in a round so that no worker waits."""
-        ledger = self._logbook.ledger
-        if ledger.repeats or not ledger.has_success:
+        finished = self._logbook.finished
+        if finished.repeats or not finished.has_success:
             return []
-        batch = next(batch for batch in ledger.runs().values() if ledger.works_at(batch.point))
+        batch = next(batch for batch in finished.runs().values() if finished.works_at(batch.point))
         row = batch.ok.argmax()
         return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
 
@@ -159,7 +132,7 @@ class Driver(Generic[State]):
                 logbook.asked = set(logbook.schedule())
             if task not in logbook.asked:
                 raise self._not_outstanding(task)
-            logbook.add(task, self._rules.judge_told(outcome, logbook.ledger.names))
+            logbook.add(task, self._rules.judge_told(outcome, logbook.finished.names))
             logbook.asked.remove(task)
 
     def _task_of(self, run: Run) -> Task:
@@ -171,7 +144,7 @@ class Driver(Generic[State]):
         return tuple(run.point[name] for name in names), int(run.replicate), int(run.seed)
 
     def _not_outstanding(self, task: Task) -> SimregError:
-        batch, described = self._logbook.ledger.runs().get(task[0]), describe_run(self.study.factors, task)
+        batch, described = self._logbook.finished.runs().get(task[0]), describe_run(self.study.factors, task)
         if batch is not None and task[2] in batch.seeds:
             return SimregError(f"The run at {described} was already told. Its first answer is kept.")
         return SimregError(

@@ -10,11 +10,10 @@ from itertools import islice
 import attrs
 
 from simreg.errors import SimregError, listing, suggestion
-from simreg.execution.outputs import Outcome, failure
-from simreg.execution.simulation import Task
+from simreg.execution.outputs import failure
 from simreg.factors import Factors, Point, describe_point, factor_names
-from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE
-from simreg.store.finished_runs import Ledger
+from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE, Outcome, Task
+from simreg.store.finished_runs import FinishedRuns
 
 # A model is broken if this many first runs all fail. They lie at different points, so a failing corner or
 # side does not do it, and a model that fails one run in five does it once in 3,000 studies.
@@ -102,8 +101,8 @@ class FailureWatch:
     It counts one sitting's runs alone, so that a study can be resumed once the cause is mended.
     """
 
-    def __init__(self, factors: Factors, ledger: Ledger) -> None:
-        self._factors, self._ledger = factors, ledger
+    def __init__(self, factors: Factors, finished: FinishedRuns) -> None:
+        self._factors, self._finished = factors, finished
         self._first: dict[Task, str | None] = {}
         self._successes = 0
         self._failures: Counter[Point] = Counter()
@@ -111,7 +110,7 @@ class FailureWatch:
 
     def expect(self, tasks: Iterable[Task]) -> None:
         """Note the first runs in the order of the round: failures often come back sooner than successes."""
-        if not self._ledger.has_success:
+        if not self._finished.has_success:
             self._first = dict.fromkeys(islice(tasks, FIRST_RUNS))
 
     def see(self, task: Task, error: str | None) -> None:
@@ -121,7 +120,7 @@ class FailureWatch:
             return
         self._failures[task[0]] += 1
         self._streak.append(task[0])
-        if not self._ledger.has_success:
+        if not self._finished.has_success:
             self._check_first_runs(task, error)
         elif reason := self._too_many():
             raise SimregError(
@@ -140,13 +139,13 @@ class FailureWatch:
                 )
 
     def _too_many(self) -> str | None:
-        lapsed = [point for point in self._streak if self._ledger.works_at(point)]
+        lapsed = [point for point in self._streak if self._finished.works_at(point)]
         if len(self._streak) >= LONGEST_STREAK or len(lapsed) >= MANY_FAILURES:
             if len(set(self._streak)) > 1:
                 return f"the last {len(self._streak)} runs all failed"
             del self._streak[0]
         # The worst point is left out, so that one corner that seldom works cannot stop the rest.
-        counts = sorted(count for point, count in self._failures.items() if self._ledger.works_at(point))
+        counts = sorted(count for point, count in self._failures.items() if self._finished.works_at(point))
         elsewhere = sum(counts[:-1])
         if sum(counts) >= MANY_FAILURES and elsewhere >= FAILING_SHARE * (elsewhere + self._successes):
             failed = self._failures.total()
@@ -163,12 +162,12 @@ def differing_outputs(first: Mapping[str, float], again: Mapping[str, float]) ->
     ]
 
 
-def repeat_notes(factors: Factors, ledger: Ledger) -> list[str]:
+def repeat_notes(factors: Factors, finished: FinishedRuns) -> list[str]:
     """A warning for each run that did not give the same again on its seed."""
     notes = []
-    for repeat in ledger.repeats:
+    for repeat in finished.repeats:
         point, replicate, _ = repeat.task
-        batch = ledger.runs()[point]
+        batch = finished.runs()[point]
         row = int(batch.replicates.searchsorted(replicate))
         first = {name: float(values[row]) for name, values in batch.outputs.items()}
         again = repeat.outcome.outputs

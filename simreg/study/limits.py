@@ -23,6 +23,7 @@ class Limits:
     workers: int
     executor: Any
     timeout: float | None
+    progress: bool | None
 
 
 def read_count(argument: str, value: Any) -> int:
@@ -40,7 +41,14 @@ def _seconds(argument: str, value: Any) -> float | None:
     return float(seconds)
 
 
-def read_limits(budget: Any, time_limit: Any, workers: Any, executor: Any, timeout: Any) -> Limits:
+def read_limits(
+    budget: Any = DEFAULT_BUDGET,
+    time_limit: Any = None,
+    workers: Any = 1,
+    executor: Any = None,
+    timeout: Any = None,
+    progress: Any = None,
+) -> Limits:
     if read_count("workers", workers) > MOST_WORKERS:
         raise SimregError(
             f"workers={workers:,} is above the limit of {MOST_WORKERS:,}. Use a cluster's `executor`."
@@ -56,4 +64,5 @@ def read_limits(budget: Any, time_limit: Any, workers: Any, executor: Any, timeo
         int(workers),
         executor,
         _seconds("timeout", timeout),
+        progress,
     )

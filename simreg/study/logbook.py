@@ -8,11 +8,10 @@ from time import perf_counter
 from typing import Generic
 
 from simreg.control.plan import History, State, WindUp
-from simreg.execution.outputs import Outcome
-from simreg.execution.simulation import Task
 from simreg.factors import name_point
+from simreg.runs import Outcome, Task
 from simreg.store.contents import Stamp
-from simreg.store.finished_runs import Ledger, Repeat
+from simreg.store.finished_runs import FinishedRuns, Repeat
 from simreg.study.definition import Study
 from simreg.study.failures import repeat_notes
 from simreg.study.rounds import Controller, Rounds
@@ -27,7 +26,7 @@ class Logbook(Generic[State]):
         self.start_afresh()
 
     def start_afresh(self) -> None:
-        self.ledger = Ledger()
+        self.finished = FinishedRuns()
         self.rounds = Rounds(self.study, self.controller)
         self.stopped = "interrupted"
         self.seconds = 0.0
@@ -37,12 +36,12 @@ class Logbook(Generic[State]):
 
     @property
     def stamp(self) -> Stamp:
-        return self.ledger.count, self.rounds.count, self.stopped
+        return self.finished.count, self.rounds.count, self.stopped
 
     @contextmanager
     def running(self) -> Iterator[None]:
         """Around one call of `run`."""
-        if self.ledger.count and not self.ledger.has_success:
+        if self.finished.count and not self.finished.has_success:
             # Nothing but failures: whatever was wrong has probably been mended.
             self.start_afresh()
         self.stopped, self.asked, started = "interrupted", set(), perf_counter()
@@ -58,20 +57,20 @@ class Logbook(Generic[State]):
 
     def schedule(self) -> Schedule:
         """What is left of the round under way, after planning it if need be."""
-        study, runs = self.study, self.ledger.runs()
+        study, runs = self.study, self.finished.runs()
         self.rounds.advance(runs)
         orders = self.rounds.last.orders
         for order in orders:
-            if order.point not in self.ledger.known:
+            if order.point not in self.finished.known:
                 known = study.known(name_point(study.factors, order.point)) if study.known else {}
-                self.ledger.enter(order.point, {name: float(value) for name, value in known.items()})
+                self.finished.enter(order.point, {name: float(value) for name, value in known.items()})
         return schedule(orders, runs, study.factors, study.seed, common=study.seeds == "common")
 
     def add(self, task: Task, outcome: Outcome) -> None:
-        self.ledger.add(task, outcome)
+        self.finished.add(task, outcome)
 
     def add_repeat(self, repeat: Repeat) -> None:
-        self.ledger.repeats.append(repeat)
+        self.finished.repeats.append(repeat)
 
     def wind_up(self) -> None:
         """Settle the answer of a study that a limit has stopped, unless that was done on the same runs."""
@@ -83,25 +82,25 @@ class Logbook(Generic[State]):
 
     def history(self) -> History[State]:
         """With the next round planned, if the last is complete."""
-        self.rounds.advance(self.ledger.runs())
+        self.rounds.advance(self.finished.runs())
         return self.history_so_far()
 
     def history_so_far(self) -> History[State]:
         """What has been planned and run. The controller is not asked."""
-        runs, rounds = self.ledger.runs(), self.rounds
+        runs, rounds = self.finished.runs(), self.rounds
         pending = rounds.lacking(runs)
         ending = rounds.last.stopped if rounds.finished else None
         warned = [
-            f"In {count:,} of {self.ledger.count:,} runs, the subruns of {warning}"
-            for warning, count in sorted(self.ledger.warnings.items())
+            f"In {count:,} of {self.finished.count:,} runs, the subruns of {warning}"
+            for warning, count in sorted(self.finished.warnings.items())
         ]
         return History(
             rounds.plans(),
             runs,
             stopped=self.stopped if pending else ending or "interrupted",
             pending=pending,
-            notes=(*repeat_notes(self.study.factors, self.ledger), *warned),
-            repeats=len(self.ledger.repeats),
+            notes=(*repeat_notes(self.study.factors, self.finished), *warned),
+            repeats=len(self.finished.repeats),
             seconds=self.seconds,
             wind_up=self.wind_ups.get(self.stamp),
         )

@@ -14,7 +14,7 @@ import attrs
 
 from simreg.execution.generators import global_generators_kept
 from simreg.store.background import in_background
-from simreg.store.finished_runs import Ledger
+from simreg.store.finished_runs import FinishedRuns
 
 # Work that ends sooner than this needs no bar.
 QUIET_SECONDS = 0.5
@@ -32,14 +32,14 @@ Draw: TypeAlias = Callable[[], None]
 class Gauge:
     """What the bar shows. It is read from another thread, so a run costs it nothing."""
 
-    ledger: Ledger
+    finished: FinishedRuns
     round: int = 1
     expected: int = 0
     purpose: str = ""
     _started: float = attrs.field(factory=time.monotonic)
 
     def __str__(self) -> str:
-        done, failed = self.ledger.spent, self.ledger.failed
+        done, failed = self.finished.spent, self.finished.failed
         elapsed = datetime.timedelta(seconds=round(time.monotonic() - self._started))
         outlook = f" of about {self.expected:,}" if self.expected > done else ""
         failures = f", {failed:,} failed" if failed else ""
@@ -68,8 +68,8 @@ def _bar(gauge: Gauge) -> AbstractContextManager[Draw]:
     line = bar.add_task(str(gauge))
 
     def draw() -> None:
-        total = max(gauge.expected, gauge.ledger.spent, 1)
-        bar.update(line, description=str(gauge), completed=gauge.ledger.spent, total=total, refresh=True)
+        total = max(gauge.expected, gauge.finished.spent, 1)
+        bar.update(line, description=str(gauge), completed=gauge.finished.spent, total=total, refresh=True)
 
     @contextmanager
     def shown() -> Iterator[Draw]:

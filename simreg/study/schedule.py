@@ -7,9 +7,8 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from simreg.execution.simulation import Task
 from simreg.factors import Factors, Integers, Mask, Point, name_point
-from simreg.runs import Order, Runs, run_seeds
+from simreg.runs import Order, Runs, Task, run_seeds
 
 # Tasks become Python objects this many at a time, so that a round of a million stays in its columns.
 BLOCK = 10_000

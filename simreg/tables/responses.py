@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from simreg.analysis.sample import Sample
-from simreg.design.extension import model_factors
 from simreg.errors import SimregError, counted, listing, suggestion
 from simreg.factors import factor_names
 from simreg.tables.reading import as_table
@@ -19,7 +18,7 @@ from simreg.tables.roles.layout import Layout as Layout
 from simreg.tables.roles.points import Points, factor_columns, group_points
 from simreg.tables.roles.values import response_values, runs_sample, summary_sample
 from simreg.tables.table import Table
-from simreg.terms import NAMED_MODELS, OPEN_MODELS, is_open
+from simreg.terms import NAMED_MODELS, OPEN_MODELS, is_open, model_factors
 
 A_ROW_A_RUN = Layout()
 

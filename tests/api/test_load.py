@@ -7,8 +7,7 @@ import attrs
 import pytest
 
 import simreg
-from simreg.api import campaign, optimize
-from simreg.api import load as stored
+from simreg.api.load import KINDS
 
 FACTORS = {"a": (0.0, 1.0), "b": (0.5, 2.0), "rule": ["fifo", None]}
 
@@ -19,8 +18,8 @@ def model(a, b, rule, rng):
 
 
 def without_controllers(monkeypatch):
-    monkeypatch.setattr(stored, "CAMPAIGN", attrs.evolve(campaign.CONTROLLER, step=None, wind_up=None))
-    monkeypatch.setattr(stored, "SEARCH", attrs.evolve(optimize.CONTROLLER, step=None))
+    for kind, (controller, answer) in KINDS.items():
+        monkeypatch.setitem(KINDS, kind, (attrs.evolve(controller, step=None, wind_up=None), answer))
     monkeypatch.delattr("simreg.control.campaign.outcome.wind_up")
 
 

@@ -13,7 +13,7 @@ import pytest
 from simreg import SimregError
 from simreg.execution.generators import Streams, generators
 from simreg.execution.outputs import read_outcome
-from simreg.study.driver import read_study
+from simreg.study.definition import read_study
 
 CENTRE = (0.5, 0.5)
 

@@ -14,17 +14,17 @@ def theory(reorder, quantity, lead_time, demand=100.0):
     positions = np.append(reorder + quantity * (np.arange(1000) + 0.5) / 1000, reorder + quantity)
     chances = np.append(np.full(1000, (1 - ordering) / 1000), ordering)
 
-    def backlog(periods):
+    def pending(periods):
         if periods == 0:
             return 0.0
         beyond = [stats.gamma.sf(positions, shape, scale=demand) for shape in (periods, periods + 1)]
         return chances @ (periods * demand * beyond[1] - positions * beyond[0])
 
-    short = backlog(lead_time + 1)
+    short = pending(lead_time + 1)
     stock = chances @ positions - (lead_time + 1) * demand + short
     return {
         "cost": 300 * ordering + stock + 5 * short,
-        "fill_rate": 1 - (short - backlog(lead_time)) / demand,
+        "fill_rate": 1 - (short - pending(lead_time)) / demand,
     }
 
 

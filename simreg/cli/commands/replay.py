@@ -42,7 +42,8 @@ def command(
       simreg replay queue.db 17
       simreg replay queue.db 17 --simulation mended.py:queue --pdb
     """
-    from simreg.study.driver import replay_run, stored_run, users_traceback
+    from simreg.api.replay import replay_run, stored_run
+    from simreg.errors import users_traceback
 
     store = store.absolute()  # The model may change the working folder.
     stored, stored_outputs, stored_error = stored_run(store, run)
@@ -99,8 +100,8 @@ def origin_name(origin: Mapping[str, Any]) -> str | None:
 
 def _find_simulation(store: Path, reference: str | None) -> Callable[..., Any]:
     from simreg.api.model_file import load_function
+    from simreg.api.status import stored_origin
     from simreg.cli.request import read_request
-    from simreg.study.driver import stored_origin
 
     if reference is not None:
         from_file = reference.lower().endswith(".toml")

@@ -22,7 +22,7 @@ def command(store: options.Stored, page: Page = None, as_json: options.Json = Fa
       simreg report queue.db
       simreg report queue.db --output friday.html
     """
-    from simreg.study.driver import read_status
+    from simreg.api.status import read_status
 
     if read_status(store).running:
         output.notice("The study is still running, and this is its answer so far.")

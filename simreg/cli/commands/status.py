@@ -35,8 +35,8 @@ def command(store: options.Stored, as_json: options.Json = False) -> None:
 
 
 def _facts(store: Path) -> dict[str, Any]:
+    from simreg.api.status import read_status, stored_origin
     from simreg.cli.commands.replay import origin_name
-    from simreg.study.driver import read_status, stored_origin
 
     status, answer = read_status(store), simreg.load(store)
     runs = answer.runs

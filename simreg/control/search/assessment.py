@@ -7,10 +7,9 @@ import math
 import attrs
 import numpy as np
 
-from simreg.control.search import choice
-from simreg.control.search import step_size as pace
+from simreg.control.search import choice, step_size
 from simreg.control.search.goal import Goal
-from simreg.control.search.hidden_constraints import failures, safe_bounds, walls
+from simreg.control.search.hidden_constraints import failures, safe_bounds, step_limits
 from simreg.control.search.region import Change
 from simreg.control.search.state import Advice, Search
 from simreg.control.search.subproblem import Outlook, far_step, near_step, path, possible_gain
@@ -46,12 +45,12 @@ class Assessment:
 
 def outlook_of(goal: Goal, search: Search, runs: Runs) -> Outlook:
     surfaces = fit_surfaces(search.region, search.blocks)
-    return Outlook(goal, search.region, surfaces, walls(search, runs), safe_bounds(search))
+    return Outlook(goal, search.region, surfaces, step_limits(search, runs), safe_bounds(search))
 
 
 def assess(goal: Goal, search: Search, runs: Runs) -> Assessment:
     outlook, last = outlook_of(goal, search, runs), search.blocks[-1]
-    standard, tolerance = choice.standard_of(outlook), pace.tolerance(search, outlook)
+    standard, tolerance = choice.standard_of(outlook), step_size.tolerance(search, outlook)
     near, far = near_step(outlook), far_step(outlook)
     changes = np.array([surface.change(np.array([outlook.still, near, far])) for surface in outlook.surfaces])
     violation, change = min((standard.violation(each[1:]), each[0]) for each in changes.T)
@@ -68,7 +67,7 @@ def assess(goal: Goal, search: Search, runs: Runs) -> Assessment:
     mending = violation < standard.violation() * (1 - NEGLIGIBLE) and not flat
     advice = Advice(
         standard,
-        *pace.stretch(outlook, last.count),
+        *step_size.stretch(outlook, last.count),
         logged=prefers_logs(search.region, search.blocks, outlook.surfaces),
         settled=gain <= tolerance and not mending,
     )

@@ -8,9 +8,7 @@ import attrs
 import numpy as np
 
 from simreg.control.plan import Decision, Plan
-from simreg.control.search import choice, ending, reasons
-from simreg.control.search import orders as rounds
-from simreg.control.search import step_size as pace
+from simreg.control.search import choice, ending, reasons, rounds, step_size
 from simreg.control.search.assessment import Assessment, assess, path_points
 from simreg.control.search.blocks import Block, loss_values, measure, works
 from simreg.control.search.goal import Goal, with_response
@@ -95,7 +93,7 @@ def _after_survey(goal: Goal, before: Search, runs: Runs) -> Turn:
         readings=(*before.readings, attrs.evolve(reading, estimate=goal.sign * objective.level, se=se)),
         advice=found.advice,
         rivals=found.contenders,
-        replicates=pace.next_replicates(outlook, found.far, last.count),
+        replicates=step_size.next_replicates(outlook, found.far, last.count),
     )
     if found.flat and not found.challengers and search.region.can_stretch(WIDER):
         region = search.region.moved(search.centre, WIDER)
@@ -147,10 +145,10 @@ def _move(goal: Goal, search: Search, runs: Runs, point: Point, *made: Decision)
     assert search.advice is not None
     region, advice = search.region, search.advice
     length = float(np.abs(region.offsets(region.code([point]))).max(initial=0))
-    stretch = pace.after_move(advice, length, exact=search.exact)
+    stretch = step_size.after_move(advice, length, exact=search.exact)
     search = attrs.evolve(search, region=attrs.evolve(region, logged=advice.logged).moved(point, stretch))
     # Without noise, a path that failed would fail again, unless a smaller region can give another.
-    if search.exact and not length and (advice.settled or not region.can_stretch(pace.SHRINK)):
+    if search.exact and not length and (advice.settled or not region.can_stretch(step_size.SHRINK)):
         return _quiet(goal, search, runs, 0.0, *made)
     return _survey(goal, attrs.evolve(search, quiet=0), runs, *made)
 
@@ -159,7 +157,7 @@ def _retreat(goal: Goal, search: Search, runs: Runs) -> Turn:
     """Leave a centre that fails for the best point that works: in this survey, or else in any."""
     working = [p for p in search.block.points if works(runs, p)] or [p for p in runs if works(runs, p)]
     point = min(working, key=lambda p: np.nanmean(loss_values(runs[p], goal.losses[:1])), default=None)
-    region = search.region.moved(point or search.centre, pace.SHRINK if working else WIDER)
+    region = search.region.moved(point or search.centre, step_size.SHRINK if working else WIDER)
     search = attrs.evolve(
         search, region=region, replicates=max(search.replicates, 2), quiet=0, retreated=True
     )

@@ -5,9 +5,7 @@ from __future__ import annotations
 import attrs
 
 from simreg.control.plan import Decision
-from simreg.control.search import choice, reasons
-from simreg.control.search import orders as rounds
-from simreg.control.search import step_size as pace
+from simreg.control.search import choice, reasons, rounds, step_size
 from simreg.control.search.assessment import is_risky, outlook_of
 from simreg.control.search.goal import Goal
 from simreg.control.search.state import Search, Turn
@@ -27,8 +25,8 @@ def wind_up(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
     if search.converged:
         return answer(goal, search, runs, *made)
     made = (*made, reasons.spent(goal, count_runs(runs)))
-    count = pace.anchor_runs(goal, search)
-    count = min(count, count + pace.room(goal, search, runs))
+    count = step_size.anchor_runs(goal, search)
+    count = min(count, count + step_size.room(goal, search, runs))
     if count < 2 or not _is_fitted(search):
         return answer(goal, search, runs, *made)
     return rounds.with_block(search, "anchor", [search.centre], count, runs), [*made, reasons.anchor(count)]

@@ -14,7 +14,7 @@ from simreg.runs import Runs
 
 # A bound is safe to step on if most points on it were within this many usual deviations of the median point.
 HARMLESS = 3.0
-# A loud point is a wall once its variance is this many times that of the others.
+# A loud point limits the steps once its variance is this many times that of the others.
 UNRULY = 100
 
 
@@ -32,7 +32,7 @@ def _unruly(search: Search) -> list[Point]:
     return list(itertools.compress(last.points, bad))
 
 
-def walls(search: Search, runs: Runs) -> Matrix:
+def step_limits(search: Search, runs: Runs) -> Matrix:
     """The lowest and highest offsets for a step: the bounds, or half way to an axial point that was bad."""
     region, surveyed = search.region, search.readings[-1].region
     bad, found = {*failures(search, runs), *_unruly(search)}, region.bounds.copy()
@@ -40,8 +40,8 @@ def walls(search: Search, runs: Runs) -> Matrix:
         for i, point in enumerate(star(surveyed, side)):
             if point in bad:
                 offset = region.offsets(region.code([point]))[0, i]
-                end, wall = int(offset > 0), 0.0 if region.discrete[i] else offset / 2
-                found[end, i] = min(found[end, i], wall, key=abs)
+                end, limit = int(offset > 0), 0.0 if region.discrete[i] else offset / 2
+                found[end, i] = min(found[end, i], limit, key=abs)
     return found
 
 

@@ -99,8 +99,8 @@ def stretch(outlook: Outlook, count: int) -> tuple[float, Vector]:
         bends = np.abs(np.diag(surface.hessian)) / 2 + SLOPE_SHARE * np.abs(surface.gradient) + noise
         shares.append(bends * bends.sum() / (bends @ bends) if len(bends) else bends)
     own = np.clip(np.max(shares, axis=0) ** -BALANCING, SHRINK, 2)
-    walled = (outlook.walls != outlook.region.bounds).any(axis=0)
-    return _noise_stretch(outlook, count), np.where(walled, SHRINK, own)
+    hemmed_in = (outlook.step_limits != outlook.region.bounds).any(axis=0)
+    return _noise_stretch(outlook, count), np.where(hemmed_in, SHRINK, own)
 
 
 def after_move(advice: Advice, length: float, *, exact: bool) -> Vector:

@@ -36,14 +36,14 @@ DAMPING, MOST_DAMPING = 0.125, 3.0
 class Outlook:
     """The surfaces of the response and of the constraints' ends, in a region.
 
-    `walls` holds the lowest and highest offsets that a step may take: the bounds, or short of a failed point.
+    `step_limits` holds the lowest and highest offsets of a step: the bounds, or short of a failed point.
     `safe` marks the bounds that have been run with no harm.
     """
 
     goal: Goal
     region: Region
     surfaces: tuple[Surface, ...]
-    walls: Matrix
+    step_limits: Matrix
     safe: Mask
 
     @property
@@ -95,7 +95,7 @@ def best_step(outlook: Outlook, box: Matrix, radius: float = np.inf, stiffness: 
     step = outlook.still
     if not len(step):
         return step
-    box = np.clip(box, *outlook.walls)
+    box = np.clip(box, *outlook.step_limits)
     objective = attrs.evolve(outlook.objective, hessian=stiffness * _convex(outlook.objective))
     outlook = attrs.evolve(outlook, surfaces=(objective, *outlook.limits))
     # The margins depend on the step, so the step is found again with its own.
@@ -233,7 +233,7 @@ def path(outlook: Outlook, far: Vector) -> Matrix:
         return np.empty((0, len(far)))
     steps = [far, best_step(outlook, box, length / 2)]
     if np.isclose(far, box)[box != outlook.region.bounds].any():
-        steps.append(best_step(outlook, outlook.walls, 2 * length))
+        steps.append(best_step(outlook, outlook.step_limits, 2 * length))
     steps.append(best_step(outlook, box, 2 * length, stiffness=0.5))
     steps += [best_step(outlook, box, length / part) for part in (4, 8) if length / part > 0.5]
     kept = [outlook.still, far]
@@ -251,7 +251,7 @@ def possible_gain(outlook: Outlook, steps: list[Vector]) -> float:
     """The largest gain that the runs do not rule out, at these steps or at nearer ones."""
     region = outlook.region
     shares = np.array([1, 0.3, 0.1, 0.03, 0.01])[:, None, None]
-    lengths = np.where(region.discrete, region.steps, shares * np.clip(span(region), *outlook.walls))
+    lengths = np.where(region.discrete, region.steps, shares * np.clip(span(region), *outlook.step_limits))
     singles = np.vstack([np.diag(side)[region.discrete] for side in region.steps])
     swaps = (singles[:, None] + singles)[np.triu_indices(len(singles), 1)]
     probes = np.vstack([*steps, swaps, *(np.diag(row) for side in lengths for row in side)])

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from simreg.errors import SimregError, check_choice, listing, suggestion
+from simreg.errors import ProgramError, SimregError, check_choice, listing, suggestion
 from simreg.execution.programs.files import bring, find_program, missed_inputs, named_paths, relocate
 from simreg.execution.programs.output import ROW_RULES, Outputs, read_outputs
 from simreg.execution.programs.placeholders import fill, placeholders, split_line
@@ -28,10 +28,6 @@ TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
 MOST_FILE_BYTES = 2**26
 # A failed run keeps this much of the end of each log: enough for a Java stack trace.
 KEPT_CHARACTERS = 4000
-
-
-class ProgramError(Exception):
-    """One run of a program failed. The message is the whole story: the traceback adds nothing."""
 
 
 class _Placeholder(inspect.Parameter):

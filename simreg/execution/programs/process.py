@@ -18,7 +18,7 @@ from typing import IO
 
 import attrs
 
-from simreg.execution.programs import watcher as command_watcher
+from simreg.execution.programs import watcher
 
 # A result, or the cause of a failure, comes at the end of a log. Reading all of a long one would cost more
 # than many a run.
@@ -56,8 +56,8 @@ def _log(file: IO[bytes]) -> str:
 @functools.cache
 def _watcher(owner: int) -> subprocess.Popen[bytes]:
     """The watcher of the process `owner`. A forked process needs one of its own."""
-    watcher = subprocess.Popen(
-        [sys.executable, "-P", command_watcher.__file__],
+    process = subprocess.Popen(
+        [sys.executable, "-P", watcher.__file__],
         bufsize=0,
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
@@ -67,8 +67,8 @@ def _watcher(owner: int) -> subprocess.Popen[bytes]:
         creationflags=APART,
     )
     if sys.platform != "win32":
-        watcher.wait()  # It has forked, and this half is done.
-    return watcher
+        process.wait()  # It has forked, and this half is done.
+    return process
 
 
 def tell_watcher(folder: Path, pid: int | None) -> None:
@@ -112,10 +112,10 @@ def run_program(arguments: Sequence[str], folder: Path) -> Finished:
             tell_watcher(folder, program.pid)
             program.wait()
         except BaseException:
-            command_watcher.kill_program(program.pid)
+            watcher.kill_program(program.pid)
             program.wait()
             raise
         finally:
-            command_watcher.kill_group(program.pid)
+            watcher.kill_group(program.pid)
             tell_watcher(folder, 0)
         return Finished(program.returncode, _log(stdout), _log(stderr))

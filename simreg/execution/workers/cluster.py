@@ -11,12 +11,13 @@ from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecuto
 from typing import Any
 
 from simreg.errors import SimregError
-from simreg.execution.chunks import Backlog, next_chunk_size
-from simreg.execution.outputs import Outcome, failure
+from simreg.execution.chunks import PendingRuns, next_chunk_size
+from simreg.execution.outputs import failure
 from simreg.execution.programs.command import Command
-from simreg.execution.simulation import Deliver, Model, Task
-from simreg.execution.workers.pickling import Parcel, pack
+from simreg.execution.simulation import Deliver, Model
+from simreg.execution.workers.pickling import PickledModel, pack
 from simreg.execution.workers.remote import Guest, Job, guests, simreg_runs
+from simreg.runs import Outcome, Task
 
 # Each slot has a chunk under way and one waiting. That hides the round trip, shows an adaptive cluster that
 # there is more to do, and leaves little to finish at a time limit.
@@ -40,34 +41,34 @@ class Cluster:
             timeout = math.inf
         self._executor, self._workers, self._timeout = executor, workers, timeout
         self._key = uuid.uuid4().hex
-        self._parcel: Parcel = ()
+        self._pickles: PickledModel = ()
         try:
-            self._parcel = pack(model)
+            self._pickles = pack(model)
         except SimregError:
             if timeout is not None or not isinstance(executor, ThreadPoolExecutor):
                 raise
         # For an executor whose workers are threads of this process.
-        self._guest = guests[self._key] = Guest(self._parcel, timeout, model)
+        self._guest = guests[self._key] = Guest(self._pickles, timeout, model)
         self._flying: dict[int, tuple[Any, list[Task]]] = {}
         self._done: queue.SimpleQueue[int] = queue.SimpleQueue()
-        self._submitted = self._parcels_until = self._room = 0
+        self._submitted = self._pickles_until = self._room = 0
         self._counted_at = -math.inf
         self._chunk_size = 1
 
-    def run(self, backlog: Backlog, deliver: Deliver) -> None:
+    def run(self, pending: PendingRuns, deliver: Deliver) -> None:
         try:
-            while backlog or self._flying:
+            while pending or self._flying:
                 self._count_slots()
-                while len(self._flying) < self._room and backlog:
-                    self._submit(backlog.take(min(self._chunk_size, len(backlog) // self._room + 1)))
-                if backlog.expired:
+                while len(self._flying) < self._room and pending:
+                    self._submit(pending.take(min(self._chunk_size, len(pending) // self._room + 1)))
+                if pending.expired:
                     self._cancel_waiting()
                 with contextlib.suppress(queue.Empty):
-                    self._collect(self._done.get(timeout=0.1), backlog, deliver)
+                    self._collect(self._done.get(timeout=0.1), pending, deliver)
         except KeyboardInterrupt:
             while not self._done.empty():
                 with contextlib.suppress(SimregError):
-                    self._collect(self._done.get(), backlog, deliver)
+                    self._collect(self._done.get(), pending, deliver)
             raise
 
     def close(self) -> None:
@@ -95,12 +96,12 @@ class Cluster:
             except Exception as error:
                 raise _broken(error) from error
         if CHUNKS_A_SLOT * slots > self._room:
-            self._parcels_until = self._submitted + CHUNKS_A_SLOT * slots
+            self._pickles_until = self._submitted + CHUNKS_A_SLOT * slots
         self._room, self._counted_at = CHUNKS_A_SLOT * slots, time.monotonic()
 
     def _submit(self, chunk: list[Task]) -> None:
         number = self._submitted = self._submitted + 1
-        job = Job(self._key, self._parcel if number <= self._parcels_until else None, self._timeout, chunk)
+        job = Job(self._key, self._pickles if number <= self._pickles_until else None, self._timeout, chunk)
         try:
             future = self._executor.submit(simreg_runs, job, **({"pure": False} if self._is_dask else {}))
         except Exception as error:
@@ -108,7 +109,7 @@ class Cluster:
         self._flying[number] = future, chunk
         future.add_done_callback(lambda _: self._done.put(number))
 
-    def _collect(self, number: int, backlog: Backlog, deliver: Deliver) -> None:
+    def _collect(self, number: int, pending: PendingRuns, deliver: Deliver) -> None:
         if number not in self._flying:
             return
         future, chunk = self._flying.pop(number)
@@ -130,8 +131,8 @@ class Cluster:
                 seconds = sum(outcome.seconds for outcome in outcomes)
                 self._chunk_size = next_chunk_size(self._chunk_size, len(outcomes), seconds)
             else:
-                self._parcels_until = self._submitted + self._room
-        backlog.give_back(chunk[len(outcomes) :])
+                self._pickles_until = self._submitted + self._room
+        pending.give_back(chunk[len(outcomes) :])
         for task, outcome in zip(chunk, outcomes, strict=False):
             deliver(task, outcome)
 

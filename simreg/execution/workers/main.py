@@ -1,8 +1,8 @@
 """The program of a worker process.
 
-It reads a parcel, then chunks of tasks. It answers each run as it ends, so a crash takes no finished run with
-it, and the first task without an answer is the one that crashed. None means that it is ready for a chunk,
-and a text that it could not load the model.
+It reads a pickled model, then chunks of tasks. It answers each run as it ends, so a crash takes no finished
+run with it, and the first task without an answer is the one that crashed. None means that it is ready for a
+chunk, and a text that it could not load the model.
 """
 
 from __future__ import annotations

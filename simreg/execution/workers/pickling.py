@@ -16,11 +16,11 @@ from typing import Any, TypeAlias
 
 import cloudpickle
 
-from simreg.errors import SimregError
-from simreg.execution.simulation import Model, users_traceback
+from simreg.errors import SimregError, users_traceback
+from simreg.execution.simulation import Model
 from simreg.execution.sources import is_own_module
 
-Parcel: TypeAlias = tuple[bytes, ...]
+PickledModel: TypeAlias = tuple[bytes, ...]
 """The same model pickled in several ways, the best first. Only ever sent to the user's own workers."""
 _CACHED = type(functools.cache(len))
 
@@ -84,7 +84,7 @@ def _loose_modules_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def pack(model: Model) -> Parcel:
+def pack(model: Model) -> PickledModel:
     """By value where that works. A module that holds a lock or a C library can only be imported afresh."""
     pickles, problem = [], None
     for way in (_loose_modules_by_value, contextlib.nullcontext):
@@ -104,9 +104,9 @@ def pack(model: Model) -> Parcel:
     return tuple(dict.fromkeys(pickles))
 
 
-def unpack(parcel: Parcel) -> Model:
+def unpack(pickles: PickledModel) -> Model:
     problems = []
-    for pickled in parcel:
+    for pickled in pickles:
         file = io.BytesIO(pickled)
         try:
             model: Model = pickle.load(file)

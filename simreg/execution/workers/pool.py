@@ -10,12 +10,13 @@ import time
 from typing import Any
 
 from simreg.errors import SimregError
-from simreg.execution.chunks import Backlog, next_chunk_size
-from simreg.execution.outputs import Outcome, failure
-from simreg.execution.programs import watcher as command_watcher
-from simreg.execution.simulation import Deliver, Task
-from simreg.execution.workers.pickling import Parcel
+from simreg.execution.chunks import PendingRuns, next_chunk_size
+from simreg.execution.outputs import failure
+from simreg.execution.programs import watcher
+from simreg.execution.simulation import Deliver
+from simreg.execution.workers.pickling import PickledModel
 from simreg.execution.workers.process import GONE, PARTING_SECONDS, Worker
+from simreg.runs import Outcome, Task
 
 # Timeouts are looked for this often.
 TICK_SECONDS = 0.02
@@ -32,24 +33,24 @@ def threads_each(workers: int) -> int | None:
 class Pool:
     """Up to `size` workers, started as they are needed and kept from round to round."""
 
-    def __init__(self, parcel: Parcel, size: int, timeout: float | None, threads: int | None) -> None:
-        self._parcel, self._size, self._timeout, self._threads = parcel, size, timeout, threads
+    def __init__(self, pickles: PickledModel, size: int, timeout: float | None, threads: int | None) -> None:
+        self._pickles, self._size, self._timeout, self._threads = pickles, size, timeout, threads
         self._workers: list[Worker] = []
         self._inbox: queue.SimpleQueue[tuple[Worker | None, Any]] = queue.SimpleQueue()
         self._chunk_size = 1
         self._retried: set[Task] = set()
         self._finished: list[tuple[Task, Outcome]] = []
 
-    def run(self, backlog: Backlog, deliver: Deliver) -> None:
+    def run(self, pending: PendingRuns, deliver: Deliver) -> None:
         try:
-            while backlog or any(worker.tasks for worker in self._workers):
-                self._dispatch(backlog)
+            while pending or any(worker.tasks for worker in self._workers):
+                self._dispatch(pending)
                 # After dispatching, so that no worker waits while a run is stored.
                 self._deliver(deliver)
-                self._receive(backlog, TICK_SECONDS)
-                self._end_overdue(backlog)
+                self._receive(pending, TICK_SECONDS)
+                self._end_overdue(pending)
         except KeyboardInterrupt:
-            self._receive(backlog, 0)
+            self._receive(pending, 0)
             self._deliver(deliver)
             raise
         self._deliver(deliver)
@@ -73,31 +74,31 @@ class Pool:
         while self._finished:
             deliver(*self._finished.pop())
 
-    def _dispatch(self, backlog: Backlog) -> None:
+    def _dispatch(self, pending: PendingRuns) -> None:
         for worker in self._workers:
             # Near the end of a round, an even share of what is left.
-            if worker.idle and (chunk := backlog.take(min(self._chunk_size, len(backlog) // self._size + 1))):
+            if worker.idle and (chunk := pending.take(min(self._chunk_size, len(pending) // self._size + 1))):
                 worker.send(chunk)
         if len(self._workers) < self._size:
             free = sum(not worker.tasks for worker in self._workers)
-            for _ in range(min(self._size - len(self._workers), len(backlog) - free)):
+            for _ in range(min(self._size - len(self._workers), len(pending) - free)):
                 self._start()
 
     def _start(self) -> None:
         try:
-            self._workers.append(Worker(self._parcel, self._threads, self._inbox.put))
+            self._workers.append(Worker(self._pickles, self._threads, self._inbox.put))
         except OSError as error:
             raise SimregError(
                 f"Worker {len(self._workers) + 1} could not be started: {error.strerror}. Use fewer workers."
             ) from None
 
-    def _receive(self, backlog: Backlog, wait: float) -> None:
+    def _receive(self, pending: PendingRuns, wait: float) -> None:
         with contextlib.suppress(queue.Empty):
-            self._handle(*self._inbox.get(timeout=wait), backlog)
+            self._handle(*self._inbox.get(timeout=wait), pending)
             while True:
-                self._handle(*self._inbox.get_nowait(), backlog)
+                self._handle(*self._inbox.get_nowait(), pending)
 
-    def _handle(self, worker: Worker | None, message: Any, backlog: Backlog) -> None:
+    def _handle(self, worker: Worker | None, message: Any, pending: PendingRuns) -> None:
         if worker is None or isinstance(message, str):
             raise SimregError(message)
         if worker not in self._workers:
@@ -105,13 +106,13 @@ class Pool:
         if isinstance(message, tuple):
             self._finished.append((worker.tasks.popleft(), Outcome(*message)))
         elif message is None:
-            self._rest(worker, backlog)
+            self._rest(worker, pending)
         elif message is GONE:
-            self._bury(worker, backlog)
+            self._bury(worker, pending)
 
-    def _rest(self, worker: Worker, backlog: Backlog) -> None:
+    def _rest(self, worker: Worker, pending: PendingRuns) -> None:
         made = worker.sent - len(worker.tasks)
-        backlog.give_back(worker.tasks)
+        pending.give_back(worker.tasks)
         worker.tasks.clear()
         worker.started = worker.idle = True
         if made:
@@ -124,7 +125,7 @@ class Pool:
         worker.end(deadline)
         self._workers.remove(worker)
 
-    def _bury(self, worker: Worker, backlog: Backlog) -> None:
+    def _bury(self, worker: Worker, pending: PendingRuns) -> None:
         stack = worker.stack()
         self._remove(worker, time.monotonic() + PARTING_SECONDS)
         if not worker.started:
@@ -134,27 +135,27 @@ class Pool:
             )
         if worker.tasks and worker.process.returncode in _OUTSIDE and worker.tasks[0] not in self._retried:
             self._retried.add(worker.tasks[0])
-            backlog.give_back(worker.tasks)
+            pending.give_back(worker.tasks)
         elif worker.tasks:
             hint = " Perhaps memory ran out." * (worker.process.returncode == -9)
-            self._fail(worker, f"{stack}The run crashed: its process {worker.ending}.{hint}", backlog)
+            self._fail(worker, f"{stack}The run crashed: its process {worker.ending}.{hint}", pending)
 
-    def _end_overdue(self, backlog: Backlog) -> None:
+    def _end_overdue(self, pending: PendingRuns) -> None:
         for worker in self._workers[:]:
             silent = time.monotonic() - worker.heard_at
             if not worker.tasks or silent < TICK_SECONDS or not self._inbox.empty():
                 continue
             if worker.process.poll() is not None:
                 # A process that the model forked is keeping the dead worker's pipe open.
-                command_watcher.kill_group(worker.process.pid)
+                watcher.kill_group(worker.process.pid)
             elif self._timeout is not None and silent > self._timeout:
                 worker.note_stack()
                 stack = worker.stack()
                 self._remove(worker)
                 self._fail(
-                    worker, f"{stack}The run was stopped at its timeout of {self._timeout:g} s.", backlog
+                    worker, f"{stack}The run was stopped at its timeout of {self._timeout:g} s.", pending
                 )
 
-    def _fail(self, worker: Worker, error: str, backlog: Backlog) -> None:
+    def _fail(self, worker: Worker, error: str, pending: PendingRuns) -> None:
         self._finished.append((worker.tasks.popleft(), failure(error, time.monotonic() - worker.heard_at)))
-        backlog.give_back(worker.tasks)
+        pending.give_back(worker.tasks)

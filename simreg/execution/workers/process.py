@@ -16,11 +16,12 @@ from typing import IO, Any
 
 import psutil
 
-from simreg.execution.programs import watcher as command_watcher
+from simreg.errors import is_driving
+from simreg.execution.programs import watcher
 from simreg.execution.programs.process import APART, Finished, scratch_folder, tell_watcher
-from simreg.execution.simulation import Task, is_driving
 from simreg.execution.workers.main import GREETING, WHERE_SIGNAL
-from simreg.execution.workers.pickling import Parcel, import_path
+from simreg.execution.workers.pickling import PickledModel, import_path
+from simreg.runs import Task
 
 # A worker that has grown by this much since its first run, and to twice its size, is leaking.
 LEAK_BYTES = 300 * 2**20
@@ -49,7 +50,7 @@ class Worker:
     """A process with a thread that posts its messages. `tasks` holds those sent and not yet answered."""
 
     def __init__(
-        self, parcel: Parcel, threads: int | None, post: Callable[[tuple[Worker, Any]], None]
+        self, pickles: PickledModel, threads: int | None, post: Callable[[tuple[Worker, Any]], None]
     ) -> None:
         self.tasks: deque[Task] = deque()
         self.started = self.idle = False
@@ -73,11 +74,13 @@ class Worker:
             self._held = held.pop_all()
         assert self.process.stdin and self.process.stdout
         self._orders: IO[bytes] = self.process.stdin
-        threading.Thread(target=self._listen, args=(parcel, self.process.stdout, post), daemon=True).start()
+        threading.Thread(target=self._listen, args=(pickles, self.process.stdout, post), daemon=True).start()
 
-    def _listen(self, parcel: Parcel, answers: IO[bytes], post: Callable[[tuple[Worker, Any]], None]) -> None:
+    def _listen(
+        self, pickles: PickledModel, answers: IO[bytes], post: Callable[[tuple[Worker, Any]], None]
+    ) -> None:
         with answers, contextlib.suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-            self._write(parcel)
+            self._write(pickles)
             next((line for line in answers if line.endswith(GREETING)), None)
             while True:
                 message = pickle.load(answers)
@@ -135,7 +138,7 @@ class Worker:
             try:
                 self.process.wait(max(0, deadline - time.monotonic()))
             except subprocess.TimeoutExpired:
-                command_watcher.kill_program(self.process.pid)
+                watcher.kill_program(self.process.pid)
                 self.process.wait()
-            command_watcher.kill_group(self.process.pid)
+            watcher.kill_group(self.process.pid)
             self.hang_up()

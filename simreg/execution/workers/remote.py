@@ -12,12 +12,12 @@ from collections.abc import Sequence
 
 import attrs
 
-from simreg.execution.chunks import Backlog, while_fast
+from simreg.execution.chunks import PendingRuns, while_fast
 from simreg.execution.generators import global_generators_kept
-from simreg.execution.outputs import Outcome
-from simreg.execution.simulation import Model, Task
-from simreg.execution.workers.pickling import Parcel, unpack
+from simreg.execution.simulation import Model
+from simreg.execution.workers.pickling import PickledModel, unpack
 from simreg.execution.workers.pool import Pool
+from simreg.runs import Outcome, Task
 
 # A cluster outlives its studies, so it keeps the models of this many, and their idle processes this long.
 MOST_KEPT = 4
@@ -25,10 +25,10 @@ IDLE_SECONDS = 30.0
 
 
 class Guest:
-    """One study's model in this process. Without a parcel, it cannot be run in any other."""
+    """One study's model in this process. Without its pickles, it cannot be run in any other."""
 
-    def __init__(self, parcel: Parcel, timeout: float | None, model: Model | None = None) -> None:
-        self._parcel, self._timeout, self._model = parcel, timeout, model
+    def __init__(self, pickles: PickledModel, timeout: float | None, model: Model | None = None) -> None:
+        self._pickles, self._timeout, self._model = pickles, timeout, model
         self._at_home = model is not None
         self._idle: dict[Pool, threading.Timer] = {}
         self._busy: set[Pool] = set()
@@ -37,9 +37,9 @@ class Guest:
     def run(self, chunk: Sequence[Task]) -> list[Outcome]:
         # In another's process, only the main thread can trust that nothing else draws random numbers.
         trusted = self._at_home or threading.current_thread() is threading.main_thread()
-        if trusted and self._timeout is None and _generators.acquire(blocking=not self._parcel):
+        if trusted and self._timeout is None and _generators.acquire(blocking=not self._pickles):
             try:
-                self._model = self._model or unpack(self._parcel)
+                self._model = self._model or unpack(self._pickles)
                 with global_generators_kept():
                     return list(while_fast(self._model.run_each(chunk)))
             finally:
@@ -62,7 +62,7 @@ class Guest:
             pool, timer = self._idle.popitem()
             timer.cancel()
         except KeyError:
-            pool = Pool(self._parcel, 1, self._timeout, threads=1)
+            pool = Pool(self._pickles, 1, self._timeout, threads=1)
         self._busy.add(pool)
         return pool
 
@@ -83,7 +83,7 @@ class Guest:
 
 def _run_on(pool: Pool, task: Task) -> Outcome:
     outcomes: list[Outcome] = []
-    pool.run(Backlog([task], 1, math.inf), lambda _, outcome: outcomes.append(outcome))
+    pool.run(PendingRuns([task], 1, math.inf), lambda _, outcome: outcomes.append(outcome))
     return outcomes[0]
 
 
@@ -93,10 +93,10 @@ guests: dict[str, Guest] = {}
 
 @attrs.frozen
 class Job:
-    """A chunk for an executor. It carries the parcel only while some worker may lack it."""
+    """A chunk for an executor. It carries the pickled model only while some worker may lack it."""
 
     key: str
-    parcel: Parcel | None
+    pickles: PickledModel | None
     timeout: float | None
     chunk: Sequence[Task]
 
@@ -105,9 +105,9 @@ def simreg_runs(job: Job) -> list[Outcome]:
     """The outcomes of the chunk's first runs: none if this process has not had the model yet."""
     guest = guests.get(job.key)
     if guest is None:
-        if job.parcel is None:
+        if job.pickles is None:
             return []
-        guest = guests.setdefault(job.key, Guest(job.parcel, job.timeout))
+        guest = guests.setdefault(job.key, Guest(job.pickles, job.timeout))
         for key in list(guests)[:-MOST_KEPT]:
             guests.pop(key, None)
     return guest.run(job.chunk)

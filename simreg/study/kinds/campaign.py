@@ -5,17 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import attrs
+
 from simreg.analysis.amounts import read_amount
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.transforms import IDENTITY, read_transform
-from simreg.api.control_means import mean_at
 from simreg.control.campaign.allocation import RULES
 from simreg.control.campaign.evidence import known_mean
-from simreg.control.campaign.question import Question
+from simreg.control.campaign.question import Question, State
+from simreg.control.campaign.step import step
+from simreg.control.plan import History, WindUp
 from simreg.design import Design
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
 from simreg.factors import Factors, Level, Point, describe_point, factor_names
-from simreg.study.driver import Study
+from simreg.runs import mean_at
+from simreg.study.definition import Study
+from simreg.study.rounds import Controller
 from simreg.terms import is_open, read_model, write_model
 
 # These say how well the answer must be known, or how it is drawn from the runs: a stored run is still good.
@@ -25,8 +30,20 @@ MOST_FACTORS = 120
 MOST_POINTS = 5_000
 
 
-def read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
-    """`Campaign`'s arguments about the question, as plain JSON."""
+def campaign_study(study: Study, **given: Any) -> Study:
+    """The study, with `Campaign`'s arguments about the question."""
+    settings = _read_settings(study.factors, **given)
+    return attrs.evolve(
+        study,
+        settings=settings,
+        adjustable=ADJUSTABLE,
+        needed=(*(settings["responses"] or ()), *settings["controls"]),
+        only_needed=settings["responses"] is not None,
+        known=_known_means(study, given["controls"] or {}),
+    )
+
+
+def _read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
     if len(factors) > MOST_FACTORS:
         raise SimregError(
             f"A campaign may have {MOST_FACTORS} factors, and this one has {len(factors):,}. "
@@ -106,7 +123,7 @@ def _controls(written: Any) -> dict[str, float | None]:
     return {name: None if callable(mean) else mean_at(name, mean, {}) for name, mean in written.items()}
 
 
-def known_means(
+def _known_means(
     study: Study, controls: Mapping[str, Any]
 ) -> Callable[[dict[str, Level]], dict[str, float]] | None:
     """The controls' means that depend on the point. Stored with the runs, they outlive the functions."""
@@ -153,3 +170,13 @@ def _points(design: Any, factors: Factors) -> list[Point]:
                     f"{factor.describe()}. No run may leave a factor's range: change one of the two."
                 )
     return points
+
+
+def _wind_up(question: Question, history: History[State]) -> WindUp[State]:
+    # The whole analysis is slow to import, and `ask` and `tell` do without it.
+    from simreg.control.campaign.outcome import wind_up
+
+    return wind_up(question, history)
+
+
+CONTROLLER = Controller(question_of, step, State, _wind_up)

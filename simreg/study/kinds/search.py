@@ -2,23 +2,48 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
-from simreg.control.search.goal import Constraint, Goal
+from simreg.control.search.controller import step
+from simreg.control.search.goal import Constraint, Goal, least_budget, with_response
+from simreg.control.search.state import Search
 from simreg.design.candidates import centre_and_star
-from simreg.errors import SimregError, listing, suggestion
+from simreg.errors import SimregError, counted, listing, suggestion
 from simreg.factors import Factor, Factors, Level, decode_points, factor_names, is_number, name_point
-from simreg.study.driver import Study
+from simreg.study.definition import Study
+from simreg.study.rounds import Controller
 
 # The local quadratic of 50 factors has 1,326 coefficients, and a round's fit then takes about a second.
 MOST_FACTORS = 50
 
 
-def read_settings(
+def search_study(study: Study, **given: Any) -> Study:
+    """The study, with the arguments of `optimize` about the goal."""
+    settings = _read_settings(study.factors, **given)
+    goal, response = goal_of(attrs.evolve(study, settings=settings)), settings["response"]
+    if goal.budget < (least := least_budget(goal)):
+        raise SimregError(
+            f"A budget of {counted(goal.budget, 'run')} is too small for "
+            f"{counted(len(study.factors), 'factor')}: it cannot pay for one step and a check of the result. "
+            f"Give a budget of at least {least:,}; a noisy model needs several times that."
+        )
+    return attrs.evolve(
+        study,
+        settings=settings,
+        adjustable=frozenset({"budget"}),
+        needed=(*([] if response is None else [response]), *settings["constraints"]),
+        only_needed=response is not None,
+        check_outputs=functools.partial(with_response, goal),
+    )
+
+
+def _read_settings(
     factors: Factors, *, budget: int, response: Any, maximize: Any, start: Any, constraints: Any
 ) -> dict[str, Any]:
     if len(factors) > MOST_FACTORS:
@@ -115,3 +140,6 @@ def _bounds(factors: Factors, name: Any, ends: Any) -> list[float | None]:
     if math.isinf(low) and math.isinf(high):
         raise SimregError(f"The constraint on {name!r} has no bound. Give one, or leave it out.")
     return [None if math.isinf(end) else end for end in (low, high)]
+
+
+CONTROLLER = Controller(goal_of, step, Search)

@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 import simreg
-from simreg.errors import SimregError, listing
+from simreg.errors import OtherStudyError, listing
 from simreg.execution.fingerprint import Fingerprint, main_function, value_text
 from simreg.execution.programs.command import Command
 from simreg.factors import Factor, describe_point, factor_names, factor_to_json, name_point
@@ -24,14 +24,6 @@ from simreg.store.file import sound_content
 from simreg.study.definition import Study
 
 _ABSENT = "absent"
-
-
-class OtherStudyError(SimregError):
-    """The store holds runs of another study. With `model_only`, nothing differs but the model's source."""
-
-    def __init__(self, message: str, model_only: bool = False) -> None:
-        super().__init__(message)
-        self.model_only = model_only
 
 
 @attrs.frozen(repr=False)
@@ -140,7 +132,7 @@ def _differences(study: Study, header: Mapping[str, Any], stored: Contents) -> I
 
 
 def _known_differences(study: Study, stored: Contents) -> Iterator[str]:
-    for point, before in stored.ledger.known.items():
+    for point, before in stored.finished.known.items():
         now = study.known(name_point(study.factors, point)) if study.known else {}
         for name in {**before, **now}:
             old, new = before.get(name, math.nan), now.get(name, math.nan)
@@ -155,7 +147,7 @@ def check_same_study(study: Study, header: Mapping[str, Any], stored: Contents, 
         found = list(_differences(study, header, stored))
     if found := found or list(_known_differences(study, stored)):
         raise OtherStudyError(
-            f"{path} holds {stored.ledger.count:,} runs of another study:\n"
+            f"{path} holds {stored.finished.count:,} runs of another study:\n"
             + "".join(f"- {difference}\n" for difference in found)
             + "Nothing was changed. Put that back to resume it, or give this study a new store."
         )

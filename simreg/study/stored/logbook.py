@@ -12,12 +12,11 @@ from typing import Any
 import attrs
 
 from simreg.control.plan import History, State, WindUp
+from simreg.errors import OtherStudyError
 from simreg.execution.fingerprint import Fingerprint, fingerprint
-from simreg.execution.outputs import Outcome
-from simreg.execution.simulation import Task
 from simreg.factors import factor_names
-from simreg.runs import count_runs
-from simreg.store.contents import Change, Contents, Writer, read_contents, read_header, read_mark
+from simreg.runs import Outcome, Task, count_runs
+from simreg.store.contents import Change, Contents, read_contents, read_header, read_mark
 from simreg.store.file import (
     StoreInUseError,
     connect_writer,
@@ -27,12 +26,12 @@ from simreg.store.file import (
     sound_content,
 )
 from simreg.store.finished_runs import Repeat
+from simreg.store.writer import Writer
 from simreg.study.definition import Study
 from simreg.study.logbook import Logbook
 from simreg.study.rounds import Controller, Rounds
 from simreg.study.schedule import Schedule
 from simreg.study.stored.header import (
-    OtherStudyError,
     as_stored,
     check_same_model,
     check_same_study,
@@ -72,16 +71,16 @@ class StoredLogbook(Logbook[State]):
         self.start_afresh()
         with sound_content(self.path):
             if is_outdated(connection):
-                from simreg.study.format_1 import recover
+                from simreg.study.stored.format_1 import recover
 
                 stored = recover(connection, stored, self.study, self.controller)
-            self._header, self.ledger = stored.header, stored.ledger
+            self._header, self.finished = stored.header, stored.finished
             self.seconds, self.stopped = stored.seconds, stored.reason
             plans = [plan_fetcher(row, self.controller.state, self.path) for row in stored.rounds]
             (first, before), settings = stored.changes[-1], as_stored(self.study.settings)
             self.rounds, self._new_change = Rounds(self.study, self.controller, plans, first), None
             # Whatever the settings, this finds a damaged last plan before anything is written.
-            first = self.rounds.next_round(self.ledger.runs())
+            first = self.rounds.next_round(self.finished.runs())
             if settings != before:
                 # A round that `ask` has handed out has begun, although none of its runs is here yet.
                 first = max(first, self._header.get("asked_round", 0) + 1)
@@ -103,7 +102,7 @@ class StoredLogbook(Logbook[State]):
         try:
             check_same_study(self.study, self._question, stored, self.path)
         except OtherStudyError:
-            if stored.ledger.has_success:
+            if stored.finished.has_success:
                 raise
             self.start_afresh()
         else:
@@ -141,14 +140,14 @@ class StoredLogbook(Logbook[State]):
             self._write_progress(self.stopped)
             mark = read_mark(self._writer.connection)
         # A Ctrl-C can come between storing a run and counting it. The store is then read again.
-        held = count_runs(self.ledger.runs()) + len(self.ledger.repeats)
+        held = count_runs(self.finished.runs()) + len(self.finished.repeats)
         self._mark = mark if mark[0] == held else None
 
     def _begin(self, entries: dict[str, Any]) -> None:
         """Bring the store up to date with this call. Nothing has been written before this."""
         if not self.rounds.count:
             # So that a reader never finds a study without a plan.
-            self.rounds.advance(self.ledger.runs())
+            self.rounds.advance(self.finished.runs())
         with self._writer.transaction():
             if outdated := is_outdated(self._writer.connection):
                 self._writer.upgrade()
@@ -160,7 +159,7 @@ class StoredLogbook(Logbook[State]):
             self._writer.set_header(entries)
             if self._new_change:
                 self._writer.add_change(self._new_change)
-            self._writer.set_points(factor_names(self.study.factors), self.ledger.known)
+            self._writer.set_points(factor_names(self.study.factors), self.finished.known)
             self._write_rounds()
             for stamp, wind_up in self.wind_ups.items() if outdated else ():
                 self._writer.set_wind_up(stamp, wind_up_text(wind_up, self.controller.state))
@@ -171,11 +170,11 @@ class StoredLogbook(Logbook[State]):
     def _save_unsaved(self) -> None:
         """Runs that an earlier call finished and could not store, as on a full disk."""
         unsaved, self._unsaved = self._unsaved, self._writer.waiting
-        runs = self.ledger.runs() if unsaved else {}
+        runs = self.finished.runs() if unsaved else {}
         for task, outcome in unsaved:
             point, replicate, _ = task
-            if point in self.ledger.known and not (point in runs and replicate in runs[point].replicates):
-                self.ledger.add(task, outcome)
+            if point in self.finished.known and not (point in runs and replicate in runs[point].replicates):
+                self.finished.add(task, outcome)
                 self._writer.waiting.append((task, outcome))
 
     @contextmanager
@@ -183,7 +182,7 @@ class StoredLogbook(Logbook[State]):
         simulation, fixed = self.study.simulation, self.study.fixed
         assert simulation is not None
         with self._writing(RUN_PATIENCE):
-            if not self.ledger.has_success and not self._unsaved:
+            if not self.finished.has_success and not self._unsaved:
                 self.start_afresh()
             # The answer will need every plan, and a damaged store must be refused before it is written to.
             self.rounds.plans()
@@ -205,9 +204,9 @@ class StoredLogbook(Logbook[State]):
             return model, accepted
         before = Fingerprint(**self._header["model"])
         if not self.study.accept_change:
-            check_same_model(before, model, self.ledger.count, self.path)
+            check_same_model(before, model, self.finished.count, self.path)
         elif before.difference(model):
-            accepted = [*accepted, self.ledger.count]
+            accepted = [*accepted, self.finished.count]
         return attrs.evolve(model, state=sorted({*before.state, *model.state})), accepted
 
     @contextmanager
@@ -224,7 +223,7 @@ class StoredLogbook(Logbook[State]):
         self._writer.commit()
         todo = super().schedule()
         with self._writer.transaction():
-            self._writer.set_points(factor_names(self.study.factors), self.ledger.known)
+            self._writer.set_points(factor_names(self.study.factors), self.finished.known)
             self._write_progress(None)
         return todo
 
@@ -242,7 +241,7 @@ class StoredLogbook(Logbook[State]):
         super().keep_wind_up(wind_up)
 
     def add(self, task: Task, outcome: Outcome) -> None:
-        self.ledger.add(task, outcome)
+        self.finished.add(task, outcome)
         self._writer.add(task, outcome)
 
     def add_repeat(self, repeat: Repeat) -> None:

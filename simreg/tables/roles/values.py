@@ -6,9 +6,9 @@ import numpy as np
 
 from simreg.analysis.controls import apply_controls
 from simreg.analysis.sample import Sample, sample_of_runs
-from simreg.api.control_means import mean_at
 from simreg.errors import SimregError, counted
 from simreg.factors import Integers, Mask, Matrix, Point, code_points, name_point
+from simreg.runs import mean_at
 from simreg.tables.columns import numbers
 from simreg.tables.grouping import order_by_group
 from simreg.tables.roles.layout import Columns, Layout

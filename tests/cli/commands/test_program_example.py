@@ -6,7 +6,7 @@ import pytest
 
 import simreg
 
-EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "program"
+EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "program"
 pytestmark = pytest.mark.skipif(shutil.which("perl") is None, reason="needs Perl")
 
 

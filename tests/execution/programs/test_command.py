@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from simreg import Command, SimregError
-from simreg.execution.programs.command import ProgramError
+from simreg.errors import ProgramError
 
 PYTHON = [sys.executable, "-S"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or permissions")

@@ -40,7 +40,7 @@ def test_threads_take_turns_at_a_model_that_cannot_travel(drive, essence):
 def test_a_worker_gets_the_model_once_and_again_when_it_lacks_it(drive, essence):
     class Forgetful(ThreadPoolExecutor):
         def submit(self, function, job):
-            carried.append(job.parcel is not None)
+            carried.append(job.pickles is not None)
             if len(carried) == 10:
                 remote.guests.clear()
             return super().submit(function, job)

@@ -10,7 +10,7 @@ import time
 import pytest
 
 import simreg
-from simreg.study.driver import read_status
+from simreg.api.status import read_status
 
 MODEL = """
 import os, subprocess, sys, time

@@ -1,6 +1,5 @@
 import json
 import math
-import os
 import sqlite3
 import sys
 import time
@@ -10,19 +9,17 @@ import numpy as np
 import pytest
 
 from simreg import SimregError, subruns
+from simreg.api.replay import replay_run, stored_run
+from simreg.api.status import read_status, stored_origin
 from simreg.control.plan import Plan, WindUp
+from simreg.errors import OtherStudyError
 from simreg.runs import count_runs
-from simreg.study.driver import (
-    NotAStoreError,
-    OtherStudyError,
-    read_status,
-    read_stored,
-    replay_run,
-    stored_origin,
-    stored_run,
-)
+from simreg.store import contents, finished_runs, writer
+from simreg.store.file import NotAStoreError
+from simreg.study import rounds
 from simreg.study.stored import logbook as stored_logbook
 from simreg.study.stored import plans as stored_plans
+from simreg.study.stored.reading import read_stored
 
 
 @pytest.fixture
@@ -220,15 +217,12 @@ def test_a_study_is_readable_and_closed_to_writers_while_it_runs(
 
 
 def test_ctrl_c_at_any_line_of_the_bookkeeping_loses_nothing(drive, essence, tmp_path):
+    bookkeeping = {each.__file__ for each in (finished_runs, contents, writer, stored_logbook, rounds)}
+
     def interrupt_at(line):
         def trace(frame, event, _):
             nonlocal line
-            if os.path.basename(frame.f_code.co_filename) not in (
-                "ledger.py",
-                "store.py",
-                "stored_logbook.py",
-                "rounds.py",
-            ):
+            if frame.f_code.co_filename not in bookkeeping:
                 return None
             line -= event == "line"
             if line < 0:

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 
 from simreg.factors import Point
 from simreg.runs import Order, count_ordered
-from simreg.study.format_1.record import Record
-from simreg.study.format_1.wording import Aim
+from simreg.study.stored.format_1.record import Record
+from simreg.study.stored.format_1.wording import Aim
 
 # A round at most doubled the largest number of runs at a point, or added this many to check an outlier.
 RERUNS = 4
@@ -39,7 +39,7 @@ def unfinished_orders(
     reached = highest_replicates(record, len(record.finishes))
     if aim.purpose in ("start", "repair", "check", "augment"):
         # New settings may have voided an earlier plan, whose points stay entered.
-        new = [point for point in record.stored.ledger.known if point not in before]
+        new = [point for point in record.stored.finished.known if point not in before]
         chosen = new if asked else sorted(new, key=lambda point: point in reached)[-aim.points :]
         wanted = {point: aim.runs // aim.points for point in new if point in chosen}
     elif aim.purpose == "pilot":

@@ -1,4 +1,4 @@
-"""Stores of simreg 0.1.0 show what that release showed, and go on. `format_1/studies.py` describes them."""
+"""Stores of simreg 0.1.0 show what that release showed, and go on. `stores/studies.py` describes them."""
 
 import errno
 import json
@@ -13,13 +13,13 @@ import pytest
 
 import simreg
 from simreg.api import campaign
-from simreg.api import load as stored
+from simreg.api.load import KINDS
 from simreg.report.campaign_text import runs_by_purpose
 from simreg.runs import Run
-from simreg.store.contents import Writer
-from simreg.study.format_1 import campaign as recovery
+from simreg.store.writer import Writer
+from simreg.study.stored.format_1 import campaign as recovery
 
-FOLDER = Path(__file__).with_name("format_1")
+FOLDER = Path(__file__).with_name("stores")
 STUDIES = runpy.run_path(str(FOLDER / "studies.py"))
 CAMPAIGNS, SEARCHES, shown, outputs = (STUDIES[n] for n in ("CAMPAIGNS", "SEARCHES", "shown", "outputs"))
 FINISHED = ["transformed", "hopeless", "many_terms", "dropped"]
@@ -42,7 +42,7 @@ def kept(name):
 def no_controller(monkeypatch):
     absent = attrs.evolve(campaign.CONTROLLER, step=None, wind_up=None)
     monkeypatch.setattr(campaign, "CONTROLLER", absent)
-    monkeypatch.setattr(stored, "CAMPAIGN", absent)
+    monkeypatch.setitem(KINDS, "campaign", (absent, simreg.Result))
     monkeypatch.delattr("simreg.control.campaign.outcome.wind_up")
 
 

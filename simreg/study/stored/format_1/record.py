@@ -44,9 +44,9 @@ def read_record(connection: sqlite3.Connection, stored: Contents, study: Study) 
     decisions = {
         number: tuple(Decision(*row) for row in rows) for number, rows in read_decisions(connection).items()
     }
-    if stored.ledger.count and not decisions:
+    if stored.finished.count and not decisions:
         raise ValueError("it has runs but no decisions")
-    points = dict(enumerate(stored.ledger.known, 1))
+    points = dict(enumerate(stored.finished.known, 1))
     rows = connection.execute("SELECT point, replicate FROM runs ORDER BY id")
     finishes = [(points[point], replicate) for point, replicate in rows]
-    return Record(study, stored, stored.ledger.runs(), decisions, finishes)
+    return Record(study, stored, stored.finished.runs(), decisions, finishes)

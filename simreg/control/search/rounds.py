@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from simreg.control.search import step_size as pace
+from simreg.control.search import step_size
 from simreg.control.search.blocks import Block
 from simreg.control.search.goal import NOISELESS_FRESH, SMALLEST_PATH, Goal, fresh_at_start
 from simreg.control.search.region import switched
@@ -49,17 +49,17 @@ def _cube(goal: Goal, search: Search, axial: int) -> list[Point]:
 
 def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
     """The next survey: the largest design that is worth its runs and fits, or None if none fits."""
-    region, spare, smallest = search.region, pace.room(goal, search, runs), 1
+    region, spare, smallest = search.region, step_size.room(goal, search, runs), 1
     # A survey is of no use without a path after it, at first and wherever every move has to be tested.
     if search.stage == "start":
         spare -= SMALLEST_PATH
     elif search.exact:
         spare -= SMALLEST_PATH // 2
     elif search.readings:
-        # A scrap of a survey would set the last step's scale and walls on too little.
+        # A scrap of a survey would set the last step's scale and limits on too little.
         last = search.readings[-1].block
         smallest = max(
-            min(len(last.points) * len(last.replicates), goal.budget // pace.FEWEST_SURVEYS) // 2, 1
+            min(len(last.points) * len(last.replicates), goal.budget // step_size.FEWEST_SURVEYS) // 2, 1
         )
     # Dismissed rivals get another chance ever more seldom, and always before the search is called converged.
     doubting = bool(search.quiet) or search.retreated
@@ -75,7 +75,7 @@ def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
         cheap = AFFORDABLE * 2 * len(points) <= goal.budget
         least = 2 if doubting or (cheap and not search.exact) else 1
         wanted = least if search.exact else max(search.replicates, least)
-        count = pace.survey_replicates(goal, wanted, len(points), spare, least)
+        count = step_size.survey_replicates(goal, wanted, len(points), spare, least)
         if count * len(points) >= smallest:
             planned = attrs.evolve(search, rivals=changes, replicates=count, retreated=False)
             return with_block(planned, "survey", points, count, runs)
@@ -84,10 +84,10 @@ def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
 
 def path(goal: Goal, search: Search, runs: Runs, points: list[Point], count: int) -> Search | None:
     """As much of a path as the budget leaves, or None if that is not even one point beside the centre."""
-    spare = pace.room(goal, search, runs)
+    spare = step_size.room(goal, search, runs)
     if len(search.readings) == 1:
         # Finding that a constraint is noisy must not cost the first path its runs.
-        spare += pace.anchor_runs(goal, search)
+        spare += step_size.anchor_runs(goal, search)
     count = max(min(count, spare // len(points)), 1 if search.exact else 2)
     points = points[: max(spare // count, 0)]
     return with_block(search, "path", points, count, runs) if len(points) > 1 else None
@@ -95,7 +95,7 @@ def path(goal: Goal, search: Search, runs: Runs, points: list[Point], count: int
 
 def fresh(goal: Goal, search: Search, runs: Runs) -> Search:
     """Runs at the answer, on seeds that the search never used. The start gets the first of those seeds."""
-    left = max(pace.unspent(goal, runs), 0)
+    left = max(step_size.unspent(goal, runs), 0)
     if search.noiseless:
         count = FAILING_FRESH if any(batch.errors for batch in runs.values()) else NOISELESS_FRESH
     elif search.converged:

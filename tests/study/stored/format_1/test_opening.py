@@ -11,8 +11,9 @@ import pytest
 
 import simreg
 from simreg.api.load import load
+from simreg.api.replay import replay_run, stored_run
+from simreg.api.status import read_status
 from simreg.runs import run_seeds
-from simreg.study.driver import read_status, replay_run, stored_run
 
 FACTORS = {"load": (0.5, 0.9), "rule": ["fifo", "spt"]}
 

@@ -13,10 +13,10 @@ import attrs
 from simreg.control.plan import Plan, WindUp
 from simreg.store.contents import Contents
 from simreg.study.definition import Study
-from simreg.study.format_1.campaign import campaign_plans
-from simreg.study.format_1.record import Record, read_record
-from simreg.study.format_1.search import search_plans
 from simreg.study.rounds import Controller
+from simreg.study.stored.format_1.campaign import campaign_plans
+from simreg.study.stored.format_1.record import Record, read_record
+from simreg.study.stored.format_1.search import search_plans
 from simreg.study.stored.plans import plan_row, wind_up_text
 
 
@@ -29,7 +29,7 @@ def recover(
 ) -> Contents:
     """What the store would hold in the present format. Nothing is written."""
     plans, wind_up = _plans(read_record(connection, stored, study))
-    stamp = stored.ledger.count, len(plans), stored.reason
+    stamp = stored.finished.count, len(plans), stored.reason
     return attrs.evolve(
         stored,
         rounds=[plan_row(plan, controller.state) for plan in plans],

@@ -15,11 +15,11 @@ from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, Plan, WindUp
 from simreg.runs import Order, Runs, count_runs
-from simreg.study.format_1 import wording
-from simreg.study.format_1.ending import first_model, wind_up
-from simreg.study.format_1.orders import highest_replicates, orders_between, unfinished_orders
-from simreg.study.format_1.record import Record
 from simreg.study.kinds.campaign import question_of
+from simreg.study.stored.format_1 import wording
+from simreg.study.stored.format_1.ending import first_model, wind_up
+from simreg.study.stored.format_1.orders import highest_replicates, orders_between, unfinished_orders
+from simreg.study.stored.format_1.record import Record
 
 # The replicates a point that the first round promised.
 PILOT = 5

@@ -11,9 +11,9 @@ from simreg.control.plan import Plan
 from simreg.control.search.controller import step
 from simreg.control.search.state import Search
 from simreg.factors import Point
-from simreg.study.format_1.record import Record
 from simreg.study.kinds.search import goal_of
 from simreg.study.schedule import unfinished
+from simreg.study.stored.format_1.record import Record
 
 
 def search_plans(record: Record) -> list[Plan[Search]]:

@@ -1,0 +1,192 @@
+"""A study's rows, written to its store as they come."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simreg.errors import SimregError
+from simreg.factors import Level, Point
+from simreg.runs import Outcome, Task
+from simreg.store.background import in_background
+from simreg.store.contents import ALL_COLUMNS, USUAL_COLUMNS, Change, Round, Stamp
+from simreg.store.file import UPGRADE, plain_errors
+from simreg.store.finished_runs import Repeat
+
+# Runs wait this long at most to share a commit, which leaves half of the promised 100 ms for making it.
+COMMIT_SECONDS = 0.05
+# Rows go in this many to a statement: within SQLite's oldest limit of 999 values, and with few hand-overs
+# of the interpreter's lock, each of which costs 5 ms while a model computes.
+ROWS_A_STATEMENT = 120
+_TABLES = ("study", "settings", "runs", "repeats", "points", "decisions", "rounds", "wind_up")
+
+
+@functools.lru_cache(maxsize=8)
+def _outputs_template(names: tuple[str, ...]) -> str:
+    return "{" + ",".join(f"{json.dumps(name).replace('%', '%%')}:%r" for name in names) + "}"
+
+
+def _numbers_json(named: Mapping[str, Any]) -> str:
+    """Strict JSON, which SQL can query: what is not finite becomes null."""
+    plain = {name: np.ma.masked_invalid(value).tolist() for name, value in named.items()}
+    return json.dumps(plain, separators=(",", ":"))
+
+
+def _outputs_json(outputs: dict[str, float]) -> str | None:
+    values = tuple(outputs.values())
+    if not math.isfinite(sum(values)):
+        return _numbers_json(outputs)
+    # A quarter of the cost of `json.dumps`, which would be the largest cost of storing a run.
+    return _outputs_template(tuple(outputs)) % values if values else None
+
+
+def _rare_values(outcome: Outcome) -> tuple[str | None, ...]:
+    subruns = _numbers_json(outcome.subruns) if outcome.subruns else None
+    return subruns, outcome.error, json.dumps(outcome.warnings) if outcome.warnings else None
+
+
+class Writer:
+    """Writes to an open store. A slow run is committed at once, and fast ones together.
+
+    A thread commits the fast runs that a slow one would otherwise keep waiting. `waiting` holds the runs not
+    yet committed, also after an error.
+    """
+
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self.connection, self._path = connection, path
+        self.waiting: list[tuple[Task, Outcome]] = []
+        self._points: dict[Point, int] = {}
+        self._lock = threading.RLock()
+        self._due = time.monotonic() + COMMIT_SECONDS
+        self._clock: float | None = None
+
+    @contextmanager
+    def transaction(self, *, flushed: bool = False) -> Iterator[None]:
+        """All of what is written inside, or nothing. It outlasts a kill and, if `flushed`, a power cut."""
+        with self._lock, plain_errors(self._path), self.connection:
+            self.connection.rollback()  # In case Ctrl-C left one open.
+            self.connection.execute(f"PRAGMA synchronous = {'FULL' if flushed else 'NORMAL'}")
+            self.connection.execute("BEGIN IMMEDIATE")
+            yield
+            if self._clock is not None:
+                earlier, self._clock = self._clock, time.monotonic()
+                self.connection.execute("UPDATE status SET seconds = seconds + ?", [self._clock - earlier])
+
+    def running(self) -> AbstractContextManager[None]:
+        """While runs are being made: the wall time is counted, and no run waits long."""
+        self._clock = time.monotonic()
+        return in_background(self._commit_overdue)
+
+    def _commit_overdue(self, done: threading.Event) -> None:
+        # The caller's own commit comes first, and meets any error again where it can be raised.
+        while not done.wait(COMMIT_SECONDS / 4):
+            overdue = self.waiting and time.monotonic() > self._due + COMMIT_SECONDS / 4
+            if overdue and self._lock.acquire(blocking=False):
+                try:
+                    self.commit()
+                except SimregError:
+                    self._due = -math.inf
+                    return
+                finally:
+                    self._lock.release()
+
+    def upgrade(self) -> None:
+        """Give a store of format 1 the tables of this one. Its decisions come back with their rounds."""
+        for statement in (*UPGRADE, "DELETE FROM decisions"):
+            self.connection.execute(statement)
+
+    def clear(self) -> None:
+        for table in _TABLES:
+            self.connection.execute(f"DELETE FROM {table}")
+        self.connection.execute("UPDATE status SET stopped = NULL, seconds = 0, last_run_at = NULL")
+        self._points.clear()
+
+    def set_header(self, entries: Mapping[str, Any]) -> None:
+        rows = [(name, json.dumps(value)) for name, value in entries.items()]
+        self.connection.executemany("INSERT OR REPLACE INTO study VALUES (?, ?)", rows)
+
+    def add_change(self, change: Change) -> None:
+        """What the old settings planned for the rounds that the new ones take over is void."""
+        for table in ("rounds", "decisions"):
+            self.connection.execute(f"DELETE FROM {table} WHERE round >= ?", [change[0]])
+        self.connection.execute("DELETE FROM wind_up")
+        self.connection.execute(
+            "INSERT INTO settings VALUES (NULL, ?, ?)", [change[0], json.dumps(change[1])]
+        )
+
+    def set_points(self, names: Sequence[str], known: Mapping[Point, Mapping[str, float]]) -> None:
+        """Number the points in their order, and store those that are new."""
+        (stored,) = self.connection.execute("SELECT count(*) FROM points").fetchone()
+        self._points = {point: number for number, point in enumerate(known, 1)}
+        for point in list(known)[stored:]:
+            factors: dict[str, Level] = dict(zip(names, point, strict=True))
+            row = [self._points[point], json.dumps(factors), json.dumps(dict(known[point]))]
+            self.connection.execute("INSERT INTO points VALUES (?, ?, ?)", row)
+
+    def count_rounds(self) -> int:
+        count: int = self.connection.execute("SELECT count(*) FROM rounds").fetchone()[0]
+        return count
+
+    def add_round(self, row: Round) -> None:
+        values = [row.stopped, row.outlook, row.pilot, row.orders, row.state]
+        number = self.connection.execute("INSERT INTO rounds VALUES (NULL, ?, ?, ?, ?, ?)", values).lastrowid
+        decisions = [(number, *decision) for decision in row.decisions]
+        self.connection.executemany("INSERT INTO decisions VALUES (NULL, ?, ?, ?)", decisions)
+
+    def set_wind_up(self, stamp: Stamp, answer: str) -> None:
+        self.connection.execute("DELETE FROM wind_up")
+        self.connection.execute("INSERT INTO wind_up VALUES (?, ?, ?, ?)", [*stamp, answer])
+
+    def set_stopped(self, stopped: str | None) -> None:
+        self.connection.execute("UPDATE status SET stopped = ?", [stopped])
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        self.waiting.append((task, outcome))
+        if outcome.seconds >= COMMIT_SECONDS or time.monotonic() >= self._due:
+            self.commit()
+
+    def add_repeat(self, repeat: Repeat) -> None:
+        with self.transaction():
+            self._insert("repeats", [(repeat.task, repeat.outcome)])
+
+    def commit(self) -> None:
+        with self._lock:
+            self._due = time.monotonic() + COMMIT_SECONDS
+            if runs := self.waiting[:]:
+                # Waiting for the disk would cost more than fast runs do. A told run's time is NaN.
+                fast = all(outcome.seconds < COMMIT_SECONDS for _, outcome in runs)
+                with self.transaction(flushed=not fast):
+                    self._insert("runs", runs)
+                del self.waiting[: len(runs)]
+
+    def _insert(self, table: str, runs: Sequence[tuple[Task, Outcome]]) -> None:
+        for start in range(0, len(runs), ROWS_A_STATEMENT):
+            part = runs[start : start + ROWS_A_STATEMENT]
+            # Most runs need only the first columns, and a NULL costs more to pass than a number does.
+            wide = any(outcome.subruns or outcome.error is not None for _, outcome in part)
+            values: list[Any] = []
+            for (point, replicate, seed), outcome in part:
+                values += (
+                    self._points[point],
+                    replicate,
+                    seed,
+                    outcome.seconds,
+                    _outputs_json(outcome.outputs),
+                )
+                if wide:
+                    values += _rare_values(outcome)
+            columns = ALL_COLUMNS if wide else USUAL_COLUMNS
+            rows = ",".join([f"({','.join('?' * (len(values) // len(part)))})"] * len(part))
+            # A Ctrl-C just after a commit leaves its runs waiting, so they may come again.
+            self.connection.execute(f"INSERT OR IGNORE INTO {table} ({columns}) VALUES {rows}", values)
+        self.connection.execute("UPDATE status SET last_run_at = ?", [time.time()])
