@@ -15,10 +15,10 @@ from simreg.analysis.sample import Sample
 from simreg.analysis.simplest import fit_simplest
 from simreg.analysis.transforms import read_transform
 from simreg.api.metamodel import Metamodel
+from simreg.api.samples import read_samples
 from simreg.errors import SimregError, check_choice, listing, suggestion
 from simreg.factors import factor_names
 from simreg.runs import SEED_KINDS
-from simreg.tables.responses import read_samples
 from simreg.tables.roles.layout import ByResponse, KnownMean, Layout, as_names
 from simreg.terms import NAMED_MODELS, Terms, is_open, read_model, squares, term
 

@@ -21,6 +21,7 @@ from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.natural import natural_coefficients
 from simreg.analysis.new_runs import check_new_runs
+from simreg.api.samples import read_new_runs
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
 from simreg.report import metamodel_words as words
@@ -30,7 +31,6 @@ from simreg.report.metamodel_equation import equation
 from simreg.report.metamodel_json import coefficient_columns, metamodel_dict
 from simreg.report.metamodel_text import bullets, comparison_text, metamodel_text
 from simreg.report.tally import Tally, tally_sample
-from simreg.tables.responses import read_new_runs
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.points import read_points
 

@@ -16,12 +16,11 @@ from simreg.control.campaign.question import PILOT
 from simreg.design import Design, augment
 from simreg.design.limits import whole_number
 from simreg.errors import SimregError, check_choice
-from simreg.factors import Factor, factor_names, name_point, points_frame, read_factor
+from simreg.factors import factor_names, name_point, points_frame
 from simreg.runs import SEED_KINDS, SOLE_RESPONSE, run_seeds
 from simreg.tables.cells import folded
-from simreg.tables.reading import as_table
-from simreg.tables.roles.inference import choose_factors, finished_runs
-from simreg.tables.roles.points import factor_columns, group_points, read_points
+from simreg.tables.responses import read_existing_points
+from simreg.tables.roles.inference import named_role
 from simreg.tables.writing import SHEET_ROWS, write_table
 from simreg.terms import model_factors
 
@@ -92,22 +91,11 @@ def augment_file(
     `factors` maps names to ranges or levels, or to None for those that the file shows.
     """
     written = dict.fromkeys(model_factors(model)) | dict(factors)
-    table = finished_runs(as_table(path, list(written)), written)
-    notes: list[str] = []
-    if not written:
-        outputs = [column for name in responses or [SOLE_RESPONSE] if (column := table.find(name))]
-        chosen, notes = choose_factors(table, outputs, outputs, summarised=False)
-        written = dict.fromkeys(chosen)
-    columns = factor_columns(table, list(written))
-    declared = {name: None if given is None else read_factor(name, given) for name, given in written.items()}
-    found = group_points(table, columns, declared)
-    # A column of whole numbers may count servers, so new values in it are whole too.
-    whole = {
-        name for name in columns if declared[name] is None and table.frame[columns[name]].dtype.kind in "iu"
-    }
-    read = tuple(
-        Factor(int(f.low), int(f.high), integer=True, name=f.name) if f.name in whole else f
-        for f in found.factors
-    )
-    design = augment(points_frame(read, read_points(table.frame, read)), model, read)
-    return attrs.evolve(design, notes=(*table.notes, *notes, *found.notes, *design.notes))
+    read, points, notes = read_existing_points(path, written, responses)
+    design = augment(points_frame(read, points), model, read)
+    return attrs.evolve(design, notes=(*notes, *design.notes))
+
+
+def looks_like_bookkeeping(name: str) -> bool:
+    """Whether `fit` would leave out a column of this name, such as "trial", unless told it is a factor."""
+    return named_role(name) is not None

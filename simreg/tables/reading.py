@@ -3,75 +3,32 @@
 from __future__ import annotations
 
 import functools
-import gzip
-import io
 import os
-import zlib
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from simreg.errors import SimregError, listing, suggestion
+from simreg.errors import SimregError, listing
 from simreg.runs import RUN_COLUMNS
 from simreg.tables.columns import type_columns
 from simreg.tables.decoding import decode
+from simreg.tables.files import locate, read_bytes
 from simreg.tables.formats.bulk import read_bulk
 from simreg.tables.formats.delimited import find_separator, split_rows
 from simreg.tables.formats.netlogo import behaviorspace_runs, behaviorspace_table
 from simreg.tables.formats.records import JSON_START, json_table, plain_columns
 from simreg.tables.formats.workbook import OLD_EXCEL, ZIP, read_sheets
-from simreg.tables.grid import CHUNK, Grid, check_bytes, make_grid
+from simreg.tables.grid import Grid, make_grid
 from simreg.tables.header import distinct_names, frame_grid
 from simreg.tables.table import Table, matching_names
 
-_GZIP = b"\x1f\x8b"
 _OTHER_FORMATS = {
     b"PAR1": "a Parquet file. Pass the DataFrame from pandas.read_parquet, or save it as CSV",
     b"SQLite format 3": "a SQLite database. If it is a stored study, use `simreg report`",
     b"%PDF": "a PDF. Save the table as CSV or xlsx",
 }
-
-
-def _locate(path: str | os.PathLike[str]) -> tuple[Path, str | None]:
-    """The file, and the sheet if the path ends in `#sheet`."""
-    whole = Path(os.path.expanduser(path))
-    name, _, sheet = whole.name.partition("#")
-    if name and sheet and not os.path.exists(whole) and os.path.exists(whole.with_name(name)):
-        return whole.with_name(name), sheet
-    return whole, None
-
-
-def _read_up_to_limit(stream: io.BufferedIOBase, source: str) -> bytes:
-    """A pipe has no size, and compressed data hides its own."""
-    content = io.BytesIO()
-    while chunk := stream.read(CHUNK):
-        content.write(chunk)
-        check_bytes(content.tell(), source)
-    return content.getvalue()
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        if path.is_dir():
-            raise SimregError(f"{path} is a folder. Name the file in it that holds the runs.")
-        check_bytes(path.stat().st_size, path.name)
-        with path.open("rb") as stream:
-            content = _read_up_to_limit(stream, path.name)
-        if content.startswith(_GZIP):
-            content = _read_up_to_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), f"{path.name}, unpacked,")
-    except FileNotFoundError:
-        near = suggestion(path.name, (each.name for each in path.parent.glob("*.*")))
-        hint = near if near.startswith("Did") else f"The current folder is {Path.cwd()}."
-        raise SimregError(f"There is no file {str(path)!r}. {hint}") from None
-    except (OSError, ValueError, EOFError, zlib.error) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise SimregError(
-            f"{path.name[:200]!r} cannot be read: {reason}. Check the path and the file."
-        ) from None
-    return content
 
 
 def _grid_table(grid: Grid, source: str, wanted: Sequence[str]) -> Table:
@@ -139,8 +96,8 @@ def _finished(table: Table) -> Table:
 
 def read_table(path: str | os.PathLike[str], wanted: Sequence[str] = ()) -> Table:
     """The table in a file. `wanted` are names of columns, which help to find the right sheet and header."""
-    file, sheet = _locate(path)
-    content = _read_bytes(file)
+    file, sheet = locate(path)
+    content = read_bytes(file)
     if content.startswith((ZIP, OLD_EXCEL)):
         return _finished(_workbook_table(content, file.name, sheet, wanted))
     if sheet is not None:

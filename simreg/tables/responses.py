@@ -1,22 +1,22 @@
-"""A table, with the arguments of `fit` that describe it -> a `Sample` for each response."""
+"""A table, with the arguments of `fit` that describe it -> the runs or the means of each response."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from simreg.analysis.sample import Sample
 from simreg.errors import SimregError, counted, listing, suggestion
-from simreg.factors import factor_names
+from simreg.factors import Factor, Factors, Point, factor_names, read_factor
+from simreg.runs import SOLE_RESPONSE
 from simreg.tables.reading import as_table
 from simreg.tables.roles.inference import choose_factors, finished_runs, unused_columns
-from simreg.tables.roles.layout import Columns, as_names, locate_responses
-from simreg.tables.roles.layout import Layout as Layout
-from simreg.tables.roles.points import Points, factor_columns, group_points
-from simreg.tables.roles.values import response_values, runs_sample, summary_sample
+from simreg.tables.roles.layout import Columns, Layout, as_names, locate_responses
+from simreg.tables.roles.points import Points, factor_columns, group_points, read_points
+from simreg.tables.roles.values import ResponseMeans, ResponseRuns, read_means, read_runs, response_values
 from simreg.tables.table import Table
 from simreg.terms import NAMED_MODELS, OPEN_MODELS, is_open, model_factors
 
@@ -68,19 +68,17 @@ def _points(table: Table, written: Mapping[str, Any], located: Sequence[Columns]
     return group_points(table, columns, written)
 
 
-def _sample(
+def _response(
     table: Table, points: Points, columns: Columns, layout: Layout, common: bool, notes: list[str]
-) -> Sample:
-    sample = (summary_sample if layout.summary else runs_sample)(
-        table, points, columns, layout, common=common
-    )
-    return attrs.evolve(sample, notes=(*table.notes, *notes, *points.notes, *sample.notes))
+) -> ResponseRuns | ResponseMeans:
+    found = (read_means if layout.summary else read_runs)(table, points, columns, layout, common=common)
+    return attrs.evolve(found, notes=(*table.notes, *notes, *points.notes, *found.notes))
 
 
-def read_samples(
+def read_responses(
     data: object, responses: Sequence[str], factors: Any, model: object, layout: Layout, *, common: bool
-) -> list[Sample]:
-    """A sample for each response. All have the same factors, and their notes say how the table was read."""
+) -> list[ResponseRuns | ResponseMeans]:
+    """All have the same factors, and their notes say how the table was read."""
     written = _written_factors(factors, model)
     table = as_table(data, [*layout.wanted(responses), *written])
     if factors is None and is_open(model, table.names):
@@ -106,7 +104,9 @@ def read_samples(
         others = f" Left out, so that their effects count as noise: {listing(unused)}." if unused else ""
         notes = [f"Columns taken as factors, from the model's terms: {', '.join(written)}.{others}"]
     points = _points(table, written, located)
-    return [_sample(table, points, each, layout, common, notes + missing[each.response]) for each in located]
+    return [
+        _response(table, points, each, layout, common, notes + missing[each.response]) for each in located
+    ]
 
 
 def _layout_of_new_runs(table: Table, response: str, layout: Layout) -> tuple[Layout, list[Columns]]:
@@ -119,11 +119,35 @@ def _layout_of_new_runs(table: Table, response: str, layout: Layout) -> tuple[La
     return A_ROW_A_RUN, locate_responses(table, A_ROW_A_RUN, [response])
 
 
-def read_new_runs(data: object, like: Sample, layout: Layout = A_ROW_A_RUN) -> Sample:
-    """Further runs of a sample's response, coded by its factors."""
-    table = as_table(data, factor_names(like.factors))
-    layout, located = _layout_of_new_runs(table, like.response, layout)
-    taken = [*located[0].used, *factor_columns(table, factor_names(like.factors)).values()]
+def read_more(data: object, response: str, factors: Factors, layout: Layout) -> ResponseRuns | ResponseMeans:
+    """Further runs of a response, whose factors are known."""
+    table = as_table(data, factor_names(factors))
+    layout, located = _layout_of_new_runs(table, response, layout)
+    taken = [*located[0].used, *factor_columns(table, factor_names(factors)).values()]
     table, missing = _with_responses(finished_runs(table, taken), located)
-    points = _points(table, {factor.name: factor for factor in like.factors}, located)
-    return _sample(table, points, located[0], layout, False, missing[like.response])
+    points = _points(table, {factor.name: factor for factor in factors}, located)
+    return _response(table, points, located[0], layout, False, missing[response])
+
+
+def read_existing_points(
+    path: str | os.PathLike[str], written: Mapping[str, Any], responses: Sequence[str]
+) -> tuple[Factors, list[Point], tuple[str, ...]]:
+    """The factors, a point for each finished run, and notes, from a file whose responses may be blank."""
+    table = finished_runs(as_table(path, list(written)), written)
+    notes: list[str] = []
+    if not written:
+        outputs = [column for name in responses or [SOLE_RESPONSE] if (column := table.find(name))]
+        chosen, notes = choose_factors(table, outputs, outputs, summarised=False)
+        written = dict.fromkeys(chosen)
+    columns = factor_columns(table, list(written))
+    declared = {name: None if given is None else read_factor(name, given) for name, given in written.items()}
+    found = group_points(table, columns, declared)
+    # A column of whole numbers may count servers, so new values in it are whole too.
+    whole = {
+        name for name in columns if declared[name] is None and table.frame[columns[name]].dtype.kind in "iu"
+    }
+    read = tuple(
+        Factor(int(f.low), int(f.high), integer=True, name=f.name) if f.name in whole else f
+        for f in found.factors
+    )
+    return read, read_points(table.frame, read), (*table.notes, *notes, *found.notes)

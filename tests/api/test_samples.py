@@ -6,8 +6,9 @@ import pytest
 
 import simreg
 from simreg import Factor, SimregError
+from simreg.api.samples import read_new_runs, read_samples
 from simreg.factors import read_factors
-from simreg.tables.responses import Layout, read_new_runs, read_samples
+from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.points import read_points
 
 

@@ -216,9 +216,8 @@ def _write(
     design: "Design", path: Path, force: bool, filling: dict[str, Any], model: str | None
 ) -> dict[str, Any]:
     """Write the sheet, and say what it holds and which command analyses it."""
-    from simreg.api.sheet import run_sheet
+    from simreg.api.sheet import looks_like_bookkeeping, run_sheet
     from simreg.factors import factor_names
-    from simreg.tables.roles.inference import named_role
 
     sheet = run_sheet(design, path, overwrite=force, **filling)
     names = factor_names(design.factors)
@@ -226,8 +225,7 @@ def _write(
         response="NAME"
         if design.existing and "responses" not in filling
         else ",".join(sheet.columns[len(names) + 2 :]),
-        # A factor with a name such as "trial" would be taken for bookkeeping.
-        factors=",".join(names) if any(map(named_role, names)) else None,
+        factors=",".join(names) if any(map(looks_like_bookkeeping, names)) else None,
         model=model or ("quadratic" if design.kind in ("central composite", "Box-Behnken") else None),
         seeds=filling.get("seeds"),
     )

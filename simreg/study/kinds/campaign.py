@@ -15,7 +15,6 @@ from simreg.control.campaign.evidence import known_mean
 from simreg.control.campaign.question import Question, State
 from simreg.control.campaign.step import step
 from simreg.control.plan import History, WindUp
-from simreg.design import Design
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
 from simreg.factors import Factors, Level, Point, describe_point, factor_names
 from simreg.runs import mean_at
@@ -152,11 +151,7 @@ def _amounts(argument: str, written: Any, responses: list[str] | None) -> Any:
 def _points(design: Any, factors: Factors) -> list[Point]:
     from simreg.tables.roles.points import read_points
 
-    points = list(
-        dict.fromkeys(
-            design.rows_for(factors) if isinstance(design, Design) else read_points(design, factors)
-        )
-    )
+    points = list(dict.fromkeys(read_points(design, factors)))
     if not 0 < len(points) <= MOST_POINTS:
         raise SimregError(
             f"The design has {len(points):,} points, and a campaign takes 1 to {MOST_POINTS:,}. "

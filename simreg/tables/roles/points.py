@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from simreg.design.record import Design
 from simreg.errors import SimregError, listing, suggestion
 from simreg.factors import (
     MOST_LEVELS,
@@ -49,6 +48,13 @@ class Points:
     points: list[Point]
     owners: Integers
     notes: tuple[str, ...]
+
+
+@runtime_checkable
+class _HasPoints(Protocol):
+    """A `Design`, which this layer does not import."""
+
+    def rows_for(self, factors: Factors) -> list[Point]: ...
 
 
 def _refuse_blanks(table: Table, column: str, blank: Mask) -> None:
@@ -228,7 +234,7 @@ def factor_columns(table: Table, names: Sequence[str]) -> dict[str, str]:
 
 def read_points(data: object, factors: Factors) -> list[Point]:
     """A point for each row of a table, a file or a design. Other columns and the ranges are ignored."""
-    if isinstance(data, Design):
+    if isinstance(data, _HasPoints):
         return data.rows_for(factors)
     if isinstance(data, np.ndarray) and data.shape[1:] == (len(factors),):
         data = pd.DataFrame(data, columns=factor_names(factors))

@@ -1,13 +1,15 @@
-"""One response's columns, with the points that the rows belong to -> `Sample`."""
+"""One response's columns, with the points that the rows belong to -> its runs, or its means."""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Mapping
+
+import attrs
 import numpy as np
 
-from simreg.analysis.controls import apply_controls
-from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.errors import SimregError, counted
-from simreg.factors import Integers, Mask, Matrix, Point, code_points, name_point
+from simreg.factors import Factors, Integers, Mask, Matrix, Point, Vector, name_point
 from simreg.runs import mean_at
 from simreg.tables.columns import numbers
 from simreg.tables.grouping import order_by_group
@@ -24,6 +26,38 @@ _TAKEN_AS_KNOWN = (
 )
 
 
+@attrs.frozen(eq=False)
+class ResponseRuns:
+    """`values` holds the first point's runs, then the second's, and each point has at least one.
+
+    `deviations` has, for each control, its value in each run less its known mean.
+    """
+
+    response: str
+    factors: Factors
+    points: tuple[Point, ...]
+    counts: Integers
+    values: Vector
+    replicates: Integers | None
+    seeds: Integers | None
+    deviations: Mapping[str, Vector]
+    notes: tuple[str, ...]
+
+
+@attrs.frozen(eq=False)
+class ResponseMeans:
+    """`variances` are those of one run. Unless the runs were `counted`, the errors are taken as known."""
+
+    response: str
+    factors: Factors
+    points: tuple[Point, ...]
+    counts: Integers
+    means: Vector
+    variances: Vector
+    counted: bool
+    notes: tuple[str, ...]
+
+
 def response_values(table: Table, columns: Columns) -> Matrix:
     """A row for each of the table's, and a column for each of the response's. NaN where one is missing."""
     for column in columns.values:
@@ -32,21 +66,10 @@ def response_values(table: Table, columns: Columns) -> Matrix:
     return np.column_stack(values) if columns.wide else values[0][:, None]
 
 
-def _occupied(points: Points, counts: Integers) -> list[Point]:
-    return [point for point, count in zip(points.points, counts.tolist(), strict=True) if count]
-
-
-def _controlled(sample: Sample, table: Table, columns: Columns, layout: Layout, rows: Integers) -> Sample:
-    deviations = {}
-    for name, mean in (layout.controls or {}).items():
-        table.settle(columns.controls[name])
-        means = [mean_at(name, mean, name_point(sample.factors, point)) for point in sample.points]
-        deviations[name] = numbers(table, columns.controls[name])[rows] - np.repeat(means, sample.counts)
-    return apply_controls(sample, deviations)
-
-
-def runs_sample(table: Table, points: Points, columns: Columns, layout: Layout, *, common: bool) -> Sample:
-    """The sample in a table that holds the single runs."""
+def read_runs(
+    table: Table, points: Points, columns: Columns, layout: Layout, *, common: bool
+) -> ResponseRuns:
+    """From a table that holds the single runs."""
     values = response_values(table, columns)
     rows = order_by_group(points.owners)
     ordered = values[rows]
@@ -61,18 +84,23 @@ def runs_sample(table: Table, points: Points, columns: Columns, layout: Layout, 
     if keep is not None:
         rows, runs = rows[keep], runs[keep]
     counts = np.bincount(points.owners[rows], minlength=len(points.points))
-    sample = sample_of_runs(
+    occupied = tuple(itertools.compress(points.points, counts.tolist()))
+    counts, deviations = counts[counts > 0], {}
+    for name, mean in (layout.controls or {}).items():
+        table.settle(columns.controls[name])
+        known = [mean_at(name, mean, name_point(points.factors, point)) for point in occupied]
+        deviations[name] = numbers(table, columns.controls[name])[rows] - np.repeat(known, counts)
+    return ResponseRuns(
         columns.response,
         points.factors,
-        _occupied(points, counts),
-        counts[counts > 0],
+        occupied,
+        counts,
         runs,
-        replicates=labels.replicates,
-        seeds=labels.seeds,
-        common=common,
-        notes=labels.notes,
+        labels.replicates,
+        labels.seeds,
+        deviations,
+        labels.notes,
     )
-    return _controlled(sample, table, columns, layout, rows)
 
 
 def _refuse(table: Table, column: str, wrong: Mask, problem: str) -> None:
@@ -92,8 +120,10 @@ def _counts(table: Table, count: str | float, present: Mask) -> Integers:
     return np.full(len(present), count, dtype=np.int64)
 
 
-def summary_sample(table: Table, points: Points, columns: Columns, layout: Layout, *, common: bool) -> Sample:
-    """The sample in a table of means. Rows at the same point are pooled, as their runs would have been."""
+def read_means(
+    table: Table, points: Points, columns: Columns, layout: Layout, *, common: bool
+) -> ResponseMeans:
+    """From a table of means. Rows at the same point are pooled, as their runs would have been."""
     if common:
         raise SimregError(
             "Common seeds make the points' means covary, and means with variances do not say by how much. "
@@ -125,15 +155,15 @@ def summary_sample(table: Table, points: Points, columns: Columns, layout: Layou
         notes.append(
             f"Rows at the same point are pooled: {len(means):,} rows give {counted(len(kept), 'point')}."
         )
-    sample = Sample(
+    if columns.controls:
+        raise SimregError("Controls need the single runs, not the points' means. Give a row for each run.")
+    return ResponseMeans(
         columns.response,
         points.factors,
         kept,
-        code_points(points.factors, kept),
         counts.astype(np.int64),
         pooled,
         squares / np.where(counts > 1, counts - 1, np.nan),
-        notes=tuple(notes),
         counted=columns.count is not None,
+        notes=tuple(notes),
     )
-    return apply_controls(sample, dict.fromkeys(columns.controls, means))

@@ -1,0 +1,44 @@
+"""Where `tables` hands over to `analysis`: a user's table -> a `Sample` for each response."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from simreg.analysis.controls import apply_controls
+from simreg.analysis.sample import Sample, sample_of_runs
+from simreg.factors import code_points
+from simreg.tables.responses import A_ROW_A_RUN, read_more, read_responses
+from simreg.tables.roles.layout import Layout
+from simreg.tables.roles.values import ResponseMeans, ResponseRuns
+
+
+def read_samples(
+    data: object, responses: Sequence[str], factors: Any, model: object, layout: Layout, *, common: bool
+) -> list[Sample]:
+    found = read_responses(data, responses, factors, model, layout, common=common)
+    return [_sample(each, common=common) for each in found]
+
+
+def read_new_runs(data: object, like: Sample, layout: Layout = A_ROW_A_RUN) -> Sample:
+    """Further runs of a sample's response, coded by its factors."""
+    return _sample(read_more(data, like.response, like.factors, layout), common=False)
+
+
+def _sample(read: ResponseRuns | ResponseMeans, *, common: bool) -> Sample:
+    where = read.response, read.factors, read.points
+    if isinstance(read, ResponseMeans):
+        coded = code_points(read.factors, read.points)
+        return Sample(
+            *where, coded, read.counts, read.means, read.variances, notes=read.notes, counted=read.counted
+        )
+    sample = sample_of_runs(
+        *where,
+        read.counts,
+        read.values,
+        replicates=read.replicates,
+        seeds=read.seeds,
+        common=common,
+        notes=read.notes,
+    )
+    return apply_controls(sample, read.deviations)
