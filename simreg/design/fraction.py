@@ -15,10 +15,9 @@ from simreg.design.limits import (
     two_level_factors,
     whole_number,
 )
-from simreg.design.notation import read_generators, read_required
+from simreg.design.notation import NUMERALS, numeral, read_generators, read_required
 from simreg.design.record import Design
 from simreg.design.requirement import Required, place, separates
-from simreg.design.text import NUMERALS, numeral
 from simreg.design.words import Columns, express, resolution_of, signs
 from simreg.errors import SimregError, counted, listing
 from simreg.factors import Factors, factor_names

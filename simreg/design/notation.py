@@ -19,6 +19,7 @@ from simreg.errors import SimregError, suggestion
 
 # `a*b*...` stands for every product of its parts, and no fraction here holds more than 2^17 of them.
 _MOST_CROSSED = 17
+NUMERALS = dict(enumerate(("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"), 1))
 
 
 def _split(text: str, separators: str) -> list[str]:
@@ -149,3 +150,7 @@ def _substituted(words: dict[int, Word], names: Sequence[str]) -> dict[int, Word
         equation = words[position] * Word(frozenset([position]), False)
         words = {j: word * equation if position in word.letters else word for j, word in words.items()}
     return words
+
+
+def numeral(resolution: float) -> str:
+    return NUMERALS.get(int(resolution), str(resolution))

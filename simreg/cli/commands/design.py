@@ -119,7 +119,7 @@ def command(
     """
     from simreg.design import fold_over
     from simreg.design.candidates import is_many_level
-    from simreg.design.text import describe
+    from simreg.design.record import describe
     from simreg.factors import Factor
 
     settings = _given(
