@@ -1,12 +1,13 @@
 """`simreg optimize`: the best setting of a function or a program."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from simreg.cli import options
 from simreg.cli.options import option
+from simreg.cli.study_command import study_command
 from simreg.cli.values import read_value
 from simreg.errors import SimregError
 
@@ -73,34 +74,15 @@ def read_constraints(written: list[str] | None) -> dict[str, tuple[float | None,
     return constraints
 
 
+@study_command
 def command(
-    simulation: options.Simulation = None,
-    factor: options.Factor = None,
     budget: Budget = None,
     response: Response = None,
     maximize: Maximize = None,
     constraint: Constraints = None,
     start: Start = None,
-    fixed: options.Fixed = None,
     seeds: Seeds = None,
-    seed: options.Seed = None,
-    program: options.Program = None,
-    template: options.Template = None,
-    inputs: options.Inputs = None,
-    output_file: options.OutputFile = None,
-    rows: options.Rows = None,
-    time_limit: options.TimeLimit = None,
-    timeout: options.Timeout = None,
-    workers: options.Workers = None,
-    dask: options.Dask = None,
-    inline: options.Inline = False,
-    store: options.Store = None,
-    no_store: options.NoStore = False,
-    accept_change: options.AcceptChange = False,
-    progress: options.Progress = None,
-    report: options.Report = None,
-    as_json: options.Json = False,
-) -> None:
+) -> tuple[str | None, dict[str, Any]]:
     """Find the best setting of a simulation's factors, within a budget of runs.
 
     The answer's interval comes from fresh runs. The runs are stored: the same command again goes on from
@@ -110,34 +92,11 @@ def command(
       simreg optimize model.py:shop -f price=5.0:20.0 -f staff=1:8 --maximize --budget 400
       simreg optimize model.py:stock -f level=0.0:900.0 -c "fill>=0.95" --budget 500
     """
-    from simreg.cli.launch import launch
-
-    launch(
-        "optimize",
-        simulation,
-        as_json=as_json,
-        no_store=no_store,
-        factors=options.factors(factor),
-        fixed=options.values("--fixed", fixed),
-        budget=budget,
-        response=response,
-        maximize=maximize,
-        start=options.values("--start", start),
-        constraints=read_constraints(constraint),
-        seeds=seeds,
-        seed=seed,
-        command=program,
-        template=template,
-        inputs=inputs,
-        output=output_file,
-        rows=rows,
-        time_limit=time_limit,
-        timeout=timeout,
-        workers=workers,
-        dask=dask,
-        inline=inline,
-        store=store,
-        accept_change=accept_change,
-        progress=progress,
-        report=report,
-    )
+    return "optimize", {
+        "budget": budget,
+        "response": response,
+        "maximize": maximize,
+        "start": options.values("--start", start),
+        "constraints": read_constraints(constraint),
+        "seeds": seeds,
+    }

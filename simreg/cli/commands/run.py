@@ -1,10 +1,11 @@
 """`simreg run`: a campaign on a function or a program, or any study from its file."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from simreg.cli import options
 from simreg.cli.options import option
+from simreg.cli.study_command import study_command
 from simreg.cli.values import read_value
 
 Responses = Annotated[
@@ -67,10 +68,8 @@ Budget = Annotated[
 ]
 
 
+@study_command
 def command(
-    simulation: options.Simulation = None,
-    factor: options.Factor = None,
-    fixed: options.Fixed = None,
     response: Responses = None,
     control: Controls = None,
     precision: Precision = None,
@@ -82,25 +81,8 @@ def command(
     allocation: Allocation = None,
     outliers: Outliers = None,
     seeds: Seeds = None,
-    seed: options.Seed = None,
-    program: options.Program = None,
-    template: options.Template = None,
-    inputs: options.Inputs = None,
-    output_file: options.OutputFile = None,
-    rows: options.Rows = None,
     budget: Budget = None,
-    time_limit: options.TimeLimit = None,
-    timeout: options.Timeout = None,
-    workers: options.Workers = None,
-    dask: options.Dask = None,
-    inline: options.Inline = False,
-    store: options.Store = None,
-    no_store: options.NoStore = False,
-    accept_change: options.AcceptChange = False,
-    progress: options.Progress = None,
-    report: options.Report = None,
-    as_json: options.Json = False,
-) -> None:
+) -> tuple[str | None, dict[str, Any]]:
     """Find which factors of a simulation matter, and by how much.
 
     Designs the experiment, adds runs until the answer is precise, and tests it. The runs are stored, and the
@@ -111,40 +93,17 @@ def command(
       simreg run --command "./sim {rate} {seed}" -f rate=1e-3:1:log --workers 4
       simreg run study.toml --report study.html
     """
-    from simreg.cli.launch import launch
-
-    launch(
-        None,
-        simulation,
-        as_json=as_json,
-        no_store=no_store,
-        factors=options.factors(factor),
-        fixed=options.values("--fixed", fixed),
-        responses=options.names(response),
-        controls=options.values("--control", control),
-        precision=options.amount("--precision", precision),
-        tolerance=options.amount("--tolerance", tolerance),
-        confidence=confidence,
-        model=model,
-        transform=None if transform is None else read_value(transform),
-        design=design,
-        allocation=allocation,
-        outliers=outliers,
-        seeds=seeds,
-        seed=seed,
-        command=program,
-        template=template,
-        inputs=inputs,
-        output=output_file,
-        rows=rows,
-        budget=budget,
-        time_limit=time_limit,
-        timeout=timeout,
-        workers=workers,
-        dask=dask,
-        inline=inline,
-        store=store,
-        accept_change=accept_change,
-        progress=progress,
-        report=report,
-    )
+    return None, {
+        "responses": options.names(response),
+        "controls": options.values("--control", control),
+        "precision": options.amount("--precision", precision),
+        "tolerance": options.amount("--tolerance", tolerance),
+        "confidence": confidence,
+        "model": model,
+        "transform": None if transform is None else read_value(transform),
+        "design": design,
+        "allocation": allocation,
+        "outliers": outliers,
+        "seeds": seeds,
+        "budget": budget,
+    }
