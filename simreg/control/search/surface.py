@@ -9,12 +9,13 @@ Interactions that the points cannot yet estimate stay near zero. The data choose
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 from scipy import linalg
 
+from simreg.analysis.bayesian import likeliest_size, posterior
 from simreg.analysis.means import ROUNDING
 from simreg.control.search.blocks import Measured, Noise, noise_matrix, recent_noise
 from simreg.control.search.region import Region
@@ -191,15 +192,15 @@ def _fit(region: Region, blocks: Sequence[Measured], last: Measured, loss: int) 
         return np.linalg.cholesky(covariance)
 
     interaction = 4 * USUAL_SIZE
-    misfit, likelihood = _likeliest(lambda size: factorise(size, interaction), observed)
-    if count > 1:
-        interaction, likelihood = _likeliest(lambda size: factorise(misfit, size), observed)
-    prior[crossed] = interaction**2
-    whitened = linalg.solve_triangular(
-        factorise(misfit, interaction), np.column_stack([observed, matrix * prior]), lower=True
+    misfit, likelihood = likeliest_size(
+        lambda size: factorise(size, interaction), observed, SIZES, USUAL_SIZE
     )
-    coefficients = scale * whitened[:, 1:].T @ whitened[:, 0]
-    covariance = scale**2 * (np.diag(prior) - whitened[:, 1:].T @ whitened[:, 1:])
+    if count > 1:
+        interaction, likelihood = likeliest_size(
+            lambda size: factorise(misfit, size), observed, SIZES, USUAL_SIZE
+        )
+    prior[crossed] = interaction**2
+    coefficients, covariance = posterior(factorise(misfit, interaction), matrix, prior, observed, scale)
     upper = np.diag(coefficients[1 + count : 1 + 2 * count])
     upper[np.triu_indices(count, 1)] = coefficients[crossed]
     level = float(rows.means[0] + coefficients[0])
@@ -215,17 +216,6 @@ def _fit(region: Region, blocks: Sequence[Measured], last: Measured, loss: int) 
         recent,
         likelihood,
     )
-
-
-def _likeliest(factorise: Callable[[float], Matrix], observed: Vector) -> tuple[float, float]:
-    """The geometric mean of the sizes, each weighted by its plausibility; and the log of the total weight."""
-    scores = -np.abs(np.log(SIZES / USUAL_SIZE))
-    for i, size in enumerate(SIZES):
-        triangle = factorise(size)
-        whitened = linalg.lapack.dtrtrs(triangle, observed, lower=True)[0]
-        scores[i] -= whitened @ whitened / 2 + np.log(triangle.diagonal()).sum()
-    weights = np.exp(scores - scores.max())
-    return float(np.exp(weights @ np.log(SIZES) / weights.sum())), float(scores.max() + np.log(weights.sum()))
 
 
 def prefers_logs(region: Region, blocks: Sequence[Measured], surfaces: Sequence[Surface]) -> bool:
