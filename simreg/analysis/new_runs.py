@@ -7,7 +7,7 @@ import numpy as np
 
 from simreg.analysis.amounts import Amount
 from simreg.analysis.fitting import Fitted
-from simreg.analysis.kriging.accuracy import CLAIM
+from simreg.analysis.kriging.accuracy import CLAIM, Accuracy
 from simreg.analysis.kriging.fitting import KrigingFit, validate
 from simreg.analysis.lack_of_fit import r_squared
 from simreg.analysis.means import MOST_DF, point_means
@@ -48,7 +48,7 @@ def _check_surface(fitted: KrigingFit, new: Sample) -> Validation:
     error, least = (region_error(np.sqrt(factor * claims)) for factor in factors)
     reach = Reach(error, least, error, belief.real, len(found), 1)
     settings = attrs.evolve(fitted.settings, tolerance=Amount(fitted.validation.tolerance, relative=False))
-    return attrs.evolve(validate(new, found, predictor.factor, reach, settings), test=NEW_RUNS)
+    return attrs.evolve(validate(new, Accuracy(predictor, reach, found), settings), test=NEW_RUNS)
 
 
 def _largest_error(fitted: Fitted, new: Sample) -> Validation:

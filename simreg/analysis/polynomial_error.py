@@ -138,16 +138,21 @@ def measure_misfit(
     noise = from_spread(covariance_root(means, projection.weights), 1).estimates(rows, heights).se ** 2
     spread = 1 + from_spread(projection.weights, 1).estimates(rows, heights).se ** 2
 
+    # A formula that passes through every point of the region has no misfit, only noise.
+    whole = check is not None and not check.wanted
+
     def error(variances: Vector) -> float:
         deviations = np.sqrt(variances)
         with np.errstate(invalid="ignore"):
             width = transform.inverse(heights + 2 * deviations) - transform.inverse(heights - 2 * deviations)
-        return region_error(np.abs(width) / 4) if testable.any() else np.nan
+        return region_error(np.abs(width) / 4) if testable.any() or whole else np.nan
 
     rich = rows.shape[1] - 1 - sum(term_widths(sample.factors, main_effects(sample.factors))) >= RICH
-    belief = _belief(found, testable, check, rich)
+    belief = (
+        _belief(found, testable, check, rich) if testable.any() or not whole else Belief(0, 0, 0, 0, False)
+    )
     usual, safe, real = belief.usual, belief.safe * spread, belief.real
-    if check and (loudness := _loudness(sample, slopes, check.region)):
+    if check and testable.any() and (loudness := _loudness(sample, slopes, check.region)):
         loud = _belief(attrs.evolve(found, shape=found.shape * loudness[0]), testable, check, rich)
         safe = max(safe, loud.safe * loudness[1] * spread, key=error)
         usual, real = max(usual, loud.usual * float(np.quantile(loudness[1], LOUD))), real or loud.real

@@ -19,7 +19,7 @@ from simreg.factors import Factors, Level, Point, describe_point, factor_names
 from simreg.terms import is_open, read_model, write_model
 
 # These say how well the answer must be known, or how it is drawn from the runs: a stored run is still good.
-ADJUSTABLE = frozenset({"precision", "tolerance", "confidence", "allocation"})
+ADJUSTABLE = frozenset({"precision", "tolerance", "confidence", "allocation", "metamodel"})
 # A round's work grows with the square of these; a campaign of this size takes about a second a round.
 MOST_FACTORS = 120
 MOST_POINTS = 5_000
@@ -49,7 +49,7 @@ def read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
         "precision": _amounts("precision", given["precision"], responses),
         "tolerance": _amounts("tolerance", given["tolerance"], responses),
         "confidence": float(given["confidence"]),
-        "model": _model(given["model"], factors),
+        **_model(given["model"], factors),
         "transform": "auto" if transform is None else transform.name,
         "design": None if given["design"] is None else [list(p) for p in _points(given["design"], factors)],
         "allocation": given["allocation"],
@@ -57,18 +57,19 @@ def read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
     }
 
 
-def _model(written: Any, factors: Factors) -> str | None:
+def _model(written: Any, factors: Factors) -> dict[str, str | None]:
+    """A kind of metamodel is kept apart from the terms, since a store may go on with another kind."""
     if written is not None and not is_open(written, factor_names(factors)):
-        return write_model(read_model(written, factors))
+        return {"model": write_model(read_model(written, factors))}
     if written == "kriging" and (problem := size_problem(factors, 0)):
         raise SimregError(problem)
-    return None if written == "auto" else written
+    return {"model": None} if written in (None, "auto") else {"model": None, "metamodel": written}
 
 
 def question_of(study: Study) -> Question:
     settings = study.settings
     transform, model = read_transform(settings["transform"]), settings["model"]
-    chosen = model is None or is_open(model, factor_names(study.factors))
+    chosen = model is None
     return Question(
         factors=study.factors,
         responses=None if settings["responses"] is None else tuple(settings["responses"]),
@@ -82,7 +83,7 @@ def question_of(study: Study) -> Question:
         design=None if settings["design"] is None else tuple(map(tuple, settings["design"])),
         allocation=settings["allocation"],
         drop_outliers=settings["outliers"] == "drop",
-        kind=model if chosen else "polynomial",
+        kind=settings.get("metamodel") if chosen else "polynomial",
         seed=study.seed,
     )
 

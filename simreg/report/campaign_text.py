@@ -42,7 +42,7 @@ def runs_sentences(outcome: Outcome) -> str:
     spent = f"{counted(count_runs(history.runs), 'run')} at {counted(points, 'point')}"
     ending = outcome.decisions[-1].reason
     if any(track.hopeless for track in outcome.state.tracks.values()):
-        ending = "Stopped because more runs would not give a valid metamodel."
+        ending = "Stopped because more runs would not make this metamodel valid."
     return f"{spent}{': ' if parts else ''}{listing(parts)}.{repeat} {ending}"
 
 
@@ -51,11 +51,13 @@ def advice(outcome: Outcome, response: str) -> str:
     fitted, track = outcome.fits[response], outcome.state.tracks[response]
     if outcome.needed:
         return f"The campaign is not finished: about {counted(outcome.needed, 'more run')} would be needed."
+    if track.hopeless and outcome.state.format_1:
+        return f"{track.hopeless} Or run it again with model='kriging', which goes on from these runs."
     if track.hopeless:
         return track.hopeless
     if fitted.validation.verdict == "invalid" and outcome.question.terms is not None:
-        return "Leave out `model`, and the campaign looks for a metamodel that fits."
-    if not fitted.validation.tested:
+        return "More runs would not mend it. Leave out `model`, and the campaign finds one that fits."
+    if fitted.validation.verdict == "untestable" and not fitted.validation.tested:
         return "The factors have no further values at which to test it."
     return ""
 

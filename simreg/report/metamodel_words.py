@@ -6,7 +6,7 @@ import math
 
 from simreg.analysis.box_cox import WIDEST_POWER
 from simreg.analysis.diagnostics import Diagnostics, Outlier
-from simreg.analysis.effects import Effect, seed_gain
+from simreg.analysis.effects import NOTABLE, Effect, seed_gain
 from simreg.analysis.fitting import Fitted
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.misfit import REGION_SHARE, Reach
@@ -89,6 +89,8 @@ def _with_test(validation: Validation) -> str:
             f"It is not exact ({evidence}), but close enough: at worst it is {worst}, "
             f"within the tolerance of {tolerance}."
         )
+    if not validation.tolerance:
+        return "The response was the same at every point."
     if validation.blunt:
         return f"That says little: a {unseen} It takes more replicates to be sure. {found}"
     return f"{found} A {unseen}" if validation.verdict == "valid" else found
@@ -118,24 +120,27 @@ def _over_region(validation: Validation, reach: Reach) -> str:
         if reach.wanted
         else "by predicting each point from the others"
     )
+    if not validation.tested:
+        return f"It gives the mean of every point in the region, to within {error} ({tolerance} was asked)."
     if validation.error <= DUST * validation.tolerance:
         return f"It is exact, as checked {basis}."
     good = f"Good to {within} ({tolerance} was asked), checked {basis}."
     if validation.verdict == "valid":
-        return f"{good} In cross-validation, no misfit shows beyond the noise."
-    return f"{good} {worst}"
+        where = "On them" if validation.test == NEW_RUNS else "In cross-validation"
+        return f"{good} {where}, no misfit shows beyond the noise."
+    return f"{good} {worst}" if reach.wanted else good
 
 
 def validation_sentences(validation: Validation) -> str:
     """The verdict with its evidence, for the runs of a fit or for new ones."""
-    if not validation.tested:
+    if not validation.tested and validation.verdict == "untestable" and math.isnan(validation.error):
         return "UNTESTABLE. Every point is needed to fit the metamodel, so none is left to check it."
     if validation.reach is not None:
         body = _over_region(validation, validation.reach)
     else:
         body = _without_test(validation) if validation.test == PREDICTION_ERRORS else _with_test(validation)
     untested = len(validation.sample.points) - validation.tested
-    if untested:
+    if untested and validation.tested:
         body += f" {untested:,} of the points could not be left out, and went unchecked."
     return f"{validation.verdict.upper()}. {body}"
 
@@ -206,7 +211,12 @@ def effect_sentence(effect: Effect, response: str) -> str:
     """One factor's effect: 'arrival from 0.4 to 0.7 raises wait by 0.64 (0.58 to 0.7)'."""
     text = f"{effect.factor} from {_value(effect.start)} to {_value(effect.end)} "
     if effect.low <= 0 <= effect.high:
-        text += f"leaves {response} about the same"
+        unclear = effect.matters and abs(effect.change) > NOTABLE * effect.size
+        text += (
+            f"changes {response} by about {_short(effect.change)}"
+            if unclear
+            else f"leaves {response} about the same"
+        )
         ends = (effect.low, effect.high)
     else:
         text += f"{'lowers' if effect.change < 0 else 'raises'} {response} by {_short(abs(effect.change))}"

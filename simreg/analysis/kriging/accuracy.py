@@ -86,11 +86,28 @@ class Predictor:
 
 @attrs.frozen(eq=False)
 class Accuracy:
-    """`errors` are those of predicting each point from the others."""
+    """`errors` are those of predicting points that the surface was not fitted to."""
 
     predictor: Predictor
     reach: Reach
     errors: Errors
+
+    @property
+    def variances(self) -> Vector:
+        found = self.errors
+        return np.maximum(
+            self.predictor.factor * found.shape + np.maximum(found.measured, found.expected), 1e-300
+        )
+
+    @property
+    def scores(self) -> Vector:
+        """The errors over their standard deviations."""
+        return self.errors.errors / np.sqrt(self.variances)
+
+    @property
+    def gaps(self) -> Vector:
+        """The part of each error that is likely to be misfit."""
+        return self.errors.errors * self.predictor.factor * self.errors.shape / self.variances
 
 
 def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vector) -> Errors:

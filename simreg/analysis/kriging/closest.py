@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.accuracy import Predictor
+from simreg.analysis.kriging.accuracy import Accuracy, Predictor
 from simreg.analysis.kriging.relevance import Relevance
 from simreg.analysis.means import MOST_DF
 from simreg.analysis.misfit import REGION_SHARE
@@ -69,16 +69,22 @@ def closest_terms(sample: Sample, predictor: Predictor, transform: Transform, re
     return terms + tuple(term for term in extras if term in kept)
 
 
-def closest_polynomial(sample: Sample, predictor: Predictor, transform: Transform, terms: Terms) -> Closest:
-    """Least squares over the region. The coefficients are as uncertain as the surface is."""
-    coded = _grid(sample, terms)
+def closest_polynomial(sample: Sample, accuracy: Accuracy, transform: Transform, terms: Terms) -> Closest:
+    """Least squares over the region. The coefficients are as uncertain as the surface is.
+
+    Along a step the surface errs more alike than it knows, so its misfits at the points count as noise as
+    well.
+    """
+    coded, predictor = _grid(sample, terms), accuracy.predictor
     matrix, (heights, slopes) = (
         model_matrix(sample.factors, terms, coded),
         _heights(predictor, transform, coded),
     )
     weights = np.linalg.pinv(matrix)
     coefficients = weights @ heights
-    variances, axes = np.linalg.eigh(predictor.covariance(coded, weights * slopes))
+    at_points = np.linalg.pinv(model_matrix(sample.factors, terms, sample.coded))
+    misfits = at_points * accuracy.gaps * _heights(predictor, transform, sample.coded)[1]
+    variances, axes = np.linalg.eigh(predictor.covariance(coded, weights * slopes) + misfits @ misfits.T)
     uncertainty = FromRoot(axes * np.sqrt(np.maximum(variances, 0)), MOST_DF)
     means = transform.inverse(heights)
     gaps = transform.inverse(matrix @ coefficients) - means

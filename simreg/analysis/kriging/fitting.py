@@ -21,7 +21,7 @@ from simreg.analysis.kriging.relevance import Relevance, find_relevance
 from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, one_thread, tune
 from simreg.analysis.lack_of_fit import r_squared
 from simreg.analysis.means import MOST_DF
-from simreg.analysis.misfit import Errors, Reach
+from simreg.analysis.misfit import Reach
 from simreg.analysis.problem import NotApplicableError
 from simreg.analysis.projection import project
 from simreg.analysis.sample import Sample
@@ -82,11 +82,7 @@ class KrigingFit(Fitted):
 
     @property
     def residuals(self) -> Vector:
-        errors = self.accuracy.errors
-        scores: Vector = errors.errors / np.sqrt(
-            self.accuracy.predictor.factor * errors.shape + errors.expected
-        )
-        return scores
+        return self.accuracy.scores
 
     def mean(self, coded: Matrix) -> Vector:
         return self.accuracy.predictor.mean(coded)
@@ -96,7 +92,7 @@ class KrigingFit(Fitted):
 
     def with_terms(self, terms: Terms) -> KrigingFit:
         """The same surface, summed up by another polynomial."""
-        closest = closest_polynomial(self.sample, self.accuracy.predictor, self.transform, terms)
+        closest = closest_polynomial(self.sample, self.accuracy, self.transform, terms)
         return attrs.evolve(self, **_polynomial_parts(self.sample, closest, self.settings))
 
     @functools.cached_property
@@ -124,7 +120,9 @@ class KrigingFit(Fitted):
         walk = Walk(values, predictor.mean(at(values)).reshape(len(values), -1).mean(axis=1), half_width)
         shared = (term.factors for term in self.terms if factor.name in term.factors)
         partners = [name for names in shared for name in names if name != factor.name]
-        return describe_effect(self, j, walk, bool(self.relevance.matters[j]), partners, uneven=True)
+        return describe_effect(
+            self, j, walk, bool(self.relevance.matters[j]), partners, uneven=self.relevance.matters.sum() > 1
+        )
 
 
 def _allowed(factors: Factors, j: int) -> Vector:
@@ -150,7 +148,9 @@ def links_for(sample: Sample, transform: Transform | None) -> list[Link]:
     """The one that was asked for, or else all that suit the output."""
     if transform is None or transform == IDENTITY:
         return candidate_links(sample)
-    if sample.means.min() < 0 or not sample.means.max() > 0:
+    # A mean of few runs may be below zero by chance.
+    slack = 4 * np.sqrt(np.nan_to_num(sample.pooled_variance) / sample.counts)
+    if np.any(sample.means + slack < 0) or not sample.means.max() > 0:
         raise NotApplicableError(
             f"transform={transform.name!r} needs {sample.response} to be zero or more, and a mean is "
             f"{sample.means.min():.4g}. Leave the transform out, or add a constant to the response."
@@ -198,11 +198,10 @@ def kriging_fit(
     sample, transform = kriged.sample, settings.transform or IDENTITY
     accuracy, relevance = judge(kriged, region, forecasts), find_relevance(kriged, settings.confidence)
     terms = closest_terms(sample, accuracy.predictor, transform, relevance)
-    closest = closest_polynomial(sample, accuracy.predictor, transform, terms)
-    validation = validate(sample, accuracy.errors, accuracy.predictor.factor, accuracy.reach, settings)
+    closest = closest_polynomial(sample, accuracy, transform, terms)
     return KrigingFit(
         **_polynomial_parts(sample, closest, settings),
-        validation=validation,
+        validation=validate(sample, accuracy, settings),
         notes=_notes(kriged, settings),
         margin=accuracy.predictor.margin(settings.confidence),
         effect_margin=0.0,
@@ -213,19 +212,16 @@ def kriging_fit(
     )
 
 
-def validate(sample: Sample, found: Errors, factor: float, reach: Reach, settings: Settings) -> Validation:
+def validate(sample: Sample, accuracy: Accuracy, settings: Settings) -> Validation:
     """The verdict is on the region. The largest Studentised error is there for those who look for it."""
-    total = np.maximum(factor * found.shape + np.maximum(found.measured, found.expected), 1e-300)
-    # A gap is the part of an error that is likely to be misfit.
-    gaps = found.errors * factor * found.shape / total
-    t, tolerance = found.errors / np.sqrt(total), settings.tolerance.of(sample.scale)
+    found, reach, t = accuracy.errors, accuracy.reach, accuracy.scores
     tested = by_test(
         LEFT_OUT,
         largest_t(t, MOST_DF, settings.level),
         sample,
-        (sample.means - found.errors, t, gaps),
+        (sample.means - found.errors, t, accuracy.gaps),
         unseen=reach.error,
-        tolerance=tolerance,
+        tolerance=settings.tolerance.of(sample.scale),
         explained=r_squared(sample.means, found.errors),
     )
     constant = not sample.scale and not np.any(np.abs(found.errors) > 1e-9 * np.abs(sample.means))

@@ -11,9 +11,8 @@ from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.terms import model_matrix
 
-# A check has 8, 16, 20 points for 1, 2, 3 factors, and then this many. Where each takes a whole pilot, it has
-# fewer.
-MOST_CHECK_POINTS = 24
+# A check has 8 points for each factor, up to this many. Where each takes a whole pilot, it has fewer.
+MOST_CHECK_POINTS = 20
 # A fit that moves by this share of the tolerance is a new one, which earlier points have not tested.
 NEAR_MISS = 0.5
 # A real misfit above this share of the tolerance leaves too little room for the noise.
@@ -24,7 +23,7 @@ def check_size(standing: Standing) -> int:
     count = len(standing.question.factors)
     if standing.level or standing.yields.min() > 1:
         return min(4 + count, MOST_CHECK_POINTS // 2)
-    return min(8 * count, 8 + 4 * count, MOST_CHECK_POINTS)
+    return min(8 * count, MOST_CHECK_POINTS)
 
 
 def note_change(trial: Trial, state: State) -> State:

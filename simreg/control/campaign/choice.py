@@ -110,7 +110,7 @@ def second_thought(question: Question, choice: Choice, fails: Callable[[Trial], 
         evidence.sample.points
     ):
         return None
-    whole = try_model(evidence, Model(mains + extras, question.transform or IDENTITY))
+    whole = try_model(evidence, Model(mains + extras, question.formula_transform or IDENTITY))
     if whole is None or fails(whole):
         return None
     return Choice(whole, mains, attrs.evolve(choice.selection, extras=extras, wanted=None))
@@ -131,8 +131,8 @@ def second_order(mains: Terms, names: list[str]) -> Terms:
 
 
 def _transforms(question: Question, evidence: Evidence) -> tuple[Transform, ...]:
-    if question.transform is not None:
-        return (question.transform,)
+    if question.formula_transform is not None:
+        return (question.formula_transform,)
     varied = evidence.means.values.max() > STRAIGHT_RANGE * evidence.means.values.min()
     # Among many points with few runs, one may come nearer by luck without doing harm.
     few = (evidence.sample.counts < FEW_RUNS) & (evidence.sample.expected is not None)

@@ -16,6 +16,7 @@ from simreg.analysis.kriging.fitting import FEWEST_POINTS, size_problem
 from simreg.analysis.misfit import Reach
 from simreg.analysis.polynomial_error import MANY_FRESH
 from simreg.analysis.problem import check_transform
+from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign import checks, handover, reasons
 from simreg.control.campaign.choice import Choice, choose_model, second_order, second_thought, suspects
 from simreg.control.campaign.demands import measure
@@ -98,11 +99,14 @@ def review(standing: Standing, state: State) -> tuple[Review, State, list[Decisi
     question, choices, reaches, surveys, decisions = standing.question, {}, {}, {}, []
     for name, track in state.tracks.items():
         evidence, may_krige = standing.evidence[name], _may_krige(standing)
+        transform = question.formula_transform or IDENTITY
         formulas = not may_krige or (
-            question.kind != "kriging" and not (track.kriging and len(state.scattered) > LAST_FORMULA)
+            question.kind != "kriging"
+            and transform.admits(evidence.sample.means)
+            and not (track.kriging and len(state.scattered) > LAST_FORMULA)
         )
-        if question.transform is not None and formulas:
-            check_transform(evidence.sample, question.transform)
+        if formulas:
+            check_transform(evidence.sample, transform)
         if not evidence.sample.scale:
             continue
         if not formulas:
@@ -119,7 +123,7 @@ def review(standing: Standing, state: State) -> tuple[Review, State, list[Decisi
                 )
                 continue
             if track.kriging:
-                decisions.append(reasons.formula_after_all(choice.trial))
+                decisions += [reasons.formula_after_all(choice.trial)] if holds else []
                 state = state.with_track(name, model=choice.trial.model, kriging=False, handed_back=True)
             reaches[name] = reach
         choices[name], state = choice, measure(choice.trial, state, question.confidence)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import attrs
+import numpy as np
 
 from simreg.analysis.projection import project
 from simreg.analysis.transforms import IDENTITY
@@ -18,16 +19,18 @@ from simreg.design import augment_points
 from simreg.design.start import start_points
 from simreg.errors import SimregError, counted, listing
 from simreg.factors import describe_point, has_middle
-from simreg.runs import Order
+from simreg.runs import Order, count_ordered
 from simreg.terms import main_effects, write_model
 
 # A failing part of the region is walked round this many times; after that, failed points are just left.
 MOST_REPAIRS = 3
+# A mean that is still not above zero after this many runs is taken at its word.
+MOST_TO_LIFT = 16
 
 
 def first_model(question: Question) -> Model:
     terms = main_effects(question.factors) if question.terms is None else question.terms
-    return Model(terms, question.transform or IDENTITY)
+    return Model(terms, question.formula_transform or IDENTITY)
 
 
 def start(question: Question) -> Plan[State]:
@@ -75,6 +78,22 @@ def note_determinism(standing: Standing, state: State) -> Plan[State]:
         return Plan(state)
     decisions = (Decision("replicate", cautions.deterministic(state)),) if certain else ()
     return Plan(attrs.evolve(state, deterministic=certain), decisions)
+
+
+def lift_means(standing: Standing, state: State) -> Plan[State]:
+    """A transform that was asked for needs means above zero, and one of few runs can miss that by chance."""
+    transform, low = standing.question.formula_transform, np.zeros(len(standing.good), dtype=bool)
+    for name, evidence in standing.evidence.items() if transform not in (None, IDENTITY) else ():
+        if not (evidence.certain or state.tracks[name].kriging):
+            low |= (evidence.sample.means <= 0) & (standing.turns >= 0) & (standing.counts < MOST_TO_LIFT)
+    if not low.any():
+        return Plan(state)
+    orders = standing.more([standing.good[i] for i in np.flatnonzero(low)], standing.counts[low])
+    reason = (
+        f"Added {counted(count_ordered(orders), 'run')}: the transform needs means above zero, and that "
+        f"is in doubt at {counted(int(low.sum()), 'point')}."
+    )
+    return Plan(state, (Decision("replicate", reason),), orders)
 
 
 def mend_failures(standing: Standing, state: State) -> Plan[State]:

@@ -70,6 +70,11 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         state, decisions, needed = end.state, decisions + end.decisions, end.needed
         notes += end.notes
     fits = {name: fit for name in state.tracks if (fit := _fit(standing, state, name))}
+    notes += [
+        f"The metamodel of {name} is a polynomial: Kriging needs more than {len(standing.good)} points."
+        for name, fit in fits.items()
+        if question.kind == "kriging" and fit.kind != "kriging" and fit.sample.scale
+    ]
     notes += cautions.of_constancy(standing, state)
     return Outcome(question, history, state, fits, decisions, needed, tuple(notes))
 

@@ -41,6 +41,11 @@ class Question:
     seed: int = 0
 
     @property
+    def formula_transform(self) -> Transform | None:
+        """Where Kriging was asked for, a formula only stands in until there are points enough."""
+        return None if self.kind == "kriging" else self.transform
+
+    @property
     def fixed_points(self) -> bool:
         """Whether points may be added only where the model cannot do without."""
         return self.design is not None and self.terms is not None

@@ -132,7 +132,8 @@ def kriging_needed(standing: Standing, trial: Trial, reach: Reach) -> Decision:
 
 
 def kriging_asked(standing: Standing, name: str) -> Decision:
-    return Decision("kriging", f"Modelled {name} by Kriging, as asked.{_seeds(standing)}")
+    why = "as asked" if standing.question.kind else "since a formula's transform needs every mean above zero"
+    return Decision("kriging", f"Modelled {name} by Kriging, {why}.{_seeds(standing)}")
 
 
 def _seeds(standing: Standing) -> str:

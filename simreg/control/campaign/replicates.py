@@ -72,6 +72,12 @@ def add_replicates(standing: Standing, state: State) -> Plan[State]:
     return Plan(state, (Decision(chief.kind, reason),), orders, outlook=outlook)
 
 
+def _misfit_aside(standing: Standing, name: str, track: Track) -> str:
+    """The precision is about the noise. A misfit widens the reported intervals further."""
+    trial = None if standing.question.fixed_points else try_model(standing.evidence[name], track.model)
+    return ", apart from the misfit" if trial and formula_reach(standing, trial, track).real else ""
+
+
 def stop(standing: Standing, state: State) -> Plan[State]:
     hopeless = [
         f"{surface_error(name, track) if track.kriging else misfit(trial)}. {track.hopeless}"
@@ -85,7 +91,7 @@ def stop(standing: Standing, state: State) -> Plan[State]:
         surface_error(name, track)
         if track.kriging
         else f"every coefficient of {track.model.transform.label(name)} is known to "
-        f"+/-{track.half_width:.3g} (+/-{track.goal:.3g} was wanted)"
+        f"+/-{track.half_width:.3g} (+/-{track.goal:.3g} was wanted){_misfit_aside(standing, name, track)}"
         for name, track in state.tracks.items()
         if track.goal and (track.kriging or not standing.evidence[name].certain)
     ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 
 from simreg.control.campaign.modelling import improve_models
-from simreg.control.campaign.opening import finish_pilot, mend_failures, note_determinism, start
+from simreg.control.campaign.opening import finish_pilot, lift_means, mend_failures, note_determinism, start
 from simreg.control.campaign.question import Question, State
 from simreg.control.campaign.replicates import stop
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
@@ -13,7 +13,7 @@ from simreg.control.campaign.standing import first_to_order, standing_of
 from simreg.control.plan import Plan
 from simreg.runs import Runs, count_ordered, count_runs
 
-STAGES = (finish_pilot, note_determinism, mend_failures, rerun_outliers, improve_models, stop)
+STAGES = (finish_pilot, note_determinism, mend_failures, lift_means, rerun_outliers, improve_models, stop)
 
 
 def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:

@@ -72,7 +72,7 @@ def test_a_deterministic_threshold_gets_one_run_a_point():
 
     result = simreg.Campaign(mean, SQUARE).run()
     assert_promise_kept(result, mean)
-    assert result.runs.groupby(["a", "b"]).size().iloc[:].median() == 1
+    assert result.runs.groupby(["a", "b"]).size().median() == 1
 
 
 def test_a_bump_that_the_corners_and_the_centre_miss_is_found():
@@ -158,3 +158,30 @@ def test_kriging_can_be_asked_for_and_ruled_out():
     assert barred.metamodel.validation.verdict == "invalid" and "goes on with Kriging" in said(barred)
     found = barred.metamodel.predict(POINTS)
     assert ridge(**POINTS).between(found.low, found.high).mean() > 0.85
+
+
+def test_a_store_that_ruled_kriging_out_can_go_on_with_it(tmp_path):
+    barred = simreg.Campaign(noisy, SQUARE, model="polynomial", store=tmp_path / "ridge.db").run()
+    resumed = simreg.Campaign(noisy, SQUARE, store=tmp_path / "ridge.db").run()
+    assert_promise_kept(resumed)
+    assert set(barred.runs.seed) < set(resumed.runs.seed)
+
+
+@pytest.mark.parametrize("model", [None, "linear", "kriging"])
+def test_a_given_transform_survives_counts_of_zero_at_scattered_points(model):
+    def counts(a, b, rng):
+        return rng.poisson((1 + a + b) ** 2) * (rng.random() < 0.6) / 0.6
+
+    result = simreg.Campaign(counts, SQUARE, transform="sqrt", model=model, tolerance=2.5, precision=2).run()
+    first = result.runs.query("replicate <= 2").groupby(["a", "b"]).y.max()
+    assert (first == 0).any() and result.metamodel.transform == "sqrt"
+
+
+def test_a_formula_through_every_point_of_the_region_is_as_good_as_its_noise():
+    means = dict(zip("abcde", [0, 2, 1, 2, 0], strict=True))
+    result = simreg.Campaign(lambda rule, rng: means[rule] + 0.3 * rng.normal(), {"rule": list(means)}).run()
+    found = result.metamodel.predict({"rule": list(means)})
+    assert result.valid and "the mean of every point" in said(result)
+    np.testing.assert_allclose(
+        found.estimate, list(means.values()), atol=result.metamodel.validation.tolerance
+    )
