@@ -157,6 +157,12 @@ def polynomial_effects(fit: Fitted) -> list[Effect]:
     """
     factors = fit.sample.factors
     columns, found = term_columns(factors, fit.terms), fit.cautious.estimates(np.eye(len(fit.names)))
+    if (check := fit.settings.check) is not None:
+        # At the corners of a fraction, a misfit can line up with any term. Only what it cannot explain
+        # counts.
+        misfit = fit.effect_margin / special.ndtri((1 + fit.settings.confidence) / 2)
+        aliased = misfit * np.abs(fit.problem.projection.weights[:, ~check.scattered]).sum(axis=1)
+        found = attrs.evolve(found, estimate=np.maximum(np.abs(found.estimate) - aliased, 0))
     # With no measure of the noise at all, every coefficient that is not zero counts.
     p = np.where(np.isnan(found.se), found.estimate == 0, found.p)
     family, listed = 1 if fit.settings.check is None else len(factors), []

@@ -18,6 +18,8 @@ MOST_CHANGES = 2
 # A tolerance this many times finer than the error so far takes so many runs that they should be spread: where
 # it is also finer than the precision, and where it is not.
 OUT_OF_REACH = {True: 5, False: 25}
+# A misfit that may be below this share of the tolerance is as likely a fluke of the many looks.
+SLIGHT = 0.2
 # A corner is little of the region. It may ask for this many times the runs that the precision does.
 CORNER_COST = 4.0
 # What a corner asks for is a guess until the runs are this many times those of the pilot and the first check.
@@ -45,15 +47,17 @@ def _stuck_in_a_corner(standing: Standing, trial: Trial) -> bool:
 
 
 def holds(standing: Standing, trial: Trial, track: Track, reach: Reach) -> bool:
-    tolerance = trial.evidence.tolerance
-    if trial.fails or _out_of_reach(trial, reach) or track.changes > MOST_CHANGES:
+    tolerance, classic = trial.evidence.tolerance, standing.turns < 0
+    # Among many scattered points, one is far out by chance. They count together.
+    misses = trial.fails and (reach.real or classic[trial.worst])
+    if misses or _out_of_reach(trial, reach) or track.changes > MOST_CHANGES:
         return False
-    # The misfit that called for Kriging may have been chance. That is believed once, or they would take
-    # turns.
-    if track.kriging and (reach.real or track.handed_back):
+    # The misfit that called for Kriging may have been chance. That is believed once, and then only on proof,
+    # or the two would take turns.
+    if track.kriging and (reach.real or (track.handed_back and reach.error > tolerance)):
         return False
     # Settling whether a misfit is just in or just out costs more runs than following it.
-    corners = np.abs(trial.test.gaps[standing.turns < 0]).max(initial=0)
-    if reach.real and (reach.bias > NEAR * tolerance or corners > tolerance):
+    near = reach.bias > NEAR * tolerance and reach.least > SLIGHT * tolerance
+    if reach.real and (near or np.abs(trial.test.gaps[classic]).max(initial=0) > tolerance):
         return False
     return not _stuck_in_a_corner(standing, trial)
