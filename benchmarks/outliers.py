@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simreg.analysis.outliers import find_outliers
+from simreg.analysis.diagnostics.outliers import find_outliers
 from simreg.analysis.sample import sample_of_runs
 from simreg.factors import read_factors
 from simreg.report.format import table

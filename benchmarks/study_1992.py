@@ -18,14 +18,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from simreg.analysis.cross_validation import cross_validate
-from simreg.analysis.estimators import solve
-from simreg.analysis.lack_of_fit import TESTS
 from simreg.analysis.means import point_means
-from simreg.analysis.problem import Problem
-from simreg.analysis.projection import project
+from simreg.analysis.regression.estimators import solve
+from simreg.analysis.regression.problem import Problem
+from simreg.analysis.regression.projection import project
 from simreg.analysis.sample import sample_of_runs
 from simreg.analysis.transforms import IDENTITY
+from simreg.analysis.validation.cross_validation import cross_validate
+from simreg.analysis.validation.lack_of_fit import TESTS
 from simreg.factors import read_factors
 from simreg.report.format import table
 from simreg.terms import main_effects, model_matrix

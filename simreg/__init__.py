@@ -8,8 +8,8 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from simreg import design as design
     from simreg import models as models
-    from simreg.analysis.control_variates import control_variates as control_variates
-    from simreg.analysis.subruns import subruns as subruns
+    from simreg.analysis.variance_reduction.controls.estimate import control_variates as control_variates
+    from simreg.analysis.variance_reduction.subruns import subruns as subruns
     from simreg.api.campaign import Campaign as Campaign
     from simreg.api.fit import fit as fit
     from simreg.api.load import load as load
@@ -38,13 +38,13 @@ _HOMES = {
     "Result": "api.result",
     "SimregError": "errors",
     "SimregWarning": "errors",
-    "control_variates": "analysis.control_variates",
+    "control_variates": "analysis.variance_reduction.controls.estimate",
     "fit": "api.fit",
     "load": "api.load",
     "optimize": "api.optimize",
     "replay_run": "api.replay",
     "run_sheet": "api.sheet",
-    "subruns": "analysis.subruns",
+    "subruns": "analysis.variance_reduction.subruns",
 }
 _PACKAGES = ("design", "models")
 __all__ = [*_HOMES, *_PACKAGES]

@@ -6,15 +6,15 @@ import attrs
 import numpy as np
 
 from simreg.analysis.amounts import Amount
-from simreg.analysis.fitting import Fitted
 from simreg.analysis.kriging.accuracy import CLAIM, Accuracy
 from simreg.analysis.kriging.fitting import KrigingFit, validate
-from simreg.analysis.lack_of_fit import r_squared
 from simreg.analysis.means import MOST_DF, point_means
-from simreg.analysis.misfit import Errors, Reach, believe, region_error, tail_factor
-from simreg.analysis.problem import check_transform, on_scale
+from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.regression.problem import check_transform, on_scale
 from simreg.analysis.sample import Sample
-from simreg.analysis.validation import NEW_RUNS, Validation, by_errors, by_test, largest_t
+from simreg.analysis.validation.lack_of_fit import r_squared
+from simreg.analysis.validation.misfit import Errors, Reach, believe, region_error, tail_factor
+from simreg.analysis.validation.verdict import NEW_RUNS, Validation, by_errors, by_test, largest_t
 from simreg.design.scatter import region_points
 from simreg.factors import Vector
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import attrs
 
 from simreg.analysis.amounts import Amount
-from simreg.analysis.cross_validation import ALPHA
-from simreg.analysis.estimators import ESTIMATORS, INTERVALS
-from simreg.analysis.lack_of_fit import TESTS
-from simreg.analysis.polynomial_error import Check
+from simreg.analysis.regression.estimators import ESTIMATORS, INTERVALS
 from simreg.analysis.transforms import IDENTITY, Transform
+from simreg.analysis.validation.cross_validation import ALPHA
+from simreg.analysis.validation.lack_of_fit import TESTS
+from simreg.analysis.validation.polynomial_error import Check
 from simreg.errors import check_choice, check_probability
 
 CROSS_VALIDATION = "cross-validation"

@@ -13,24 +13,27 @@ import numpy as np
 import pandas as pd
 
 import simreg
-from simreg.analysis import diagnostics, selection, surface, validation
-from simreg.analysis.collinearity import points_for_a_test, with_whole
-from simreg.analysis.comparison import SideBySide, side_by_side
-from simreg.analysis.fitting import Fitted
+from simreg.analysis.diagnostics import findings as diagnostics
+from simreg.analysis.diagnostics.comparison import SideBySide, side_by_side
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
-from simreg.analysis.natural import natural_coefficients
 from simreg.analysis.new_runs import check_new_runs
+from simreg.analysis.polynomial import response_surface as surface
+from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.polynomial.natural import natural_coefficients
+from simreg.analysis.regression.collinearity import points_for_a_test, with_whole
+from simreg.analysis.selection import terms as selection
+from simreg.analysis.validation import verdict as validation
 from simreg.api.samples import read_new_runs
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
-from simreg.report import metamodel_words as words
 from simreg.report.displays import Displays
 from simreg.report.format import paragraph, printable, strict_json
-from simreg.report.metamodel_equation import equation
-from simreg.report.metamodel_json import coefficient_columns, metamodel_dict
-from simreg.report.metamodel_text import bullets, comparison_text, metamodel_text
+from simreg.report.json.metamodel import coefficient_columns, metamodel_dict
 from simreg.report.tally import Tally, tally_sample
+from simreg.report.text import words
+from simreg.report.text.equation import equation
+from simreg.report.text.metamodel import bullets, comparison_text, metamodel_text
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.points import read_points
 

@@ -6,16 +6,16 @@ import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from simreg.analysis.fitting import Fitted
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.control.plan import History
 from simreg.control.search.outcome import Feasibility, Mean, Outcome, conclude, local_fit
 from simreg.control.search.state import Search
 from simreg.errors import SimregError
 from simreg.factors import Level, name_point
-from simreg.report.optimum_json import optimum_data
-from simreg.report.optimum_text import optimum_text
+from simreg.report.json.optimum import optimum_data
 from simreg.report.tally import Tally, tally_runs
+from simreg.report.text.optimum import optimum_text
 from simreg.study.definition import Study
 from simreg.study.kinds.search import goal_of
 from simreg.tables.frames import runs_frame

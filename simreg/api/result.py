@@ -6,17 +6,17 @@ import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from simreg.analysis.fitting import Fitted
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.api.metamodel import Metamodel
-from simreg.control.campaign.evidence import known_mean
+from simreg.control.campaign.observations import known_mean
 from simreg.control.campaign.outcome import Outcome, conclude
 from simreg.control.campaign.question import State
 from simreg.control.plan import History
 from simreg.errors import SimregError, listing
-from simreg.report.campaign_json import campaign_data
-from simreg.report.campaign_text import campaign_text
+from simreg.report.json.campaign import campaign_data
 from simreg.report.tally import Tally
+from simreg.report.text.campaign import campaign_text
 from simreg.study.definition import Study
 from simreg.study.kinds.campaign import question_of
 from simreg.tables.frames import orders_frame, runs_frame

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from simreg.analysis.controls import apply_controls
 from simreg.analysis.sample import Sample, sample_of_runs
+from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
 from simreg.factors import code_points
 from simreg.tables.responses import A_ROW_A_RUN, read_more, read_responses
 from simreg.tables.roles.layout import Layout

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simreg.analysis.fitting import Fitted
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.errors import check_choice
 from simreg.factors import Level
 from simreg.report.file import write_report

@@ -12,7 +12,7 @@ from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.surface import Surface
 from simreg.analysis.kriging.tuning import Kriged, measures_noise
 from simreg.analysis.means import MOST_DF
-from simreg.analysis.misfit import Errors, Reach, believe, region_error, tail_factor
+from simreg.analysis.validation.misfit import Errors, Reach, believe, region_error, tail_factor
 from simreg.factors import Integers, Matrix, Vector
 
 # A surface is never trusted to be much better in one place than in the others: this share of its mean

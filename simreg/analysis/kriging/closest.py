@@ -8,11 +8,11 @@ import numpy as np
 from simreg.analysis.kriging.accuracy import Accuracy, Predictor
 from simreg.analysis.kriging.relevance import Relevance
 from simreg.analysis.means import MOST_DF
-from simreg.analysis.misfit import REGION_SHARE
-from simreg.analysis.projection import project
+from simreg.analysis.regression.projection import project
+from simreg.analysis.regression.solution import FromRoot, Solution
 from simreg.analysis.sample import Sample
-from simreg.analysis.solution import FromRoot, Solution
 from simreg.analysis.transforms import IDENTITY, Transform
+from simreg.analysis.validation.misfit import REGION_SHARE
 from simreg.design.scatter import region_points
 from simreg.factors import Matrix, Vector
 from simreg.terms import Terms, interactions, main_effects, model_matrix, squares, term_columns, term_widths

@@ -11,23 +11,23 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.collinearity import collinearity_error, with_whole
-from simreg.analysis.effects import STEPS, Effect, Walk, by_importance, describe_effect
-from simreg.analysis.fitting import Fitted, estimate
 from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, judge
 from simreg.analysis.kriging.closest import Closest, closest_polynomial, closest_terms
 from simreg.analysis.kriging.links import Link, candidate_links, power_link
 from simreg.analysis.kriging.relevance import Relevance, find_relevance
 from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, one_thread, tune
-from simreg.analysis.lack_of_fit import r_squared
 from simreg.analysis.means import MOST_DF
-from simreg.analysis.misfit import Reach
-from simreg.analysis.problem import NotApplicableError
-from simreg.analysis.projection import project
+from simreg.analysis.polynomial.fitting import Fitted, estimate
+from simreg.analysis.regression.collinearity import collinearity_error, with_whole
+from simreg.analysis.regression.problem import NotApplicableError
+from simreg.analysis.regression.projection import project
 from simreg.analysis.sample import Sample
+from simreg.analysis.sensitivity.effects import STEPS, Effect, Walk, by_importance, describe_effect
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
 from simreg.analysis.transforms import IDENTITY, Transform
-from simreg.analysis.validation import LEFT_OUT, Validation, by_test, largest_t, over_region
+from simreg.analysis.validation.lack_of_fit import r_squared
+from simreg.analysis.validation.misfit import Reach
+from simreg.analysis.validation.verdict import LEFT_OUT, Validation, by_test, largest_t, over_region
 from simreg.design.scatter import region_points
 from simreg.errors import SimregError
 from simreg.factors import Factors, Matrix, Vector, has_middle

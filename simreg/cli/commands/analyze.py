@@ -35,7 +35,7 @@ def _comparison_dict(comparison: "Comparison") -> dict[str, Any]:
 
 
 def _as_dict(metamodel: "Metamodel", compare: bool, check: str | None) -> dict[str, Any]:
-    from simreg.report.metamodel_json import validation_dict
+    from simreg.report.json.metamodel import validation_dict
 
     found = metamodel.to_dict()
     if check is not None:
@@ -47,7 +47,7 @@ def _as_dict(metamodel: "Metamodel", compare: bool, check: str | None) -> dict[s
 
 def _as_text(metamodel: "Metamodel", compare: bool, check: str | None) -> str:
     from simreg.report.format import paragraph
-    from simreg.report.metamodel_words import validation_sentences
+    from simreg.report.text.words import validation_sentences
 
     parts = [str(metamodel)]
     if check is not None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.question import State
-from simreg.control.campaign.standing import Standing
 from simreg.errors import counted, listing
 from simreg.factors import describe_point
 from simreg.runs import Batch, count_runs

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from simreg.analysis.misfit import Reach
-from simreg.analysis.polynomial_error import FEW_REGION_POINTS, Check, measure_misfit
+from simreg.analysis.validation.misfit import Reach
+from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Check, measure_misfit
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.question import State, Track
-from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.terms import model_matrix
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from simreg.analysis.sample import FEW_RUNS
 from simreg.analysis.transforms import IDENTITY, NAMED_TRANSFORMS, Transform
-from simreg.control.campaign.evidence import Evidence
+from simreg.control.campaign.observations import Evidence
 from simreg.control.campaign.question import Model, Question
 from simreg.control.campaign.selection import Selection, select_terms
 from simreg.control.campaign.trial import Trial, try_model

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from simreg.analysis.misfit import Reach
-from simreg.analysis.polynomial_error import NEAR
+from simreg.analysis.validation.misfit import Reach
+from simreg.analysis.validation.polynomial_error import NEAR
 from simreg.control.campaign.checks import check_size
-from simreg.control.campaign.demands import Demand, gap_demand, precision_demand, prediction_demand
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.question import PILOT, Model, Track
-from simreg.control.campaign.standing import Standing
+from simreg.control.campaign.stopping_rule import Demand, gap_demand, precision_demand, prediction_demand
 from simreg.control.campaign.trial import Trial
 from simreg.terms import main_effects
 

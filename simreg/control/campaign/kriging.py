@@ -12,9 +12,9 @@ import numpy as np
 from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, judge
 from simreg.analysis.kriging.fitting import MOST_POINTS, links_for
 from simreg.analysis.kriging.tuning import Kriged, krige, tune
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.question import Forecast, State, Track
 from simreg.control.campaign.scattering import candidates, even_points, scatter, telling_points
-from simreg.control.campaign.standing import Standing
 from simreg.control.plan import Plan
 from simreg.errors import counted
 from simreg.factors import Integers, Matrix, Point, Vector, code_points, decode_points

@@ -13,19 +13,19 @@ import attrs
 import numpy as np
 
 from simreg.analysis.kriging.fitting import FEWEST_POINTS, size_problem
-from simreg.analysis.misfit import Reach
-from simreg.analysis.polynomial_error import MANY_FRESH
-from simreg.analysis.problem import check_transform
+from simreg.analysis.regression.problem import check_transform
 from simreg.analysis.transforms import IDENTITY
+from simreg.analysis.validation.misfit import Reach
+from simreg.analysis.validation.polynomial_error import MANY_FRESH
 from simreg.control.campaign import checks, handover, reasons
 from simreg.control.campaign.choice import Choice, choose_model, second_order, second_thought, suspects
-from simreg.control.campaign.demands import measure
+from simreg.control.campaign.experiment import Standing, first_to_order
 from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, survey
 from simreg.control.campaign.question import PILOT, Model, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
 from simreg.control.campaign.replicates import add_replicates
 from simreg.control.campaign.scattering import even_points, scatter
-from simreg.control.campaign.standing import Standing, first_to_order
+from simreg.control.campaign.stopping_rule import measure
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted

@@ -7,12 +7,12 @@ import math
 import attrs
 import numpy as np
 
-from simreg.analysis.projection import project
+from simreg.analysis.regression.projection import project
 from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign import cautions
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.points import completing_points, missing, stand_ins
 from simreg.control.campaign.question import PILOT, Model, Question, State, Track
-from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import columns_at
 from simreg.control.plan import Decision, Plan
 from simreg.design import augment_points

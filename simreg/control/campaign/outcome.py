@@ -7,18 +7,18 @@ from collections.abc import Mapping
 import attrs
 
 from simreg.analysis.amounts import amount_for
-from simreg.analysis.fitting import Fitted, Settings, fit_sample
 from simreg.analysis.kriging.fitting import kriging_fit
 from simreg.analysis.kriging.tuning import krige
+from simreg.analysis.polynomial.fitting import Fitted, Settings, fit_sample
 from simreg.control.campaign import cautions, reasons
 from simreg.control.campaign.checks import check_of, note_change
+from simreg.control.campaign.experiment import Standing, standing_of
 from simreg.control.campaign.kriging import forecasts_of, runs_needed
 from simreg.control.campaign.modelling import before, check_runs, points_wanted, review
 from simreg.control.campaign.opening import first_model
 from simreg.control.campaign.question import TOLERANCE, Question, State, Track
 from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
-from simreg.control.campaign.standing import Standing, standing_of
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, History, WindUp
 from simreg.errors import counted, listing

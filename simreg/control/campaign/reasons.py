@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from simreg.analysis.kriging.fitting import size_problem
-from simreg.analysis.misfit import Reach
-from simreg.analysis.projection import project
-from simreg.analysis.ranks import rank_table
+from simreg.analysis.regression.projection import project
+from simreg.analysis.regression.ranks import rank_table
 from simreg.analysis.transforms import IDENTITY
+from simreg.analysis.validation.misfit import Reach
 from simreg.control.campaign.choice import Choice
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.question import Track
-from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, columns_at
 from simreg.control.plan import Decision
 from simreg.errors import listing

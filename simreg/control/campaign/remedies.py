@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 from simreg.control.campaign.choice import Choice, suspects
-from simreg.control.campaign.demands import precision_demand
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.points import bending_points, completing_points, missing, separating_points
 from simreg.control.campaign.question import Model
-from simreg.control.campaign.standing import Standing
+from simreg.control.campaign.stopping_rule import precision_demand
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.errors import listing
 from simreg.factors import Point, factor_names

@@ -6,7 +6,10 @@ import numpy as np
 
 from simreg.control.campaign.allocation import allocate
 from simreg.control.campaign.checks import formula_reach
-from simreg.control.campaign.demands import (
+from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.question import State, Track
+from simreg.control.campaign.reasons import misfit, surface_error
+from simreg.control.campaign.stopping_rule import (
     Demand,
     gap_demand,
     measure,
@@ -15,9 +18,6 @@ from simreg.control.campaign.demands import (
     rare_event_demand,
     region_demand,
 )
-from simreg.control.campaign.question import State, Track
-from simreg.control.campaign.reasons import misfit, surface_error
-from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted, listing

@@ -5,10 +5,10 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from simreg.analysis.outliers import find_outliers
+from simreg.analysis.diagnostics.outliers import find_outliers
 from simreg.control.campaign.cautions import MOST_NAMED
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.question import Question, State
-from simreg.control.campaign.standing import Standing
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
 from simreg.factors import Factors, Point, describe_point

@@ -10,8 +10,8 @@ import numpy as np
 
 from simreg.analysis.kriging.accuracy import Predictor
 from simreg.analysis.kriging.tuning import one_thread
+from simreg.control.campaign.experiment import Standing
 from simreg.control.campaign.question import State
-from simreg.control.campaign.standing import Standing
 from simreg.control.plan import Decision, Plan
 from simreg.design.scatter import scattered
 from simreg.errors import counted

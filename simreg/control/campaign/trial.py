@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.cross_validation import CrossValidation, cross_validate
 from simreg.analysis.means import Estimates, Means, combine
-from simreg.analysis.projection import Projection, project
+from simreg.analysis.regression.projection import Projection, project
 from simreg.analysis.sample import FEW_RUNS
-from simreg.control.campaign.evidence import Evidence
+from simreg.analysis.validation.cross_validation import CrossValidation, cross_validate
+from simreg.control.campaign.observations import Evidence
 from simreg.control.campaign.question import Model
 from simreg.factors import Factors, Matrix, Point, Vector, code_points
 from simreg.terms import Terms, model_matrix

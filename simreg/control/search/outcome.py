@@ -9,8 +9,8 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from simreg.analysis.fitting import Fitted, Settings, fit_sample
 from simreg.analysis.means import combine, point_means
+from simreg.analysis.polynomial.fitting import Fitted, Settings, fit_sample
 from simreg.analysis.sample import sample_of_runs
 from simreg.control.plan import Decision, History
 from simreg.control.search import reasons

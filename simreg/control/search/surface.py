@@ -15,8 +15,8 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from simreg.analysis.bayesian import likeliest_size, posterior
 from simreg.analysis.means import ROUNDING
+from simreg.analysis.regression.bayesian import likeliest_size, posterior
 from simreg.control.search.blocks import Measured, Noise, noise_matrix, recent_noise
 from simreg.control.search.region import Region
 from simreg.control.search.survey_points import unit_factors

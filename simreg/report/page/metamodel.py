@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from simreg.analysis.comparison import weighted_beside
-from simreg.analysis.diagnostics import Diagnostics
-from simreg.analysis.fitting import Fitted
+from simreg.analysis.diagnostics.comparison import weighted_beside
+from simreg.analysis.diagnostics.findings import Diagnostics
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.errors import counted
 from simreg.factors import describe_point
-from simreg.report import metamodel_words as words
 from simreg.report.format import number, p_value
-from simreg.report.metamodel_equation import equation
-from simreg.report.metamodel_json import coefficient_columns
+from simreg.report.json.metamodel import coefficient_columns
 from simreg.report.page.blocks import (
     Block,
     Bullets,
@@ -30,6 +28,8 @@ from simreg.report.plots import diagnostics as scatter
 from simreg.report.plots import effects, surfaces, validation
 from simreg.report.plots.frame import mark
 from simreg.report.tally import tally_sample
+from simreg.report.text import words
+from simreg.report.text.equation import equation
 
 # Tables stop at this many rows, and the equation at as many terms.
 MOST_ROWS = 100

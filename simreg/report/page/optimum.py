@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from simreg.analysis.diagnostics import Diagnostics
-from simreg.analysis.fitting import Fitted
+from simreg.analysis.diagnostics.findings import Diagnostics
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.control.search.outcome import Outcome, local_fit
 from simreg.factors import name_point
-from simreg.report import optimum_text as words
 from simreg.report.page import metamodel, pages, record
 from simreg.report.page.blocks import (
     Block,
@@ -22,6 +21,7 @@ from simreg.report.page.blocks import (
 )
 from simreg.report.plots import search, spending, validation
 from simreg.report.tally import tally_runs
+from simreg.report.text import optimum as words
 
 _FRESH = "The runs that chose the answer flatter it, so it was run again on fresh seeds."
 _NOT_FRESH = (

@@ -6,14 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
-from simreg.analysis.diagnostics import Diagnostics
-from simreg.analysis.fitting import Fitted
+from simreg.analysis.diagnostics.findings import Diagnostics
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.control.campaign.outcome import Outcome as CampaignOutcome
 from simreg.errors import counted, listing
 from simreg.factors import Factors, Level, factor_names
-from simreg.report import campaign_text
 from simreg.report.format import number
-from simreg.report.metamodel_text import title as metamodel_title
 from simreg.report.page import metamodel, record
 from simreg.report.page.blocks import (
     Block,
@@ -32,6 +30,8 @@ from simreg.report.page.whatif import whatif_data
 from simreg.report.plots import effects, spending, validation
 from simreg.report.plots.frame import mark
 from simreg.report.tally import Tally, tally_runs, tally_sample
+from simreg.report.text import campaign as campaign_text
+from simreg.report.text.metamodel import title as metamodel_title
 from simreg.terms import write_model
 
 # With more responses than the first number each gets fewer plots; those past the second get none.

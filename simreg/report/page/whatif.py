@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from simreg.analysis.fitting import Fitted
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import MOST_DF, UNCANCELLED
-from simreg.analysis.ranks import RankTable
+from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.regression.ranks import RankTable
+from simreg.analysis.regression.solution import FromMeans
 from simreg.analysis.skewness import EXTRA_DF, LEAD_DF, MOST_SKEWNESS, SHARE
-from simreg.analysis.solution import FromMeans
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
 from simreg.report.format import plain_data
 from simreg.report.page.packing import finest, packed

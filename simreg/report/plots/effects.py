@@ -7,17 +7,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simreg.analysis.effects import Effect
-from simreg.analysis.estimators import ASYMPTOTIC_REPLICATES
-from simreg.analysis.fitting import Fitted, estimate
 from simreg.analysis.means import Estimates
-from simreg.analysis.problem import NotApplicableError
-from simreg.analysis.resampling import MANY_RUNS
+from simreg.analysis.polynomial.fitting import Fitted, estimate
+from simreg.analysis.regression.estimators import ASYMPTOTIC_REPLICATES
+from simreg.analysis.regression.problem import NotApplicableError
+from simreg.analysis.regression.resampling import MANY_RUNS
+from simreg.analysis.sensitivity.effects import Effect
 from simreg.errors import counted
 from simreg.report.format import number
-from simreg.report.metamodel_words import closeness_sentence
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
+from simreg.report.text.words import closeness_sentence
 
 # More rows than this do not fit a page. The smallest are left out, and counted.
 MOST_ROWS = 30

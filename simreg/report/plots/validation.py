@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.artist import Artist
 
-from simreg.analysis.cross_validation import cross_validate
-from simreg.analysis.fitting import Fitted
-from simreg.analysis.validation import PREDICTION_ERRORS
+from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.validation.cross_validation import cross_validate
+from simreg.analysis.validation.verdict import PREDICTION_ERRORS
 from simreg.factors import Vector
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot

@@ -11,9 +11,9 @@ from simreg.analysis.amounts import read_amount
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.transforms import IDENTITY, read_transform
 from simreg.control.campaign.allocation import RULES
-from simreg.control.campaign.evidence import known_mean
+from simreg.control.campaign.controller import step
+from simreg.control.campaign.observations import known_mean
 from simreg.control.campaign.question import Question, State
-from simreg.control.campaign.step import step
 from simreg.control.plan import History, WindUp
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
 from simreg.factors import Factors, Level, Point, describe_point, factor_names

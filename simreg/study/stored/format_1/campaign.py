@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import attrs
 
 from simreg.control.campaign.choice import choose_model
-from simreg.control.campaign.evidence import gather
+from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.observations import gather
 from simreg.control.campaign.question import Model, Question, State, Track
 from simreg.control.campaign.replicates import add_replicates
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
-from simreg.control.campaign.standing import Standing
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, Plan, WindUp
 from simreg.runs import Order, Runs, count_runs

@@ -14,7 +14,7 @@ import pytest
 import simreg
 from simreg.api import campaign
 from simreg.api.load import KINDS
-from simreg.report.campaign_text import runs_by_purpose
+from simreg.report.text.campaign import runs_by_purpose
 from simreg.runs import Run
 from simreg.store.writer import Writer
 from simreg.study.stored.format_1 import campaign as recovery

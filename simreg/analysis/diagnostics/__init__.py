@@ -1,0 +1,1 @@
+"""Findings about the runs and the points: assumptions, outliers, and other estimators."""

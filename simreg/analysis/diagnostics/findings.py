@@ -1,0 +1,128 @@
+"""Findings about the runs and the points, each worked out when it is first asked for."""
+
+from __future__ import annotations
+
+import functools
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.diagnostics.assumptions import EqualVariances, Normality, equal_variances, normality
+from simreg.analysis.diagnostics.outliers import LEAST_SCORE, LEVEL, find_outliers
+from simreg.analysis.polynomial.fitting import Fit, estimate
+from simreg.analysis.regression.box_cox import BoxCox, box_cox
+from simreg.analysis.regression.collinearity import Collinearity, near_collinearity, with_whole
+from simreg.analysis.regression.ranks import spearman
+from simreg.errors import SimregError
+from simreg.factors import Integers, Level, name_point
+
+
+@attrs.frozen
+class Outlier:
+    """A wild run. `expected` is the mean of the other runs at its point, or else the others' prediction."""
+
+    point: dict[str, Level]
+    value: float
+    expected: float
+    seed: int | None
+    replicate: int | None
+
+
+def _lone_outliers(fit: Fit) -> Integers:
+    """Without replicates: the point whose externally Studentised residual is beyond Bonferroni's bound."""
+    projection, (n, q) = fit.problem.projection, fit.problem.matrix.shape
+    residuals = projection.residuals(fit.problem.sample.means)
+    squares = np.where(projection.testable, residuals**2 / np.maximum(1 - projection.leverage, 1e-300), 0)
+    worst = int(np.argmax(squares))
+    if n - q < 2:
+        return np.zeros(0, dtype=np.int64)
+    others = max(
+        (residuals @ residuals - squares[worst]) / (n - q - 1), (n * fit.problem.means.rounding) ** 2
+    )
+    bound = max(-special.stdtrit(n - q - 1, LEVEL / (2 * n)), LEAST_SCORE)
+    return np.array([worst] if squares[worst] > bound**2 * others else [], dtype=np.int64)
+
+
+class Diagnostics:
+    """A finding is None where the runs do not allow it, such as a test of variances without replicates."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+
+    @functools.cached_property
+    def variance(self) -> EqualVariances | None:
+        """Whether the runs scatter equally at all points."""
+        return equal_variances(self.fit.sample)
+
+    @functools.cached_property
+    def normality(self) -> Normality | None:
+        """Whether the runs are normal about their points' means."""
+        problem, residuals = self.fit.problem, self.fit.residuals
+        if problem.noise == "deterministic" or np.ptp(residuals) <= len(residuals) * problem.means.rounding:
+            residuals = residuals[:0]
+        return normality(self.fit.sample, residuals)
+
+    @functools.cached_property
+    def box_cox(self) -> BoxCox | None:
+        """The power that would make the single runs most like normal noise around the model."""
+        fit = self.fit
+        return None if fit.ranking else box_cox(fit.sample, fit.problem.matrix, fit.settings.confidence)
+
+    @functools.cached_property
+    def collinearity(self) -> Collinearity:
+        """How well the points tell the terms apart."""
+        return near_collinearity(with_whole(self.fit.sample, self.fit.settings.whole), self.fit.terms)
+
+    @functools.cached_property
+    def spearman(self) -> dict[str, float]:
+        """Each factor's rank correlation with the response."""
+        return spearman(self.fit.sample)
+
+    @functools.cached_property
+    def _wild(self) -> Integers:
+        lone = self.fit.problem.noise == "unreplicated" and self.fit.estimator != "kriging"
+        if lone and self.fit.sample.values is not None:
+            return _lone_outliers(self.fit)
+        return find_outliers(self.fit.sample)
+
+    @functools.cached_property
+    def _tame(self) -> Fit | None:
+        """The fit without the wild runs, if there are any and it exists."""
+        fit = self.fit
+        if not len(self._wild) or fit.estimator == "kriging":
+            return None
+        keep = np.ones(int(fit.sample.counts.sum()), dtype=bool)
+        keep[self._wild] = False
+        try:
+            return estimate(
+                fit.sample.keep_runs(keep), fit.terms, attrs.evolve(fit.settings, transform=fit.transform)
+            )
+        except SimregError:
+            return None
+
+    @functools.cached_property
+    def outliers(self) -> tuple[Outlier, ...]:
+        """The wild runs, the wildest first. They are all in the fit."""
+        sample, found = self.fit.sample, []
+        for position, i in zip(self._wild, sample.owners[self._wild], strict=True):
+            assert sample.values is not None
+            value, m = float(sample.values[position]), int(sample.counts[i])
+            expected = sample.means[i] - (value - sample.means[i]) / (m - 1) if m > 1 else np.nan
+            if m == 1 and (tame := self._tame):
+                expected = tame.to_response(tame.rows(sample.coded[[i]]) @ tame.solution.coefficients)[0]
+            seed, replicate = (
+                None if x is None else int(x[position]) for x in (sample.seeds, sample.replicates)
+            )
+            found.append(
+                Outlier(name_point(sample.factors, sample.points[i]), value, float(expected), seed, replicate)
+            )
+        return tuple(found)
+
+    @property
+    def without_outliers(self) -> dict[str, float] | None:
+        """The coefficients, in coded units, had the wild runs been left out."""
+        tame = self._tame
+        return (
+            None if tame is None else dict(zip(tame.names, tame.solution.coefficients.tolist(), strict=True))
+        )

@@ -1,0 +1,331 @@
+"""From a sample and a model to a fitted, validated metamodel."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.means import Estimates, Means
+from simreg.analysis.polynomial.auto_transform import choose_transform
+from simreg.analysis.regression.collinearity import collinearity_error, with_whole
+from simreg.analysis.regression.estimators import ESTIMATORS, solve
+from simreg.analysis.regression.problem import (
+    NotApplicableError,
+    Problem,
+    check_transform,
+    means_of,
+    noise_of,
+    on_scale,
+)
+from simreg.analysis.regression.projection import project
+from simreg.analysis.regression.ranks import Ranking, rank_sample
+from simreg.analysis.regression.solution import FromMeans, Solution
+from simreg.analysis.sample import Sample
+from simreg.analysis.sensitivity.effects import Effect, polynomial_effects
+from simreg.analysis.settings import CROSS_VALIDATION, Settings
+from simreg.analysis.transforms import IDENTITY, Transform
+from simreg.analysis.validation.cross_validation import cross_validate
+from simreg.analysis.validation.lack_of_fit import INSTEAD, TESTS, Outcome, r_squared
+from simreg.analysis.validation.misfit import REGION_SHARE, Reach
+from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Misfit, measure_misfit
+from simreg.analysis.validation.verdict import Validation, by_errors, by_test, largest_t, over_region
+from simreg.design.scatter import region_points
+from simreg.factors import Matrix, Vector
+from simreg.terms import Terms, column_names, model_matrix
+
+__all__ = ["Fitted", "Settings", "fit_sample"]
+
+# A robust fit is repeated without each point up to this many points. Beyond, one point hardly moves it.
+MOST_REFITS = 100
+# With fewer points to spare, a misfit is as likely one missing term as a roughness that every estimate
+# shares.
+LEAST_MISFIT_DF = 6
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """Coefficients, and the way between the scale of the fit and the response's units.
+
+    `sample` and `means` are in the response's units, and `problem` is on the scale of the fit.
+    """
+
+    sample: Sample
+    terms: Terms
+    settings: Settings
+    transform: Transform
+    ranking: Ranking | None
+    means: Means
+    problem: Problem
+    solution: Solution
+
+    @property
+    def names(self) -> list[str]:
+        return column_names(self.sample.factors, self.terms)
+
+    @property
+    def coefficients(self) -> Estimates:
+        """In coded units."""
+        return self.solution.estimates(np.eye(len(self.solution.coefficients)))
+
+    @property
+    def estimator(self) -> str:
+        return self.settings.estimator
+
+    @property
+    def residuals(self) -> Vector:
+        """What the fit leaves at each point, on a scale where the noise is taken to be of one size."""
+        return self.problem.projection.residuals(self.problem.sample.means)
+
+    def rows(self, coded: Matrix) -> Matrix:
+        """The model matrix at coded points."""
+        coded = coded if self.ranking is None else self.ranking.code(coded)
+        return model_matrix(self.problem.sample.factors, self.terms, coded)
+
+    def to_response(self, fitted: Vector) -> Vector:
+        """From the scale of the fit to the response's units."""
+        return self.transform.inverse(fitted) if self.ranking is None else self.ranking.response.value(fitted)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Fitted(Fit):
+    """A fit with its verdict. `notes` say what was assumed, beyond the sample's own notes.
+
+    The `cautious` solution counts a misfit at the points as noise. The misfit at a new point adds the
+    `margin` to an interval, as an independent error on the scale of the fit; at the ends of an effect, the
+    `effect_margin`. Predictions stay within the `limits`.
+    """
+
+    validation: Validation
+    notes: tuple[str, ...]
+    cautious: Solution
+    margin: float
+    effect_margin: float
+    limits: tuple[float, float]
+
+    @property
+    def kind(self) -> str:
+        return "polynomial"
+
+    @property
+    def used(self) -> set[str]:
+        """The factors that a prediction needs."""
+        return {name for term in self.terms for name in term.factors}
+
+    @property
+    def predictive(self) -> Solution:
+        """Without noise, the margin is measured on whole errors of prediction, and leaves nothing to add."""
+        return self.solution if self.solution.intervals == "exact" else self.cautious
+
+    @functools.cached_property
+    def effects(self) -> list[Effect]:
+        return polynomial_effects(self)
+
+    def mean(self, coded: Matrix) -> Vector:
+        return self.to_response(self.rows(coded) @ self.solution.coefficients).clip(*self.limits)
+
+    def predict(self, coded: Matrix) -> tuple[Vector, Vector, Vector]:
+        """The mean response at coded points, and the ends of its interval, in the response's units."""
+        found = self.predictive.estimates(self.rows(coded))
+        half = np.hypot(found.half_width(self.settings.confidence), self.margin)
+        heights = found.estimate, found.estimate - half, found.estimate + half
+        mean, *ends = (self.to_response(height).clip(*self.limits) for height in heights)
+        return mean, np.minimum(*ends), np.maximum(*ends)
+
+
+def _approximation_error(fit: Fit) -> float:
+    """The leave-one-out error that a further point stays within, at the confidence asked for."""
+    projection = fit.problem.projection
+    residuals = fit.problem.sample.means - fit.problem.matrix @ fit.solution.coefficients
+    errors = np.sort(np.abs(residuals[projection.testable]) / (1 - projection.leverage[projection.testable]))
+    place = min(math.ceil(fit.settings.confidence * (len(errors) + 1)), len(errors))
+    return float(errors[place - 1]) if place else np.nan
+
+
+def _misfit(fit: Fit, validation: Validation) -> Misfit:
+    problem, check = fit.problem, fit.settings.check
+    if fit.ranking is not None:
+        errors = np.abs(validation.gaps[~np.isnan(validation.gaps)])
+        error = float(np.quantile(errors, REGION_SHARE, method="higher")) if len(errors) else np.nan
+        return Misfit(Reach(error, np.nan, np.nan, False), 0.0, 0.0, np.zeros(0))
+    rows = fit.rows(region_points(fit.sample.factors, FEW_REGION_POINTS) if check is None else check.region)
+    return measure_misfit(
+        fit.sample, problem.means, fit.transform, problem.projection, rows, check, validation.tolerance
+    )
+
+
+def _counts_misfit(fit: Fit, misfit: Misfit) -> bool:
+    """Outside a campaign: only in the default intervals, and where enough points are left to measure it."""
+    if fit.settings.check is not None:
+        return not np.isnan(misfit.variance)
+    (points, columns), usual = (
+        fit.problem.matrix.shape,
+        (fit.estimator, fit.settings.intervals) == ("cls", None),
+    )
+    measured = fit.problem.noise != "unreplicated" and points - columns >= LEAST_MISFIT_DF
+    return usual and measured and misfit.reach.real
+
+
+def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
+    """Fit the terms to the sample and validate them."""
+    fit = estimate(sample, terms, settings)
+    validation, cautious, limits = _validate(fit), fit.solution, (-math.inf, math.inf)
+    misfit = _misfit(fit, validation)
+    margin = _approximation_error(fit) if fit.solution.intervals == "exact" else 0.0
+    effect_margin = 0.0
+    if _counts_misfit(fit, misfit):
+        z = float(special.ndtri((1 + settings.confidence) / 2))
+        effect_margin = z * math.sqrt(misfit.likely)
+        if settings.check is not None or fit.solution.intervals != "exact":
+            margin = z * math.sqrt(misfit.variance)
+        if misfit.reach.real:
+            means = attrs.evolve(fit.problem.means, variances=fit.problem.means.variances + misfit.at_points)
+            uncertainty = FromMeans(attrs.evolve(means, df=_misfit_df(fit)), fit.problem.projection.weights)
+            name = "misfit" if cautious.intervals == "exact" else cautious.intervals
+            cautious = attrs.evolve(cautious, uncertainty=uncertainty, intervals=name)
+    if settings.check is None:
+        validation = attrs.evolve(validation, error=misfit.reach.error)
+    else:
+        fit, validation = attrs.evolve(fit, solution=cautious), over_region(validation, misfit.reach)
+        # An exact formula may rightly go where no run went.
+        piles_up = (
+            sample.values is not None and not sample.noiseless and np.isin(sample.bounds, sample.values).any()
+        )
+        limits = sample.bounds if misfit.reach.real or piles_up else limits
+    parts = attrs.asdict(fit, recurse=False)
+    return Fitted(
+        **parts,
+        validation=validation,
+        notes=_notes(fit),
+        cautious=cautious,
+        margin=margin,
+        effect_margin=effect_margin,
+        limits=limits,
+    )
+
+
+def _misfit_df(fit: Fit) -> Vector:
+    """A point's misfit is known from the residuals, which share their degrees of freedom."""
+    return (
+        np.maximum(fit.problem.means.df, 1)
+        if fit.problem.noise == "replicated"
+        else np.ones(len(fit.sample.points))
+    )
+
+
+def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:
+    """The fit alone, without its validation."""
+    noise = noise_of(sample, deterministic=settings.deterministic, guarded=settings.guarded)
+    means = means_of(sample, noise, guarded=settings.guarded)
+    ranking = rank_sample(sample) if settings.estimator == "rank" else None
+    regressors = sample if ranking is None else ranking.sample
+    matrix = model_matrix(regressors.factors, terms, regressors.coded)
+    projection = project(matrix)
+    if projection is None:
+        raise collinearity_error(with_whole(sample, settings.whole), terms, matrix)
+    if ranking is not None:
+        if settings.transform not in (None, IDENTITY):
+            raise NotApplicableError("A transform does not change what ranks say. Leave it out.")
+        transform, scaled = IDENTITY, ranking.sample
+        noise = noise if scaled.pooled_df or noise == "deterministic" else "unreplicated"
+        scaled_means = means_of(scaled, noise, guarded=False)
+    else:
+        transform = settings.transform or choose_transform(sample, means, matrix, projection, settings)
+        check_transform(sample, transform)
+        robust = ESTIMATORS[settings.estimator].robust
+        scaled = _transformed_runs(sample, transform) if robust else on_scale(sample, transform)
+        scaled_means = means.transformed(transform)
+    problem = Problem(scaled, scaled_means, noise, matrix, projection)
+    solution = solve(problem, settings.estimator, settings.intervals)
+    return Fit(sample, terms, settings, transform, ranking, means, problem, solution)
+
+
+def _transformed_runs(sample: Sample, transform: Transform) -> Sample:
+    if sample.values is None or transform == IDENTITY:
+        return on_scale(sample, transform)
+    if not transform.admits(sample.values):
+        raise NotApplicableError(
+            f"A robust fit transforms each run, and transform={transform.name!r} needs them above zero; "
+            f"the least is {sample.values.min():.4g}. Leave the transform out, or use estimator='cls'."
+        )
+    return sample.with_values(transform.forward(sample.values))
+
+
+def _left_out(fit: Fit) -> Vector:
+    """Each point's prediction from the others, on the scale of the fit."""
+    problem, estimator = fit.problem, ESTIMATORS[fit.settings.estimator]
+    sample, matrix, testable = problem.sample, problem.matrix, problem.projection.testable
+    kept = np.where(testable, 1 - problem.projection.leverage, np.nan)
+    if not estimator.robust:
+        return sample.means - problem.projection.residuals(sample.means) / kept
+    predicted: Vector = sample.means - (sample.means - matrix @ fit.solution.coefficients) / kept
+    for i in np.flatnonzero(testable) if len(matrix) <= MOST_REFITS else ():
+        rest = np.delete(matrix, i, axis=0)
+        if (projection := project(rest)) is not None:
+            others = attrs.evolve(sample, means=np.delete(sample.means, i), values=None)
+            smaller = attrs.evolve(problem, matrix=rest, projection=projection)
+            predicted[i] = matrix[i] @ estimator.solve(smaller, others, False)
+    return predicted
+
+
+def _validate(fit: Fit) -> Validation:
+    """The test is of the terms, whatever the estimator: weighted fits reject true models too often."""
+    sample, settings, problem = fit.sample, fit.settings, fit.problem
+    tolerance, testable = settings.tolerance.of(sample.scale), problem.projection.testable
+    fitted = problem.matrix @ fit.solution.coefficients
+    explained = r_squared(problem.sample.means, problem.sample.means - fitted)
+    if settings.test != CROSS_VALIDATION:
+        problem.needs_noise(f"test={settings.test!r}", INSTEAD)
+    if fit.ranking is not None:
+        if settings.test != CROSS_VALIDATION:
+            raise NotApplicableError(
+                "Rank regression has no test: its predictions are judged. Leave test out."
+            )
+        return by_errors(sample, fit.to_response(_left_out(fit)), tolerance=tolerance, explained=explained)
+    check = cross_validate(fit.means, fit.transform, problem.projection, settings.level)
+    if problem.noise != "replicated":
+        predicted = (
+            fit.to_response(_left_out(fit)) if ESTIMATORS[settings.estimator].robust else check.predicted
+        )
+        return by_errors(
+            sample, predicted, tolerance=tolerance, explained=explained, exact=not check.rejected
+        )
+    if not testable.any():
+        outcome = Outcome(np.nan, np.nan, np.nan)
+    elif settings.test == CROSS_VALIDATION:
+        outcome = largest_t(check.t[testable], check.df, settings.level)
+    else:
+        tested = attrs.evolve(problem, sample=on_scale(sample, fit.transform))
+        outcome = TESTS[settings.test](tested, settings.level)
+    gaps = check.gaps if settings.estimator == "cls" else sample.means - fit.to_response(fitted)
+    evidence = (check.predicted, np.where(testable, check.t, np.nan), np.where(testable, gaps, np.nan))
+    unseen = check.critical * float(check.gap_se.max()) if testable.any() else np.nan
+    return by_test(
+        settings.test, outcome, sample, evidence, unseen=unseen, tolerance=tolerance, explained=explained
+    )
+
+
+def _notes(fit: Fit) -> tuple[str, ...]:
+    sample, settings, noise = fit.sample, fit.settings, fit.problem.noise
+    notes = []
+    if settings.transform is None:
+        chosen = "no transform" if fit.transform == IDENTITY else f"the {fit.transform.name}"
+        notes.append(f"transform='auto' chose {chosen}.")
+    if noise == "unreplicated" and settings.estimator == "cls":
+        notes.append("With no replicates CLS is OLS: the intervals take the residuals for noise of one size.")
+    if noise == "deterministic" and sample.pooled_df and not settings.deterministic:
+        notes.append(
+            "The replicates agree at every point, so the output is treated as deterministic. "
+            "If the model is random, its runs may all have had the same seed."
+        )
+    if noise == "replicated" and settings.deterministic:
+        notes.append("The replicates differ, so the output is treated as random, not as deterministic.")
+    lone = int(fit.means.borrowed.sum())
+    if lone and (settings.estimator == "cls" or settings.test == CROSS_VALIDATION):
+        notes.append(
+            f"{lone:,} of the {len(sample.points):,} points had one run, and borrowed the pooled variance."
+        )
+    return (*notes, *fit.solution.notes)

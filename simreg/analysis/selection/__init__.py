@@ -1,0 +1,1 @@
+"""The choice among metamodels: of terms, and of a kind."""

@@ -1,0 +1,182 @@
+"""Joint tests of terms, and the search for a smaller model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from simreg.analysis.kriging.fitting import KrigingFit
+from simreg.analysis.polynomial.fitting import Fit, Fitted, estimate, fit_sample
+from simreg.analysis.regression.problem import NotApplicableError
+from simreg.analysis.regression.solution import FromMeans, covariance_root
+from simreg.analysis.regression.weighted import SINGULAR
+from simreg.analysis.validation.lack_of_fit import Outcome, f_outcome, hotelling, welch_james
+from simreg.errors import SimregError, listing, suggestion
+from simreg.terms import Term, Terms, read_terms, term_columns
+
+# A smaller model may not get a verdict that comes later here than the full model's.
+VERDICTS = ("valid", "adequate", "untestable", "invalid")
+
+
+@attrs.frozen
+class JointTest:
+    """The F test that these coefficients are all zero. If it `rejected`, at least one of them matters."""
+
+    names: tuple[str, ...]
+    statistic: float
+    df: tuple[float, ...]
+    critical: float
+    p: float
+    rejected: bool
+
+
+def _wald(fit: Fit, columns: Sequence[int]) -> Outcome:
+    """Wald's distance from zero, against the F distribution that suits how its covariance was estimated."""
+    uncertainty, alpha, size = fit.solution.uncertainty, 1 - fit.settings.confidence, len(columns)
+    if isinstance(uncertainty, FromMeans):
+        means = uncertainty.means
+        root, df, scaled = covariance_root(means, uncertainty.weights[columns]), float(means.df.min()), False
+    else:
+        root, df, scaled = uncertainty.root[columns], uncertainty.df, uncertainty.scaled
+    errors = np.linalg.norm(root, axis=1)
+    if not np.all(errors > 0):
+        raise NotApplicableError(
+            "These runs show no noise to test the terms against. Judge them by their size."
+        )
+    axes, lengths, shares = np.linalg.svd(root / errors[:, None], full_matrices=False)
+    if len(lengths) < size or lengths[-1] <= SINGULAR * lengths[0]:
+        raise NotApplicableError(
+            f"The covariance of these {size} coefficients is singular: too few replicates vary. "
+            "Test fewer terms at once, or add replicates."
+        )
+    distance = float(np.sum((axes.T @ (fit.solution.coefficients[columns] / errors) / lengths) ** 2))
+    if isinstance(uncertainty, FromMeans) and means.deviations is None:
+        own, lent = np.sum(shares[:, ~means.borrowed] ** 2, axis=0), shares[:, means.borrowed]
+        # The points that borrow share one estimate of the variance.
+        pooled = (np.sum((lent @ lent.T) ** 2) + np.sum(lent**2) ** 2) / (2 * means.df.max())
+        return welch_james(distance, size, float(np.sum(own**2 / means.df[~means.borrowed]) + pooled), alpha)
+    return f_outcome(distance / size, size, df, alpha) if scaled else hotelling(distance, size, df, alpha)
+
+
+def _columns(fit: Fit, written: str) -> list[int]:
+    if written in fit.names:
+        return [fit.names.index(written)]
+    places = term_columns(fit.sample.factors, fit.terms)
+    found: list[int] = []
+    bare = [term for term in places if term.factors == (written,) and term.name.strip("`") == written]
+    for term in bare or read_terms(written):
+        if term not in places:
+            raise SimregError(f"The model has no term {term.name!r}. {suggestion(term.name, fit.names)}")
+        found += range(places[term].start, places[term].stop)
+    return found
+
+
+def joint_test(fit: Fit, names: str | Sequence[str]) -> JointTest:
+    """`names` are terms or single coefficients."""
+    listed = [names] if isinstance(names, str) else list(names) if isinstance(names, Iterable) else []
+    if not listed or not all(isinstance(name, str) for name in listed):
+        raise SimregError(f"Name the terms to test, such as ['a:b', 'a^2'], not {names!r}.")
+    columns = sorted({column for name in listed for column in _columns(fit, name)})
+    outcome = _wald(fit, columns)
+    # A single coefficient keeps the p of the table, which in a campaign allows for skewness.
+    p = outcome.p if len(columns) > 1 else float(fit.coefficients.p[columns[0]])
+    tested = tuple(fit.names[column] for column in columns)
+    return JointTest(
+        tested, outcome.statistic, outcome.df, outcome.critical, p, p < 1 - fit.settings.confidence
+    )
+
+
+def _chances(fit: Fit, terms: Sequence[Term]) -> dict[Term, float]:
+    """Each term's p. Without a joint test, Bonferroni's over its coefficients; 0 where none is known."""
+    places, p = term_columns(fit.sample.factors, fit.terms), np.nan_to_num(fit.coefficients.p)
+
+    def chance(columns: range) -> float:
+        try:
+            return _wald(fit, columns).p if len(columns) > 1 else float(p[columns[0]])
+        except NotApplicableError:
+            return min(1.0, len(columns) * float(p[columns].min()))
+
+    return {term: chance(range(places[term].start, places[term].stop)) for term in terms}
+
+
+def _weakest(fit: Fit) -> Term | None:
+    """The least significant of the terms that no other contains, unless they are all significant."""
+    higher = [term for term in fit.terms if len(term.pieces) > 1]
+    holders = {
+        piece: [term for term in higher if piece in term.pieces]
+        for term in fit.terms
+        for piece in term.pieces[:1]
+    }
+    free = [term for term in fit.terms if not any(other.contains(term) for other in holders[term.pieces[0]])]
+    chances = _chances(fit, free)
+    weakest = max(free, key=chances.__getitem__, default=None)
+    return weakest if weakest is not None and chances[weakest] > 1 - fit.settings.confidence else None
+
+
+def _eliminate(terms: Terms, refit: Callable[[Terms], Fit]) -> list[Terms]:
+    """The models on the way down from `terms`."""
+    path = [terms]
+    while (weakest := _weakest(refit(path[-1]))) is not None:
+        path.append(tuple(term for term in path[-1] if term != weakest))
+    return path
+
+
+def _backward(full: Terms, refit: Callable[[Terms], Fit], _: float) -> list[Terms]:
+    return _eliminate(full, refit)[::-1]
+
+
+def _stepwise(full: Terms, refit: Callable[[Terms], Fit], level: float) -> list[Terms]:
+    """From the intercept up: the most significant term enters with those it contains, and weak ones leave."""
+
+    def strongest(model: Terms) -> tuple[float, Terms]:
+        grown = {
+            new: tuple(term for term in full if term in model or term == new or new.contains(term))
+            for new in full
+            if new not in model
+        }
+        return min(
+            ((_chances(refit(g), [new])[new], g) for new, g in grown.items()), key=lambda pair: pair[0]
+        )
+
+    model: Terms = ()
+    seen = set()
+    while model not in seen and model != full:
+        seen.add(model)
+        p, grown = strongest(model)
+        model = _eliminate(grown, refit)[-1] if p < level else model
+    return [model, *_backward(full, refit, level)]
+
+
+METHODS = {"backward": _backward, "stepwise": _stepwise}
+
+
+def simplify(fitted: Fitted, method: str) -> Fitted:
+    """The first model that the method offers whose verdict is no worse than the full model's.
+
+    A Kriging metamodel keeps its surface, and only its closest polynomial gets shorter.
+    """
+    if isinstance(fitted, KrigingFit):
+        return fitted.with_terms(
+            METHODS[method](fitted.terms, fitted.with_terms, 1 - fitted.settings.confidence)[0]
+        )
+    settings = attrs.evolve(fitted.settings, transform=fitted.transform)
+    # Without noise a term can only be held against what the model leaves unexplained.
+    exact = fitted.solution.intervals == "exact" and fitted.ranking is None
+    judging = attrs.evolve(settings, estimator="ols", intervals=None) if exact else settings
+    offered = METHODS[method](
+        fitted.terms, lambda t: estimate(fitted.sample, t, judging), 1 - settings.confidence
+    )
+    for terms in offered:
+        if terms == fitted.terms:
+            break
+        try:
+            smaller = fit_sample(fitted.sample, terms, settings)
+        except NotApplicableError:
+            continue
+        if VERDICTS.index(smaller.validation.verdict) <= VERDICTS.index(fitted.validation.verdict):
+            dropped = listing(term.name for term in fitted.terms if term not in terms)
+            note = f"Left out by {method} selection: {dropped}. The intervals do not allow for that choice."
+            return attrs.evolve(smaller, notes=(*smaller.notes, note))
+    return fitted

@@ -1,0 +1,1 @@
+"""What each factor does to the response, whatever the kind of metamodel."""

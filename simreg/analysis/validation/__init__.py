@@ -1,0 +1,1 @@
+"""Tests of fit, the error over the region, and the verdict."""

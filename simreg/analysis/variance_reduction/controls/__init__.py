@@ -1,0 +1,1 @@
+"""Control variates: for one mean, and at the many points of a sample."""

@@ -1,0 +1,26 @@
+"""One round of a campaign. The first stage that wants runs gets them; if none does, the campaign is done."""
+
+from __future__ import annotations
+
+import attrs
+
+from simreg.control.campaign.experiment import first_to_order, standing_of
+from simreg.control.campaign.modelling import improve_models
+from simreg.control.campaign.opening import finish_pilot, lift_means, mend_failures, note_determinism, start
+from simreg.control.campaign.question import Question, State
+from simreg.control.campaign.replicates import stop
+from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
+from simreg.control.plan import Plan
+from simreg.runs import Runs, count_ordered, count_runs
+
+STAGES = (finish_pilot, note_determinism, mend_failures, lift_means, rerun_outliers, improve_models, stop)
+
+
+def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
+    """A pure function: the same question, state and runs always give the same plan."""
+    if state is None:
+        return start(question)
+    state, dropping = drop_outliers(question, runs, attrs.evolve(state, format_1=False))
+    plan = first_to_order(STAGES, standing_of(question, runs, state), state)
+    outlook = plan.outlook or count_runs(runs) + count_ordered(plan.orders)
+    return attrs.evolve(plan, decisions=dropping + plan.decisions, outlook=outlook)

@@ -1,0 +1,74 @@
+"""A metamodel as one line of arithmetic, in the user's units."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from simreg.analysis.kriging.fitting import KrigingFit
+from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.polynomial.natural import natural_coefficients
+from simreg.factors import Factors
+from simreg.report.format import number
+from simreg.terms import Piece, Term
+
+# Each coefficient gets the digits that keep its rounding below this share of the fit's range, anywhere in the
+# region. Large terms that nearly cancel so get more.
+ROUNDING_SHARE = 2e-4
+FEWEST_DIGITS, MOST_DIGITS = 3, 16
+# A term that adds less than this share of the range is what rounding left of a zero.
+DUST = 1e-11
+INVALID_MARK = "  # INVALID metamodel"
+
+
+def _products(factors: Factors, term: Term, *, ranks: bool) -> list[str]:
+    """How each of a term's columns is written. `[rule=spt]` is 1 at that level, and otherwise 0."""
+    named = {factor.name: factor for factor in factors}
+
+    def written(piece: Piece, power: int) -> list[str]:
+        factor = named[piece.factor]
+        if factor.qualitative:
+            return [f"[{piece.name}={level}]" for level in (factor.levels or ())[1:]]
+        name = Term((piece,) * power).name
+        return [
+            name.replace(Piece(piece.factor).name, f"rank({Piece(piece.factor).name})", 1) if ranks else name
+        ]
+
+    return [
+        " * ".join(choice) for choice in itertools.product(*itertools.starmap(written, term.powers.items()))
+    ]
+
+
+def _rounded(value: float, reach: float, scale: float) -> str:
+    digits = math.ceil(math.log10(abs(value) * reach / (ROUNDING_SHARE * scale)))
+    digits = min(max(digits, FEWEST_DIGITS), MOST_DIGITS)
+    return f"{abs(value):.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{abs(value):.{digits}g}"
+
+
+def equation(fitted: Fitted, most_terms: int | None = None) -> str:
+    """The equation. Past `most_terms` it is cut short, and says so."""
+    natural, ranks = natural_coefficients(fitted), fitted.ranking is not None
+    factors, means = fitted.problem.sample.factors, fitted.problem.sample.means
+    if isinstance(fitted, KrigingFit):
+        means = fitted.problem.matrix @ fitted.solution.coefficients
+    products = [
+        "",
+        *(f" * {name}" for term in natural.terms for name in _products(factors, term, ranks=ranks)),
+    ]
+    scale = float(np.ptp(means) or np.abs(means).max() or 1)
+    parts = [
+        f"{'-' if value < 0 else '+'} {_rounded(value, reach, scale)}{product}"
+        for value, reach, product in zip(natural.estimates.estimate, natural.reach, products, strict=True)
+        if abs(value) * reach > DUST * scale
+    ] or ["+ 0"]
+    if most_terms is not None and len(parts) > most_terms:
+        parts[most_terms:] = [f"+ ... ({len(parts) - most_terms:,} more terms in .equation)"]
+    parts[0] = parts[0].removeprefix("+ ").replace("- ", "-", 1)
+    response = Piece(fitted.sample.response).name
+    left = f"rank({response})" if ranks else fitted.transform.label(response)
+    marks = INVALID_MARK if fitted.validation.verdict == "invalid" else ""
+    if isinstance(fitted, KrigingFit) and most_terms is None:
+        marks += f"  # the closest polynomial, within {number(fitted.closest.gap, 3)} of the Kriging surface"
+    return f"{left} = {' '.join(parts)}{marks}"

@@ -1,0 +1,384 @@
+"""What a metamodel says, in plain sentences. The text and the page both use them."""
+
+from __future__ import annotations
+
+import math
+
+from simreg.analysis.diagnostics.findings import Diagnostics, Outlier
+from simreg.analysis.kriging.fitting import KrigingFit
+from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.regression.box_cox import WIDEST_POWER
+from simreg.analysis.sensitivity.effects import NOTABLE, Effect, seed_gain
+from simreg.analysis.settings import CROSS_VALIDATION
+from simreg.analysis.validation.misfit import REGION_SHARE, Reach
+from simreg.analysis.validation.verdict import LEFT_OUT, NEW_RUNS, PREDICTION_ERRORS, Validation
+from simreg.errors import counted, listing
+from simreg.factors import Level
+from simreg.report.format import number, p_value
+from simreg.terms import interactions, squares
+
+# So many effects are spelled out, and a few wild runs, partners and proposed points. The others are counted.
+MOST_EFFECTS, FEW = 6, 3
+# A point is spelled out in full up to this many factors.
+MOST_COORDINATES = 8
+# Without noise everything is significant. There, an effect below this share of the largest is called small.
+SMALL = 0.01
+# Runs are called skewed or unequally noisy below this p: a finding should be worth the reader's time.
+FINDING_LEVEL = 0.01
+# An error below this share of the tolerance is rounding.
+DUST = 1e-9
+# Kriging is worth a try with this many points for each factor.
+SCATTERED = 6
+_TEST_NAMES = {
+    CROSS_VALIDATION: ("cross-validation", "largest |t|"),
+    NEW_RUNS: ("new runs", "largest |t|"),
+    "rao": ("Rao's test", "F"),
+    "lack-of-fit": ("lack-of-fit test", "F"),
+    "chi-square": ("chi-square test", "statistic"),
+    "bootstrap": ("bootstrap test", "Rao's distance"),
+}
+
+
+def _short(value: float) -> str:
+    return number(value, 3) if math.isfinite(value) or math.isnan(value) else "an unbounded amount"
+
+
+def _value(level: Level) -> str:
+    return f"{level:.6g}" if isinstance(level, float) else str(level)
+
+
+def _place(point: dict[str, Level]) -> str:
+    """A point; of many factors, the first few."""
+    parts = [f"{name}={_value(level)}" for name, level in point.items()]
+    if len(parts) > MOST_COORDINATES:
+        return f"{', '.join(parts[:FEW])} (and {len(parts) - FEW} more factors)"
+    return ", ".join(parts)
+
+
+def _worst(validation: Validation) -> str:
+    side = "above" if validation.gaps[validation.worst] < 0 else "below"
+    return f"{_short(validation.misfit)} {side} the simulation at {_place(validation.worst_point)}"
+
+
+def _without_test(validation: Validation) -> str:
+    if validation.verdict == "valid":
+        return "It predicts every point exactly, without being fitted to it."
+    side = "within" if validation.verdict == "adequate" else "beyond"
+    return (
+        f"Its worst prediction of a point that it was not fitted to is {_worst(validation)}, "
+        f"{side} the tolerance of {_short(validation.tolerance)}."
+    )
+
+
+def _with_test(validation: Validation) -> str:
+    test, statistic = _TEST_NAMES[validation.test]
+    evidence = f"{test}: {statistic} = {_short(validation.statistic)}, limit {_short(validation.critical)}"
+    if not math.isnan(validation.r_squared_p):
+        evidence += f"; R^2 = {validation.r_squared:.3f}, p {p_value(validation.r_squared_p)}"
+    worst, tolerance = _worst(validation), _short(validation.tolerance)
+    unseen = (
+        f"misfit of up to {_short(validation.unseen)} could have gone unseen; the tolerance is {tolerance}."
+    )
+    if validation.verdict == "invalid":
+        return (
+            f"It misses by more than noise ({evidence}): it is {worst}, beyond the tolerance of {tolerance}."
+        )
+    found = f"No misfit shows beyond the noise ({evidence}). At worst it is {worst}."
+    if validation.verdict == "adequate":
+        found = (
+            f"It is not exact ({evidence}), but close enough: at worst it is {worst}, "
+            f"within the tolerance of {tolerance}."
+        )
+    if not validation.tolerance:
+        return "The response was the same at every point."
+    if validation.blunt:
+        return f"That says little: a {unseen} It takes more replicates to be sure. {found}"
+    return f"{found} A {unseen}" if validation.verdict == "valid" else found
+
+
+def _over_region(validation: Validation, reach: Reach) -> str:
+    error, tolerance = _short(validation.error), _short(validation.tolerance)
+    worst = f"At worst it is {_worst(validation)}."
+    if validation.test == LEFT_OUT:
+        place, size = _place(validation.worst_point), _short(validation.misfit)
+        worst = f"It is least sure near {place}, which the other points miss by {size}."
+    within = f"within {error} over {REGION_SHARE:.0%} of the region"
+    if validation.verdict == "invalid":
+        return f"It may be off by up to {error}, beyond the tolerance of {tolerance}. {worst}"
+    if validation.verdict == "untestable" and validation.error <= validation.tolerance:
+        return (
+            f"It seems good to {within} ({tolerance} was asked), but that takes {reach.wanted} fresh "
+            f"points to show, and it has predicted {reach.fresh or 'none'}."
+        )
+    if validation.verdict == "untestable":
+        return (
+            f"The runs cannot tell yet whether it is within the tolerance of {tolerance}: "
+            f"it may be off by up to {error}."
+        )
+    basis = (
+        f"on {counted(reach.fresh, 'fresh point')}"
+        if reach.wanted
+        else "by predicting each point from the others"
+    )
+    if not validation.tested:
+        return f"It gives the mean of every point in the region, to within {error} ({tolerance} was asked)."
+    if validation.error <= DUST * validation.tolerance:
+        return f"It is exact, as checked {basis}."
+    good = f"Good to {within} ({tolerance} was asked), checked {basis}."
+    if validation.verdict == "valid":
+        where = "On them" if validation.test == NEW_RUNS else "In cross-validation"
+        return f"{good} {where}, no misfit shows beyond the noise."
+    return f"{good} {worst}" if reach.wanted else good
+
+
+def validation_sentences(validation: Validation) -> str:
+    """The verdict with its evidence, for the runs of a fit or for new ones."""
+    if not validation.tested and validation.verdict == "untestable" and math.isnan(validation.error):
+        return "UNTESTABLE. Every point is needed to fit the metamodel, so none is left to check it."
+    if validation.reach is not None:
+        body = _over_region(validation, validation.reach)
+    else:
+        body = _without_test(validation) if validation.test == PREDICTION_ERRORS else _with_test(validation)
+    untested = len(validation.sample.points) - validation.tested
+    if untested and validation.tested:
+        body += f" {untested:,} of the points could not be left out, and went unchecked."
+    return f"{validation.verdict.upper()}. {body}"
+
+
+def verdict_sentences(fitted: Fitted) -> str:
+    """Whether the metamodel can be trusted, and why."""
+    text = validation_sentences(fitted.validation)
+    if fitted.validation.verdict != "invalid":
+        return text
+    if fitted.validation.reach is not None:
+        return f"{text} The intervals below allow for that."
+    if fitted.ranking is not None:
+        ranks = "Ranks have no test, so noise counts as error. Use them to order the factors, not to predict."
+        return f"{text} {ranks}"
+    if fitted.problem.noise == "unreplicated":
+        text += " If the simulation is random, that may be noise: only replicates can tell."
+    return f"{text} Do not rely on the numbers below."
+
+
+def closeness_sentence(fitted: Fitted) -> str:
+    """How well a Kriging metamodel's polynomial sums it up; nothing for a polynomial."""
+    if not isinstance(fitted, KrigingFit):
+        return ""
+    return (
+        f"Predictions and effects use the whole surface. The closest polynomial follows "
+        f"{math.floor(100 * fitted.closest.explained)}% of its variation, and is within "
+        f"{_short(fitted.closest.gap)} of it over {REGION_SHARE:.0%} of the region."
+    )
+
+
+def estimator_name(fitted: Fitted) -> str:
+    return "estimate" if fitted.kind == "kriging" else fitted.estimator.upper()
+
+
+def _points(points: list[str]) -> str:
+    more = f"; and {len(points) - FEW} more" if len(points) > FEW else ""
+    return "; ".join(points[:FEW]) + more
+
+
+def advice_sentence(fitted: Fitted, proposed: list[dict[str, Level]]) -> str:
+    """What to try next after a poor verdict, for someone who makes the runs themselves; else nothing."""
+    if fitted.kind == "kriging":
+        more = "More points, scattered over the region, would cut the error, and so would a narrower region."
+        return "" if fitted.validation.verdict in ("valid", "adequate") else more
+    if fitted.validation.verdict == "untestable":
+        where = _points([_place(point) for point in proposed])
+        return f"To allow a test, also run: {where}." if proposed else "To allow a test, fit fewer terms."
+    if fitted.validation.verdict != "invalid":
+        return ""
+    factors, remedies = fitted.sample.factors, []
+    if (
+        fitted.settings.transform is not None
+        and fitted.transform.power == 1
+        and fitted.sample.means.min() > 0
+    ):
+        remedies += [] if fitted.ranking else ["transform='auto'"]
+    if not set(interactions(factors)) <= set(fitted.terms):
+        remedies.append("model='interactions'")
+    if not set(squares(factors)) <= set(fitted.terms):
+        remedies.append("model='quadratic'")
+    if len(fitted.sample.points) >= SCATTERED * (len(factors) + 1):
+        remedies.append("model='kriging'")
+    ranks = "" if fitted.ranking else " estimator='rank' can still rank the factors."
+    return f"Try {', '.join(remedies)}{', or ' if remedies else ''}a narrower region.{ranks}"
+
+
+def effect_sentence(effect: Effect, response: str) -> str:
+    """One factor's effect: 'arrival from 0.4 to 0.7 raises wait by 0.64 (0.58 to 0.7)'."""
+    text = f"{effect.factor} from {_value(effect.start)} to {_value(effect.end)} "
+    if effect.low <= 0 <= effect.high:
+        unclear = effect.matters and abs(effect.change) > NOTABLE * effect.size
+        text += (
+            f"changes {response} by about {_short(effect.change)}"
+            if unclear
+            else f"leaves {response} about the same"
+        )
+        ends = (effect.low, effect.high)
+    else:
+        text += f"{'lowers' if effect.change < 0 else 'raises'} {response} by {_short(abs(effect.change))}"
+        ends = (effect.low, effect.high) if effect.change > 0 else (-effect.high, -effect.low)
+    if effect.low < effect.high and _short(ends[0]) != _short(ends[1]):
+        text += f" ({_short(ends[0])} to {_short(ends[1])})"
+    if effect.turns:
+        at, moved = effect.turns
+        turn = "peaks" if moved > 0 else "dips"
+        text += (
+            f"; on the way it {turn} near {number(at)}, {_short(abs(moved))} {'up' if moved > 0 else 'down'}"
+        )
+    if effect.between:
+        least, most = (f"{'+' if end > 0 else ''}{_short(end)}" for end in effect.between)
+        partners = listing(effect.partners) if 0 < len(effect.partners) <= FEW else "the others"
+        text += f"; the change is {least} to {most}, depending on {partners}"
+    return text + "."
+
+
+def effects_heading(fitted: Fitted) -> str:
+    others = ", with the other factors in the middle" if len(fitted.sample.factors) > 1 else ""
+    intervals = (
+        "" if fitted.cautious.intervals == "exact" else f" ({fitted.settings.confidence * 100:g}% intervals)"
+    )
+    return f"What matters{others}{intervals}"
+
+
+def effect_sentences(fitted: Fitted, most: int = MOST_EFFECTS) -> list[str]:
+    """What matters and by how much, the largest first; then the rest in a line or two."""
+    found, response = fitted.effects, fitted.sample.response
+    least = SMALL * max((e.size for e in found if math.isfinite(e.size)), default=0)
+    clear = [effect for effect in found if effect.matters]
+    spelled = [e for e in clear[:most] if fitted.cautious.intervals != "exact" or not e.size < least]
+    lines = [effect_sentence(effect, response) for effect in spelled]
+    if smaller := clear[len(spelled) :]:
+        lines.append(
+            f"Smaller effects, of {_short(smaller[0].size)} or less: {listing(e.factor for e in smaller)}."
+        )
+    if unclear := found[len(clear) :]:
+        bound = max(max(abs(e.low), abs(e.high), e.swing) for e in unclear)
+        hidden = f" A change of up to {_short(bound)} could be hidden in the noise." if bound > 0 else ""
+        lines.append(f"No {'clear ' if hidden else ''}effect: {listing(e.factor for e in unclear)}.{hidden}")
+    named = {effect.factor for effect in found}
+    if absent := [factor.name for factor in fitted.sample.factors if factor.name not in named]:
+        lines.append(f"Not in the model: {listing(absent)}.")
+    return lines
+
+
+def seeds_sentence(fitted: Fitted) -> str:
+    """What common seeds did for the effects' precision; nothing for independent seeds."""
+    gain = seed_gain(fitted)
+    if gain is None:
+        return ""
+    if not gain.helped:
+        return (
+            f"Common seeds did not clearly help: the effects' variance is {gain.share:.0%} of what "
+            "independent seeds would give. They can help only where a seed moves every point the same way."
+        )
+    if gain.share < SMALL:
+        return "Common seeds removed over 99% of the effects' variance."
+    return (
+        f"Common seeds removed {1 - gain.share:.0%} of the effects' variance: independent seeds would need "
+        f"{number(1 / gain.share, 2)} times the runs."
+    )
+
+
+def _wild_run(outlier: Outlier) -> str:
+    label = "" if outlier.seed is None else f" (seed {outlier.seed})"
+    value, expected = number(outlier.value), number(outlier.expected)
+    return f"{value} at {_place(outlier.point)}{label}, where the others give {expected}"
+
+
+def outlier_sentences(diagnostics: Diagnostics) -> str:
+    """The wild runs with their seeds, and what they do to the coefficients; nothing if there are none."""
+    outliers, fit = diagnostics.outliers, diagnostics.fit
+    if not outliers:
+        return ""
+    count, them = (
+        (f"One {fit.sample.unit} is an outlier", "it")
+        if len(outliers) == 1
+        else (f"{len(outliers):,} {fit.sample.unit}s are outliers", "them")
+    )
+    text = f"{count}: {_points([_wild_run(outlier) for outlier in outliers])}. The fit keeps {them}."
+    if (without := diagnostics.without_outliers) is not None:
+        pairs = dict(
+            zip(fit.names, zip(without.values(), fit.solution.coefficients, strict=True), strict=True)
+        )
+        moved = sorted(fit.names[1:] or fit.names, key=lambda name: -abs(pairs[name][0] - pairs[name][1]))
+        shifts = [
+            f"{name} would be {_short(pairs[name][0])}, not {_short(pairs[name][1])}" for name in moved[:FEW]
+        ]
+        text += f" Without {them} the coefficient {'; '.join(shifts)}."
+    return text
+
+
+def collinearity_sentences(diagnostics: Diagnostics) -> str:
+    found = diagnostics.collinearity
+    if not found.entangled:
+        return ""
+    widening = max(found.inflation.values()) ** 0.5
+    text = (
+        f"The points can hardly tell {listing(found.entangled)} from the other terms (near collinearity): "
+        f"standard errors are up to {number(widening, 2)} times an orthogonal design's."
+    )
+    if found.extra_points:
+        where = _points([_place(point) for point in found.extra_points])
+        text += f" To bring that down to {number(found.mended**0.5, 2)}, also run: {where}."
+    return text
+
+
+def variance_sentence(diagnostics: Diagnostics) -> str:
+    found = diagnostics.variance
+    if found is None:
+        return "Equal variances cannot be tested: that needs single runs that vary, at two points or more."
+    size = (
+        f"{number(found.ratio, 2)} times the least"
+        if math.isfinite(found.ratio)
+        else "not zero, as the least is"
+    )
+    verdict = "The variances differ" if found.p < FINDING_LEVEL else "The variances may be equal"
+    return f"{verdict}: the largest standard deviation is {size} (squared-ranks test, p {p_value(found.p)})."
+
+
+def normality_sentence(diagnostics: Diagnostics) -> str:
+    found = diagnostics.normality
+    if found is None:
+        return "Normality cannot be tested: that needs three single runs that vary at a point."
+    verdict = "The runs are not normal" if found.p < FINDING_LEVEL else "The runs may be normal"
+    return f"{verdict}: their skewness is {number(found.skewness, 2)} (Shapiro-Wilk, p {p_value(found.p)})."
+
+
+def diagnostic_sentences(diagnostics: Diagnostics) -> list[str]:
+    """Every finding, the reassuring ones too."""
+    lines = [variance_sentence(diagnostics), normality_sentence(diagnostics)]
+    singly = diagnostics.fit.sample.values is not None
+    # An interval that spans every power says nothing.
+    if (power := diagnostics.box_cox) is not None and power.high - power.low < 2 * WIDEST_POWER:
+        found = f"{power.power:.2f} ({power.low:.2f} to {power.high:.2f})"
+        lines.append(f"The Box-Cox power of the {'runs' if singly else 'means'} is {found}.")
+    return [
+        *lines,
+        outlier_sentences(diagnostics)
+        or ("No run is an outlier." if singly else "Means cannot show outliers."),
+        collinearity_sentences(diagnostics) or "There is no near collinearity.",
+    ]
+
+
+def warning_sentences(fitted: Fitted, diagnostics: Diagnostics) -> list[str]:
+    """Only the findings that bear on this fit. CLS needs neither equal variances nor normal runs."""
+    settings, replicated = fitted.settings, fitted.problem.noise == "replicated"
+    lines = [*fitted.solution.doubts, outlier_sentences(diagnostics), collinearity_sentences(diagnostics)]
+    pooled = settings.estimator == "ols" or settings.test == "lack-of-fit"
+    if replicated and pooled and diagnostics.variance and diagnostics.variance.p < FINDING_LEVEL:
+        lines.append(
+            f"{variance_sentence(diagnostics)} OLS and the lack-of-fit F assume otherwise; CLS does not."
+        )
+    if fitted.sample.common and pooled:
+        lines.append("OLS and the lack-of-fit F take no account of common seeds; the defaults do.")
+    delicate = settings.estimator not in ("cls", "ols", "rank") or settings.test in ("rao", "chi-square")
+    if replicated and delicate and diagnostics.normality and diagnostics.normality.p < FINDING_LEVEL:
+        lines.append(
+            f"{normality_sentence(diagnostics)} On skewed runs, weighted and robust methods do not "
+            "describe the mean; the defaults do."
+        )
+    return [line for line in lines if line]
