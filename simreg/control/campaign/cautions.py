@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State
 from simreg.errors import counted, listing
 from simreg.factors import describe_point
@@ -20,8 +20,8 @@ def _first_failure(batch: Batch) -> str:
     return f"seed {batch.seed(replicate)}: {cause[:LONGEST_CAUSE]}"
 
 
-def of_failures(standing: Standing) -> Iterator[str]:
-    factors, runs, failed = standing.question.factors, standing.runs, standing.failed
+def of_failures(experiment: Experiment) -> Iterator[str]:
+    factors, runs, failed = experiment.question.factors, experiment.runs, experiment.failed
     if failed:
         where = [f"({describe_point(factors, point)})" for point in failed[:MOST_NAMED]]
         where += [counted(len(failed) - MOST_NAMED, "more point")] if len(failed) > MOST_NAMED else []
@@ -30,7 +30,7 @@ def of_failures(standing: Standing) -> Iterator[str]:
             "The metamodel rests on the other points: do not use its predictions near there, and if the "
             "response is extreme there, the effects are biased towards zero."
         )
-    if flawed := [runs[point] for point in standing.good if runs[point].errors]:
+    if flawed := [runs[point] for point in experiment.good if runs[point].errors]:
         worst = max(flawed, key=lambda batch: len(batch.errors) / len(batch))
         yield (
             f"{sum(len(batch.errors) for batch in flawed):,} of the {count_runs(runs):,} runs failed at "
@@ -40,21 +40,21 @@ def of_failures(standing: Standing) -> Iterator[str]:
         )
 
 
-def of_dropped(standing: Standing, state: State) -> Iterator[str]:
-    if seeds := sorted(standing.runs[point].seed(replicate) for point, replicate in state.dropped):
+def of_dropped(experiment: Experiment, state: State) -> Iterator[str]:
+    if seeds := sorted(experiment.runs[point].seed(replicate) for point, replicate in state.dropped):
         yield (
             f"outliers='drop' left out {counted(len(seeds), 'run')} (seed {listing(seeds)}). "
             "If such runs are rare but right, the means are biased."
         )
 
 
-def of_constancy(standing: Standing, state: State) -> Iterator[str]:
+def of_constancy(experiment: Experiment, state: State) -> Iterator[str]:
     if state.deterministic:
         yield deterministic(state)
         return
-    for name, evidence in standing.evidence.items():
-        sample = evidence.sample
-        if evidence.certain:
+    for name, observed in experiment.observed.items():
+        sample = observed.sample
+        if observed.certain:
             yield f"{name} did not vary between replicates, so it is treated as deterministic."
         elif sample.noiseless and not sample.scale:
             runs = int(sample.counts.sum())

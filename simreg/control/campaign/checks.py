@@ -6,7 +6,7 @@ import numpy as np
 
 from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Check, measure_misfit
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State, Track
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.terms import model_matrix
@@ -19,41 +19,41 @@ NEAR_MISS = 0.5
 ROOMY = 0.85
 
 
-def check_size(standing: Standing) -> int:
-    count = len(standing.question.factors)
-    if standing.level or standing.yields.min() > 1:
+def check_size(experiment: Experiment) -> int:
+    count = len(experiment.question.factors)
+    if experiment.level or experiment.yields.min() > 1:
         return min(4 + count, MOST_CHECK_POINTS // 2)
     return min(8 * count, MOST_CHECK_POINTS)
 
 
 def note_change(trial: Trial, state: State) -> State:
     """A model that differs much from the one being checked starts its own count of fresh points."""
-    name = trial.evidence.sample.response
+    name = trial.observed.sample.response
     track = state.tracks[name]
     checked = track.checked
     if checked == trial.model:
         return state
-    before = checked and try_model(trial.evidence, checked)
+    before = checked and try_model(trial.observed, checked)
     if (
         before
-        and np.isclose(before.test.gaps, trial.test.gaps, 0, NEAR_MISS * trial.evidence.tolerance).all()
+        and np.isclose(before.test.gaps, trial.test.gaps, 0, NEAR_MISS * trial.observed.tolerance).all()
     ):
         return state
     changes = track.changes + (len(state.scattered) > track.fresh_from and not track.kriging)
     return state.with_track(name, checked=trial.model, fresh_from=len(state.scattered), changes=changes)
 
 
-def check_of(standing: Standing, track: Track) -> Check:
+def check_of(experiment: Experiment, track: Track) -> Check:
     # The earlier scattered points still test it, so a second check needs fewer.
-    wanted = 0 if standing.exhausted else max(check_size(standing) // (2 if track.fresh_from else 1), 3)
-    turns = standing.turns
-    return Check(standing.region[:FEW_REGION_POINTS], turns >= 0, turns >= track.fresh_from, wanted)
+    wanted = 0 if experiment.exhausted else max(check_size(experiment) // (2 if track.fresh_from else 1), 3)
+    turns = experiment.turns
+    return Check(experiment.region[:FEW_REGION_POINTS], turns >= 0, turns >= track.fresh_from, wanted)
 
 
-def formula_reach(standing: Standing, trial: Trial, track: Track) -> Reach:
-    sample, check = trial.evidence.sample, check_of(standing, track)
+def formula_reach(experiment: Experiment, trial: Trial, track: Track) -> Reach:
+    sample, check = trial.observed.sample, check_of(experiment, track)
     rows = model_matrix(sample.factors, trial.model.terms, check.region)
-    tolerance = trial.evidence.tolerance
+    tolerance = trial.observed.tolerance
     return measure_misfit(
         sample, trial.means, trial.model.transform, trial.projection, rows, check, tolerance
     ).reach

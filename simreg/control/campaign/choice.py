@@ -13,7 +13,7 @@ import numpy as np
 
 from simreg.analysis.sample import FEW_RUNS
 from simreg.analysis.transforms import IDENTITY, NAMED_TRANSFORMS, Transform
-from simreg.control.campaign.observations import Evidence
+from simreg.control.campaign.observations import Observations
 from simreg.control.campaign.question import Model, Question
 from simreg.control.campaign.selection import Selection, select_terms
 from simreg.control.campaign.trial import Trial, try_model
@@ -49,12 +49,12 @@ class Choice:
 
 def choose_model(
     question: Question,
-    evidence: Evidence,
+    observed: Observations,
     current: Model,
     fails: Callable[[Trial], bool] = lambda trial: trial.fails,
 ) -> Choice:
     """The terms of `current` stay on milder evidence than others need. `fails` rules a model out."""
-    transforms = _transforms(question, evidence)
+    transforms = _transforms(question, observed)
 
     def best(choices: Iterable[Choice]) -> Choice:
         return min(choices, key=lambda choice: _cost(choice, current, fails(choice.trial)))
@@ -62,8 +62,8 @@ def choose_model(
     def attempt(mains: Terms, transform: Transform, start: Terms = ()) -> Choice:
         selection = Selection((), None, (), 1.0)
         if question.terms is None:
-            selection = select_terms(evidence, mains, transform, current.terms, start)
-        trial = try_model(evidence, Model(mains + selection.extras, transform))
+            selection = select_terms(observed, mains, transform, current.terms, start)
+        trial = try_model(observed, Model(mains + selection.extras, transform))
         assert trial is not None
         return Choice(trial, mains, selection)
 
@@ -86,7 +86,7 @@ def choose_model(
         choices.append(attempt(plain, transforms[0], everything + squares(question.factors)))
     if fails(best(choices).trial):
         for choice in choices[: len(transforms)]:
-            for position in _bendable(question, evidence, chosen):
+            for position in _bendable(question, observed, chosen):
                 forms = (_reshaped(choice.mains, position, form) for form in ("log", "reciprocal"))
                 choice = best([choice, *(attempt(mains, choice.trial.model.transform) for mains in forms)])
             choices.append(choice)
@@ -99,18 +99,18 @@ def second_thought(question: Question, choice: Choice, fails: Callable[[Trial], 
     A term may enter on the evidence on which it would stay. Failing that, all of them enter, if the points
     allow.
     """
-    evidence, mains = choice.trial.evidence, main_effects(question.factors)
+    observed, mains = choice.trial.observed, main_effects(question.factors)
     bending = {factor.name for factor in question.factors if has_middle(factor)}
     products = second_order(mains, suspects(question, choice))
     extras = tuple(term for term in products if len(term.factors) > 1 or term.factors[0] in bending)
-    lenient = choose_model(question, evidence, Model(mains + extras, choice.trial.model.transform), fails)
+    lenient = choose_model(question, observed, Model(mains + extras, choice.trial.model.transform), fails)
     if not fails(lenient.trial):
         return lenient
     if POINTS_A_COLUMN * (1 + sum(term_widths(question.factors, mains + extras))) > len(
-        evidence.sample.points
+        observed.sample.points
     ):
         return None
-    whole = try_model(evidence, Model(mains + extras, question.formula_transform or IDENTITY))
+    whole = try_model(observed, Model(mains + extras, question.formula_transform or IDENTITY))
     if whole is None or fails(whole):
         return None
     return Choice(whole, mains, attrs.evolve(choice.selection, extras=extras, wanted=None))
@@ -130,19 +130,19 @@ def second_order(mains: Terms, names: list[str]) -> Terms:
     return tuple(Term(pair) for pair in itertools.combinations_with_replacement(pieces, 2))
 
 
-def _transforms(question: Question, evidence: Evidence) -> tuple[Transform, ...]:
+def _transforms(question: Question, observed: Observations) -> tuple[Transform, ...]:
     if question.formula_transform is not None:
         return (question.formula_transform,)
-    varied = evidence.means.values.max() > STRAIGHT_RANGE * evidence.means.values.min()
+    varied = observed.means.values.max() > STRAIGHT_RANGE * observed.means.values.min()
     # Among many points with few runs, one may come nearer by luck without doing harm.
-    few = (evidence.sample.counts < FEW_RUNS) & (evidence.sample.expected is not None)
+    few = (observed.sample.counts < FEW_RUNS) & (observed.sample.expected is not None)
     clear = np.all(
-        evidence.means.values > CLEAR_OF_ZERO / (1 + few) * np.sqrt(evidence.means.total_variances)
+        observed.means.values > CLEAR_OF_ZERO / (1 + few) * np.sqrt(observed.means.total_variances)
     )
     return (IDENTITY, *NAMED_TRANSFORMS) if clear and varied else (IDENTITY,)
 
 
-def _bendable(question: Question, evidence: Evidence, choice: Choice) -> list[int]:
+def _bendable(question: Question, observed: Observations, choice: Choice) -> list[int]:
     """The positions of the factors that have a log and a reciprocal, and values enough to judge them."""
     names = suspects(question, choice)
     return [
@@ -151,7 +151,7 @@ def _bendable(question: Question, evidence: Evidence, choice: Choice) -> list[in
         if f.name in names
         and not (f.qualitative or f.log)
         and 0 < CURVED_RANGE * f.low <= f.high
-        and len(np.unique(evidence.sample.coded[:, j])) > 2
+        and len(np.unique(observed.sample.coded[:, j])) > 2
     ]
 
 
@@ -163,7 +163,7 @@ def _reshaped(mains: Terms, position: int, form: str) -> Terms:
 def _cost(choice: Choice, current: Model, fails: bool) -> tuple[bool, float]:
     """Any model that does not fail comes before all that do."""
     trial, model = choice.trial, choice.trial.model
-    tolerance = trial.evidence.tolerance
+    tolerance = trial.observed.tolerance
     reshaped = sum(piece != Piece(piece.factor) for term in choice.mains for piece in term.pieces)
     cost: float = len(choice.selection.extras) + (choice.selection.wanted is not None)
     cost += TRANSFORM_COST * (reshaped + (model.transform != IDENTITY)) + CHANGE_COST * (model != current)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import attrs
 
-from simreg.control.campaign.experiment import first_to_order, standing_of
+from simreg.control.campaign.experiment import experiment_of, first_to_order
 from simreg.control.campaign.modelling import improve_models
 from simreg.control.campaign.opening import finish_pilot, lift_means, mend_failures, note_determinism, start
 from simreg.control.campaign.question import Question, State
@@ -21,6 +21,6 @@ def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
     if state is None:
         return start(question)
     state, dropping = drop_outliers(question, runs, attrs.evolve(state, format_1=False))
-    plan = first_to_order(STAGES, standing_of(question, runs, state), state)
+    plan = first_to_order(STAGES, experiment_of(question, runs, state), state)
     outlook = plan.outlook or count_runs(runs) + count_ordered(plan.orders)
     return attrs.evolve(plan, decisions=dropping + plan.decisions, outlook=outlook)

@@ -1,4 +1,4 @@
-"""Where a campaign stands at the start of a round, and the ways to order runs from there."""
+"""The experiment as it is at the start of a round, and the ways to order more runs for it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from simreg.control.campaign.allocation import least_count
-from simreg.control.campaign.observations import Evidence, gather, works
+from simreg.control.campaign.observations import Observations, gather, works
 from simreg.control.campaign.points import missing, near_working
 from simreg.control.campaign.question import Question, State
 from simreg.control.plan import Decision, Plan
@@ -24,12 +24,12 @@ UNSEEN = 0.02
 
 
 @attrs.frozen(eq=False, slots=False)
-class Standing:
+class Experiment:
     """`good` holds the points where the simulation works, in the order of every response's sample."""
 
     question: Question
     runs: Runs
-    evidence: Mapping[str, Evidence]
+    observed: Mapping[str, Observations]
     scattered: tuple[Point, ...] = ()
     unpaired: bool = False
     good: tuple[Point, ...] = attrs.field(init=False)
@@ -51,7 +51,7 @@ class Standing:
     @property
     def yields(self) -> Vector:
         """The observations that a run gives at each good point: many if it returns subruns."""
-        least = np.min([evidence.sample.counts for evidence in self.evidence.values()], axis=0)
+        least = np.min([observed.sample.counts for observed in self.observed.values()], axis=0)
         yields: Vector = np.maximum(least / self.counts, 1)
         return yields
 
@@ -123,21 +123,21 @@ class Standing:
         )
 
 
-def standing_of(question: Question, runs: Runs, state: State) -> Standing:
+def experiment_of(question: Question, runs: Runs, state: State) -> Experiment:
     # Of the many points that follow, the first few that share their seeds are treated like the rest.
     seen = attrs.evolve(question, common=question.common and not state.unpaired)
-    evidence = gather(seen, runs, state.dropped, scattered=any(point in runs for point in state.scattered))
-    return Standing(question, runs, evidence, state.scattered, state.unpaired)
+    observed = gather(seen, runs, state.dropped, scattered=any(point in runs for point in state.scattered))
+    return Experiment(question, runs, observed, state.scattered, state.unpaired)
 
 
-Stage = Callable[[Standing, State], Plan[State]]
+Stage = Callable[[Experiment, State], Plan[State]]
 
 
-def first_to_order(stages: Sequence[Stage], standing: Standing, state: State) -> Plan[State]:
+def first_to_order(stages: Sequence[Stage], experiment: Experiment, state: State) -> Plan[State]:
     """Go through the stages until one orders runs or stops, and keep the decisions of all."""
     plan, decisions = Plan(state), list[Decision]()
     for stage in stages:
-        plan = stage(standing, plan.state)
+        plan = stage(experiment, plan.state)
         decisions += plan.decisions
         if plan.orders or plan.stopped:
             break

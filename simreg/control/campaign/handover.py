@@ -7,9 +7,9 @@ import numpy as np
 from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.polynomial_error import NEAR
 from simreg.control.campaign.checks import check_size
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import PILOT, Model, Track
-from simreg.control.campaign.stopping_rule import Demand, gap_demand, precision_demand, prediction_demand
+from simreg.control.campaign.stopping_rule import Target, gap_target, precision_target, prediction_target
 from simreg.control.campaign.trial import Trial
 from simreg.terms import main_effects
 
@@ -27,27 +27,27 @@ FIRST_LOOK = 1.8
 
 
 def _out_of_reach(trial: Trial, reach: Reach) -> bool:
-    evidence = trial.evidence
-    return reach.error > OUT_OF_REACH[evidence.tolerance < evidence.precision] * evidence.tolerance
+    observed = trial.observed
+    return reach.error > OUT_OF_REACH[observed.tolerance < observed.precision] * observed.tolerance
 
 
-def _stuck_in_a_corner(standing: Standing, trial: Trial) -> bool:
+def _stuck_in_a_corner(experiment: Experiment, trial: Trial) -> bool:
     """Near the pole of a reciprocal, or where a square takes off, the least noise moves a prediction far."""
 
-    def growth(*demands: Demand | None) -> float:
-        return max((float(demand.growth.max()) for demand in demands if demand), default=1.0)
+    def growth(*targets: Target | None) -> float:
+        return max((float(target.growth.max()) for target in targets if target), default=1.0)
 
-    question, evidence = standing.question, trial.evidence
-    opening = PILOT * np.count_nonzero(standing.turns < 0) + 2 * check_size(standing)
+    question, observed = experiment.question, trial.observed
+    opening = PILOT * np.count_nonzero(experiment.turns < 0) + 2 * check_size(experiment)
     plane = trial.model == Model(main_effects(question.factors))
-    if plane or evidence.certain or evidence.sample.counts.sum() < FIRST_LOOK * opening:
+    if plane or observed.certain or observed.sample.counts.sum() < FIRST_LOOK * opening:
         return False
-    corners = growth(gap_demand(trial, standing.turns >= 0), prediction_demand(trial))
-    return corners > CORNER_COST * growth(precision_demand(trial, question.confidence))
+    corners = growth(gap_target(trial, experiment.turns >= 0), prediction_target(trial))
+    return corners > CORNER_COST * growth(precision_target(trial, question.confidence))
 
 
-def holds(standing: Standing, trial: Trial, track: Track, reach: Reach) -> bool:
-    tolerance, classic = trial.evidence.tolerance, standing.turns < 0
+def holds(experiment: Experiment, trial: Trial, track: Track, reach: Reach) -> bool:
+    tolerance, classic = trial.observed.tolerance, experiment.turns < 0
     # Among many scattered points, one is far out by chance. They count together.
     misses = trial.fails and (reach.real or classic[trial.worst])
     if misses or _out_of_reach(trial, reach) or track.changes > MOST_CHANGES:
@@ -60,4 +60,4 @@ def holds(standing: Standing, trial: Trial, track: Track, reach: Reach) -> bool:
     near = reach.bias > NEAR * tolerance and reach.least > SLIGHT * tolerance
     if reach.real and (near or np.abs(trial.test.gaps[classic]).max(initial=0) > tolerance):
         return False
-    return not _stuck_in_a_corner(standing, trial)
+    return not _stuck_in_a_corner(experiment, trial)

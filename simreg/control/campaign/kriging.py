@@ -12,7 +12,7 @@ import numpy as np
 from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, judge
 from simreg.analysis.kriging.fitting import MOST_POINTS, links_for
 from simreg.analysis.kriging.tuning import Kriged, krige, tune
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import Forecast, State, Track
 from simreg.control.campaign.scattering import candidates, even_points, scatter, telling_points
 from simreg.control.plan import Plan
@@ -53,11 +53,11 @@ class Survey:
         return self.accuracy.reach.verdict(self.tolerance) in ("valid", "adequate")
 
 
-def forecasts_of(standing: Standing, track: Track) -> Forecasts | None:
+def forecasts_of(experiment: Experiment, track: Track) -> Forecasts | None:
     """None where the region has no fresh points left."""
-    if standing.exhausted:
+    if experiment.exhausted:
         return None
-    made = {turn: position for position, turn in enumerate(standing.turns.tolist())}
+    made = {turn: position for position, turn in enumerate(experiment.turns.tolist())}
     rows = [
         (made[turn], mean, variance)
         for forecast in track.forecasts
@@ -70,18 +70,20 @@ def forecasts_of(standing: Standing, track: Track) -> Forecasts | None:
     return Forecasts(positions.astype(np.int64), means, variances)
 
 
-def survey(standing: Standing, state: State, name: str) -> tuple[Survey, State]:
+def survey(experiment: Experiment, state: State, name: str) -> tuple[Survey, State]:
     """A surface that was good enough keeps its tuning, which saves most of the time."""
-    evidence, track = standing.evidence[name], state.tracks[name]
-    sample, tuning, linked = evidence.sample, track.tuning, track.linked
-    links = links_for(sample, standing.question.transform)
+    observed, track = experiment.observed[name], state.tracks[name]
+    sample, tuning, linked = observed.sample, track.tuning, track.linked
+    links = links_for(sample, experiment.question.transform)
     if tuning is None or len(sample.points) >= RELINK * linked or not any(map(tuning.link.serves_for, links)):
         tuning, linked = tune(sample, links, tuning), len(sample.points)
     elif not (track.kriging and track.half_width and track.goal and track.half_width <= track.goal):
         tuning = tune(sample, [tuning.link], tuning)
     kriged = krige(sample, tuning)
-    found = Survey(kriged, judge(kriged, standing.region, forecasts_of(standing, track)), evidence.tolerance)
-    reached = {"half_width": found.accuracy.reach.error, "goal": evidence.tolerance}
+    found = Survey(
+        kriged, judge(kriged, experiment.region, forecasts_of(experiment, track)), observed.tolerance
+    )
+    reached = {"half_width": found.accuracy.reach.error, "goal": observed.tolerance}
     return found, state.with_track(name, kriging=True, tuning=tuning, linked=linked, hopeless="", **reached)
 
 
@@ -90,56 +92,62 @@ def _noise(found: Survey, coded: Matrix) -> Vector:
     return surface.tuning.loudness * found.kriged.trend.at(coded, surface.heights(coded))
 
 
-def _replicates(standing: Standing, found: Survey, coded: Matrix, size: float) -> Integers:
+def _replicates(experiment: Experiment, found: Survey, coded: Matrix, size: float) -> Integers:
     """The runs that each of these points is worth, in a round of about `size` runs."""
     predictor, sample = found.accuracy.predictor, found.kriged.sample
-    if standing.evidence[sample.response].certain:
+    if experiment.observed[sample.response].certain:
         return np.ones(len(coded), dtype=np.int64)
     noise, claims = _noise(found, coded), predictor.factor * predictor.claims(coded)
     ratios = noise / np.maximum(claims, claims.mean())
-    paired = (ratios > QUIET) | (np.arange(len(coded)) % NOISE_PROBE == 0) | bool(standing.question.controls)
+    paired = (
+        (ratios > QUIET) | (np.arange(len(coded)) % NOISE_PROBE == 0) | bool(experiment.question.controls)
+    )
     wanted = np.clip(np.round(ratios / REPLICATE_UNTIL), 1 + paired, max(size / FEWEST_NEW, 2))
-    return np.asarray(np.ceil(wanted / np.median(standing.yields)), dtype=np.int64)
+    return np.asarray(np.ceil(wanted / np.median(experiment.yields)), dtype=np.int64)
 
 
-def runs_needed(standing: Standing, found: Survey) -> int:
+def runs_needed(experiment: Experiment, found: Survey) -> int:
     """About how many more runs would bring the surface within its tolerance, and show it; to two digits."""
     if found.passes:
         return 0
-    reach, made = found.accuracy.reach, count_runs(standing.runs)
+    reach, made = found.accuracy.reach, count_runs(experiment.runs)
     closer = made * (min(reach.error / found.tolerance, 1e6) ** (1 / RATE) - 1)
-    each = _replicates(standing, found, standing.region, LEAST_GROWTH * made).mean()
+    each = _replicates(experiment, found, experiment.region, LEAST_GROWTH * made).mean()
     testing = max(reach.wanted - reach.fresh, FEWEST_NEW) * each
     return int(float(f"{min(max(closer, LEAST_GROWTH * made, testing), MOST_NEEDED):.2g}"))
 
 
-def _next_runs(standing: Standing, state: State, found: Survey, size: float) -> tuple[Counter[Point], State]:
+def _next_runs(
+    experiment: Experiment, state: State, found: Survey, size: float
+) -> tuple[Counter[Point], State]:
     """About `size` runs. The even points keep looking where the surface sees nothing to look for."""
-    factors, pool = standing.question.factors, candidates(standing)
-    each, predictor = _replicates(standing, found, pool, size), found.accuracy.predictor
+    factors, pool = experiment.question.factors, candidates(experiment)
+    each, predictor = _replicates(experiment, found, pool, size), found.accuracy.predictor
     count, reach = max(math.ceil(size / each.mean()), FEWEST_NEW), found.accuracy.reach
     telling = min(int(TELLING_SHARE * count), MOST_TELLING)
     if reach.error <= found.tolerance:
         # All that is left is the test, for which even points are the fairest.
         count, telling = max(reach.wanted - reach.fresh, FEWEST_NEW // 2), 0
-    count = max(min(count, MOST_POINTS - len(standing.runs)), 0)
-    even, state = even_points(standing, state, count - telling)
+    count = max(min(count, MOST_POINTS - len(experiment.runs)), 0)
+    even, state = even_points(experiment, state, count - telling)
     runs = Counter[Point]()
     if even:
         runs.update(
             dict(
                 zip(
-                    even, _replicates(standing, found, code_points(factors, even), size).tolist(), strict=True
+                    even,
+                    _replicates(experiment, found, code_points(factors, even), size).tolist(),
+                    strict=True,
                 )
             )
         )
-    noise = _noise(found, pool) / (each * np.median(standing.yields))
-    points, certain = decode_points(factors, pool), standing.evidence[found.kriged.sample.response].certain
+    noise = _noise(found, pool) / (each * np.median(experiment.yields))
+    points, certain = decode_points(factors, pool), experiment.observed[found.kriged.sample.response].certain
     for row, picks in telling_points(
         predictor, pool, noise, min(count - len(even), 2 * MOST_TELLING)
     ).items():
-        if points[row] in standing.failed or (
-            certain and (points[row] in standing.runs or points[row] in runs)
+        if points[row] in experiment.failed or (
+            certain and (points[row] in experiment.runs or points[row] in runs)
         ):
             continue
         runs[points[row]] += 1 if certain else picks * int(each[row])
@@ -159,22 +167,22 @@ def forecast(surveys: Mapping[str, Survey], before: State, state: State) -> Stat
     return state
 
 
-def improve_surfaces(surveys: Mapping[str, Survey], standing: Standing, state: State) -> Plan[State]:
+def improve_surfaces(surveys: Mapping[str, Survey], experiment: Experiment, state: State) -> Plan[State]:
     """Runs serve every response, so the one that needs most chooses them."""
-    needs = {name: runs_needed(standing, found) for name, found in surveys.items()}
+    needs = {name: runs_needed(experiment, found) for name, found in surveys.items()}
     if not any(needs.values()):
         return Plan(state)
-    name, made = max(needs, key=needs.__getitem__), count_runs(standing.runs)
+    name, made = max(needs, key=needs.__getitem__), count_runs(experiment.runs)
     reach, tolerance = surveys[name].accuracy.reach, surveys[name].tolerance
     size = float(np.clip(AIM * needs[name], LEAST_GROWTH * made, MOST_GROWTH * made))
-    runs, later = _next_runs(standing, state, surveys[name], size)
+    runs, later = _next_runs(experiment, state, surveys[name], size)
     why = f"95% of the region is known to within {reach.error:.3g} for {name}, and {tolerance:.3g} is wanted"
     if reach.error <= tolerance:
         why = f"{name} seems to be within its tolerance of {tolerance:.3g}, and fresh points must show that"
     needed = max(needs[name], runs.total())
     why += f". About {counted(needed, 'more run')} in all should do"
     plan = scatter(
-        attrs.evolve(standing, unpaired=True), attrs.evolve(later, unpaired=True), "scatter", runs, why
+        attrs.evolve(experiment, unpaired=True), attrs.evolve(later, unpaired=True), "scatter", runs, why
     )
     if not plan.orders:
         for name in filter(needs.get, needs):

@@ -19,7 +19,7 @@ from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.polynomial_error import MANY_FRESH
 from simreg.control.campaign import checks, handover, reasons
 from simreg.control.campaign.choice import Choice, choose_model, second_order, second_thought, suspects
-from simreg.control.campaign.experiment import Standing, first_to_order
+from simreg.control.campaign.experiment import Experiment, first_to_order
 from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, survey
 from simreg.control.campaign.question import PILOT, Model, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
@@ -60,17 +60,17 @@ class Review:
     surveys: Mapping[str, Survey]
 
 
-def _may_krige(standing: Standing) -> bool:
-    question = standing.question
-    begun = standing.exhausted or int(np.sum(standing.turns >= 0)) >= KRIGING_START
-    possible = len(standing.good) >= FEWEST_POINTS and not size_problem(question.factors, 0)
+def _may_krige(experiment: Experiment) -> bool:
+    question = experiment.question
+    begun = experiment.exhausted or int(np.sum(experiment.turns >= 0)) >= KRIGING_START
+    possible = len(experiment.good) >= FEWEST_POINTS and not size_problem(question.factors, 0)
     return question.kind != "polynomial" and begun and possible
 
 
-def _best_formula(standing: Standing, state: State, name: str) -> tuple[Choice, Reach | None, bool]:
+def _best_formula(experiment: Experiment, state: State, name: str) -> tuple[Choice, Reach | None, bool]:
     """With its reach, unless the points are fixed, and whether it holds."""
-    question, evidence, track = standing.question, standing.evidence[name], state.tracks[name]
-    choice = choose_model(question, evidence, track.model)
+    question, observed, track = experiment.question, experiment.observed[name], state.tracks[name]
+    choice = choose_model(question, observed, track.model)
     if question.fixed_points:
         return choice, None, True
     reaches: dict[Model, Reach] = {}
@@ -78,8 +78,8 @@ def _best_formula(standing: Standing, state: State, name: str) -> tuple[Choice, 
     def holds(trial: Trial) -> bool:
         own = checks.note_change(trial, state).tracks[name]
         if trial.model not in reaches:
-            reaches[trial.model] = checks.formula_reach(standing, trial, own)
-        return handover.holds(standing, trial, own, reaches[trial.model])
+            reaches[trial.model] = checks.formula_reach(experiment, trial, own)
+        return handover.holds(experiment, trial, own, reaches[trial.model])
 
     def inexact(trial: Trial) -> bool:
         return not holds(trial) or reaches[trial.model].real
@@ -88,38 +88,40 @@ def _best_formula(standing: Standing, state: State, name: str) -> tuple[Choice, 
         not holds(choice.trial)
         and reaches[choice.trial.model].real
         and question.terms is None
-        and standing.scattered
+        and experiment.scattered
     ):
         choice = second_thought(question, choice, inexact) or choice
     return choice, reaches[choice.trial.model], holds(choice.trial)
 
 
-def review(standing: Standing, state: State) -> tuple[Review, State, list[Decision]]:
+def review(experiment: Experiment, state: State) -> tuple[Review, State, list[Decision]]:
     """The best metamodel of each response that varies, on the runs so far."""
-    question, choices, reaches, surveys, decisions = standing.question, {}, {}, {}, []
+    question, choices, reaches, surveys, decisions = experiment.question, {}, {}, {}, []
     for name, track in state.tracks.items():
-        evidence, may_krige = standing.evidence[name], _may_krige(standing)
+        observed, may_krige = experiment.observed[name], _may_krige(experiment)
         transform = question.formula_transform or IDENTITY
         formulas = not may_krige or (
             question.kind != "kriging"
-            and transform.admits(evidence.sample.means)
+            and transform.admits(observed.sample.means)
             and not (track.kriging and len(state.scattered) > LAST_FORMULA)
         )
         if formulas:
-            check_transform(evidence.sample, transform)
-        if not evidence.sample.scale:
+            check_transform(observed.sample, transform)
+        if not observed.sample.scale:
             continue
         if not formulas:
-            decisions += [] if track.kriging else [reasons.kriging_asked(standing, name)]
-            surveys[name], state = survey(standing, state, name)
+            decisions += [] if track.kriging else [reasons.kriging_asked(experiment, name)]
+            surveys[name], state = survey(experiment, state, name)
             continue
-        choice, reach, holds = _best_formula(standing, state, name)
+        choice, reach, holds = _best_formula(experiment, state, name)
         state = checks.note_change(choice.trial, state)
         if reach is not None:
             if may_krige and not holds:
-                decisions += [] if track.kriging else [reasons.kriging_needed(standing, choice.trial, reach)]
+                decisions += (
+                    [] if track.kriging else [reasons.kriging_needed(experiment, choice.trial, reach)]
+                )
                 surveys[name], state = survey(
-                    standing, state.with_track(name, model=choice.trial.model), name
+                    experiment, state.with_track(name, model=choice.trial.model), name
                 )
                 continue
             if track.kriging:
@@ -130,41 +132,41 @@ def review(standing: Standing, state: State) -> tuple[Review, State, list[Decisi
     return Review(choices, reaches, surveys), state, decisions
 
 
-def improve_models(standing: Standing, state: State) -> Plan[State]:
-    found, state, decisions = review(standing, state)
+def improve_models(experiment: Experiment, state: State) -> Plan[State]:
+    found, state, decisions = review(experiment, state)
     stages = (
         _confirm,
         _adopt,
         lambda found, *rest: improve_surfaces(found.surveys, *rest),
         functools.partial(_check, False),
-        functools.partial(_buy_points, REMEDIES if standing.question.terms is None else ()),
+        functools.partial(_buy_points, REMEDIES if experiment.question.terms is None else ()),
         functools.partial(_buy_points, (testability,)),
         _give_up,
         lambda _, *rest: add_replicates(*rest),
         # Replicates may change the formula again, so a second check waits for them.
         functools.partial(_check, True),
     )
-    plan = first_to_order([functools.partial(stage, found) for stage in stages], standing, state)
+    plan = first_to_order([functools.partial(stage, found) for stage in stages], experiment, state)
     return attrs.evolve(plan, decisions=(*decisions, *plan.decisions))
 
 
 def before(choice: Choice, state: State) -> Trial:
     """The model of the last round, on the runs of this one."""
     trial = choice.trial
-    model = state.tracks[trial.evidence.sample.response].model
-    return trial if model == trial.model else try_model(trial.evidence, model) or trial
+    model = state.tracks[trial.observed.sample.response].model
+    return trial if model == trial.model else try_model(trial.observed, model) or trial
 
 
-def _confirm(found: Review, standing: Standing, state: State) -> Plan[State]:
+def _confirm(found: Review, experiment: Experiment, state: State) -> Plan[State]:
     """The test rejects a true model once in five. With no points to add, replicates must confirm it."""
-    question = standing.question
+    question = experiment.question
     if not question.fixed_points or question.transform is not None:
         return Plan(state)
-    orders = standing.up_to((point, 2 * state.pilot) for point in standing.good)
+    orders = experiment.up_to((point, 2 * state.pilot) for point in experiment.good)
     for choice in found.choices.values() if orders else ():
-        earlier, evidence = before(choice, state), choice.trial.evidence
+        earlier, observed = before(choice, state), choice.trial.observed
         costly = earlier.verdict == "invalid" and (earlier is not choice.trial or earlier.fails)
-        unsure = not evidence.certain and evidence.sample.counts[earlier.worst] < CONFIRMED
+        unsure = not observed.certain and observed.sample.counts[earlier.worst] < CONFIRMED
         if costly and unsure and choice.selection.p > OVERWHELMING:
             reason = (
                 f"Made {counted(count_ordered(orders), 'more run')} before paying for a remedy: "
@@ -174,7 +176,7 @@ def _confirm(found: Review, standing: Standing, state: State) -> Plan[State]:
     return Plan(state)
 
 
-def _adopt(found: Review, standing: Standing, state: State) -> Plan[State]:
+def _adopt(found: Review, experiment: Experiment, state: State) -> Plan[State]:
     decisions = []
     for name, choice in found.choices.items():
         if choice.trial.model != state.tracks[name].model:
@@ -183,75 +185,79 @@ def _adopt(found: Review, standing: Standing, state: State) -> Plan[State]:
     return Plan(state, tuple(decisions))
 
 
-def points_wanted(standing: Standing, choice: Choice, reach: Reach) -> tuple[int, str]:
+def points_wanted(experiment: Experiment, choice: Choice, reach: Reach) -> tuple[int, str]:
     """How many more scattered points a formula needs, and why."""
-    name, tolerance = choice.trial.evidence.sample.response, choice.trial.evidence.tolerance
-    made, verdict = len(standing.scattered), reach.verdict(tolerance)
+    name, tolerance = choice.trial.observed.sample.response, choice.trial.observed.tolerance
+    made, verdict = len(experiment.scattered), reach.verdict(tolerance)
     if reach.fresh < reach.wanted and (verdict != "invalid" or not made):
-        lacking = reach.wanted - reach.fresh if made else checks.check_size(standing)
+        lacking = reach.wanted - reach.fresh if made else checks.check_size(experiment)
         return max(
             lacking, 3
         ), f"the metamodel of {name} must predict points that played no part in choosing it"
     enough = MOST_FOR_A_VERDICT
     if verdict == "invalid":
         # Enough to try every second-order term, and to say how wrong the best formula is.
-        terms = choice.mains + second_order(choice.mains, suspects(standing.question, choice))
+        terms = choice.mains + second_order(choice.mains, suspects(experiment.question, choice))
         enough = max(2 * len(terms), MANY_FRESH)
     if checks.beyond_replicates(reach, tolerance) and made < enough:
         why = f"the metamodel of {name} may be off by more than its tolerance of {tolerance:.3g}"
-        return max(made // 2, checks.check_size(standing)), why
+        return max(made // 2, checks.check_size(experiment)), why
     return 0, ""
 
 
-def check_runs(found: Review, standing: Standing, state: State) -> int:
+def check_runs(found: Review, experiment: Experiment, state: State) -> int:
     """The runs at each point of a check. Two runs tell a misfit from noise, where one cannot."""
-    if state.deterministic or standing.level:
-        return 1 if state.deterministic else int(standing.counts.max())
-    earlier = standing.counts[standing.turns >= 0]
-    afforded = CHECK_SHARE * standing.counts.sum() / checks.check_size(standing)
+    if state.deterministic or experiment.level:
+        return 1 if state.deterministic else int(experiment.counts.max())
+    earlier = experiment.counts[experiment.turns >= 0]
+    afforded = CHECK_SHARE * experiment.counts.sum() / checks.check_size(experiment)
     usual, wanted = min(float(np.median(earlier)), afforded) if len(earlier) else 1.0, 2.0
     for name, choice in found.choices.items():
-        sample, tolerance = choice.trial.evidence.sample, choice.trial.evidence.tolerance
+        sample, tolerance = choice.trial.observed.sample, choice.trial.observed.tolerance
         if choice.trial.model.transform.power != 1:
             spread = np.nanmedian(sample.variances / sample.means**2)
             wanted = max(wanted, min(CLEARANCE**2 * spread, PILOT))
         if len(earlier) and found.reaches[name].real:
             wanted = max(wanted, min(sample.pooled_variance / (tolerance / 2) ** 2, 2 * usual))
-    return math.ceil(max(usual, wanted / standing.yields.min()))
+    return math.ceil(max(usual, wanted / experiment.yields.min()))
 
 
-def _check(again: bool, found: Review, standing: Standing, state: State) -> Plan[State]:
+def _check(again: bool, found: Review, experiment: Experiment, state: State) -> Plan[State]:
     """One set of fresh points serves all the responses."""
-    if standing.question.fixed_points or standing.exhausted:
+    if experiment.question.fixed_points or experiment.exhausted:
         return Plan(state)
     wishes = [
-        points_wanted(standing, found.choices[name], reach)
+        points_wanted(experiment, found.choices[name], reach)
         for name, reach in found.reaches.items()
-        if again or not state.scattered or checks.beyond_replicates(reach, standing.evidence[name].tolerance)
+        if again
+        or not state.scattered
+        or checks.beyond_replicates(reach, experiment.observed[name].tolerance)
     ]
     if not state.scattered and not wishes:
         wishes = [(CONSTANT_CHECK, "an output that is the same at the first points may differ between them")]
     count, why = max(wishes, key=lambda wish: wish[0], default=(0, ""))
-    points, later = even_points(standing, state, count)
-    runs = dict.fromkeys(points, check_runs(found, standing, state) if points else 0)
-    plan = scatter(standing, later, "confirm", runs, why)
+    points, later = even_points(experiment, state, count)
+    runs = dict.fromkeys(points, check_runs(found, experiment, state) if points else 0)
+    plan = scatter(experiment, later, "confirm", runs, why)
     return attrs.evolve(plan, state=forecast(found.surveys, state, plan.state))
 
 
-def _buy_points(remedies: tuple[Remedy, ...], found: Review, standing: Standing, state: State) -> Plan[State]:
+def _buy_points(
+    remedies: tuple[Remedy, ...], found: Review, experiment: Experiment, state: State
+) -> Plan[State]:
     """Points serve every response, so the first response that wants some gets the round."""
     for name, choice in found.choices.items():
         augments = state.tracks[name].augments
         for remedy in remedies if augments < MOST_AUGMENTS else ():
-            plan = standing.adding(state, "augment", *remedy(standing, choice))
+            plan = experiment.adding(state, "augment", *remedy(experiment, choice))
             if plan.orders:
                 return attrs.evolve(plan, state=state.with_track(name, augments=augments + 1))
     return Plan(state)
 
 
-def _give_up(found: Review, standing: Standing, state: State) -> Plan[State]:
+def _give_up(found: Review, experiment: Experiment, state: State) -> Plan[State]:
     for name, choice in found.choices.items():
-        reach, tolerance = found.reaches.get(name), choice.trial.evidence.tolerance
-        hopeless = reach and standing.question.terms is None and checks.beyond_replicates(reach, tolerance)
-        state = state.with_track(name, hopeless=reasons.giving_up(standing, choice) if hopeless else "")
+        reach, tolerance = found.reaches.get(name), choice.trial.observed.tolerance
+        hopeless = reach and experiment.question.terms is None and checks.beyond_replicates(reach, tolerance)
+        state = state.with_track(name, hopeless=reasons.giving_up(experiment, choice) if hopeless else "")
     return Plan(state)

@@ -25,7 +25,7 @@ SUBRUN_STRIDE = 1_000_000
 
 
 @attrs.frozen(eq=False)
-class Evidence:
+class Observations:
     """One response as it stands. `certain` means that it is deterministic. Amounts are in its own units."""
 
     sample: Sample
@@ -61,8 +61,8 @@ def response_names(question: Question, runs: Runs) -> list[str]:
 
 def gather(
     question: Question, runs: Runs, dropped: Collection[tuple[Point, int]], *, scattered: bool = False
-) -> dict[str, Evidence]:
-    """The evidence on each response; none while no point works. `scattered` points have few runs each."""
+) -> dict[str, Observations]:
+    """The observations of each response; none while no point works. `scattered` points have few runs each."""
     batches = [_usable(batch, dropped) for batch in runs.values() if works(batch)]
     if not batches:
         return {}
@@ -74,7 +74,7 @@ def gather(
     for sample in samples:
         name = sample.response
         certain = deterministic or (sample.noiseless and not may_hide_events(sample))
-        found[name] = Evidence(
+        found[name] = Observations(
             sample,
             point_means(sample, guarded=not certain),
             certain,
@@ -90,7 +90,7 @@ def _usable(batch: Batch, dropped: Collection[tuple[Point, int]]) -> Batch:
     return batch.select(batch.ok & ~np.isin(batch.replicates, gone)) if gone or batch.errors else batch
 
 
-def _observations(batch: Batch, name: str) -> tuple[Vector, Integers]:
+def _values(batch: Batch, name: str) -> tuple[Vector, Integers]:
     """An output's values, and how many each run gave."""
     if name not in batch.subruns:
         return batch.outputs[name], np.ones(len(batch), dtype=np.int64)
@@ -103,7 +103,7 @@ def _observations(batch: Batch, name: str) -> tuple[Vector, Integers]:
 
 
 def _sample(question: Question, batches: Sequence[Batch], name: str) -> Sample:
-    parts = [_observations(batch, name) for batch in batches]
+    parts = [_values(batch, name) for batch in batches]
     sizes = np.concatenate([sizes for _, sizes in parts])
     numbers = np.concatenate([batch.replicates for batch in batches])
     replicates: Integers | None = numbers
@@ -135,7 +135,7 @@ def _sample(question: Question, batches: Sequence[Batch], name: str) -> Sample:
 def _deviations(
     question: Question, batches: Sequence[Batch], control: str, name: str, sizes: Integers
 ) -> Vector:
-    parts = [_observations(batch, control) for batch in batches]
+    parts = [_values(batch, control) for batch in batches]
     if not np.array_equal(np.concatenate([own for _, own in parts]), sizes):
         raise SimregError(
             f"The control {control!r} and the response {name!r} come in different numbers of subruns. "

@@ -10,7 +10,7 @@ import numpy as np
 from simreg.analysis.regression.projection import project
 from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign import cautions
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.points import completing_points, missing, stand_ins
 from simreg.control.campaign.question import PILOT, Model, Question, State, Track
 from simreg.control.campaign.trial import columns_at
@@ -58,11 +58,11 @@ def start(question: Question) -> Plan[State]:
     return Plan(State(), tuple(decisions), orders, outlook=PILOT * len(points), pilot=True)
 
 
-def finish_pilot(standing: Standing, state: State) -> Plan[State]:
+def finish_pilot(experiment: Experiment, state: State) -> Plan[State]:
     if not state.pilot:
-        pilot = math.ceil(PILOT / standing.yields.min()) if standing.evidence else PILOT
+        pilot = math.ceil(PILOT / experiment.yields.min()) if experiment.observed else PILOT
         state = attrs.evolve(state, pilot=pilot)
-        if orders := standing.up_to((point, pilot) for point in standing.runs):
+        if orders := experiment.up_to((point, pilot) for point in experiment.runs):
             reason = f"Ran a pilot of {pilot} replicates a point, to learn the size of the noise."
             return Plan(state, (Decision("start", reason),), orders, pilot=True)
         reason = (
@@ -72,23 +72,23 @@ def finish_pilot(standing: Standing, state: State) -> Plan[State]:
     return Plan(state)
 
 
-def note_determinism(standing: Standing, state: State) -> Plan[State]:
-    certain = bool(standing.evidence) and all(evidence.certain for evidence in standing.evidence.values())
+def note_determinism(experiment: Experiment, state: State) -> Plan[State]:
+    certain = bool(experiment.observed) and all(observed.certain for observed in experiment.observed.values())
     if certain == state.deterministic:
         return Plan(state)
     decisions = (Decision("replicate", cautions.deterministic(state)),) if certain else ()
     return Plan(attrs.evolve(state, deterministic=certain), decisions)
 
 
-def lift_means(standing: Standing, state: State) -> Plan[State]:
+def lift_means(experiment: Experiment, state: State) -> Plan[State]:
     """A transform that was asked for needs means above zero, and one of few runs can miss that by chance."""
-    transform, low = standing.question.formula_transform, np.zeros(len(standing.good), dtype=bool)
-    for name, evidence in standing.evidence.items() if transform not in (None, IDENTITY) else ():
-        if not (evidence.certain or state.tracks[name].kriging):
-            low |= (evidence.sample.means <= 0) & (standing.turns >= 0) & (standing.counts < MOST_TO_LIFT)
+    transform, low = experiment.question.formula_transform, np.zeros(len(experiment.good), dtype=bool)
+    for name, observed in experiment.observed.items() if transform not in (None, IDENTITY) else ():
+        if not (observed.certain or state.tracks[name].kriging):
+            low |= (observed.sample.means <= 0) & (experiment.turns >= 0) & (experiment.counts < MOST_TO_LIFT)
     if not low.any():
         return Plan(state)
-    orders = standing.more([standing.good[i] for i in np.flatnonzero(low)], standing.counts[low])
+    orders = experiment.more([experiment.good[i] for i in np.flatnonzero(low)], experiment.counts[low])
     reason = (
         f"Added {counted(count_ordered(orders), 'run')}: the transform needs means above zero, and that "
         f"is in doubt at {counted(int(low.sum()), 'point')}."
@@ -96,31 +96,31 @@ def lift_means(standing: Standing, state: State) -> Plan[State]:
     return Plan(state, (Decision("replicate", reason),), orders)
 
 
-def mend_failures(standing: Standing, state: State) -> Plan[State]:
+def mend_failures(experiment: Experiment, state: State) -> Plan[State]:
     """Make sure that every response has a model which the working points can estimate."""
-    question, good = standing.question, standing.good
+    question, good = experiment.question, experiment.good
     factors, first = question.factors, first_model(question)
-    newly = missing(standing.failed, state.failed)
+    newly = missing(experiment.failed, state.failed)
 
     def estimable(model: Model) -> bool:
         return bool(good) and project(columns_at(factors, model.terms, good)) is not None
 
-    tracks = {name: state.tracks.get(name, Track(first)) for name in standing.evidence}
+    tracks = {name: state.tracks.get(name, Track(first)) for name in experiment.observed}
     if newly:
         tracks = {n: t if estimable(t.model) else attrs.evolve(t, model=first) for n, t in tracks.items()}
-    state = attrs.evolve(state, tracks=tracks, failed=standing.failed)
-    if not standing.failed or (not newly and estimable(first)):
+    state = attrs.evolve(state, tracks=tracks, failed=experiment.failed)
+    if not experiment.failed or (not newly and estimable(first)):
         return Plan(state)
-    where = listing(f"({describe_point(factors, point)})" for point in newly or standing.failed)
+    where = listing(f"({describe_point(factors, point)})" for point in newly or experiment.failed)
     points = []
     if good and state.repairs < MOST_REPAIRS:
         # Scattered points need no stand-ins: others are drawn.
         if not question.fixed_points and (newly := missing(newly, state.scattered)):
-            points = missing(stand_ins(factors, good, newly), standing.runs)
-        points += completing_points(factors, first.terms, (*good, *points), standing.failed)
+            points = missing(stand_ins(factors, good, newly), experiment.runs)
+        points += completing_points(factors, first.terms, (*good, *points), experiment.failed)
     if points:
         why = f"the simulation fails at {where}, and these lie nearer to where it works"
-        return standing.adding(attrs.evolve(state, repairs=state.repairs + 1), "augment", points, why)
+        return experiment.adding(attrs.evolve(state, repairs=state.repairs + 1), "augment", points, why)
     if estimable(first):
         return Plan(state)
     reason = (

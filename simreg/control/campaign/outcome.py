@@ -12,7 +12,7 @@ from simreg.analysis.kriging.tuning import krige
 from simreg.analysis.polynomial.fitting import Fitted, Settings, fit_sample
 from simreg.control.campaign import cautions, reasons
 from simreg.control.campaign.checks import check_of, note_change
-from simreg.control.campaign.experiment import Standing, standing_of
+from simreg.control.campaign.experiment import Experiment, experiment_of
 from simreg.control.campaign.kriging import forecasts_of, runs_needed
 from simreg.control.campaign.modelling import before, check_runs, points_wanted, review
 from simreg.control.campaign.opening import first_model
@@ -63,41 +63,41 @@ class Outcome:
 
 def conclude(question: Question, history: History[State]) -> Outcome:
     state, decisions, needed = history.plans[-1].state, history.decisions, 0
-    standing = standing_of(question, history.runs, state)
-    notes = [*history.notes, *cautions.of_failures(standing), *cautions.of_dropped(standing, state)]
+    experiment = experiment_of(question, history.runs, state)
+    notes = [*history.notes, *cautions.of_failures(experiment), *cautions.of_dropped(experiment, state)]
     if history.stopped in ENDINGS:
         end = history.wind_up or wind_up(question, history)
         state, decisions, needed = end.state, decisions + end.decisions, end.needed
         notes += end.notes
-    fits = {name: fit for name in state.tracks if (fit := _fit(standing, state, name))}
+    fits = {name: fit for name in state.tracks if (fit := _fit(experiment, state, name))}
     notes += [
-        f"The metamodel of {name} is a polynomial: Kriging needs more than {len(standing.good)} points."
+        f"The metamodel of {name} is a polynomial: Kriging needs more than {len(experiment.good)} points."
         for name, fit in fits.items()
         if question.kind == "kriging" and fit.kind != "kriging" and fit.sample.scale
     ]
-    notes += cautions.of_constancy(standing, state)
+    notes += cautions.of_constancy(experiment, state)
     return Outcome(question, history, state, fits, decisions, needed, tuple(notes))
 
 
-def _fit(standing: Standing, state: State, name: str) -> Fitted | None:
+def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
     """The metamodel that the track describes. Nothing is chosen here."""
-    question, evidence, track = standing.question, standing.evidence[name], state.tracks[name]
+    question, observed, track = experiment.question, experiment.observed[name], state.tracks[name]
     settings = Settings(
         transform=question.transform if track.kriging else track.model.transform,
         confidence=question.confidence,
         tolerance=amount_for("tolerance", question.tolerance, name, TOLERANCE),
-        responses=len(standing.evidence),
-        deterministic=evidence.certain or None,
+        responses=len(experiment.observed),
+        deterministic=observed.certain or None,
         guarded=True,
     )
     if track.kriging and track.tuning is not None:
-        kriged = krige(evidence.sample, track.tuning)
-        return kriging_fit(kriged, settings, standing.region, forecasts_of(standing, track))
-    if try_model(evidence, track.model) is None:
+        kriged = krige(observed.sample, track.tuning)
+        return kriging_fit(kriged, settings, experiment.region, forecasts_of(experiment, track))
+    if try_model(observed, track.model) is None:
         return None
-    if not (question.fixed_points or state.format_1) and evidence.sample.scale:
-        settings = attrs.evolve(settings, check=check_of(standing, track))
-    return fit_sample(evidence.sample, track.model.terms, settings)
+    if not (question.fixed_points or state.format_1) and observed.sample.scale:
+        settings = attrs.evolve(settings, check=check_of(experiment, track))
+    return fit_sample(observed.sample, track.model.terms, settings)
 
 
 def wind_up(question: Question, history: History[State]) -> WindUp[State]:
@@ -106,28 +106,28 @@ def wind_up(question: Question, history: History[State]) -> WindUp[State]:
     It takes the remedies that cost no runs, and leaves out terms that are still a guess.
     """
     last, made = history.plans[-1], count_runs(history.runs)
-    standing = standing_of(question, history.runs, last.state)
-    state, decisions, notes = _estimable(standing, last.state), list[Decision](), []
+    experiment = experiment_of(question, history.runs, last.state)
+    state, decisions, notes = _estimable(experiment, last.state), list[Decision](), []
     needs = [count_ordered(history.pending), (last.outlook or 0) * last.pilot - made]
     if state.tracks and state.pilot:
-        found, state, decisions = review(standing, state)
-        needs += [runs_needed(standing, survey) for survey in found.surveys.values()]
+        found, state, decisions = review(experiment, state)
+        needs += [runs_needed(experiment, survey) for survey in found.surveys.values()]
         for name, choice in found.choices.items():
-            settled, doubt = settled_trial(standing, choice)
+            settled, doubt = settled_trial(experiment, choice)
             notes += [f"The runs ended before a question was settled: {doubt}."] if doubt else []
             decisions += reasons.changes(before(choice, state), settled)
             state = note_change(settled, state.with_track(name, model=settled.model))
             if name in found.reaches:
                 needs.append(
-                    points_wanted(standing, choice, found.reaches[name])[0]
-                    * check_runs(found, standing, state)
+                    points_wanted(experiment, choice, found.reaches[name])[0]
+                    * check_runs(found, experiment, state)
                 )
     for name, track in state.tracks.items():
-        check = None if question.fixed_points or track.kriging else check_of(standing, track)
+        check = None if question.fixed_points or track.kriging else check_of(experiment, track)
         if check and check.fresh.sum() < check.wanted:
             notes.append(f"The runs ended before the metamodel of {name} was checked on fresh points.")
     if state.tracks:
-        plan = add_replicates(standing, state)
+        plan = add_replicates(experiment, state)
         state, needs = plan.state, [*needs, (plan.outlook or 0) - made]
     if all(track.kriging for track in state.tracks.values()) and state.tracks:
         # The rest of the round was planned on fewer runs than there are now.
@@ -136,13 +136,13 @@ def wind_up(question: Question, history: History[State]) -> WindUp[State]:
     return WindUp(state, (*decisions, stop), max(needs), tuple(notes))
 
 
-def _estimable(standing: Standing, state: State) -> State:
+def _estimable(experiment: Experiment, state: State) -> State:
     """With a track for each response, if the runs can carry a model at all."""
-    tracks, first = {}, first_model(standing.question)
-    for name, evidence in standing.evidence.items():
+    tracks, first = {}, first_model(experiment.question)
+    for name, observed in experiment.observed.items():
         track = state.tracks.get(name, Track(first))
-        trial = try_model(evidence, track.model) or try_model(evidence, first)
-        if trial is not None and evidence.sample.pooled_df:
+        trial = try_model(observed, track.model) or try_model(observed, first)
+        if trial is not None and observed.sample.pooled_df:
             tracks[name] = attrs.evolve(track, model=trial.model, hopeless="")
         elif track.kriging:
             tracks[name] = track

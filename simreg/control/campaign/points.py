@@ -107,7 +107,7 @@ def bending_points(factors: Factors, names: Collection[str], points: tuple[Point
 
 def separating_points(choice: Choice, failed: tuple[Point, ...]) -> tuple[list[Point], Terms]:
     """Points that tell the chosen terms from rivals that would fit the runs as well; and those rivals."""
-    trial, sample = choice.trial, choice.trial.evidence.sample
+    trial, sample = choice.trial, choice.trial.observed.sample
     factors, terms = sample.factors, trial.model.terms
     pool = _pool(factors, sample.points, failed, False)
     base = project(columns_at(factors, choice.mains, sample.points))

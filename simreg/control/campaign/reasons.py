@@ -10,7 +10,7 @@ from simreg.analysis.regression.ranks import rank_table
 from simreg.analysis.transforms import IDENTITY
 from simreg.analysis.validation.misfit import Reach
 from simreg.control.campaign.choice import Choice
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import Track
 from simreg.control.campaign.trial import Trial, columns_at
 from simreg.control.plan import Decision
@@ -20,27 +20,27 @@ from simreg.terms import Term, main_effects, term_columns
 
 
 def misfit(trial: Trial) -> str:
-    sample, i = trial.evidence.sample, trial.worst
+    sample, i = trial.observed.sample, trial.worst
     gap = trial.test.gaps[i]
-    strength = "" if trial.evidence.certain else f"t = {abs(trial.test.t[i]):.3g}, "
+    strength = "" if trial.observed.certain else f"t = {abs(trial.test.t[i]):.3g}, "
     return (
         f"at {describe_point(sample.factors, sample.points[i])} the mean of {sample.response} is "
         f"{abs(gap):.3g} {'above' if gap > 0 else 'below'} the fit "
-        f"({strength}tolerance {trial.evidence.tolerance:.3g})"
+        f"({strength}tolerance {trial.observed.tolerance:.3g})"
     )
 
 
 def _evidence_for(trial: Trial, term: Term) -> str:
     found = trial.coefficients
-    columns = term_columns(trial.evidence.sample.factors, trial.model.terms)[term]
+    columns = term_columns(trial.observed.sample.factors, trial.model.terms)[term]
     j = columns.start + int(np.abs(found.estimate[columns]).argmax())
-    noise = "" if trial.evidence.certain else f", se {found.se[j]:.2g}"
+    noise = "" if trial.observed.certain else f", se {found.se[j]:.2g}"
     return f"{term.name} (coefficient {found.estimate[j]:.3g}{noise})"
 
 
 def changes(before: Trial, trial: Trial) -> list[Decision]:
     """What differs in the new model, and what that gained."""
-    old, new, response = before.model, trial.model, trial.evidence.sample.response
+    old, new, response = before.model, trial.model, trial.observed.sample.response
     now, was = (float(np.abs(each.test.gaps).max()) for each in (trial, before))
     gain = f"the largest gap between a mean and the fit is {now:.3g}"
     if now < was:
@@ -49,7 +49,7 @@ def changes(before: Trial, trial: Trial) -> list[Decision]:
         gain = f"it is simpler, and {gain}"
     else:
         gain = f"it fits the well-measured points better, and {gain}"
-    gain += f" (tolerance {trial.evidence.tolerance:.3g})"
+    gain += f" (tolerance {trial.observed.tolerance:.3g})"
     came = [term for term in new.terms if term not in old.terms]
     went = [term for term in old.terms if term not in new.terms]
     forms = [term.name for term in came if len(term.pieces) == 1]
@@ -77,7 +77,7 @@ def changes(before: Trial, trial: Trial) -> list[Decision]:
 
 def _ranked_factors(trial: Trial) -> list[str]:
     """By rank regression, which needs no more than that the response rises or falls with each."""
-    sample = trial.evidence.sample
+    sample = trial.observed.sample
     mains = main_effects(sample.factors)
     projection = project(columns_at(sample.factors, mains, sample.points))
     assert projection is not None
@@ -90,7 +90,7 @@ def _ranked_factors(trial: Trial) -> list[str]:
 
 def _narrower_region(choice: Choice, ranked: list[str]) -> str:
     """Halve the factor that takes most part in the bends, away from the worst point."""
-    trial, sample = choice.trial, choice.trial.evidence.sample
+    trial, sample = choice.trial, choice.trial.observed.sample
     estimates = np.abs(trial.coefficients.estimate)
     columns = term_columns(sample.factors, trial.model.terms)
 
@@ -106,8 +106,8 @@ def _narrower_region(choice: Choice, ranked: list[str]) -> str:
     return f"Try a narrower region, such as {factor.name} from {low:.6g} to {high:.6g}."
 
 
-def giving_up(standing: Standing, choice: Choice) -> str:
-    trial, question = choice.trial, standing.question
+def giving_up(experiment: Experiment, choice: Choice) -> str:
+    trial, question = choice.trial, experiment.question
     ranked = _ranked_factors(trial)
     order = (
         f"By rank regression the factors matter in this order: {listing(ranked)}. " if len(ranked) > 1 else ""
@@ -119,8 +119,8 @@ def giving_up(standing: Standing, choice: Choice) -> str:
     return f"No transform, interaction or square mends that. {order}{advice}"
 
 
-def kriging_needed(standing: Standing, trial: Trial, reach: Reach) -> Decision:
-    name, tolerance = trial.evidence.sample.response, trial.evidence.tolerance
+def kriging_needed(experiment: Experiment, trial: Trial, reach: Reach) -> Decision:
+    name, tolerance = trial.observed.sample.response, trial.observed.tolerance
     size = f"{reach.least:.3g} or more" if np.isfinite(reach.least) else "an unbounded amount"
     why = f"the best one is off by {size} in parts of the region (tolerance {tolerance:.3g})"
     why = f"No formula fits {name}: {misfit(trial) if trial.fails else why}"
@@ -128,22 +128,24 @@ def kriging_needed(standing: Standing, trial: Trial, reach: Reach) -> Decision:
         why = (
             f"It would take many runs to show that a formula for {name} is within {tolerance:.3g}, if one is"
         )
-    return Decision("kriging", f"{why}. Went on with Kriging, which follows any shape.{_seeds(standing)}")
+    return Decision("kriging", f"{why}. Went on with Kriging, which follows any shape.{_seeds(experiment)}")
 
 
-def kriging_asked(standing: Standing, name: str) -> Decision:
-    why = "as asked" if standing.question.kind else "since a formula's transform needs every mean above zero"
-    return Decision("kriging", f"Modelled {name} by Kriging, {why}.{_seeds(standing)}")
+def kriging_asked(experiment: Experiment, name: str) -> Decision:
+    why = (
+        "as asked" if experiment.question.kind else "since a formula's transform needs every mean above zero"
+    )
+    return Decision("kriging", f"Modelled {name} by Kriging, {why}.{_seeds(experiment)}")
 
 
-def _seeds(standing: Standing) -> str:
-    if not standing.question.common or standing.unpaired:
+def _seeds(experiment: Experiment) -> str:
+    if not experiment.question.common or experiment.unpaired:
         return ""
     return " From here each run has a seed of its own: common seeds would put one luck in the whole surface."
 
 
 def formula_after_all(trial: Trial) -> Decision:
-    name, model = trial.evidence.sample.response, trial.model
+    name, model = trial.observed.sample.response, trial.model
     terms = f"{model.transform.label(name)} in terms of {listing(term.name for term in model.terms)}"
     return Decision("augment", f"With these points a formula holds for {name} after all: {terms}.")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simreg.analysis.diagnostics.outliers import find_outliers
 from simreg.control.campaign.cautions import MOST_NAMED
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import Question, State
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
@@ -20,16 +20,16 @@ RERUNS = 4
 MOST_ROUNDS = {False: 2, True: 30}
 
 
-def _wild_runs(standing: Standing) -> dict[tuple[Point, int], tuple[str, float]]:
+def _wild_runs(experiment: Experiment) -> dict[tuple[Point, int], tuple[str, float]]:
     """Each wild run, as (point, replicate), with a response in which it stands out and its value there."""
     wild = {}
-    for name, evidence in standing.evidence.items():
-        sample = evidence.sample
-        if evidence.certain or sample.unit != "run" or sample.replicates is None:
+    for name, observed in experiment.observed.items():
+        sample = observed.sample
+        if observed.certain or sample.unit != "run" or sample.replicates is None:
             continue
         positions = find_outliers(sample)
         for owner, replicate in zip(sample.owners[positions], sample.replicates[positions], strict=True):
-            batch = standing.runs[sample.points[owner]]
+            batch = experiment.runs[sample.points[owner]]
             value = batch.outputs[name][batch.replicates == replicate].item()
             wild[batch.point, int(replicate)] = (name, value)
     return wild
@@ -63,22 +63,22 @@ def drop_outliers(question: Question, runs: Runs, state: State) -> tuple[State, 
     return state, (Decision("rerun", reason),) if going else ()
 
 
-def rerun_outliers(standing: Standing, state: State) -> Plan[State]:
-    if state.reruns >= MOST_ROUNDS[standing.question.drop_outliers]:
+def rerun_outliers(experiment: Experiment, state: State) -> Plan[State]:
+    if state.reruns >= MOST_ROUNDS[experiment.question.drop_outliers]:
         return Plan(state)
-    wild = {run: found for run, found in _wild_runs(standing).items() if run not in state.suspects}
+    wild = {run: found for run, found in _wild_runs(experiment).items() if run not in state.suspects}
     if not wild:
         return Plan(state)
-    orders = standing.more(list(dict.fromkeys(point for point, _ in wild)), RERUNS)
-    paired = " at every point, to keep the seeds paired," if standing.question.common else ""
+    orders = experiment.more(list(dict.fromkeys(point for point, _ in wild)), RERUNS)
+    paired = " at every point, to keep the seeds paired," if experiment.question.common else ""
     reason = (
         f"Made {counted(count_ordered(orders), 'run')} on new seeds{paired} to check "
-        f"{counted(len(wild), 'wild run')}: {_describe(standing.question.factors, standing.runs, wild)}."
+        f"{counted(len(wild), 'wild run')}: {_describe(experiment.question.factors, experiment.runs, wild)}."
     )
     state = attrs.evolve(
         state,
         suspects=state.suspects.union(wild),
-        awaited={run: (*found, int(standing.runs[run[0]].replicates[-1])) for run, found in wild.items()},
+        awaited={run: (*found, int(experiment.runs[run[0]].replicates[-1])) for run, found in wild.items()},
         reruns=state.reruns + 1,
     )
     return Plan(state, (Decision("rerun", reason),), orders)

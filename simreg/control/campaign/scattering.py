@@ -10,7 +10,7 @@ import numpy as np
 
 from simreg.analysis.kriging.accuracy import Predictor
 from simreg.analysis.kriging.tuning import one_thread
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State
 from simreg.control.plan import Decision, Plan
 from simreg.design.scatter import scattered
@@ -24,23 +24,23 @@ PATIENCE = 20
 CANDIDATES = 1_000
 
 
-def even_points(standing: Standing, state: State, count: int) -> tuple[list[Point], State]:
+def even_points(experiment: Experiment, state: State, count: int) -> tuple[list[Point], State]:
     """The next new points of the campaign's own sequence; fewer if the region has no more."""
-    question, found, drawn = standing.question, dict[Point, None](), state.drawn
+    question, found, drawn = experiment.question, dict[Point, None](), state.drawn
     while len(found) < count and drawn < state.drawn + PATIENCE * count:
         coded = scattered(question.factors, count - len(found), start=drawn, seed=2 * question.seed)
         drawn += len(coded)
-        points = decode_points(question.factors, coded[standing.works_near(coded)])
-        found |= dict.fromkeys(point for point in points if point not in standing.runs)
+        points = decode_points(question.factors, coded[experiment.works_near(coded)])
+        found |= dict.fromkeys(point for point in points if point not in experiment.runs)
     return list(found), attrs.evolve(state, drawn=drawn)
 
 
-def candidates(standing: Standing) -> Matrix:
+def candidates(experiment: Experiment) -> Matrix:
     """Coded points, other ones in each round."""
-    question = standing.question
-    coded = scattered(question.factors, CANDIDATES, start=len(standing.runs), seed=2 * question.seed + 1)
-    works = standing.works_near(coded)
-    return np.unique(coded[works], axis=0) if works.any() else standing.region
+    question = experiment.question
+    coded = scattered(question.factors, CANDIDATES, start=len(experiment.runs), seed=2 * question.seed + 1)
+    works = experiment.works_near(coded)
+    return np.unique(coded[works], axis=0) if works.any() else experiment.region
 
 
 @one_thread
@@ -65,10 +65,14 @@ def telling_points(predictor: Predictor, coded: Matrix, noise: Vector, count: in
     return picks
 
 
-def scatter(standing: Standing, state: State, kind: str, runs: Mapping[Point, int], why: str) -> Plan[State]:
+def scatter(
+    experiment: Experiment, state: State, kind: str, runs: Mapping[Point, int], why: str
+) -> Plan[State]:
     """Order so many more `runs` at each point."""
-    new = [point for point in runs if point not in standing.runs]
-    orders = standing.up_to((point, len(standing.runs.get(point, ())) + more) for point, more in runs.items())
+    new = [point for point in runs if point not in experiment.runs]
+    orders = experiment.up_to(
+        (point, len(experiment.runs.get(point, ())) + more) for point, more in runs.items()
+    )
     if not orders:
         return Plan(state)
     what = counted(len(new), "fresh point") if new else ""

@@ -12,7 +12,7 @@ import numpy as np
 from simreg.analysis.means import Means, combine
 from simreg.analysis.regression.projection import Projection, project
 from simreg.analysis.transforms import Transform
-from simreg.control.campaign.observations import Evidence
+from simreg.control.campaign.observations import Observations
 from simreg.control.campaign.trial import columns_at
 from simreg.factors import Factors, Integers, Mask, Matrix, Vector, has_middle
 from simreg.terms import MOST_COLUMNS, Term, Terms, term_widths
@@ -129,14 +129,14 @@ class _Search:
 
 
 def select_terms(
-    evidence: Evidence, mains: Terms, transform: Transform, kept: Terms, start: Terms = ()
+    observed: Observations, mains: Terms, transform: Transform, kept: Terms, start: Terms = ()
 ) -> Selection:
     """Stepwise selection, from the main effects plus `start`. Terms in `kept` stay on milder evidence."""
-    sample = evidence.sample
+    sample = observed.sample
     candidates = candidates_over(sample.factors, mains)
     base = columns_at(sample.factors, mains, sample.points)
-    means = evidence.means.transformed(transform)
-    reach = 1 / (np.abs(transform.slope(sample.means)) * evidence.tolerance)
+    means = observed.means.transformed(transform)
+    reach = 1 / (np.abs(transform.slope(sample.means)) * observed.tolerance)
     projection = project(base)
     assert projection is not None
     sizes = _main_sizes(sample.factors, mains, means, projection, float(np.median(reach)))

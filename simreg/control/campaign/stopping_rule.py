@@ -38,7 +38,7 @@ REGION_GROWTH = (1.2, 2.0)
 
 
 @attrs.frozen(eq=False)
-class Demand:
+class Target:
     """Variances that must fall by `growth`. A row of `shares` divides one of them over the points."""
 
     kind: str
@@ -49,11 +49,11 @@ class Demand:
 
 def _goal(trial: Trial) -> float:
     """The wanted half-width after the transform: the same share of the scale as before it."""
-    sample = trial.evidence.sample
-    if trial.means is trial.evidence.means or not sample.scale:
-        return trial.evidence.precision
+    sample = trial.observed.sample
+    if trial.means is trial.observed.means or not sample.scale:
+        return trial.observed.precision
     noise = math.sqrt(float(np.mean(trial.means.total_variances * trial.means.counts)))
-    return trial.evidence.precision * max(float(np.ptp(trial.means.values)), noise) / sample.scale
+    return trial.observed.precision * max(float(np.ptp(trial.means.values)), noise) / sample.scale
 
 
 def _promised(trial: Trial) -> slice:
@@ -63,15 +63,15 @@ def _promised(trial: Trial) -> slice:
 
 def measure(trial: Trial, state: State, confidence: float) -> State:
     """Record the precision that the response has reached."""
-    if trial.evidence.certain:
+    if trial.observed.certain:
         return state
     widest = float(trial.coefficients.half_width(confidence)[_promised(trial)].max())
-    return state.with_track(trial.evidence.sample.response, half_width=widest, goal=_goal(trial))
+    return state.with_track(trial.observed.sample.response, half_width=widest, goal=_goal(trial))
 
 
-def _demand(kind: str, reason: str, trial: Trial, forms: Matrix, growth: Vector) -> Demand:
+def _target(kind: str, reason: str, trial: Trial, forms: Matrix, growth: Vector) -> Target:
     parts = forms**2 * (trial.means.total_variances * trial.caution + trial.means.rounding**2)
-    return Demand(kind, reason, parts / parts.sum(axis=1, keepdims=True), OVERSHOOT * growth)
+    return Target(kind, reason, parts / parts.sum(axis=1, keepdims=True), OVERSHOOT * growth)
 
 
 def _neediest(growth: Vector) -> Integers:
@@ -88,8 +88,8 @@ def _growth_to(found: Estimates, confidence: float, wanted: float) -> Vector:
     return growth
 
 
-def precision_demand(trial: Trial, confidence: float) -> Demand | None:
-    sample, found, wanted = trial.evidence.sample, trial.coefficients, _goal(trial)
+def precision_target(trial: Trial, confidence: float) -> Target | None:
+    sample, found, wanted = trial.observed.sample, trial.coefficients, _goal(trial)
     widths = found.half_width(confidence)
     growth = np.where(widths > wanted, np.maximum(_growth_to(found, confidence, wanted), 1.001), 0)
     growth = np.maximum(growth, np.where(found.df < LEAST_DF, (LEAST_DF + 1) / (found.df + 1), 0))
@@ -103,16 +103,16 @@ def precision_demand(trial: Trial, confidence: float) -> Demand | None:
     reason = f"{name} is known to +/-{widths[j]:.3g}, and +/-{wanted:.3g} is wanted"
     if widths[j] <= wanted:
         reason = f"{name} rests on {found.df[j]:.1f} degrees of freedom, and needs {LEAST_DF}"
-    return _demand("replicate", reason, trial, trial.projection.weights[rows], growth[rows])
+    return _target("replicate", reason, trial, trial.projection.weights[rows], growth[rows])
 
 
-def gap_demand(trial: Trial, scattered: Mask) -> Demand | None:
+def gap_target(trial: Trial, scattered: Mask) -> Target | None:
     """The test must be able to see a misfit that matters. One near the tolerance must be decided.
 
-    Once there are `scattered` points, the region's demand does that, and only a corner that seems off is
+    Once there are `scattered` points, the region's target does that, and only a corner that seems off is
     settled.
     """
-    sample, tolerance = trial.evidence.sample, trial.evidence.tolerance
+    sample, tolerance = trial.observed.sample, trial.observed.tolerance
     gaps = np.abs(trial.test.gaps)
     wanted = np.full(len(gaps), GAP_SE * tolerance)
     if not trial.fails:
@@ -137,14 +137,14 @@ def gap_demand(trial: Trial, scattered: Mask) -> Demand | None:
         f"{gaps[i]:.3g} from the fit (se {trial.test.gap_se[i]:.2g}), too noisy to hold against a "
         f"tolerance of {tolerance:.3g}"
     )
-    return _demand(
+    return _target(
         "confirm" if trial.verdict == "invalid" else "replicate", reason, trial, forms, growth[rows]
     )
 
 
-def prediction_demand(trial: Trial) -> Demand | None:
+def prediction_target(trial: Trial) -> Target | None:
     """Among the 2^k corners, the worst error is about sqrt(2 log 2^k) standard errors of a prediction."""
-    sample, projection = trial.evidence.sample, trial.projection
+    sample, projection = trial.observed.sample, trial.projection
     slope = np.abs(trial.model.transform.slope(sample.means))
     points = np.argsort(-projection.leverage * trial.means.total_variances / slope**2, kind="stable")[
         :MOST_ROWS
@@ -155,38 +155,38 @@ def prediction_demand(trial: Trial) -> Demand | None:
         / slope[points]
         * math.sqrt(2 * math.log(2) * (len(sample.factors) + 1))
     )
-    growth = (worst / (NOISE_MARGIN * trial.evidence.tolerance)) ** 2
+    growth = (worst / (NOISE_MARGIN * trial.observed.tolerance)) ** 2
     growth[worst * slope[points] <= 100 * trial.means.rounding] = 0
     if not len(rows := _neediest(growth)):
         return None
     reason = (
         f"noise could put a prediction of {sample.response} off by {worst[rows[0]]:.3g}, "
-        f"against a tolerance of {trial.evidence.tolerance:.3g}"
+        f"against a tolerance of {trial.observed.tolerance:.3g}"
     )
-    return _demand("replicate", reason, trial, forms[rows], growth[rows])
+    return _target("replicate", reason, trial, forms[rows], growth[rows])
 
 
-def region_demand(trial: Trial, reach: Reach, scattered: Mask) -> Demand | None:
+def region_target(trial: Trial, reach: Reach, scattered: Mask) -> Target | None:
     """The points together must rule out an error beyond the tolerance. The scattered ones count most."""
-    evidence = trial.evidence
-    if not reach.error > evidence.tolerance or beyond_replicates(reach, evidence.tolerance):
+    observed = trial.observed
+    if not reach.error > observed.tolerance or beyond_replicates(reach, observed.tolerance):
         return None
     reason = (
-        f"the noise could hide an error of {reach.error:.3g} in {evidence.sample.response}, "
-        f"against a tolerance of {evidence.tolerance:.3g}"
+        f"the noise could hide an error of {reach.error:.3g} in {observed.sample.response}, "
+        f"against a tolerance of {observed.tolerance:.3g}"
     )
     forms = np.where(scattered, 1.0, 0.5)[None]
-    growth = np.clip([(reach.error / evidence.tolerance) ** 2], *REGION_GROWTH)
-    return _demand("replicate", reason, trial, forms, growth)
+    growth = np.clip([(reach.error / observed.tolerance) ** 2], *REGION_GROWTH)
+    return _target("replicate", reason, trial, forms, growth)
 
 
-def rare_event_demand(trial: Trial) -> Demand | None:
-    sample = trial.evidence.sample
+def rare_event_target(trial: Trial) -> Target | None:
+    sample = trial.observed.sample
     runs = int(sample.counts.sum())
     if not may_hide_events(sample) or sample.scale or runs >= RARE_RUNS:
         return None
     reason = f"{sample.response} was {sample.means[0]:g} in all {runs:,} runs, which may hide a rare event"
-    return Demand(
+    return Target(
         "replicate",
         reason,
         np.full((1, len(sample.counts)), 1 / len(sample.counts)),

@@ -1,4 +1,4 @@
-"""A model tried on the evidence: its fit, its test, and how sure its failure is."""
+"""A model tried on a response's observations: its fit, its test, and how sure its failure is."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from simreg.analysis.means import Estimates, Means, combine
 from simreg.analysis.regression.projection import Projection, project
 from simreg.analysis.sample import FEW_RUNS
 from simreg.analysis.validation.cross_validation import CrossValidation, cross_validate
-from simreg.control.campaign.observations import Evidence
+from simreg.control.campaign.observations import Observations
 from simreg.control.campaign.question import Model
 from simreg.factors import Factors, Matrix, Point, Vector, code_points
 from simreg.terms import Terms, model_matrix
@@ -32,7 +32,7 @@ class Trial:
     """
 
     model: Model
-    evidence: Evidence
+    observed: Observations
     means: Means
     projection: Projection
     test: CrossValidation
@@ -41,19 +41,19 @@ class Trial:
 
     @property
     def verdict(self) -> str:
-        return self.test.verdict(self.evidence.tolerance)
+        return self.test.verdict(self.observed.tolerance)
 
     @property
     def fails(self) -> bool:
         """Invalid, and not by the luck of the runs."""
         if self.verdict != "invalid":
             return False
-        tolerance, gaps = self.evidence.tolerance, np.abs(self.test.gaps)
+        tolerance, gaps = self.observed.tolerance, np.abs(self.test.gaps)
         sure = (gaps - 2 * self.gap_se > SURE_MISFIT * tolerance) | (self.gap_se <= FINEST_GAP * tolerance)
-        if self.evidence.sample.expected is not None:
+        if self.observed.sample.expected is not None:
             # A few skewed runs can be far out by chance. Such points are judged together, not one by one.
-            sure &= self.evidence.sample.counts >= FEW_RUNS
-        return self.evidence.certain or bool(np.any(sure & (gaps > tolerance)))
+            sure &= self.observed.sample.counts >= FEW_RUNS
+        return self.observed.certain or bool(np.any(sure & (gaps > tolerance)))
 
     @property
     def worst(self) -> int:
@@ -88,16 +88,16 @@ def _caution(means: Means) -> Vector:
     return caution
 
 
-def try_model(evidence: Evidence, model: Model) -> Trial | None:
+def try_model(observed: Observations, model: Model) -> Trial | None:
     """None if the points cannot estimate the model, or the means do not admit its transform."""
-    sample = evidence.sample
+    sample = observed.sample
     projection = project(columns_at(sample.factors, model.terms, sample.points))
     if projection is None or not model.transform.admits(sample.means):
         return None
-    test = cross_validate(evidence.means, model.transform, projection, evidence.alpha)
-    means = evidence.means.transformed(model.transform)
+    test = cross_validate(observed.means, model.transform, projection, observed.alpha)
+    means = observed.means.transformed(model.transform)
     caution = _caution(means)
     few = special.stdtrit(means.df, 0.975) / special.ndtri(0.975)
     return Trial(
-        model, evidence, means, projection, test, caution, test.gap_se * np.maximum(few, caution**0.5)
+        model, observed, means, projection, test, caution, test.gap_se * np.maximum(few, caution**0.5)
     )

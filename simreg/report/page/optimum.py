@@ -35,7 +35,7 @@ _SCOPE = (
 MOST_CONSTRAINTS = 5
 
 
-def _standing(outcome: Outcome) -> tuple[Tone, str, str]:
+def _status(outcome: Outcome) -> tuple[Tone, str, str]:
     verdicts = {each.verdict for each in outcome.constraints}
     if not outcome.mean.runs:
         return "bad", "NO ANSWER", "No run has succeeded near the start."
@@ -57,7 +57,7 @@ def _answer(outcome: Outcome) -> list[Block]:
     evidence = f"{words.estimate_sentence(outcome)} {words.start_sentence(outcome)}" if ran else ""
     return [
         Table(["factor", "best", "start", "read as"], words.setting_rows(outcome), 4),
-        Verdict(*_standing(outcome), evidence),
+        Verdict(*_status(outcome), evidence),
         Bullets(words.constraint_sentences(outcome) if ran else []),
         Bullets(outcome.notes, "warnings"),
         Text(words.ending_sentences(outcome)),

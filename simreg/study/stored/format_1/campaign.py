@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 
 from simreg.control.campaign.choice import choose_model
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.observations import gather
 from simreg.control.campaign.question import Model, Question, State, Track
 from simreg.control.campaign.replicates import add_replicates
@@ -66,7 +66,7 @@ def campaign_plans(record: Record) -> tuple[list[Plan[State]], WindUp[State] | N
 
 def _varies(question: Question, runs: Runs, state: State) -> bool:
     """Responses that never varied had no model to check."""
-    return any(evidence.sample.scale for evidence in gather(question, runs, state.dropped).values())
+    return any(observed.sample.scale for observed in gather(question, runs, state.dropped).values())
 
 
 def _after_round(
@@ -79,42 +79,43 @@ def _after_round(
     if len(dropped) < count:
         state, _ = drop_outliers(question, runs, state)
     state = attrs.evolve(state, dropped=state.dropped.union(dropped), awaited={})
-    standing = Standing(question, runs, gather(question, runs, state.dropped))
+    experiment = Experiment(question, runs, gather(question, runs, state.dropped))
     state = attrs.evolve(
         state,
-        tracks={name: _track(standing, state, name, aim, decisions) for name in standing.evidence},
+        tracks={name: _track(experiment, state, name, aim, decisions) for name in experiment.observed},
         # Runs that brought their own subruns needed no second round of the pilot.
         pilot=state.pilot or 1,
-        deterministic=bool(standing.evidence) and all(each.certain for each in standing.evidence.values()),
-        failed=standing.failed,
+        deterministic=bool(experiment.observed)
+        and all(each.certain for each in experiment.observed.values()),
+        failed=experiment.failed,
         repairs=state.repairs + (aim.purpose == "repair"),
     )
     if aim.purpose in ("repair", "failure"):
         return state, ()
     if aim.purpose == "rerun":
-        plan = rerun_outliers(standing, state)
+        plan = rerun_outliers(experiment, state)
         return plan.state, plan.orders
     # This also measures the precision reached.
-    plan = add_replicates(standing, state)
+    plan = add_replicates(experiment, state)
     if aim.purpose == "confirm":
-        return plan.state, standing.up_to((point, 2 * state.pilot) for point in standing.good)
+        return plan.state, experiment.up_to((point, 2 * state.pilot) for point in experiment.good)
     return plan.state, plan.orders
 
 
 def _track(
-    standing: Standing, state: State, name: str, aim: wording.Aim, decisions: Sequence[Decision]
+    experiment: Experiment, state: State, name: str, aim: wording.Aim, decisions: Sequence[Decision]
 ) -> Track:
-    question, evidence = standing.question, standing.evidence[name]
+    question, observed = experiment.question, experiment.observed[name]
     track = state.tracks.get(name, Track(first_model(question)))
     model = track.model
     # A model that the points could no longer carry was replaced without a word.
-    if standing.failed != state.failed and try_model(evidence, Model(model.terms)) is None:
+    if experiment.failed != state.failed and try_model(observed, Model(model.terms)) is None:
         model = first_model(question)
-    if aim.purpose not in _CHOOSING or not evidence.sample.scale:
+    if aim.purpose not in _CHOOSING or not observed.sample.scale:
         return attrs.evolve(track, model=model)
     worded = wording.read_model(decisions, name, model, question.factors)
-    trial = worded and try_model(evidence, model) and try_model(evidence, worded)
-    trial = trial or choose_model(question, evidence, model).trial
+    trial = worded and try_model(observed, model) and try_model(observed, worded)
+    trial = trial or choose_model(question, observed, model).trial
     hopeless = ""
     if aim.purpose == "stop":
         hopeless = wording.read_hopeless(decisions[-1], name)

@@ -9,7 +9,7 @@ import numpy as np
 
 from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign.choice import choose_model
-from simreg.control.campaign.experiment import Standing
+from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.observations import gather
 from simreg.control.campaign.question import Model, Question, State, Track
 from simreg.control.campaign.reasons import changes
@@ -39,15 +39,15 @@ def wind_up(
     question: Question, runs: Runs, state: State, checked: Mapping[str, Model], lacking: int, reason: str
 ) -> WindUp[State]:
     """`checked` has the models that last predicted fresh points. The last round was `lacking` some runs."""
-    standing = Standing(question, runs, gather(question, runs, state.dropped))
+    experiment = Experiment(question, runs, gather(question, runs, state.dropped))
     tracks, decisions, notes = {}, [], []
-    for name, evidence in standing.evidence.items():
+    for name, observed in experiment.observed.items():
         track = state.tracks.get(name, Track(first_model(question)))
-        trial = try_model(evidence, track.model) or try_model(evidence, first_model(question))
-        if trial is None or not evidence.sample.pooled_df:
+        trial = try_model(observed, track.model) or try_model(observed, first_model(question))
+        if trial is None or not observed.sample.pooled_df:
             continue
-        if evidence.sample.scale and state.pilot:
-            settled, doubt = settled_trial(standing, choose_model(question, evidence, trial.model))
+        if observed.sample.scale and state.pilot:
+            settled, doubt = settled_trial(experiment, choose_model(question, observed, trial.model))
             notes += [f"The runs ended before a question was settled: {doubt}."] if doubt else []
             decisions += changes(trial, settled)
             trial = settled
@@ -56,15 +56,15 @@ def wind_up(
         tracks[name] = attrs.evolve(track, model=trial.model, hopeless="")
     state, needed = attrs.evolve(state, tracks=tracks), lacking
     if tracks:
-        plan = add_replicates(standing, state)
+        plan = add_replicates(experiment, state)
         state, needed = plan.state, max(needed, (plan.outlook or 0) - count_runs(runs))
     return WindUp(state, (*decisions, _stop(state, needed, reason)), needed, tuple(notes))
 
 
 def _unchecked(trial: Trial, checked: Model | None) -> bool:
-    if checked is None or (before := try_model(trial.evidence, checked)) is None:
+    if checked is None or (before := try_model(trial.observed, checked)) is None:
         return True
-    return bool(np.abs(before.test.gaps - trial.test.gaps).max() > NEAR_MISS * trial.evidence.tolerance)
+    return bool(np.abs(before.test.gaps - trial.test.gaps).max() > NEAR_MISS * trial.observed.tolerance)
 
 
 def _stop(state: State, needed: int, reason: str) -> Decision:
