@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Hashable
+from weakref import WeakValueDictionary
 
 import attrs
 import numpy as np
@@ -88,8 +90,22 @@ def _caution(means: Means) -> Vector:
     return caution
 
 
+# A round holds on to its chosen trials, and its later stages ask for the same ones. Rejected trials, whose
+# matrices are large, go as soon as nothing holds them.
+_alive: WeakValueDictionary[Hashable, Trial] = WeakValueDictionary()
+
+
 def try_model(observed: Observations, model: Model) -> Trial | None:
     """None if the points cannot estimate the model, or the means do not admit its transform."""
+    # By their pieces, since `a:b` equals `b:a` and yet is written differently.
+    key = observed, model.transform, tuple(term.pieces for term in model.terms)
+    trial = _alive.get(key) or _fit(observed, model)
+    if trial is not None:
+        _alive[key] = trial
+    return trial
+
+
+def _fit(observed: Observations, model: Model) -> Trial | None:
     sample = observed.sample
     projection = project(columns_at(sample.factors, model.terms, sample.points))
     if projection is None or not model.transform.admits(sample.means):
