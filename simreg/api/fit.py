@@ -10,9 +10,10 @@ import attrs
 
 from simreg.analysis.amounts import amount_for
 from simreg.analysis.kriging.fitting import fit_kriging
-from simreg.analysis.polynomial.fitting import Fitted, Settings, fit_sample
+from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.sample import Sample
 from simreg.analysis.selection.simplest import fit_simplest
+from simreg.analysis.settings import Settings
 from simreg.analysis.transforms import read_transform
 from simreg.api.metamodel import Metamodel
 from simreg.api.samples import read_samples

@@ -13,17 +13,17 @@ import numpy as np
 import pandas as pd
 
 import simreg
-from simreg.analysis.diagnostics import findings as diagnostics
+from simreg.analysis.diagnostics import findings
 from simreg.analysis.diagnostics.comparison import SideBySide, side_by_side
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.new_runs import check_new_runs
-from simreg.analysis.polynomial import response_surface as surface
+from simreg.analysis.polynomial import response_surface
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.analysis.regression.collinearity import points_for_a_test, with_whole
-from simreg.analysis.selection import terms as selection
-from simreg.analysis.validation import verdict as validation
+from simreg.analysis.selection.terms import METHODS, JointTest, joint_test, simplify
+from simreg.analysis.validation import verdict
 from simreg.api.samples import read_new_runs
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
@@ -46,18 +46,18 @@ def _marked(frame: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
     return frame.rename_axis(columns="INVALID") if fitted.validation.verdict == "invalid" else frame
 
 
-class Validation(validation.Validation):
+class Validation(verdict.Validation):
     """`verdict`, `error`, `rejected`, `statistic`, `critical`, `misfit` and `points`. Print it to read it."""
 
     def __repr__(self) -> str:
         return paragraph(printable(words.validation_sentences(self)))
 
 
-def _readable(found: validation.Validation) -> Validation:
+def _readable(found: verdict.Validation) -> Validation:
     return Validation(**attrs.asdict(found, recurse=False))
 
 
-class Diagnostics(diagnostics.Diagnostics):
+class Diagnostics(findings.Diagnostics):
     """`variance`, `normality`, `box_cox`, `outliers`, `collinearity` and `spearman`. Print them to read."""
 
     def __repr__(self) -> str:
@@ -227,7 +227,7 @@ class Metamodel(Displays):
         given = code_points(wanted, read_points(points, wanted))
         coded = np.zeros((len(given), len(factors)))
         coded[:, needed] = given
-        beyond = surface.outside(self.fitted, coded)
+        beyond = response_surface.outside(self.fitted, coded)
         if beyond.any():
             ranges = [
                 f"{f.name} ({f.low:g} to {f.high:g})"
@@ -259,17 +259,17 @@ class Metamodel(Displays):
         """A validation on new runs, in a table like the first. They do not join the fit."""
         return _readable(check_new_runs(self.fitted, read_new_runs(data, self.fitted.sample, self._layout)))
 
-    def test_terms(self, names: str | Sequence[str]) -> selection.JointTest:
+    def test_terms(self, names: str | Sequence[str]) -> JointTest:
         """The joint test that these terms are all zero."""
-        return selection.joint_test(self.fitted, names)
+        return joint_test(self.fitted, names)
 
     def simplify(self, method: str = "backward") -> Metamodel:
         """A smaller model whose verdict is no worse, by "backward" or "stepwise" selection.
 
         A term stays for as long as a higher one contains it.
         """
-        check_choice("method", method, selection.METHODS)
-        return Metamodel(selection.simplify(self.fitted, method), layout=self._layout)
+        check_choice("method", method, METHODS)
+        return Metamodel(simplify(self.fitted, method), layout=self._layout)
 
     def steepest_ascent(
         self, *, maximize: bool = True, at: Mapping[str, Level] | None = None
@@ -279,15 +279,18 @@ class Metamodel(Displays):
         A row a step: the factors, and the prediction. The index is the distance from the centre in coded
         units, so the path leaves the region soon after 1. `at` holds factors fixed.
         """
-        coded = surface.steepest_path(self.fitted, at, maximize=maximize)
-        points, found = pd.DataFrame(surface.natural_points(self.fitted, coded)), self._predictions(coded)
+        coded = response_surface.steepest_path(self.fitted, at, maximize=maximize)
+        points, found = (
+            pd.DataFrame(response_surface.natural_points(self.fitted, coded)),
+            self._predictions(coded),
+        )
         path = points.rename(columns={name: f"{name} (factor)" for name in found}).join(found)
         path.index = pd.Index(np.linalg.norm(coded - coded[0], axis=1).round(6), name="distance")
         return _marked(path, self.fitted)
 
-    def canonical(self, *, at: Mapping[str, Level] | None = None) -> surface.Canonical:
+    def canonical(self, *, at: Mapping[str, Level] | None = None) -> response_surface.Canonical:
         """The stationary point of a quadratic metamodel: `point`, `eigenvalues` and `kind`."""
-        found = surface.canonical(self.fitted, at)
+        found = response_surface.canonical(self.fitted, at)
         self._warn_if_invalid()
         return found
 

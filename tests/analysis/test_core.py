@@ -9,8 +9,9 @@ from scipy import stats
 from simreg import SimregError
 from simreg.analysis.amounts import Amount, amount_for, read_amount
 from simreg.analysis.means import combine, point_means
-from simreg.analysis.polynomial.fitting import Settings, fit_sample
+from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.regression.projection import project
+from simreg.analysis.settings import Settings
 from simreg.analysis.transforms import IDENTITY, read_transform
 from simreg.analysis.validation.cross_validation import cross_validate
 from simreg.terms import main_effects, model_matrix

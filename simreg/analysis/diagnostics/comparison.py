@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.means import Estimates
-from simreg.analysis.polynomial.fitting import Fit, estimate
+from simreg.analysis.polynomial.estimation import Fit, estimate
 from simreg.analysis.regression.estimators import ESTIMATORS
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.robust import check_size

@@ -10,7 +10,7 @@ from scipy import special
 
 from simreg.analysis.diagnostics.assumptions import EqualVariances, Normality, equal_variances, normality
 from simreg.analysis.diagnostics.outliers import LEAST_SCORE, LEVEL, find_outliers
-from simreg.analysis.polynomial.fitting import Fit, estimate
+from simreg.analysis.polynomial.estimation import Fit, estimate
 from simreg.analysis.regression.box_cox import BoxCox, box_cox
 from simreg.analysis.regression.collinearity import Collinearity, near_collinearity, with_whole
 from simreg.analysis.regression.ranks import spearman

@@ -15,15 +15,17 @@ from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, judge
 from simreg.analysis.kriging.closest import Closest, closest_polynomial, closest_terms
 from simreg.analysis.kriging.links import Link, candidate_links, power_link
 from simreg.analysis.kriging.relevance import Relevance, find_relevance
-from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, one_thread, tune
+from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, tune
 from simreg.analysis.means import MOST_DF
-from simreg.analysis.polynomial.fitting import Fitted, estimate
+from simreg.analysis.polynomial.estimation import estimate
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.collinearity import collinearity_error, with_whole
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.projection import project
 from simreg.analysis.sample import Sample
 from simreg.analysis.sensitivity.effects import STEPS, Effect, Walk, by_importance, describe_effect
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
+from simreg.analysis.threads import one_thread
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.analysis.validation.lack_of_fit import r_squared
 from simreg.analysis.validation.misfit import Reach
@@ -121,7 +123,14 @@ class KrigingFit(Fitted):
         shared = (term.factors for term in self.terms if factor.name in term.factors)
         partners = [name for names in shared for name in names if name != factor.name]
         return describe_effect(
-            self, j, walk, bool(self.relevance.matters[j]), partners, uneven=self.relevance.matters.sum() > 1
+            self.sample,
+            self.mean,
+            self.settings.confidence,
+            j,
+            walk,
+            bool(self.relevance.matters[j]),
+            partners,
+            uneven=self.relevance.matters.sum() > 1,
         )
 
 

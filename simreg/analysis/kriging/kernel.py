@@ -13,7 +13,8 @@ import math
 import attrs
 import numpy as np
 
-from simreg.factors import Factors, Integers, Matrix, Vector, has_middle
+from simreg.analysis.geometry import Axes, distances
+from simreg.factors import Integers, Matrix, Vector
 
 # A factor's own curve is a line plus this many cosines, whose sizes fall as those of a curve with a kink do.
 WAVES = 12
@@ -49,38 +50,6 @@ class Kernel:
 
 
 @attrs.frozen(eq=False)
-class Axes:
-    """Points as numbers: a column a factor, but one a level for a qualitative factor of three or more.
-
-    `owners` gives each column's factor. The factors listed in `bendable` are in the columns `bent`.
-    """
-
-    values: Matrix
-    owners: Integers
-    bendable: Integers
-    bent: Integers
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def __getitem__(self, rows: Integers | slice) -> Axes:
-        return attrs.evolve(self, values=self.values[rows])
-
-
-def axes_of(factors: Factors, coded: Matrix) -> Axes:
-    blocks = [
-        # Any two levels lie as far apart as the ends of a range.
-        math.sqrt(2) * (factor.level_index(column)[:, None] == np.arange(int(factor.count)))
-        if factor.qualitative and factor.count > 2
-        else column[:, None]
-        for factor, column in zip(factors, coded.T, strict=True)
-    ]
-    owners = np.repeat(np.arange(len(factors)), [block.shape[1] for block in blocks])
-    bendable = np.flatnonzero([has_middle(factor) for factor in factors])
-    return Axes(np.hstack(blocks), owners, bendable, np.searchsorted(owners, bendable))
-
-
-@attrs.frozen(eq=False)
 class Placed:
     """Points under a kernel: their bent `axes`, `places` for distances, and additive `columns`."""
 
@@ -112,13 +81,6 @@ def place(kernel: Kernel, axes: Axes) -> Placed:
         np.column_stack([values * kernel.weights[axes.owners], values @ kernel.slant[axes.owners]]),
         np.column_stack([values * kernel.lines[axes.owners], waves.reshape(len(values), -1), level]),
     )
-
-
-def distances(first: Matrix, second: Matrix) -> Matrix:
-    squared: Matrix = first @ (-2 * second.T)
-    squared += np.einsum("ij,ij->i", first, first)[:, None]
-    squared += np.einsum("ij,ij->i", second, second)
-    return np.sqrt(np.maximum(squared, 0, out=squared), out=squared)
 
 
 @attrs.frozen(eq=False)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
-from simreg.analysis.kriging.kernel import Axes, Kernel, covariance_parts, derivatives, place
+from simreg.analysis.geometry import Axes
+from simreg.analysis.kriging.kernel import Kernel, covariance_parts, derivatives, place
 from simreg.factors import Matrix, Vector
 
 # The likelihood is summed over blocks of up to this many points, since a block costs the cube of its size.

@@ -11,7 +11,8 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.kriging.kernel import Kernel, axes_of, place
+from simreg.analysis.geometry import axes_of
+from simreg.analysis.kriging.kernel import Kernel, place
 from simreg.analysis.kriging.surface import ExactSmoother, Smoothed
 from simreg.analysis.kriging.tuning import Kriged
 from simreg.factors import Factor, Mask, Matrix, Vector, has_middle

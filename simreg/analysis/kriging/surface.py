@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from simreg.analysis.kriging.kernel import Kernel, Placed, axes_of, covariance, distances, place, variances
+from simreg.analysis.geometry import axes_of, distances
+from simreg.analysis.kriging.kernel import Kernel, Placed, covariance, place, variances
 from simreg.analysis.kriging.likelihood import JITTER, cholesky
 from simreg.analysis.kriging.links import Link
 from simreg.factors import Factors, Integers, Matrix, Vector

@@ -6,22 +6,21 @@ the surface is fitted again until it settles.
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import ParamSpec, TypeVar
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 from scipy import special
-from threadpoolctl import ThreadpoolController
 
-from simreg.analysis.kriging.kernel import axes_of, place
+from simreg.analysis.geometry import axes_of
+from simreg.analysis.kriging.kernel import place
 from simreg.analysis.kriging.likelihood import BLOCK, Observed, first_kernel, first_slant, most_likely
 from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.surface import Smoother, Surface, Tuning, smoother_of
 from simreg.analysis.means import point_means
 from simreg.analysis.noise import NoiseTrend, fit_noise
 from simreg.analysis.sample import Sample
+from simreg.analysis.threads import one_thread
 from simreg.factors import Matrix, Vector
 
 # The kernel is tuned on at most this many points, and a link is chosen on this many.
@@ -49,21 +48,6 @@ QUIETEST = 0.05
 TREND_DF = 4.0
 # Common seeds move the surface in as many ways as there are seeds. The largest so many are kept.
 MOST_SEED_MOVES = 12
-
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
-_pools = functools.cache(ThreadpoolController)
-
-
-def one_thread(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """numpy's and scipy's threads get in each other's way, and their number would change the last digits."""
-
-    @functools.wraps(function)
-    def limited(*arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
-        with _pools().limit(limits=1, user_api="blas"):
-            return function(*arguments, **named)
-
-    return limited
 
 
 @attrs.frozen(eq=False)

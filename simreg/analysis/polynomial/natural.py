@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.means import Estimates
-from simreg.analysis.polynomial.fitting import Fit
+from simreg.analysis.polynomial.estimation import Fit
 from simreg.factors import Factor, Factors, Matrix, Vector, factor_names
 from simreg.terms import Piece, Term, Terms, column_names, piece_scale, term_columns, term_widths
 

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from simreg.analysis.polynomial.fitting import Fit, Fitted
+from simreg.analysis.polynomial.estimation import Fit
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Level, Mask, Matrix, Vector, factor_names
 

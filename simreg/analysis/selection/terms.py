@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from simreg.analysis.kriging.fitting import KrigingFit
-from simreg.analysis.polynomial.fitting import Fit, Fitted, estimate, fit_sample
+from simreg.analysis.polynomial.estimation import Fit, estimate
+from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.solution import FromMeans, covariance_root
 from simreg.analysis.regression.weighted import SINGULAR

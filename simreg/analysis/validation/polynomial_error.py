@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.kriging.kernel import axes_of, distances
+from simreg.analysis.geometry import axes_of, distances
 from simreg.analysis.means import Means
 from simreg.analysis.regression.projection import Projection
 from simreg.analysis.regression.solution import covariance_root, from_spread

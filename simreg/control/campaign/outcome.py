@@ -9,7 +9,8 @@ import attrs
 from simreg.analysis.amounts import amount_for
 from simreg.analysis.kriging.fitting import kriging_fit
 from simreg.analysis.kriging.tuning import krige
-from simreg.analysis.polynomial.fitting import Fitted, Settings, fit_sample
+from simreg.analysis.polynomial.fitting import Fitted, fit_sample
+from simreg.analysis.settings import Settings
 from simreg.control.campaign import cautions, reasons
 from simreg.control.campaign.checks import check_of, note_change
 from simreg.control.campaign.experiment import Experiment, experiment_of

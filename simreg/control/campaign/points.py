@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from simreg.analysis.kriging.kernel import axes_of, distances
+from simreg.analysis.geometry import axes_of, distances
 from simreg.analysis.regression.projection import project
 from simreg.control.campaign.choice import Choice
 from simreg.control.campaign.selection import candidates_over

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.kriging.accuracy import Predictor
-from simreg.analysis.kriging.tuning import one_thread
+from simreg.analysis.threads import one_thread
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State
 from simreg.control.plan import Decision, Plan

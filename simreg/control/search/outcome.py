@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 
 from simreg.analysis.means import combine, point_means
-from simreg.analysis.polynomial.fitting import Fitted, Settings, fit_sample
+from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.sample import sample_of_runs
+from simreg.analysis.settings import Settings
 from simreg.control.plan import Decision, History
 from simreg.control.search import reasons
 from simreg.control.search.blocks import works

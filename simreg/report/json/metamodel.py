@@ -11,8 +11,8 @@ from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.polynomial.natural import natural_coefficients
-from simreg.analysis.sensitivity.effects import seed_gain
 from simreg.analysis.validation.verdict import Validation
+from simreg.analysis.variance_reduction.common_seeds import seed_gain
 from simreg.factors import Vector, factor_to_json, name_point
 from simreg.report.format import plain_data
 from simreg.report.text import words

@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from simreg.analysis.means import Estimates
-from simreg.analysis.polynomial.fitting import Fitted, estimate
+from simreg.analysis.polynomial.estimation import estimate
+from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.estimators import ASYMPTOTIC_REPLICATES
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.resampling import MANY_RUNS

@@ -8,10 +8,11 @@ from simreg.analysis.diagnostics.findings import Diagnostics, Outlier
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.box_cox import WIDEST_POWER
-from simreg.analysis.sensitivity.effects import NOTABLE, Effect, seed_gain
+from simreg.analysis.sensitivity.effects import NOTABLE, Effect
 from simreg.analysis.settings import CROSS_VALIDATION
 from simreg.analysis.validation.misfit import REGION_SHARE, Reach
 from simreg.analysis.validation.verdict import LEFT_OUT, NEW_RUNS, PREDICTION_ERRORS, Validation
+from simreg.analysis.variance_reduction.common_seeds import seed_gain
 from simreg.errors import counted, listing
 from simreg.factors import Level
 from simreg.report.format import number, p_value

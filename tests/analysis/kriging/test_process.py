@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
+from simreg.analysis.geometry import axes_of
 from simreg.analysis.kriging import kernel as kernels
 from simreg.analysis.kriging import likelihood, surface
 from simreg.design.scatter import scattered
@@ -21,7 +22,7 @@ KERNEL = kernels.Kernel(
 
 
 def placed_points(count, kernel=KERNEL):
-    return kernels.place(kernel, kernels.axes_of(FACTORS, scattered(FACTORS, count)))
+    return kernels.place(kernel, axes_of(FACTORS, scattered(FACTORS, count)))
 
 
 def test_the_two_parts_are_materns_covariances():
@@ -38,7 +39,7 @@ def test_the_two_parts_are_materns_covariances():
 
 
 def test_the_cost_is_a_normal_likelihood_and_its_gradient_is_right():
-    rng, axes = np.random.default_rng(0), kernels.axes_of(FACTORS, scattered(FACTORS, 25))
+    rng, axes = np.random.default_rng(0), axes_of(FACTORS, scattered(FACTORS, 25))
     observed = likelihood.Observed(axes, rng.normal(size=25), rng.uniform(0.05, 0.2, 25), 0.5)
     packed, placed = likelihood._packed(KERNEL, 1.5), placed_points(25)
     cost, gradient = likelihood._cost(packed, [observed])

@@ -7,7 +7,8 @@ from statsmodels.stats.anova import anova_lm
 from statsmodels.stats.oneway import anova_oneway
 
 import simreg
-from simreg.analysis.polynomial.fitting import Settings, fit_sample
+from simreg.analysis.polynomial.fitting import fit_sample
+from simreg.analysis.settings import Settings
 from simreg.terms import main_effects
 
 TESTS = ["cross-validation", "rao", "lack-of-fit", "chi-square", "bootstrap"]

@@ -1,0 +1,33 @@
+"""What common seeds saved."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.means import combine
+from simreg.analysis.polynomial.fitting import Fitted
+
+# The chance of claiming that common seeds helped, when they did nothing.
+GAIN_LEVEL = 0.05
+
+
+@attrs.frozen
+class SeedGain:
+    """The slopes' variance under common seeds, as a `share` of what independent seeds would give."""
+
+    share: float
+    helped: bool
+
+
+def seed_gain(fit: Fitted) -> SeedGain | None:
+    """None without common seeds, or without slopes."""
+    means, slopes = fit.problem.means, fit.problem.projection.weights[1:]
+    if means.deviations is None or not len(slopes) or fit.kind != "polynomial":
+        return None
+    independent = attrs.evolve(means, variances=means.total_variances, deviations=None)
+    apart, together = (combine(each, slopes).se ** 2 for each in (independent, means))
+    share = float(together.sum() / apart.sum())
+    df = float(means.df.min() * apart.sum() ** 2 / np.sum(apart**2))
+    return SeedGain(share, bool(share < special.chdtri(df, 1 - GAIN_LEVEL) / df))
