@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import simreg
 from simreg.control.plan import Decision
 from simreg.errors import SimregError
 from simreg.execution.simulation import simulation_name
@@ -18,6 +17,7 @@ from simreg.store.contents import read_header
 from simreg.store.file import reading
 from simreg.study.definition import Study
 from simreg.tables.frames import failures_frame
+from simreg.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ class StudyAnswer(Displays):
 
         header, simulation = _stored_header(self.outcome.history.store), self.study.simulation
         name = header.get("origin", {}).get("name", "") if simulation is None else simulation_name(simulation)
-        return Origin(name, self.study.fixed, self._settings, simreg.__version__, header.get("versions", ()))
+        return Origin(name, self.study.fixed, self._settings, __version__, header.get("versions", ()))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, the same for the same seed: no times and no paths."""

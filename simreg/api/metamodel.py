@@ -12,7 +12,6 @@ import attrs
 import numpy as np
 import pandas as pd
 
-import simreg
 from simreg.analysis.diagnostics import findings
 from simreg.analysis.diagnostics.comparison import SideBySide, side_by_side
 from simreg.analysis.kriging.fitting import KrigingFit
@@ -36,6 +35,7 @@ from simreg.report.text.equation import equation
 from simreg.report.text.metamodel import bullets, comparison_text, metamodel_text
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.points import read_points
+from simreg.version import __version__
 
 if TYPE_CHECKING:
     from simreg.report.page.blocks import Block, Page
@@ -303,7 +303,7 @@ class Metamodel(Displays):
     def _page(self) -> Page:
         from simreg.report.page.pages import Subject, metamodel_page
 
-        return metamodel_page(Subject(self.fitted, self.diagnostics, self._advice()), simreg.__version__)
+        return metamodel_page(Subject(self.fitted, self.diagnostics, self._advice()), __version__)
 
     def _cell(self) -> tuple[str, list[Block]]:
         from simreg.report.page.pages import Subject, metamodel_cell

@@ -14,7 +14,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-import simreg
 from simreg.errors import OtherStudyError, listing
 from simreg.execution.fingerprint import Fingerprint, main_function, value_text
 from simreg.execution.programs.command import Command
@@ -22,6 +21,7 @@ from simreg.factors import Factor, describe_point, factor_names, factor_to_json,
 from simreg.store.contents import Contents
 from simreg.store.file import sound_content
 from simreg.study.definition import Study
+from simreg.version import __version__
 
 _ABSENT = "absent"
 
@@ -56,7 +56,7 @@ def study_header(study: Study) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    return {"simreg": simreg.__version__, "python": platform.python_version(), "numpy": np.__version__}
+    return {"simreg": __version__, "python": platform.python_version(), "numpy": np.__version__}
 
 
 def _fixed_value(text: str) -> Any:
