@@ -2,79 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from simreg.analysis.amounts import amount_for
-from simreg.analysis.kriging.fitting import fit_kriging
-from simreg.analysis.polynomial.fitting import Fitted, fit_sample
-from simreg.analysis.sample import Sample
-from simreg.analysis.selection.simplest import fit_simplest
+from simreg.analysis.selection.named_model import fit_model
 from simreg.analysis.settings import Settings
 from simreg.analysis.transforms import read_transform
 from simreg.api.metamodel import Metamodel
 from simreg.api.samples import read_samples
-from simreg.errors import SimregError, check_choice, listing, suggestion
-from simreg.factors import factor_names
+from simreg.errors import SimregError, check_choice, suggestion
 from simreg.runs import SEED_KINDS
 from simreg.tables.roles.layout import ByResponse, KnownMean, Layout, as_names
-from simreg.terms import NAMED_MODELS, Terms, is_open, read_model, squares, term
-
-
-def _whole_factors(sample: Sample) -> list[str]:
-    """The continuous factors that were only ever run at whole numbers."""
-    return [
-        factor.name
-        for j, factor in enumerate(sample.factors)
-        if factor.kind == "continuous"
-        and all(value % 1 == 0 for value in (factor.low, factor.high))
-        and all(float(point[j] or 0) % 1 == 0 for point in sample.points)
-    ]
-
-
-def _choose_terms(sample: Sample, model: str | Sequence[str]) -> tuple[Terms, tuple[str, ...], list[str]]:
-    """The model's terms, the factors whose further runs should be whole numbers, and notes.
-
-    A square needs a third value. Where a column has two, the fit is refused with the runs that would mend it;
-    but a switch or a block number, 0 and 1 or 1 and 2, has no value in between.
-    """
-    terms, whole = read_model(model, sample.factors), _whole_factors(sample)
-    switches = [
-        factor.name
-        for j, factor in enumerate(sample.factors)
-        if factor.name in whole and factor.high - factor.low == 1 and len(set(sample.coded[:, j])) == 2
-    ]
-    notes = []
-    if model == "quadratic" and 0 < len(switches) < len(squares(sample.factors)):
-        terms = tuple(each for each in terms if each not in [term(name, name) for name in switches])
-        notes.append(
-            f"The quadratic model has no square of {listing(switches)}: a curve needs three values, "
-            "and there are two neighbouring whole numbers."
-        )
-    return (
-        terms,
-        tuple(name for name in whole if name not in switches or term(name, name) not in terms),
-        notes,
-    )
-
-
-def _fit_model(sample: Sample, model: str | Sequence[str], settings: Settings) -> Fitted:
-    if not is_open(model, factor_names(sample.factors)):
-        terms, whole, notes = _choose_terms(sample, model)
-        sample = attrs.evolve(sample, notes=(*sample.notes, *notes))
-        return fit_sample(sample, terms, attrs.evolve(settings, whole=whole))
-    settings = attrs.evolve(settings, whole=tuple(_whole_factors(sample)))
-    if model == "kriging":
-        return fit_kriging(sample, settings)
-    ladder = [_choose_terms(sample, "linear")[0]]
-    # With many factors, the richer models are past the limit on coefficients.
-    with contextlib.suppress(SimregError):
-        for name in NAMED_MODELS[1:]:
-            ladder.append(_choose_terms(sample, name)[0])
-    return fit_simplest(sample, ladder, settings, kriging=model == "auto")
 
 
 def fit(
@@ -140,7 +81,7 @@ def fit(
     layout = Layout(replicate, variance, se, count, controls)
     metamodels = {}
     for sample in read_samples(data, responses, factors, model, layout, common=seeds == "common"):
-        fitted = _fit_model(sample, model, attrs.evolve(settings, tolerance=tolerances[sample.response]))
+        fitted = fit_model(sample, model, attrs.evolve(settings, tolerance=tolerances[sample.response]))
         metamodels[sample.response] = Metamodel(fitted, layout=layout.of(responses, sample.response))
     return (
         metamodels
