@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Hashable
-from weakref import WeakValueDictionary
+from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -90,22 +90,21 @@ def _caution(means: Means) -> Vector:
     return caution
 
 
-# A round holds on to its chosen trials, and its later stages ask for the same ones. Rejected trials, whose
-# matrices are large, go as soon as nothing holds them.
-_alive: WeakValueDictionary[Hashable, Trial] = WeakValueDictionary()
+_Fit: TypeAlias = tuple[Means, Projection, CrossValidation, Vector, Vector]
+# A round's stages ask for the same formulas again and again. A `Trial` would keep its observations alive, so
+# only its numbers are kept here, and they go when the round's observations do.
+_fits: WeakKeyDictionary[Observations, dict[Model, _Fit | None]] = WeakKeyDictionary()
 
 
 def try_model(observed: Observations, model: Model) -> Trial | None:
     """None if the points cannot estimate the model, or the means do not admit its transform."""
-    # By their pieces, since `a:b` equals `b:a` and yet is written differently.
-    key = observed, model.transform, tuple(term.pieces for term in model.terms)
-    trial = _alive.get(key) or _fit(observed, model)
-    if trial is not None:
-        _alive[key] = trial
-    return trial
+    fits = _fits.setdefault(observed, {})
+    if model not in fits:
+        fits[model] = _fit(observed, model)
+    return None if (fit := fits[model]) is None else Trial(model, observed, *fit)
 
 
-def _fit(observed: Observations, model: Model) -> Trial | None:
+def _fit(observed: Observations, model: Model) -> _Fit | None:
     sample = observed.sample
     projection = project(columns_at(sample.factors, model.terms, sample.points))
     if projection is None or not model.transform.admits(sample.means):
@@ -114,6 +113,4 @@ def _fit(observed: Observations, model: Model) -> Trial | None:
     means = observed.means.transformed(model.transform)
     caution = _caution(means)
     few = special.stdtrit(means.df, 0.975) / special.ndtri(0.975)
-    return Trial(
-        model, observed, means, projection, test, caution, test.gap_se * np.maximum(few, caution**0.5)
-    )
+    return means, projection, test, caution, test.gap_se * np.maximum(few, caution**0.5)
