@@ -10,10 +10,7 @@ from simreg.control.campaign.question import PRECISION, TOLERANCE, State
 from simreg.runs import Run
 from simreg.study.definition import read_study
 from simreg.study.driver import Driver
-from simreg.study.kinds.campaign import (
-    CONTROLLER,
-    campaign_study,
-)
+from simreg.study.kinds.campaign import CONTROLLER, campaign_study
 from simreg.study.limits import DEFAULT_BUDGET, read_limits
 
 if TYPE_CHECKING:

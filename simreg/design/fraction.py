@@ -8,13 +8,7 @@ from typing import Any
 import numpy as np
 
 from simreg.design.catalogue import best_columns, fewest_bits, least_bits
-from simreg.design.limits import (
-    WrittenFactors,
-    check_size,
-    most_bits,
-    two_level_factors,
-    whole_number,
-)
+from simreg.design.limits import WrittenFactors, check_size, most_bits, two_level_factors, whole_number
 from simreg.design.notation import NUMERALS, numeral, read_generators, read_required
 from simreg.design.record import Design
 from simreg.design.requirement import Required, place, separates

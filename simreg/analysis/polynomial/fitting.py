@@ -12,10 +12,7 @@ from scipy import special
 from simreg.analysis.polynomial.effects import polynomial_effects
 from simreg.analysis.polynomial.estimation import Fit, estimate
 from simreg.analysis.regression.estimators import ESTIMATORS
-from simreg.analysis.regression.problem import (
-    NotApplicableError,
-    on_scale,
-)
+from simreg.analysis.regression.problem import NotApplicableError, on_scale
 from simreg.analysis.regression.projection import project
 from simreg.analysis.regression.solution import FromMeans, Solution
 from simreg.analysis.sample import Sample

@@ -8,11 +8,7 @@ from typing import Any
 
 from simreg.control.plan import History
 from simreg.errors import SimregError
-from simreg.store.contents import (
-    StorePath,
-    opened,
-    read_contents,
-)
+from simreg.store.contents import StorePath, opened, read_contents
 from simreg.study.definition import Study
 from simreg.study.rounds import Controller
 from simreg.study.stored.header import stored_study
