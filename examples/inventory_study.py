@@ -14,8 +14,8 @@ FACTORS = {"reorder": (200.0, 600.0), "quantity": (100.0, 500.0)}
 def main(periods: int = 1000, budget: int = 1000) -> None:
     fixed = {"periods": periods}
 
-    # On common seeds every policy meets the same demands. The result says how much that helped.
-    print(simreg.Campaign(inventory, FACTORS, fixed=fixed, seeds="common").run(budget=budget))
+    # No formula fits the valley in the cost, so the campaign goes on with Kriging.
+    print(simreg.Campaign(inventory, FACTORS, fixed=fixed).run(budget=budget))
 
     print("\nThe cheapest policy that meets 90% of the demand from stock:\n")
     constraints = {"fill_rate": (0.9, None)}
