@@ -14,7 +14,7 @@ STUDIES = {
     "telephone": ({"calls": 1500, "budget": 12}, ["Is blocking above 1%", "'reference_blocking' removed"]),
     "inventory": (
         {"periods": 200, "budget": 200},
-        ["etamodel of cost", "etamodel of fill_rate", "cheapest"],
+        ["of cost, from", "of fill_rate, from", "cheapest"],
     ),
     "terminal": ({"days": 90}, ["new runs", "at 26 points", "production:dwell"]),
 }
