@@ -7,9 +7,9 @@ import numpy as np
 from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Check, measure_misfit
 from simreg.control.campaign.experiment import Experiment
-from simreg.control.campaign.question import State, Track
+from simreg.control.campaign.question import Model, State, Track
 from simreg.control.campaign.trial import Trial, try_model
-from simreg.terms import model_matrix
+from simreg.terms import main_effects, model_matrix
 
 # A check has 8 points for each factor, up to this many. Where each takes a whole pilot, it has fewer.
 MOST_CHECK_POINTS = 20
@@ -17,6 +17,8 @@ MOST_CHECK_POINTS = 20
 NEAR_MISS = 0.5
 # A real misfit above this share of the tolerance leaves too little room for the noise.
 ROOMY = 0.85
+# A misfit that may be below this share of the tolerance is as likely a fluke of the many looks.
+SLIGHT = 0.2
 
 
 def check_size(experiment: Experiment) -> int:
@@ -40,7 +42,11 @@ def note_change(trial: Trial, state: State) -> State:
     ):
         return state
     changes = track.changes + (len(state.scattered) > track.fresh_from and not track.kriging)
-    return state.with_track(name, checked=trial.model, fresh_from=len(state.scattered), changes=changes)
+    # The plane is where every campaign starts, so no point chose it.
+    plane = trial.model == Model(main_effects(trial.observed.sample.factors))
+    return state.with_track(
+        name, checked=trial.model, fresh_from=0 if plane else len(state.scattered), changes=changes
+    )
 
 
 def check_of(experiment: Experiment, track: Track) -> Check:
@@ -61,4 +67,5 @@ def formula_reach(experiment: Experiment, trial: Trial, track: Track) -> Reach:
 
 def beyond_replicates(reach: Reach, tolerance: float) -> bool:
     """Whether the error is too large, and less noise would not mend that."""
-    return reach.error > tolerance and reach.real and reach.bias > ROOMY * tolerance
+    sizeable = reach.real and reach.least > SLIGHT * tolerance
+    return sizeable and reach.error > tolerance and reach.bias > ROOMY * tolerance

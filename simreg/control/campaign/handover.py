@@ -6,7 +6,7 @@ import numpy as np
 
 from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.polynomial_error import NEAR
-from simreg.control.campaign.checks import check_size
+from simreg.control.campaign.checks import SLIGHT, check_size
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import PILOT, Model, Track
 from simreg.control.campaign.stopping_rule import Target, gap_target, precision_target, prediction_target
@@ -18,8 +18,6 @@ MOST_CHANGES = 2
 # A tolerance this many times finer than the error so far takes so many runs that they should be spread: where
 # it is also finer than the precision, and where it is not.
 OUT_OF_REACH = {True: 5, False: 25}
-# A misfit that may be below this share of the tolerance is as likely a fluke of the many looks.
-SLIGHT = 0.2
 # A corner is little of the region. It may ask for this many times the runs that the precision does.
 CORNER_COST = 4.0
 # What a corner asks for is a guess until the runs are this many times those of the pilot and the first check.

@@ -36,7 +36,8 @@ def _targets(experiment: Experiment, trial: Trial, track: Track) -> list[Target]
         ]
         # The other targets' runs may settle this one too, so it waits for them.
         if not any(wanted) and track.checked is not None and not question.fixed_points:
-            wanted = [region_target(trial, formula_reach(experiment, trial, track), scattered)]
+            fresh = experiment.turns >= track.fresh_from
+            wanted = [region_target(trial, formula_reach(experiment, trial, track), fresh)]
     return [target for target in wanted if target]
 
 

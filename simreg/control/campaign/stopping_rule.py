@@ -166,8 +166,8 @@ def prediction_target(trial: Trial) -> Target | None:
     return _target("replicate", reason, trial, forms[rows], growth[rows])
 
 
-def region_target(trial: Trial, reach: Reach, scattered: Mask) -> Target | None:
-    """The points together must rule out an error beyond the tolerance. The scattered ones count most."""
+def region_target(trial: Trial, reach: Reach, fresh: Mask) -> Target | None:
+    """The points together must rule out an error beyond the tolerance. The `fresh` ones count most."""
     observed = trial.observed
     if not reach.error > observed.tolerance or beyond_replicates(reach, observed.tolerance):
         return None
@@ -175,7 +175,7 @@ def region_target(trial: Trial, reach: Reach, scattered: Mask) -> Target | None:
         f"the noise could hide an error of {reach.error:.3g} in {observed.sample.response}, "
         f"against a tolerance of {observed.tolerance:.3g}"
     )
-    forms = np.where(scattered, 1.0, 0.5)[None]
+    forms = np.where(fresh, 1.0, 0.5)[None]
     growth = np.clip([(reach.error / observed.tolerance) ** 2], *REGION_GROWTH)
     return _target("replicate", reason, trial, forms, growth)
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import simreg
+from simreg.analysis.validation.misfit import Reach
+from simreg.control.campaign.checks import beyond_replicates
 
 pytestmark = pytest.mark.filterwarnings("error")
 UNIT = (-1.0, 1.0)
@@ -123,3 +125,8 @@ def test_responses_share_their_fresh_points():
 
     result = simreg.Campaign(simulation, {"a": UNIT, "b": UNIT}).run()
     assert len(result.runs.groupby(["a", "b"])) == 5 + 16
+
+
+def test_a_chance_misfit_on_a_plane_is_replicated_away_and_not_given_up():
+    fluke, real = (Reach(error=1.05, least=least, bias=1.04, real=True) for least in (0.1, 0.7))
+    assert not beyond_replicates(fluke, 1) and beyond_replicates(real, 1)
