@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from simreg.control.campaign.question import PRECISION, TOLERANCE, State
 from simreg.runs import Run
-from simreg.study.definition import read_study
+from simreg.study.definition import Paths, read_study
 from simreg.study.driver import Driver
 from simreg.study.kinds.campaign import CONTROLLER, campaign_study
 from simreg.study.limits import DEFAULT_BUDGET, read_limits
@@ -28,7 +28,8 @@ class Campaign:
     prediction error that does not matter: each a number, a percentage of the response's scale, or a mapping
     by response. With `model=None` the campaign chooses the terms and the transform, and goes on with Kriging
     where no formula holds; "polynomial" and "kriging" keep it to one kind. A `store` keeps every
-    run, and the same call resumes it; `accept_change` lets it go on after a harmless edit of the model.
+    run, and the same call resumes it; `accept_change` lets it go on after a harmless edit of the model, or
+    of the data files that it `reads`. `batch` is the least runs in a round, to keep that many workers busy.
     """
 
     def __init__(
@@ -51,9 +52,23 @@ class Campaign:
         outliers: str = "keep",
         store: str | os.PathLike[str] | None = None,
         accept_change: bool = False,
+        batch: int = 1,
+        reads: Paths = None,
     ) -> None:
+        study = read_study(
+            "campaign",
+            simulation,
+            factors,
+            fixed,
+            seeds,
+            seed,
+            store,
+            accept_change,
+            batch=batch,
+            reads=reads,
+        )
         study = campaign_study(
-            read_study("campaign", simulation, factors, fixed, seeds, seed, store, accept_change),
+            study,
             responses=responses,
             controls=controls,
             precision=precision,

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simreg.api.optimum import Optimum
 from simreg.errors import SimregError
-from simreg.study.definition import read_study
+from simreg.study.definition import Paths, read_study
 from simreg.study.driver import Driver
 from simreg.study.kinds.search import CONTROLLER, search_study
 from simreg.study.limits import read_limits
-
-if TYPE_CHECKING:
-    pass
 
 
 def optimize(
@@ -31,6 +28,8 @@ def optimize(
     fixed: Mapping[str, Any] | None = None,
     store: str | os.PathLike[str] | None = None,
     accept_change: bool = False,
+    batch: int = 1,
+    reads: Paths = None,
     time_limit: float | None = None,
     workers: int = 1,
     executor: Any = None,
@@ -47,7 +46,9 @@ def optimize(
     """
     if not callable(simulation):
         raise SimregError(f"optimize needs a simulation that it can call, not {simulation!r}.")
-    study = read_study("optimize", simulation, factors, fixed, seeds, seed, store, accept_change)
+    study = read_study(
+        "optimize", simulation, factors, fixed, seeds, seed, store, accept_change, batch=batch, reads=reads
+    )
     limits = read_limits(budget, time_limit, workers, executor, timeout, progress)
     study = search_study(
         study,

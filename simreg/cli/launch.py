@@ -20,6 +20,7 @@ from simreg.cli import output
 from simreg.cli.options import path_problem
 from simreg.cli.request import Request, read_request
 from simreg.cli.study_file import RUN_KEYS
+from simreg.cli.values import read_value
 from simreg.errors import OtherStudyError, SimregError, listing
 
 # A scheduler that is up answers at once, and Dask's own 30 seconds feel like a hang.
@@ -80,12 +81,14 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
     flags |= {key: flags.get(key) or None for key in ("inline", "accept_change")}
     home = Path.cwd()
 
-    def placed(path: Path) -> Path:
+    def placed(value: Any) -> Any:
         """A model may change the working folder, even while it is imported."""
-        return path if Path.cwd() == home else home / path
+        if isinstance(value, list):
+            return list(map(placed, value))
+        return home / value if isinstance(value, Path) and Path.cwd() != home else value
 
     request = read_request(kind, target, flags | ({"store": False} if no_store else {}))
-    question = {key: placed(v) if isinstance(v, Path) else v for key, v in request.settings.items()}
+    question = {key: placed(value) for key, value in request.settings.items()}
     store, report = question.pop("store", True), question.pop("report", None)
     if report is not None and (problem := path_problem(report, store)):
         raise SimregError(f"The report cannot be written: {problem}")
@@ -102,7 +105,7 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
         else:
             ending = _conduct(prepare, store or None)
     if ending.answer is not None:
-        output.show(ending.answer, as_json, report and placed(report))
+        output.show(ending.answer, as_json, placed(report))
     if ending.interrupted:
         raise KeyboardInterrupt
 
@@ -112,6 +115,8 @@ def _limits(request: Request, question: dict[str, Any]) -> Iterator[Arguments]:
     """Take the arguments of `run` out of the question."""
     limits = {key: question.pop(key) for key in RUN_KEYS if key in question}
     address, inline = question.pop("dask", None), question.pop("inline", False)
+    if isinstance(question.get("batch"), str):
+        question["batch"] = _batch(question["batch"], limits)
     if inline and (address or "timeout" in limits or limits.get("workers", 1) != 1):
         raise SimregError("--inline runs in this process, so it cannot go with workers, a timeout or Dask.")
     if address is not None:
@@ -122,6 +127,15 @@ def _limits(request: Request, question: dict[str, Any]) -> Iterator[Arguments]:
     else:
         # Any timeout moves the runs to a worker process, where a crash costs one run and not the study.
         yield {"timeout": math.inf, **limits}
+
+
+def _batch(written: str, limits: Arguments) -> Any:
+    if written != "workers":
+        return read_value(written)
+    if "workers" not in limits:
+        # A cluster's size changes from day to day, and the answer must not.
+        raise SimregError("--batch workers takes its number from --workers. Give that, or write --batch 100.")
+    return limits["workers"]
 
 
 def _dask_client(address: str) -> Any:

@@ -97,6 +97,21 @@ TimeLimit = Annotated[
     option("--time-limit", metavar="SECONDS", help="Stop after this long, with the result so far."),
 ]
 Workers = Annotated[int | None, option("--workers", metavar="N", help="Runs made at once. Default: 1.")]
+Batch = Annotated[
+    str | None,
+    option(
+        "--batch",
+        metavar="N",
+        help='The least runs in a round, to keep many workers busy: a number, or "workers" for as many as '
+        "--workers. It changes which runs are made.",
+    ),
+]
+Reads = Annotated[
+    list[Path] | None,
+    option(
+        "--reads", metavar="PATH", help="A data file or folder of the model. A store notices its changes."
+    ),
+]
 Dask = Annotated[
     str | None, option("--dask", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]

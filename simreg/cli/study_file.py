@@ -47,6 +47,8 @@ _SHARED_KEYS: dict[str, tuple[type, ...]] = {
     "seed": (int,),
     "store": (str, bool),
     "accept_change": (bool,),
+    "reads": (str, list),
+    "batch": (int, str),
     **RUN_KEYS,
     "dask": (str,),
     "inline": (bool,),
@@ -75,6 +77,7 @@ KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     },
 }
 _PATH_KEYS = ("store", "report", "design")
+_PATH_LIST_KEYS = ("reads",)
 _FACTOR_KEYS = ("low", "high", "log", "integer", "levels", "qualitative")
 
 
@@ -103,12 +106,20 @@ def _settings(written: dict[str, Any], folder: Path) -> dict[str, Any]:
     if ".py:" in str(written.get("model")):
         raise SimregError(f'`model` holds the terms to fit. Write simulation = "{written["model"]}".')
     paths = {key: folder / written[key] for key in _PATH_KEYS if isinstance(written.get(key), str)}
+    lists = {key: _paths(key, written[key], folder) for key in _PATH_LIST_KEYS if key in written}
     tables = {
         key: {name: read(name, value) for name, value in written[key].items()}
         for key, read in (("factors", _factor), ("constraints", _bounds))
         if key in written
     }
-    return written | paths | tables
+    return written | paths | lists | tables
+
+
+def _paths(key: str, written: str | list[Any], folder: Path) -> list[Path]:
+    names = [written] if isinstance(written, str) else written
+    if not all(isinstance(name, str) for name in names):
+        raise SimregError(f"{key} must be a path in quotes, or a list of them, not {written!r}.")
+    return [folder / name for name in names]
 
 
 def _check_key(key: str, value: Any, kind: str) -> None:

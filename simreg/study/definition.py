@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -13,6 +13,12 @@ from simreg.errors import SimregError, check_choice
 from simreg.execution.simulation import check_signature, float_parameters
 from simreg.factors import Factor, Factors, Level, factor_names, read_factors
 from simreg.runs import RANDOM_PARAMETERS, RUN_COLUMNS, SEED_KINDS
+from simreg.study.limits import read_count
+
+# Above the cores that one user gets of a cluster, and a round of this size is still planned in seconds.
+MOST_BATCH = 10_000
+
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
 
 @attrs.frozen
@@ -24,7 +30,7 @@ class Study:
     must give the `needed` outputs; with `only_needed` the others are merely recorded, and may be NaN or
     absent. `known` gives constants of a point, which join its runs' outputs. `accept_change` lets a store go
     on with a model whose source has changed. `check_outputs` gets the output names of the first successful
-    run, and may refuse them.
+    run, and may refuse them. `reads` are the model's data files, which count as part of its source.
     """
 
     kind: str
@@ -41,6 +47,18 @@ class Study:
     only_needed: bool = False
     accept_change: bool = False
     check_outputs: Callable[[list[str]], object] | None = None
+    reads: tuple[str, ...] = ()
+
+    @property
+    def batch(self) -> int:
+        """The least runs in a round."""
+        return int(self.settings.get("batch", 1))
+
+    def asking(self, settings: Mapping[str, Any], adjustable: frozenset[str], **rest: Any) -> Study:
+        """With the settings of its kind, beside those that every kind has."""
+        return attrs.evolve(
+            self, settings={**settings, **self.settings}, adjustable=adjustable | self.adjustable, **rest
+        )
 
 
 def read_study(
@@ -52,6 +70,9 @@ def read_study(
     seed: int = 0,
     store: str | os.PathLike[str] | None = None,
     accept_change: bool = False,
+    *,
+    batch: int = 1,
+    reads: Paths = None,
 ) -> Study:
     """The study, from the arguments as a user wrote them. Each kind of study then adds its settings."""
     if isinstance(factors, tuple) and all(isinstance(factor, Factor) for factor in factors):
@@ -71,9 +92,30 @@ def read_study(
         raise SimregError(f"seed must be a whole number, such as 0, not {seed!r}.")
     if store is not None and (not isinstance(store, str | os.PathLike) or store in ("", ":memory:")):
         raise SimregError(f"store must be the path of a file, such as 'study.db', or None, not {store!r}.")
+    if read_count("batch", batch) > MOST_BATCH:
+        raise SimregError(f"batch={batch:,} is above the limit of {MOST_BATCH:,} runs in a round.")
     return Study(
-        kind, simulation, read, dict(fixed), seeds, int(seed), store=store, accept_change=accept_change
+        kind,
+        simulation,
+        read,
+        dict(fixed),
+        seeds,
+        int(seed),
+        {"batch": int(batch)} if batch > 1 else {},
+        frozenset({"batch"}),
+        store=store,
+        accept_change=accept_change,
+        reads=_paths(reads),
     )
+
+
+def _paths(written: Any) -> tuple[str, ...]:
+    paths = written if isinstance(written, list | tuple) else [] if written is None else [written]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise SimregError(
+            f"reads must be the path of a file or a folder, or a list of them, not {written!r}."
+        )
+    return tuple(os.path.abspath(path) for path in paths)
 
 
 def _check_names(names: list[str], fixed: Mapping[str, Any]) -> None:

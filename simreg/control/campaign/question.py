@@ -39,6 +39,7 @@ class Question:
     drop_outliers: bool
     kind: Literal["polynomial", "kriging"] | None = None
     seed: int = 0
+    batch: int = 1
 
     @property
     def formula_transform(self) -> Transform | None:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import attrs
-
 from simreg.analysis.amounts import read_amount
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.transforms import IDENTITY, read_transform
@@ -32,10 +30,9 @@ MOST_POINTS = 5_000
 def campaign_study(study: Study, **given: Any) -> Study:
     """The study, with `Campaign`'s arguments about the question."""
     settings = _read_settings(study.factors, **given)
-    return attrs.evolve(
-        study,
-        settings=settings,
-        adjustable=ADJUSTABLE,
+    return study.asking(
+        settings,
+        ADJUSTABLE,
         needed=(*(settings["responses"] or ()), *settings["controls"]),
         only_needed=settings["responses"] is not None,
         known=_known_means(study, given["controls"] or {}),
@@ -101,6 +98,7 @@ def question_of(study: Study) -> Question:
         drop_outliers=settings["outliers"] == "drop",
         kind=settings.get("metamodel") if chosen else "polynomial",
         seed=study.seed,
+        batch=study.batch,
     )
 
 

@@ -33,10 +33,9 @@ def search_study(study: Study, **given: Any) -> Study:
             f"{counted(len(study.factors), 'factor')}: it cannot pay for one step and a check of the result. "
             f"Give a budget of at least {least:,}; a noisy model needs several times that."
         )
-    return attrs.evolve(
-        study,
-        settings=settings,
-        adjustable=frozenset({"budget"}),
+    return study.asking(
+        settings,
+        frozenset({"budget"}),
         needed=(*([] if response is None else [response]), *settings["constraints"]),
         only_needed=response is not None,
         check_outputs=functools.partial(with_response, goal),
