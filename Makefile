@@ -7,6 +7,9 @@ BIN := $(VENV)/bin
 endif
 INSTALL := $(BIN)/uv pip install --quiet --python $(VENV)
 
+# Without byte code, each of the many processes that the tests start compiles pandas and scipy anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint wheel clean
 
 demo: $(VENV)/has-simreg

@@ -170,6 +170,12 @@ class Factor:
         codes = self.code(self.levels)
         return np.asarray(np.searchsorted((codes[1:] + codes[:-1]) / 2, coded, side="left"), dtype=np.int64)
 
+    @property
+    def digits(self) -> int:
+        """The decimals to which a continuous factor's values are rounded."""
+        step = min(self.low, self.high - self.low) if self.log else self.high - self.low
+        return DECODED_DIGITS - math.floor(math.log10(step))
+
     def decode(self, coded: Any) -> list[Level]:
         """Coded units -> the nearest values that the simulation may be given."""
         coded = np.clip(np.asarray(coded, dtype=float), -1, 1)
@@ -178,9 +184,7 @@ class Factor:
         values = np.where(coded == -1, self.low, np.where(coded == 1, self.high, self.natural(coded)))
         if self.integer:
             return [round(value) for value in values.tolist()]
-        step = min(self.low, self.high - self.low) if self.log else self.high - self.low
-        digits = DECODED_DIGITS - math.floor(math.log10(step))
-        ends = (self.low, self.high)
+        digits, ends = self.digits, (self.low, self.high)
         return [
             float(value if value in ends else min(max(round(value, digits), self.low), self.high)) + 0.0
             for value in values.tolist()

@@ -39,6 +39,7 @@ def file_option(*names: str, help: str) -> Any:
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs to read.")]
+Details = Annotated[bool, typer.Option("--details", help="Print the tests, coefficients and estimators.")]
 Report = Annotated[Path | None, file_option("--report", help="Also write the report, as one HTML file.")]
 Stored = Annotated[Path, typer.Argument(metavar="STORE", help="A study's store, such as queue.db.")]
 

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
+from simreg.design.allowed import THIN, WALKERS, first_walkers, walk
 from simreg.factors import Factor, Factors, Matrix, Vector
+from simreg.rules import NO_RULES, Rules
 
 # A continuous factor's range is cut into this many steps, so that its values are short.
 STEPS = 1_000
 # A mean over the region is taken over this many points.
 REGION_POINTS = 1_024
+# The share of the box that rules allow is measured on this many.
+PROBES = 8_192
 
 
 @functools.lru_cache(maxsize=8)
@@ -24,7 +29,7 @@ def _sobol(width: int, bits: int, seed: int) -> Matrix:
 def _coded(factor: Factor, shares: Vector) -> Vector:
     """Each level, and each whole number, is equally likely. A factor on a log scale is even on that."""
     if factor.levels is not None:
-        return factor.code([factor.levels[int(share * len(factor.levels))] for share in shares])
+        return factor.code(factor.levels)[(shares * len(factor.levels)).astype(int)]
     if not factor.integer:
         return 2 * np.round(STEPS * shares) / STEPS - 1
     low, high = factor.low - 0.5, factor.high + 0.5
@@ -32,13 +37,59 @@ def _coded(factor: Factor, shares: Vector) -> Vector:
     return factor.code(np.round(values).clip(factor.low, factor.high))
 
 
-def scattered(factors: Factors, count: int, *, start: int = 0, seed: int = 0) -> Matrix:
+def _place(factors: Factors, rules: Rules, shares: Matrix) -> Matrix:
+    coded = np.column_stack(
+        [_coded(factor, column) for factor, column in zip(factors, shares.T, strict=True)]
+    )
+    return rules.settle(coded) if rules else coded
+
+
+def _shares(width: int, count: int, seed: int | None) -> Matrix:
+    """The first points of a scrambled Sobol sequence or, with no seed, of a plain random one."""
+    if seed is None:
+        return np.random.default_rng(0).random((count, width))
+    return _sobol(width, max((count - 1).bit_length(), 8), seed)[:count]
+
+
+@functools.lru_cache(maxsize=32)
+def _allowed(rules: Rules, count: int, seed: int | None) -> Matrix:
+    """The first `count` points of the sequence that obey the rules; in a thin region, those of walkers."""
+    place, width = functools.partial(_place, rules.factors, rules), len(rules.factors)
+    if room(rules) < THIN:
+        rng, found = np.random.default_rng(0 if seed is None else abs(seed) + 1), [_first_walkers(rules)]
+        while WALKERS * (len(found) - 1) < count:
+            found.append(walk(rules, place, found[-1], rng))
+        return place(np.vstack(found[1:]))[:count]
+    drawn = math.ceil(1.2 * count / room(rules))
+    while len(coded := (coded := place(_shares(width, drawn, seed)))[rules.allows(coded)]) < count:
+        drawn *= 2
+    return coded[:count]
+
+
+@functools.lru_cache(maxsize=8)
+def _first_walkers(rules: Rules) -> Matrix:
+    return first_walkers(rules, functools.partial(_place, rules.factors, rules))
+
+
+@functools.lru_cache(maxsize=8)
+def room(rules: Rules) -> float:
+    """About the share of the box that the rules allow."""
+    return float(rules.allows(_place(rules.factors, rules, _shares(len(rules.factors), PROBES, None))).mean())
+
+
+def _points(factors: Factors, rules: Rules, start: int, count: int, seed: int | None) -> Matrix:
+    if not rules:
+        return _place(factors, rules, _shares(len(factors), start + count, seed)[start:])
+    return _allowed(rules, max(1 << (start + count - 1).bit_length(), WALKERS), seed)[start : start + count]
+
+
+def scattered(
+    factors: Factors, count: int, *, start: int = 0, seed: int = 0, rules: Rules = NO_RULES
+) -> Matrix:
     """Coded points of a scrambled Sobol sequence. Any stretch of it fills the gaps of the ones before."""
-    shares = _sobol(len(factors), max((start + count - 1).bit_length(), 8), seed)[start : start + count]
-    return np.column_stack([_coded(factor, column) for factor, column in zip(factors, shares.T, strict=True)])
+    return _points(factors, rules, start, count, seed)
 
 
-def region_points(factors: Factors, count: int = REGION_POINTS) -> Matrix:
+def region_points(factors: Factors, count: int = REGION_POINTS, rules: Rules = NO_RULES) -> Matrix:
     """Coded points that stand for the region. They are plain random, so that they line up with no runs."""
-    shares = np.random.default_rng(0).random((count, len(factors)))
-    return np.column_stack([_coded(factor, column) for factor, column in zip(factors, shares.T, strict=True)])
+    return _points(factors, rules, 0, count, None)

@@ -12,13 +12,16 @@ import attrs
 from simreg.errors import SimregError, check_choice
 from simreg.execution.simulation import check_signature, float_parameters
 from simreg.factors import Factor, Factors, Level, factor_names, read_factors
+from simreg.rules import NO_RULES, Rules
 from simreg.runs import RANDOM_PARAMETERS, RUN_COLUMNS, SEED_KINDS
 from simreg.study.limits import read_count
+from simreg.study.where import checked_rules, rule_settings
 
 # Above the cores that one user gets of a cluster, and a round of this size is still planned in seconds.
 MOST_BATCH = 10_000
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+Where = str | Callable[..., Any] | Sequence[str | Callable[..., Any]] | None
 
 
 @attrs.frozen
@@ -48,6 +51,7 @@ class Study:
     accept_change: bool = False
     check_outputs: Callable[[list[str]], object] | None = None
     reads: tuple[str, ...] = ()
+    rules: Rules = NO_RULES
 
     @property
     def batch(self) -> int:
@@ -73,6 +77,7 @@ def read_study(
     *,
     batch: int = 1,
     reads: Paths = None,
+    where: Where = None,
 ) -> Study:
     """The study, from the arguments as a user wrote them. Each kind of study then adds its settings."""
     if isinstance(factors, tuple) and all(isinstance(factor, Factor) for factor in factors):
@@ -94,6 +99,7 @@ def read_study(
         raise SimregError(f"store must be the path of a file, such as 'study.db', or None, not {store!r}.")
     if read_count("batch", batch) > MOST_BATCH:
         raise SimregError(f"batch={batch:,} is above the limit of {MOST_BATCH:,} runs in a round.")
+    rules = checked_rules(where, read, equalities=kind == "optimize")
     return Study(
         kind,
         simulation,
@@ -101,11 +107,12 @@ def read_study(
         dict(fixed),
         seeds,
         int(seed),
-        {"batch": int(batch)} if batch > 1 else {},
+        rule_settings(rules) | ({"batch": int(batch)} if batch > 1 else {}),
         frozenset({"batch"}),
         store=store,
         accept_change=accept_change,
         reads=_paths(reads),
+        rules=rules,
     )
 
 

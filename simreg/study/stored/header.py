@@ -21,6 +21,7 @@ from simreg.factors import Factor, describe_point, factor_names, factor_to_json,
 from simreg.store.contents import Contents
 from simreg.store.file import sound_content
 from simreg.study.definition import Study
+from simreg.study.where import stored_rules
 from simreg.version import __version__
 
 _ABSENT = "absent"
@@ -67,10 +68,11 @@ def _fixed_value(text: str) -> Any:
 
 
 def stored_study(header: Mapping[str, Any], settings: Mapping[str, Any], path: Path) -> Study:
+    factors = tuple(Factor(**factor) for factor in header["factors"])
     return Study(
         header["kind"],
         None,
-        tuple(Factor(**factor) for factor in header["factors"]),
+        factors,
         {name: _fixed_value(text) for name, text in header["fixed"].items()},
         header["seeds"],
         header["seed"],
@@ -79,6 +81,7 @@ def stored_study(header: Mapping[str, Any], settings: Mapping[str, Any], path: P
         tuple(header["needed"]),
         store=path,
         only_needed=header["only_needed"],
+        rules=stored_rules(settings, factors),
     )
 
 
