@@ -109,9 +109,13 @@ class Comparison:
 class Metamodel(Displays):
     """One response as a function of the factors, with its validation. Print it to read it."""
 
-    def __init__(self, fitted: Fitted, *, layout: Layout | None = None) -> None:
-        """`layout` is that of the table behind the fit, so that `check` can read another like it."""
+    def __init__(self, fitted: Fitted, *, layout: Layout | None = None, doubts: tuple[str, ...] = ()) -> None:
+        """`layout` is that of the table behind the fit, so that `check` can read another like it.
+
+        `doubts` are about how that table was read. They could undo the whole answer, so they come first.
+        """
         self.fitted = fitted
+        self.doubts = doubts
         self._layout = layout or Layout()
         for doubt in fitted.solution.doubts:
             warnings.warn(doubt, SimregWarning, stacklevel=3)
@@ -269,7 +273,7 @@ class Metamodel(Displays):
         A term stays for as long as a higher one contains it.
         """
         check_choice("method", method, METHODS)
-        return Metamodel(simplify(self.fitted, method), layout=self._layout)
+        return Metamodel(simplify(self.fitted, method), layout=self._layout, doubts=self.doubts)
 
     def steepest_ascent(
         self, *, maximize: bool = True, at: Mapping[str, Level] | None = None
@@ -303,15 +307,17 @@ class Metamodel(Displays):
     def _page(self) -> Page:
         from simreg.report.page.pages import Subject, metamodel_page
 
-        return metamodel_page(Subject(self.fitted, self.diagnostics, self._advice()), __version__)
+        return metamodel_page(
+            Subject(self.fitted, self.diagnostics, self._advice(), self.doubts), __version__
+        )
 
     def _cell(self) -> tuple[str, list[Block]]:
         from simreg.report.page.pages import Subject, metamodel_cell
 
-        return metamodel_cell(Subject(self.fitted, self.diagnostics, self._advice()))
+        return metamodel_cell(Subject(self.fitted, self.diagnostics, self._advice(), self.doubts))
 
     def to_dict(self) -> dict[str, Any]:
-        return metamodel_dict(self.fitted, self.diagnostics)
+        return metamodel_dict(self.fitted, self.diagnostics, self.doubts)
 
     def to_json(self) -> str:
         return strict_json(self.to_dict())
@@ -319,10 +325,12 @@ class Metamodel(Displays):
     def _advice(self) -> str:
         proposed = self._proposed if self.validation.verdict == "untestable" else []
         factors = self.fitted.sample.factors
-        return words.advice_sentence(self.fitted, [name_point(factors, point) for point in proposed])
+        return words.advice_sentence(
+            self.fitted, [name_point(factors, point) for point in proposed], self._syntax
+        )
 
     def __str__(self) -> str:
-        return metamodel_text(self.fitted, self.diagnostics, self._advice())
+        return metamodel_text(self.fitted, self.diagnostics, self._advice(), self.doubts)
 
     def __repr__(self) -> str:
         return f"<Metamodel, {self.validation.verdict}: {printable(equation(self.fitted, most_terms=4))}>"

@@ -8,7 +8,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Protocol, TextIO
 
@@ -103,9 +103,15 @@ def notice(text: str) -> None:
     _send(sys.stderr, text)
 
 
-def show(answer: Answer, as_json: bool, report: Path | None = None) -> None:
+def show(answer: Answer, as_json: bool, report: Path | None = None, *, details: bool = False) -> None:
     """Print an answer, and only then write its report, so that a bad path loses nothing."""
-    write(answer.to_json() if as_json else str(answer))
+    from simreg.report.displays import Displays
+
+    text: Callable[[], str] = answer.__str__
+    if isinstance(answer, Displays):
+        answer = worded = answer.for_command()
+        text = worded.details if details else worded.__str__
+    write(answer.to_json() if as_json else text())
     if report is not None:
         notice(f"Wrote the report {answer.report(report)}")
 

@@ -5,16 +5,18 @@ matplotlib and jinja2 are slow to import, so they are imported only when somethi
 
 from __future__ import annotations
 
+import copy
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.errors import check_choice
 from simreg.factors import Level
 from simreg.report.file import write_report
+from simreg.report.text.syntax import COMMAND, PYTHON
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +32,8 @@ class Displays(ABC):
 
     Where a plot takes `at`, that holds other factors at values of your choice, and not in the middle.
     """
+
+    _syntax = PYTHON
 
     @abstractmethod
     def _fits(self) -> Mapping[str, Fitted]:
@@ -50,6 +54,16 @@ class Displays(ABC):
         response = next(iter(fits)) if response is None else response
         check_choice("response", response, fits)
         return fits[response]
+
+    def for_command(self) -> Self:
+        """The same answer, whose advice names the command's options in place of Python's arguments."""
+        same = copy.copy(self)
+        same._syntax = COMMAND
+        return same
+
+    def details(self) -> str:
+        """The statistician's text. An answer that holds nothing back gives what `print` does."""
+        return str(self)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write the report, one HTML file that needs nothing else, and give its path."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -73,13 +74,14 @@ def _surface(fitted: KrigingFit) -> dict[str, Any]:
     }
 
 
-def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics) -> dict[str, Any]:
+def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics, doubts: Sequence[str] = ()) -> dict[str, Any]:
     """Lists, dicts and scalars, with None for what is not known. The validation comes before the numbers."""
     sample, settings, natural = fitted.sample, fitted.settings, natural_coefficients(fitted)
     data: dict[str, Any] = plain_data(
         {
             "response": sample.response,
             "kind": fitted.kind,
+            "doubts": list(doubts),
             "validation": {"summary": words.verdict_sentences(fitted), **validation_dict(fitted.validation)},
             "factors": [factor_to_json(factor) for factor in sample.factors],
             "runs": sample.counts.sum() if sample.counted else None,

@@ -58,6 +58,7 @@ class Subject:
     fitted: Fitted
     diagnostics: Diagnostics
     advice: str = ""
+    doubts: tuple[str, ...] = ()
 
 
 def _each(subjects: Sequence[Subject], blocks: Callable[[Subject], list[Block]]) -> list[Block]:
@@ -156,7 +157,9 @@ def _overview(subjects: Sequence[Subject]) -> Table:
 
 
 def _answers(subjects: Sequence[Subject], *, finished: bool = True) -> list[Block]:
-    found: list[Block] = [_overview(subjects)] if len(subjects) > FEW_RESPONSES else []
+    doubts = list(dict.fromkeys(doubt for subject in subjects for doubt in subject.doubts))
+    found: list[Block] = [Bullets(doubts, "warnings")] if doubts else []
+    found += [_overview(subjects)] if len(subjects) > FEW_RESPONSES else []
     for each in subjects:
         verdict = metamodel.verdict(each.fitted, each.advice, finished=finished)
         if len(subjects) > 1:

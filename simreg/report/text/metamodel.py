@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -132,9 +132,12 @@ def factors_section(factors: Factors) -> str:
     return "Factors:\n" + bullets(f"{kind}: {', '.join(each)}" for kind, each in kinds.items())
 
 
-def metamodel_text(fitted: Fitted, diagnostics: Diagnostics, advice: str = "") -> str:
+def metamodel_text(
+    fitted: Fitted, diagnostics: Diagnostics, advice: str = "", doubts: Sequence[str] = ()
+) -> str:
     sections = [
         title(fitted),
+        *(paragraph(printable(doubt)) for doubt in doubts),
         verdict_section(fitted, advice),
         effects_section(fitted),
         equation_section(fitted),

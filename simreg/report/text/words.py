@@ -16,6 +16,7 @@ from simreg.analysis.variance_reduction.common_seeds import seed_gain
 from simreg.errors import counted, listing
 from simreg.factors import Level
 from simreg.report.format import number, p_value
+from simreg.report.text.syntax import Syntax
 from simreg.terms import interactions, squares
 
 # So many effects are spelled out, and a few wild runs, partners and proposed points. The others are counted.
@@ -181,7 +182,7 @@ def _points(points: list[str]) -> str:
     return "; ".join(points[:FEW]) + more
 
 
-def advice_sentence(fitted: Fitted, proposed: list[dict[str, Level]]) -> str:
+def advice_sentence(fitted: Fitted, proposed: list[dict[str, Level]], syntax: Syntax) -> str:
     """What to try next after a poor verdict, for someone who makes the runs themselves; else nothing."""
     if fitted.kind == "kriging":
         more = "More points, scattered over the region, would cut the error, and so would a narrower region."
@@ -197,14 +198,14 @@ def advice_sentence(fitted: Fitted, proposed: list[dict[str, Level]]) -> str:
         and fitted.transform.power == 1
         and fitted.sample.means.min() > 0
     ):
-        remedies += [] if fitted.ranking else ["transform='auto'"]
+        remedies += [] if fitted.ranking else [syntax.argument("transform", "auto")]
     if not set(interactions(factors)) <= set(fitted.terms):
-        remedies.append("model='interactions'")
+        remedies.append(syntax.argument("model", "interactions"))
     if not set(squares(factors)) <= set(fitted.terms):
-        remedies.append("model='quadratic'")
+        remedies.append(syntax.argument("model", "quadratic"))
     if len(fitted.sample.points) >= SCATTERED * (len(factors) + 1):
-        remedies.append("model='kriging'")
-    ranks = "" if fitted.ranking else " estimator='rank' can still rank the factors."
+        remedies.append(syntax.argument("model", "kriging"))
+    ranks = "" if fitted.ranking else f" {syntax.argument('estimator', 'rank')} can still rank the factors."
     return f"Try {', '.join(remedies)}{', or ' if remedies else ''}a narrower region.{ranks}"
 
 
