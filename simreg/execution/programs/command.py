@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import hashlib
 import inspect
 import os
@@ -15,9 +16,10 @@ import attrs
 
 from simreg.errors import ProgramError, SimregError, check_choice, listing, suggestion
 from simreg.execution.programs.files import bring, find_program, missed_inputs, named_paths, relocate
-from simreg.execution.programs.output import ROW_RULES, Outputs, read_outputs
-from simreg.execution.programs.placeholders import fill, placeholders, split_line
+from simreg.execution.programs.output import ROW_RULES, Outputs, UnreadableError, read_outputs
+from simreg.execution.programs.placeholders import braced, fill, placeholders, split_line
 from simreg.execution.programs.process import Finished, decode, run_program, scratch_folder
+from simreg.execution.programs.quoting import BATCH_ARGUMENT, BATCH_SUFFIXES, syntax_of
 from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -28,6 +30,14 @@ TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
 MOST_FILE_BYTES = 2**26
 # A failed run keeps this much of the end of each log: enough for a Java stack trace.
 KEPT_CHARACTERS = 4000
+
+
+class PartialResultError(ProgramError):
+    """Some outputs could not be read, and are NaN in `outputs`. A study that needs none of them may go on."""
+
+    def __init__(self, message: str, outputs: Outputs | None = None) -> None:
+        super().__init__(message)
+        self.outputs = outputs or {}
 
 
 class _Placeholder(inspect.Parameter):
@@ -99,14 +109,25 @@ class Command:
         self.inputs = _texts("inputs", inputs)
         self.output = next(map(os.path.normpath, _texts("output", output)), None)
         self.rows = rows
-        texts = [*self.arguments, *(template.text for template in self.templates)]
-        self.names = tuple(dict.fromkeys(name for text in texts for name in placeholders(text)))
+        self.names = self._placeholders(())
         self._check_parts()
+
+    @property
+    def _texts(self) -> list[str]:
+        return [*self.arguments, *(template.text for template in self.templates)]
+
+    def _placeholders(self, known: Collection[str]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for text in self._texts for name in placeholders(text, known)))
+
+    @property
+    def _odd_names(self) -> list[str]:
+        """What is in braces, but is a placeholder only if a value has that name."""
+        return [name for text in self._texts for name in braced(text) if name not in self.names]
 
     def _check_parts(self) -> None:
         if not self.arguments:
             raise SimregError('The command is empty. Write it as in "./sim --rate {rate} --seed {seed}".')
-        if not placeholders(self.arguments[0]) and not self._template_named(self.arguments[0]):
+        if not braced(self.arguments[0]) and not self._template_named(self.arguments[0]):
             find_program(self.arguments[0], self.folder)
         if self.rows is not None:
             check_choice("rows", self.rows, ROW_RULES)
@@ -126,7 +147,8 @@ class Command:
 
     @property
     def __signature__(self) -> inspect.Signature:
-        return inspect.Signature([_Placeholder(name) for name in self.names])
+        odd = [inspect.Parameter("_others", inspect.Parameter.VAR_KEYWORD)] * bool(self._odd_names)
+        return inspect.Signature([*map(_Placeholder, self.names), *odd])
 
     @property
     def __name__(self) -> str:
@@ -145,11 +167,16 @@ class Command:
                     f"The placeholder {{{name}}} is neither a factor, a fixed value nor {{seed}}. "
                     f"{suggestion(name, [*names, 'seed'])} For the text itself, write {{{{{name}}}}}."
                 )
+        taken = self._placeholders(names)
         for name in names:
-            if name not in self.names:
+            if name not in taken:
+                advice = f"Put {{{name}}} in the command or in a template."
+                if name not in placeholders(f"{{{name}}}", names):
+                    advice = "A placeholder's name cannot hold braces, quotes or line ends, so rename it."
+                elif near := difflib.get_close_matches(name, set(self._odd_names).difference(names), n=1):
+                    advice += f" Is {{{near[0]}}} a slip?"
                 raise SimregError(
-                    f"No placeholder takes {name!r}, so the program would never see it. "
-                    f"Put {{{name}}} in the command or in a template."
+                    f"No placeholder takes {name!r}, so the program would never see it. {advice}"
                 )
 
     def __call__(self, /, **values: Any) -> float | list[float] | Outputs:
@@ -166,7 +193,7 @@ class Command:
                 missed = missed_inputs(finished.stderr[-KEPT_CHARACTERS:], self.folder, scratch)
                 hint = f". It runs in a scratch folder, so list {listing(missed)} in `inputs` (--input)"
                 raise _failure(finished.ending + (hint if missed else ""), arguments, finished)
-            outputs = self._read(scratch, arguments, finished)
+            outputs = self._read(scratch, arguments, finished, self._placeholders(values))
         return outputs[SOLE_RESPONSE] if list(outputs) == [SOLE_RESPONSE] else outputs
 
     def _template_named(self, path: str) -> _Template | None:
@@ -184,7 +211,8 @@ class Command:
             raise SimregError(f"The placeholder {{{missing[0]}}} has no value. Pass {missing[0]}=...")
         for template in self.templates:
             filled = scratch / template.name
-            filled.write_bytes(fill(template.text, values).encode("utf-8", "surrogateescape"))
+            text = fill(template.text, values, syntax_of(template.text, template.name))
+            filled.write_bytes(text.encode("utf-8", "surrogateescape"))
             filled.chmod(0o700)  # It may be a script.
         if self.output is not None:
             (scratch / self.output).parent.mkdir(parents=True, exist_ok=True)
@@ -198,14 +226,18 @@ class Command:
                 return argument.removesuffix(path) + template.name
             return relocate(argument, self.folder, scratch, own)
 
-        program, *others = (fill(argument, values) for argument in self.arguments)
+        program = fill(self.arguments[0], values)
         script = self._template_named(program)
-        return [
-            str(scratch / script.name) if script else find_program(program, self.folder),
-            *map(placed, others),
-        ]
+        program = str(scratch / script.name) if script else find_program(program, self.folder)
+        batch = Path(program).suffix.lower() in BATCH_SUFFIXES or Path(program).name.lower() == "cmd.exe"
+        others = (
+            fill(each, values, BATCH_ARGUMENT if batch else syntax_of(each)) for each in self.arguments[1:]
+        )
+        return [program, *map(placed, others)]
 
-    def _read(self, scratch: Path, arguments: Sequence[str], finished: Finished) -> Outputs:
+    def _read(
+        self, scratch: Path, arguments: Sequence[str], finished: Finished, given: Collection[str]
+    ) -> Outputs:
         text = finished.stdout
         if self.output is not None:
             if not (scratch / self.output).is_file():
@@ -214,8 +246,12 @@ class Command:
                     f"wrote no {self.output} in its folder, which holds {held}", arguments, finished
                 )
             text = decode(_read_whole(scratch / self.output))
-        echoed = {*self.names, *RUN_COLUMNS}
-        outputs = read_outputs(text, echoed=echoed, rows=self.rows, is_log=self.output is None)
+        try:
+            outputs = read_outputs(
+                text, echoed={*given, *RUN_COLUMNS}, rows=self.rows, is_log=self.output is None
+            )
+        except UnreadableError as error:
+            raise PartialResultError(_story(str(error), arguments, finished), error.outputs) from None
         if outputs is None:
             where = f"{self.output}, which starts {text[:200]!r}" if self.output else "what it printed"
             problem = f"gave no number, JSON object, name=value line or table with a header in {where}"
@@ -239,7 +275,7 @@ class Command:
         own = self._own_paths()
         paths = [*self.inputs, *(path for other in others for path in named_paths(other, self.folder, own))]
         files = {path: self.folder / path for path in paths if (self.folder / path).is_file()}
-        if not placeholders(program) and not self._template_named(program):
+        if not braced(program) and not self._template_named(program):
             files[program] = Path(find_program(program, self.folder))
         digests = {t.path: hashlib.sha256(t.text.encode("utf-8", "surrogateescape")) for t in self.templates}
         for path, found in files.items():
@@ -253,9 +289,13 @@ def _leaves_its_folder(path: str) -> bool:
 
 
 def _failure(problem: str, arguments: Sequence[str], finished: Finished) -> ProgramError:
+    return ProgramError(_story(problem, arguments, finished))
+
+
+def _story(problem: str, arguments: Sequence[str], finished: Finished) -> str:
     parts = [f"The program {problem}.", f"Command: {shlex.join(arguments)}"]
     # The last line of a failure is often shown alone, and a program's own last words say most.
     for title, log in (("Standard output", finished.stdout), ("Standard error", finished.stderr)):
         if log.strip():
             parts.append(f"{title}:\n{log.rstrip()[-KEPT_CHARACTERS:]}")
-    return ProgramError("\n".join(parts))
+    return "\n".join(parts)

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from simreg.errors import SimregError
-from simreg.execution.programs.output import read_number
+from simreg.execution.programs.numbers import read_number
 
 
 def find_program(name: str, folder: Path) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from simreg import Command, SimregError
+from simreg import Campaign, Command, SimregError
 from simreg.errors import ProgramError
 
 PYTHON = [sys.executable, "-S"]
@@ -226,3 +226,11 @@ def test_no_program_outlives_its_caller(home, name):
         eventually((home / "note").exists)
         caller.send_signal(getattr(signal, name))
     assert_family_ends(home)
+
+
+def test_an_unreadable_output_fails_only_the_studies_that_need_it():
+    command = program("print('stage=1\\nwait=2\\nstage=done')", "{x}")
+    runs = Campaign(command, {"x": (0.0, 1.0)}, responses=["wait"]).run(budget=15, progress=False).runs
+    assert set(runs.wait) == {2}
+    with pytest.raises(SimregError, match="'done' as the last value of stage"):
+        Campaign(command, {"x": (0.0, 1.0)}).run(progress=False)

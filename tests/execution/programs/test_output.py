@@ -1,11 +1,12 @@
 import math
+import re
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from simreg import SimregError
-from simreg.execution.programs.output import read_outputs
+from simreg.execution.programs.output import UnreadableError, read_outputs
 
 BOTH = {"wait": 1.5, "busy": 0.25}
 
@@ -49,6 +50,55 @@ def test_the_result_is_found_among_log_lines(text, expected):
 )
 def test_a_missing_value_is_nan_and_not_skipped(text):
     assert math.isnan(read_outputs(text)["wait"])
+
+
+@pytest.mark.parametrize("bad", ["1,234.5", "1.234,5", "Error", "-1.#IND", "1.#INF00", "#DIV/0!", "∞"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        *(
+            "cost=999.5\ncost=@",
+            "cost = 999.5\ncost = @\nDone",
+            "cost=9 n=1\ncost=@ n=2",
+            "n=1 cost=9\nn=2 cost=@",
+        ),
+        *(
+            "mean cost = 9\nmean cost = @",
+            "cost=9\n[INFO] final cost=@",
+            "cost: 9\ncost: @",
+            "cost=9\ncost: @",
+        ),
+        *("999.5\n@", "[1] 999.5\n[1] @", '{"cost": 9}\n{"cost": @}', '{"cost": 9}\n{"cost": "@", "n": 2}'),
+        *('{"cost": 9}\ncost=@', "day cost\n1 9\n2 @", "day,cost\n1,9\n2,@", "day\tcost\n1\t9\n2\t@"),
+        *("cost\n9\n@", "day cost\n1 9\nday cost\n2 @", "cost\t9\ncost\t@"),
+    ],
+)
+def test_an_unreadable_last_value_is_not_replaced_by_an_earlier_one(form, bad):
+    with pytest.raises(UnreadableError, match=f"{re.escape(bad)}.* as the last value of"):
+        read_outputs(form.replace("@", bad), rows="last" if form.startswith(("day", "cost\n")) else None)
+
+
+@pytest.mark.parametrize("last", ["", "Error: no memory", "12 (partial)", "1 234.5", "$12", "1.5e", "fifo"])
+def test_any_other_text_after_a_number_is_unreadable_too(last):
+    with pytest.raises(UnreadableError) as refused:
+        read_outputs(f"cost=999.5\nwait=2\ncost={last}")
+    assert refused.value.outputs["wait"] == 2
+    assert math.isnan(refused.value.outputs["cost"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            "wait=Error\nwait=1.5",
+            "wait=1.5\nlog=None\nrate=1\nrate=high",
+            "wait=1.5\nStopped with wait=1.5.",
+        ),
+        *("rate wait\n1 1.5\n3 runs\nError", '{"wait": "?"}\n{"wait": 1.5}\n{"log": "wait"}'),
+    ],
+)
+def test_a_readable_last_value_stands(text):
+    assert read_outputs(text, echoed={"rate"}) == {"wait": 1.5}
 
 
 def test_a_table_of_several_rows_is_never_reduced_by_a_guess():
