@@ -8,13 +8,14 @@ import numpy as np
 from simreg.analysis.amounts import Amount
 from simreg.analysis.kriging.accuracy import CLAIM, Accuracy
 from simreg.analysis.kriging.fitting import KrigingFit, validate
-from simreg.analysis.means import MOST_DF, point_means
+from simreg.analysis.means import MOST_DF, Means, point_means
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.problem import check_transform, on_scale
 from simreg.analysis.sample import Sample
-from simreg.analysis.validation.lack_of_fit import r_squared
+from simreg.analysis.validation.lack_of_fit import Outcome, r_squared
+from simreg.analysis.validation.largest_error import largest_error
 from simreg.analysis.validation.misfit import Errors, Reach, believe, region_error, tail_factor
-from simreg.analysis.validation.verdict import NEW_RUNS, Validation, by_errors, by_test, largest_t
+from simreg.analysis.validation.verdict import NEW_RUNS, Validation, by_errors, by_test
 from simreg.design.scatter import region_points
 from simreg.factors import Vector
 
@@ -64,18 +65,21 @@ def _largest_error(fitted: Fitted, new: Sample) -> Validation:
     scaled, known = on_scale(new, fitted.transform), fitted.problem.sample
     if scaled.pooled_df:
         means = point_means(attrs.evolve(scaled, common=False))
-        variances, df = means.variances, means.df
     else:
         # A lone run is taken to be as noisy as the runs at the nearest point of the fit that has replicates.
         donors = np.flatnonzero(known.counts > 1)
         nearest = donors[[np.argmin(np.sum((known.coded[donors] - x) ** 2, axis=1)) for x in new.coded]]
-        variances, df = known.variances[nearest], (known.counts[nearest] - 1).astype(float)
-    se = np.maximum(np.sqrt(variances + found.se**2), fitted.problem.means.rounding)
-    share = variances / se**2
-    t = (scaled.means - found.estimate) / se
-    outcome = largest_t(
-        t, float(np.min(1 / (share**2 / df + (1 - share) ** 2 / found.df))), fitted.settings.level
-    )
-    unseen = outcome.critical * float(np.max(se / np.abs(fitted.transform.slope(new.means))))
-    evidence = (predicted, t, new.means - predicted)
+        ones, df = np.ones(len(nearest)), known.counts[nearest] - 1.0
+        means = Means(scaled.means, known.variances[nearest], 0 * ones, df, ones > 0, ones)
+    floor = fitted.problem.means.rounding
+
+    def variances_of(given: Means) -> tuple[Vector, Vector]:
+        total = np.maximum(given.variances + found.se**2, floor**2)
+        share = given.variances / total
+        return total, 1 / (share**2 / given.df + (1 - share) ** 2 / found.df)
+
+    test = largest_error(scaled.means - found.estimate, means, variances_of, floor, fitted.settings.level)
+    outcome = Outcome(float(np.abs(test.t).max()), test.critical, test.p, (test.df,))
+    unseen = float(np.max(test.limits / np.abs(fitted.transform.slope(new.means))))
+    evidence = (predicted, test.t, new.means - predicted)
     return by_test(NEW_RUNS, outcome, new, evidence, unseen=unseen, tolerance=tolerance, explained=explained)

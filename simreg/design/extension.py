@@ -15,6 +15,7 @@ from simreg.design.estimability import aliased_columns, is_estimable
 from simreg.design.exchange import summarise
 from simreg.design.limits import WrittenFactors, design_factors, numbered_names
 from simreg.design.record import Design
+from simreg.design.ties import find_ties, possible_points, way_round
 from simreg.errors import SimregError, SimregWarning, counted, listing, suggestion
 from simreg.factors import Factor, Factors, Point, code_points, factor_names, is_number
 from simreg.runs import RUN_COLUMNS
@@ -56,19 +57,24 @@ def augment(
             "pandas.read_csv, or `simreg design --points FILE`."
         )
     read, rows, notes = _existing(points, model, factors)
-    terms = read_model(model, read)
     coded = code_points(read, rows)
+    # Where the factors are taken from the points, so is what can exist.
+    ties = find_ties(read, coded if factors is None and not isinstance(points, Design) else coded[:0])
+    terms = read_model(model, read, coded if ties else None, ties.mixed)
+    notes += [f"In these points {finding}, and the new ones keep to that." for finding in ties.findings]
     with np.errstate(all="ignore"):
         undefined = ~np.isfinite(model_matrix(read, terms, coded)).all(axis=1)
     if undefined.any():
         raise SimregError(f"The model has no value at the point {rows[undefined.argmax()]}. Take it out.")
     rows = [rows[i] for i in unseen(coded, coded[:0])]
-    new = augment_points(read, terms, rows, testable=testable, descents=THOROUGH_DESCENTS)
+    complete = possible_points if ties else augment_points
+    new = complete(read, terms, rows, testable=testable, descents=THOROUGH_DESCENTS)
     coded = code_points(read, rows + new)
     matrix = model_matrix(read, terms, coded)
     if groups := aliased_columns(matrix, column_names(read, terms)):
         raise SimregError(
-            f"No values that the factors allow can tell {listing(groups[0])} apart. "
+            way_round(ties, factor_names(read))
+            or f"No values that the factors allow can tell {listing(groups[0])} apart. "
             "Leave a term out, or allow more values."
         )
     name = f"the {model} model" if model in NAMED_MODELS else f"the model {write_model(terms)}"

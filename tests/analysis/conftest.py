@@ -1,5 +1,6 @@
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -53,3 +54,9 @@ def by_point():
         return np.column_stack([np.ones(len(wide)), wide.index.to_frame()]), wide.to_numpy()
 
     return split
+
+
+@pytest.fixture(scope="session")
+def case():
+    """Small invented tables, by name."""
+    return lambda name: pd.read_csv(Path(__file__).parent / "cases" / f"{name}.csv")

@@ -23,8 +23,9 @@ from simreg.analysis.validation.cross_validation import cross_validate
 from simreg.analysis.validation.lack_of_fit import INSTEAD, TESTS, Outcome, r_squared
 from simreg.analysis.validation.misfit import REGION_SHARE, Reach
 from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Misfit, measure_misfit
-from simreg.analysis.validation.verdict import Validation, by_errors, by_test, largest_t, over_region
+from simreg.analysis.validation.verdict import Validation, by_errors, by_test, over_region
 from simreg.design.scatter import region_points
+from simreg.design.ties import Ties, find_ties
 from simreg.factors import Matrix, Vector
 from simreg.terms import Terms
 
@@ -66,8 +67,25 @@ class Fitted(Fit):
         return self.solution if self.solution.intervals == "exact" else self.cautious
 
     @functools.cached_property
+    def ties(self) -> Ties:
+        return find_ties(self.sample.factors, self.sample.coded, self.terms)
+
+    @functools.cached_property
     def effects(self) -> list[Effect]:
-        return polynomial_effects(self, self.mean, self.cautious, self.effect_margin)
+        return polynomial_effects(self, self.mean, self.cautious, self.effect_margin, self.ties)
+
+    def doubt_about(self, coded: Matrix) -> str:
+        """A warning if some of these points break a tie between the factors; otherwise empty."""
+        ties = self.ties.among(self.used)
+        broken = np.flatnonzero(~ties.allows(coded))
+        if not len(broken):
+            return ""
+        why = "; ".join(ties.findings) or "that combination of levels does not occur"
+        others = f" (one of {len(broken):,} such)" if len(broken) > 1 else ""
+        return (
+            f"Point {broken[0] + 1}{others} is unlike any that was run: in the runs {why}. "
+            "The metamodel says nothing about it."
+        )
 
     def mean(self, coded: Matrix) -> Vector:
         return self.to_response(self.rows(coded) @ self.solution.coefficients).clip(*self.limits)
@@ -96,7 +114,10 @@ def _misfit(fit: Fit, validation: Validation) -> Misfit:
         errors = np.abs(validation.gaps[~np.isnan(validation.gaps)])
         error = float(np.quantile(errors, REGION_SHARE, method="higher")) if len(errors) else np.nan
         return Misfit(Reach(error, np.nan, np.nan, False), 0.0, 0.0, np.zeros(0))
-    rows = fit.rows(region_points(fit.sample.factors, FEW_REGION_POINTS) if check is None else check.region)
+    if check is None:
+        ties = find_ties(fit.sample.factors, fit.sample.coded, fit.terms)
+        region = ties.restrict(region_points(fit.sample.factors, FEW_REGION_POINTS))
+    rows = fit.rows(check.region if check else region if len(region) else fit.sample.coded)
     return measure_misfit(
         fit.sample, problem.means, fit.transform, problem.projection, rows, check, validation.tolerance
     )
@@ -203,15 +224,20 @@ def _validate(fit: Fit) -> Validation:
     if not testable.any():
         outcome = Outcome(np.nan, np.nan, np.nan)
     elif settings.test == CROSS_VALIDATION:
-        outcome = largest_t(check.t[testable], check.df, settings.level)
+        outcome = Outcome(check.statistic, check.critical, check.p, (check.df,))
     else:
         tested = attrs.evolve(problem, sample=on_scale(sample, fit.transform))
         outcome = TESTS[settings.test](tested, settings.level)
     gaps = check.gaps if settings.estimator == "cls" else sample.means - fit.to_response(fitted)
     evidence = (check.predicted, np.where(testable, check.t, np.nan), np.where(testable, gaps, np.nan))
-    unseen = check.critical * float(check.gap_se.max()) if testable.any() else np.nan
     return by_test(
-        settings.test, outcome, sample, evidence, unseen=unseen, tolerance=tolerance, explained=explained
+        settings.test,
+        outcome,
+        sample,
+        evidence,
+        unseen=check.unseen,
+        tolerance=tolerance,
+        explained=explained,
     )
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
 from fractions import Fraction
 
 import attrs
@@ -16,7 +17,18 @@ import numpy as np
 from simreg.analysis.means import Estimates
 from simreg.analysis.polynomial.estimation import Fit
 from simreg.factors import Factor, Factors, Matrix, Vector, factor_names
-from simreg.terms import Piece, Term, Terms, column_names, piece_scale, term_columns, term_widths
+from simreg.terms import (
+    Piece,
+    Term,
+    Terms,
+    column_levels,
+    column_names,
+    has_intercept,
+    level_columns,
+    piece_scale,
+    term_columns,
+    term_widths,
+)
 
 # Residuals are worked out exactly, to regain the digits that multiplying out cancels, up to this many cells.
 MOST_REFINED = 2_000
@@ -80,12 +92,44 @@ def _expansion(factors: Factors, terms: Terms) -> tuple[Terms, Matrix]:
     return tuple(needed), matrix[kept_rows]
 
 
+def _listed_expansion(factors: Factors, terms: Terms, coded: Matrix) -> tuple[Terms, Matrix]:
+    """The same for a model with terms that list their own columns.
+
+    Each product of quantitative pieces is multiplied by a function of the levels. The points show how the
+    natural columns with that product make up the function.
+    """
+    named = {factor.name: factor for factor in factors}
+    cells = coded[np.unique(coded * [f.qualitative for f in factors], axis=0, return_index=True)[1]]
+    constant = (Term(()),) * has_intercept(terms)
+    products = {
+        t: Term(tuple(p for p in t.pieces if not named[p.factor].qualitative)) for t in constant + terms
+    }
+    lower = (part for each in terms if each.centred for part, _ in _parts(products[each]))
+    gained = tuple(dict.fromkeys(part for part in lower if part not in products.values()))
+    products |= {each: each for each in gained}
+    columns = [(each, column) for each in products for column in column_levels(factors, each)]
+    indicators = [tuple(attrs.evolve(own, base=None) for own in column) for _, column in columns]
+    natural, rows = level_columns(factors, indicators, cells), defaultdict(list)
+    for row, (each, _) in enumerate(columns):
+        rows[products[each]].append(row)
+    blocks = []
+    for each in constant + terms:
+        levels, powers = level_columns(factors, column_levels(factors, each), cells), products[each].powers
+        blocks.append(np.zeros((len(columns), levels.shape[1])))
+        for part, kept in _parts(products[each])[0 if each.centred else -1 :]:
+            shares = zip(powers.items(), kept, strict=True)
+            share = math.prod(
+                _share(factors, named[p.factor], p, power, k).item() for (p, power), k in shares
+            )
+            blocks[-1][rows[part]] = share * np.linalg.lstsq(natural[:, rows[part]], levels)[0].round(9)
+    return terms + gained, np.hstack(blocks)
+
+
 def _shown(factors: Factors, term: Term) -> Term:
     """A factor on a log scale enters the equation as its log."""
     logged = {factor.name for factor in factors if factor.log}
-    return Term(
-        tuple(Piece(p.factor, "log") if p.form == "plain" and p.factor in logged else p for p in term.pieces)
-    )
+    pieces = (Piece(p.factor, "log") if p.form == "plain" and p.factor in logged else p for p in term.pieces)
+    return Term(tuple(pieces), term.coding)
 
 
 def _refinement(fit: Fit, terms: Terms, values: Vector) -> Vector:
@@ -126,11 +170,17 @@ def _reach(factors: Factors, term: Term) -> float:
 def natural_coefficients(fit: Fit) -> Natural:
     """For rank regression the natural units are ranks."""
     factors = fit.problem.sample.factors
-    terms, matrix = _expansion(factors, fit.terms)
+    listed = any(each.coding for each in fit.terms)
+    terms, matrix = (
+        _listed_expansion(factors, fit.terms, fit.sample.coded) if listed else _expansion(factors, fit.terms)
+    )
     estimates = fit.solution.estimates(matrix)
-    if _can_refine(fit) and fit.solution.coefficients[1:].any():
+    if not listed and _can_refine(fit) and fit.solution.coefficients[1:].any():
         refined = estimates.estimate + matrix @ _refinement(fit, terms, estimates.estimate)
         estimates = attrs.evolve(estimates, estimate=refined)
     shown = tuple(_shown(factors, each) for each in terms)
-    reach = np.repeat([1.0, *(_reach(factors, each) for each in terms)], [1, *term_widths(factors, terms)])
+    reach = np.repeat(
+        [1.0, *(_reach(factors, each) for each in terms)],
+        [has_intercept(terms), *term_widths(factors, terms)],
+    )
     return Natural(shown, column_names(factors, shown), estimates, reach)

@@ -10,7 +10,7 @@ import numpy as np
 
 from simreg.analysis.polynomial.estimation import Fit
 from simreg.analysis.polynomial.fitting import Fitted
-from simreg.errors import SimregError, suggestion
+from simreg.errors import SimregError, listing, suggestion
 from simreg.factors import Level, Mask, Matrix, Vector, factor_names
 
 # The path is listed at these distances from the centre, in coded units: to twice the edge of the region.
@@ -87,9 +87,23 @@ def _gradient(fit: Fit, coded: Vector, free: list[int]) -> Vector:
         return (fit.rows(coded + nudges) - fit.rows(coded - nudges)) @ fit.solution.coefficients / (2 * NUDGE)
 
 
-def steepest_path(fit: Fit, at: Mapping[str, Level] | None, *, maximize: bool) -> Matrix:
+def _free_origin(fit: Fitted, at: Mapping[str, Level] | None) -> tuple[Vector, list[int]]:
+    """The origin, for a method that moves each free factor by itself."""
+    coded, free = origin(fit, at)
+    ties = fit.ties.among(fit.used)
+    tied = {j for group in (*ties.cells, *(mixture.parts for mixture in ties.mixtures)) for j in group}
+    if tied.intersection(free) or not ties.allows(coded[None, :]).all():
+        why = "; ".join(ties.findings) or "not all combinations of levels occur"
+        raise SimregError(
+            f"In these runs {why}, so this would lead to points that cannot exist. Hold "
+            f"{listing(ties.names(sorted(tied)))} with `at`, or compare `predict` at points that can."
+        )
+    return coded, free
+
+
+def steepest_path(fit: Fitted, at: Mapping[str, Level] | None, *, maximize: bool) -> Matrix:
     """Coded points a stride apart along the gradient. The path ends early at a peak."""
-    here, free = origin(fit, at)
+    here, free = _free_origin(fit, at)
     sign = fit.transform.direction * (1 if maximize else -1)
     path, last = [here.copy()], np.zeros(len(free))
     for step in range(1, STRIDES * STEPS + 1):
@@ -122,7 +136,7 @@ def _curvature_rows(fit: Fit, centre: Vector, free: list[int]) -> Matrix:
 
 def canonical(fit: Fitted, at: Mapping[str, Level] | None) -> Canonical:
     """The canonical analysis of y = b0 + x'b + x'Bx (Box and Wilson 1951)."""
-    coded, free = origin(fit, at)
+    coded, free = _free_origin(fit, at)
     names = [fit.sample.factors[j].name for j in free]
     moving = [
         [piece for piece in term.pieces if {piece.factor, piece.over} & set(names)] for term in fit.terms

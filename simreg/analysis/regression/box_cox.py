@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.means import ROUNDING
+from simreg.analysis.regression.projection import holds_constant
 from simreg.analysis.regression.weighted import by_counts
 from simreg.analysis.sample import Sample
 from simreg.factors import Matrix
@@ -32,6 +33,9 @@ def deviance_of(sample: Sample, matrix: Matrix) -> Callable[[float], float] | No
     """Minus twice the profile log likelihood of a power; None unless there are positive runs to spare."""
     runs = sample.means if sample.values is None else sample.values
     if runs.min() <= 0 or len(runs) <= matrix.shape[1] or not np.ptp(runs):
+        return None
+    # The runs are measured from their geometric mean below, which only a model that holds a constant allows.
+    if not holds_constant(matrix):
         return None
     if sample.values is None:
         sample = attrs.evolve(sample, counts=np.ones_like(sample.counts))

@@ -20,6 +20,7 @@ class Projection:
     basis: Matrix
     weights: Matrix
     leverage: Vector
+    intercept: bool
 
     @property
     def testable(self) -> Mask:
@@ -28,10 +29,21 @@ class Projection:
 
     def residuals(self, columns: Matrix) -> Matrix:
         """What the model leaves of a vector, or of each column of a matrix."""
-        # The model has an intercept, so a shift changes nothing, but it saves the digits of huge responses.
-        shifted = columns - columns.mean(axis=0)
+        # With an intercept a shift changes nothing, but it saves the digits of huge responses.
+        shifted = columns - columns.mean(axis=0) if self.intercept else columns
         left: Matrix = shifted - self.basis @ (self.basis.T @ shifted)
         return left
+
+
+def starts_with_ones(matrix: Matrix) -> bool:
+    """Whether a model matrix has an intercept."""
+    return bool(np.all(matrix[:, 0] == 1))
+
+
+def holds_constant(matrix: Matrix) -> bool:
+    """Whether it has an intercept, or columns that add up to one, as all the levels of a factor do."""
+    ones = np.ones(len(matrix))
+    return starts_with_ones(matrix) or np.allclose(matrix @ np.linalg.lstsq(matrix, ones)[0], ones)
 
 
 def project(matrix: Matrix) -> Projection | None:
@@ -43,4 +55,4 @@ def project(matrix: Matrix) -> Projection | None:
     if np.any(np.abs(np.diag(triangle)) <= COLLINEAR * np.maximum(lengths, COLLINEAR**0.5)):
         return None
     weights = np.linalg.solve(triangle, basis.T).astype(float, copy=False)
-    return Projection(basis, weights, np.einsum("ij,ij->i", basis, basis))
+    return Projection(basis, weights, np.einsum("ij,ij->i", basis, basis), starts_with_ones(matrix))

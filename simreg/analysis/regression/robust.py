@@ -47,7 +47,7 @@ def _reweighted(
 ) -> Vector:
     """Iteratively reweighted least squares. `weigh` gets the absolute residuals and their typical size."""
     (values, owners), basis = _runs(sample), problem.projection.basis
-    centre = float(np.median(values))
+    centre = float(np.median(values)) if problem.projection.intercept else 0.0
     values = values - centre
     weights, fitted = np.ones(len(values)), np.zeros(len(basis))
     for step in range(ROUGH_STEPS if rough else MOST_STEPS):

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.means import Estimates, Means, combine
+from simreg.analysis.regression.projection import starts_with_ones
 from simreg.factors import Matrix, Vector
 
 # Forms are worked through in blocks of this many numbers, so that a large grid of predictions fits in memory.
@@ -69,10 +70,11 @@ class Solution:
 
 
 def apply_weights(weights: Matrix, matrix: Matrix, values: Vector) -> Vector:
-    """The coefficients W y of a model with an intercept, to the last digit that the data allow."""
+    """The coefficients W y, to the last digit that the data allow."""
     # Measured from one of them, equal values give slopes of exactly zero, and huge ones keep their digits.
-    shifted = values - values[0]
+    origin = values[0] if starts_with_ones(matrix) else 0.0
+    shifted = values - origin
     coefficients: Vector = weights @ shifted
     coefficients += weights @ (shifted - matrix @ coefficients)
-    coefficients[0] += values[0]
+    coefficients[0] += origin
     return coefficients

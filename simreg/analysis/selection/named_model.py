@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import attrs
 
@@ -12,9 +13,19 @@ from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.sample import Sample
 from simreg.analysis.selection.simplest import fit_simplest
 from simreg.analysis.settings import Settings
+from simreg.design.ties import find_ties
 from simreg.errors import SimregError, listing
-from simreg.factors import factor_names
-from simreg.terms import NAMED_MODELS, Terms, is_open, read_model, squares, term
+from simreg.factors import Factor, code_points, factor_names
+from simreg.terms import (
+    NAMED_MODELS,
+    Terms,
+    is_open,
+    labelled_factors,
+    lacking_lower_terms,
+    read_model,
+    squares,
+    term,
+)
 
 
 def _whole_factors(sample: Sample) -> list[str]:
@@ -34,13 +45,19 @@ def _choose_terms(sample: Sample, model: str | Sequence[str]) -> tuple[Terms, tu
     A square needs a third value. Where a column has two, the fit is refused with the runs that would mend it;
     but a switch or a block number, 0 and 1 or 1 and 2, has no value in between.
     """
-    terms, whole = read_model(model, sample.factors), _whole_factors(sample)
+    ties, whole = find_ties(sample.factors, sample.coded), _whole_factors(sample)
+    terms = read_model(model, sample.factors, sample.coded, ties.mixed)
     switches = [
         factor.name
         for j, factor in enumerate(sample.factors)
         if factor.name in whole and factor.high - factor.low == 1 and len(set(sample.coded[:, j])) == 2
     ]
-    notes = []
+    notes = [f"In these runs {each}. Effects and proposed runs keep to that." for each in ties.findings]
+    if lacking := lacking_lower_terms(sample.factors, terms):
+        notes.append(
+            f"The model lacks lower terms of {listing(each.name for each in lacking)}, so it matters that "
+            "the factors are measured from the middle of their ranges, and not from zero as in R."
+        )
     if model == "quadratic" and 0 < len(switches) < len(squares(sample.factors)):
         terms = tuple(each for each in terms if each not in [term(name, name) for name in switches])
         notes.append(
@@ -54,8 +71,21 @@ def _choose_terms(sample: Sample, model: str | Sequence[str]) -> tuple[Terms, tu
     )
 
 
+def _with_labels(sample: Sample, names: Collection[str]) -> Sample:
+    """The sample in which these factors' values are mere labels."""
+    factors = tuple(
+        Factor(levels=sorted(set(values)), qualitative=True, name=factor.name)
+        if factor.name in names and not factor.qualitative
+        else factor
+        for factor, values in zip(sample.factors, list[Any](zip(*sample.points, strict=True)), strict=True)
+    )
+    return attrs.evolve(sample, factors=factors, coded=code_points(factors, sample.points))
+
+
 def fit_model(sample: Sample, model: str | Sequence[str], settings: Settings) -> Fitted:
     if not is_open(model, factor_names(sample.factors)):
+        if labelled := labelled_factors(model):
+            sample = _with_labels(sample, labelled)
         terms, whole, notes = _choose_terms(sample, model)
         sample = attrs.evolve(sample, notes=(*sample.notes, *notes))
         return fit_sample(sample, terms, attrs.evolve(settings, whole=whole))

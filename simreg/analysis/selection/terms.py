@@ -11,11 +11,10 @@ from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.polynomial.estimation import Fit, estimate
 from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.regression.problem import NotApplicableError
-from simreg.analysis.regression.solution import FromMeans, covariance_root
-from simreg.analysis.regression.weighted import SINGULAR
-from simreg.analysis.validation.lack_of_fit import Outcome, f_outcome, hotelling, welch_james
+from simreg.analysis.validation.joint import wald
+from simreg.analysis.validation.lack_of_fit import Outcome
 from simreg.errors import SimregError, listing, suggestion
-from simreg.terms import Term, Terms, read_terms, term_columns
+from simreg.terms import Term, Terms, code_terms, has_intercept, read_terms, term_columns
 
 # A smaller model may not get a verdict that comes later here than the full model's.
 VERDICTS = ("valid", "adequate", "untestable", "invalid")
@@ -34,40 +33,22 @@ class JointTest:
 
 
 def _wald(fit: Fit, columns: Sequence[int]) -> Outcome:
-    """Wald's distance from zero, against the F distribution that suits how its covariance was estimated."""
-    uncertainty, alpha, size = fit.solution.uncertainty, 1 - fit.settings.confidence, len(columns)
-    if isinstance(uncertainty, FromMeans):
-        means = uncertainty.means
-        root, df, scaled = covariance_root(means, uncertainty.weights[columns]), float(means.df.min()), False
-    else:
-        root, df, scaled = uncertainty.root[columns], uncertainty.df, uncertainty.scaled
-    errors = np.linalg.norm(root, axis=1)
-    if not np.all(errors > 0):
-        raise NotApplicableError(
-            "These runs show no noise to test the terms against. Judge them by their size."
-        )
-    axes, lengths, shares = np.linalg.svd(root / errors[:, None], full_matrices=False)
-    if len(lengths) < size or lengths[-1] <= SINGULAR * lengths[0]:
-        raise NotApplicableError(
-            f"The covariance of these {size} coefficients is singular: too few replicates vary. "
-            "Test fewer terms at once, or add replicates."
-        )
-    distance = float(np.sum((axes.T @ (fit.solution.coefficients[columns] / errors) / lengths) ** 2))
-    if isinstance(uncertainty, FromMeans) and means.deviations is None:
-        own, lent = np.sum(shares[:, ~means.borrowed] ** 2, axis=0), shares[:, means.borrowed]
-        # The points that borrow share one estimate of the variance.
-        pooled = (np.sum((lent @ lent.T) ** 2) + np.sum(lent**2) ** 2) / (2 * means.df.max())
-        return welch_james(distance, size, float(np.sum(own**2 / means.df[~means.borrowed]) + pooled), alpha)
-    return f_outcome(distance / size, size, df, alpha) if scaled else hotelling(distance, size, df, alpha)
+    forms = np.equal.outer(columns, np.arange(len(fit.solution.coefficients))).astype(float)
+    return wald(fit.solution, forms, 1 - fit.settings.confidence)
+
+
+def _places(fit: Fit) -> dict[Term, slice]:
+    """Where each term lies, whatever its coding."""
+    return {Term(each.pieces): place for each, place in term_columns(fit.sample.factors, fit.terms).items()}
 
 
 def _columns(fit: Fit, written: str) -> list[int]:
     if written in fit.names:
         return [fit.names.index(written)]
-    places = term_columns(fit.sample.factors, fit.terms)
+    places = _places(fit)
     found: list[int] = []
     bare = [term for term in places if term.factors == (written,) and term.name.strip("`") == written]
-    for term in bare or read_terms(written):
+    for term in bare or read_terms(written, fit.sample.factors):
         if term not in places:
             raise SimregError(f"The model has no term {term.name!r}. {suggestion(term.name, fit.names)}")
         found += range(places[term].start, places[term].stop)
@@ -80,6 +61,8 @@ def joint_test(fit: Fit, names: str | Sequence[str]) -> JointTest:
     if not listed or not all(isinstance(name, str) for name in listed):
         raise SimregError(f"Name the terms to test, such as ['a:b', 'a^2'], not {names!r}.")
     columns = sorted({column for name in listed for column in _columns(fit, name)})
+    if not columns:
+        raise SimregError(f"{names!r} names no term. The intercept is called 'intercept'.")
     outcome = _wald(fit, columns)
     # A single coefficient keeps the p of the table, which in a campaign allows for skewness.
     p = outcome.p if len(columns) > 1 else float(fit.coefficients.p[columns[0]])
@@ -91,7 +74,7 @@ def joint_test(fit: Fit, names: str | Sequence[str]) -> JointTest:
 
 def _chances(fit: Fit, terms: Sequence[Term]) -> dict[Term, float]:
     """Each term's p. Without a joint test, Bonferroni's over its coefficients; 0 where none is known."""
-    places, p = term_columns(fit.sample.factors, fit.terms), np.nan_to_num(fit.coefficients.p)
+    places, p = _places(fit), np.nan_to_num(fit.coefficients.p)
 
     def chance(columns: range) -> float:
         try:
@@ -104,13 +87,16 @@ def _chances(fit: Fit, terms: Sequence[Term]) -> dict[Term, float]:
 
 def _weakest(fit: Fit) -> Term | None:
     """The least significant of the terms that no other contains, unless they are all significant."""
-    higher = [term for term in fit.terms if len(term.pieces) > 1]
+    terms = tuple(_places(fit))
+    if len(terms) == 1 and not has_intercept(fit.terms):
+        return None
+    higher = [term for term in terms if len(term.pieces) > 1]
     holders = {
         piece: [term for term in higher if piece in term.pieces]
-        for term in fit.terms
+        for term in terms
         for piece in term.pieces[:1]
     }
-    free = [term for term in fit.terms if not any(other.contains(term) for other in holders[term.pieces[0]])]
+    free = [term for term in terms if not any(other.contains(term) for other in holders[term.pieces[0]])]
     chances = _chances(fit, free)
     weakest = max(free, key=chances.__getitem__, default=None)
     return weakest if weakest is not None and chances[weakest] > 1 - fit.settings.confidence else None
@@ -166,18 +152,23 @@ def simplify(fitted: Fitted, method: str) -> Fitted:
     # Without noise a term can only be held against what the model leaves unexplained.
     exact = fitted.solution.intervals == "exact" and fitted.ranking is None
     judging = attrs.evolve(settings, estimator="ols", intervals=None) if exact else settings
-    offered = METHODS[method](
-        fitted.terms, lambda t: estimate(fitted.sample, t, judging), 1 - settings.confidence
-    )
-    for terms in offered:
-        if terms == fitted.terms:
+    sample, full, intercept = fitted.sample, tuple(_places(fitted)), has_intercept(fitted.terms)
+
+    def coded(terms: Terms) -> Terms:
+        """What a term stands for depends on the others."""
+        mixtures = fitted.ties.mixed
+        return code_terms(sample.factors, terms, intercept=intercept, coded=sample.coded, mixtures=mixtures)
+
+    offered = METHODS[method](full, lambda t: estimate(sample, coded(t), judging), 1 - settings.confidence)
+    for terms in (each for each in offered if each or intercept):
+        if terms == full:
             break
         try:
-            smaller = fit_sample(fitted.sample, terms, settings)
+            smaller = fit_sample(sample, coded(terms), settings)
         except NotApplicableError:
             continue
         if VERDICTS.index(smaller.validation.verdict) <= VERDICTS.index(fitted.validation.verdict):
-            dropped = listing(term.name for term in fitted.terms if term not in terms)
+            dropped = listing(term.name for term in full if term not in terms)
             note = f"Left out by {method} selection: {dropped}. The intervals do not allow for that choice."
             return attrs.evolve(smaller, notes=(*smaller.notes, note))
     return fitted

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import attrs
 import numpy as np
-from scipy import special
 
 from simreg.analysis.means import Means
 from simreg.analysis.regression.projection import Projection
 from simreg.analysis.transforms import Transform
+from simreg.analysis.validation.largest_error import ALPHA as ALPHA
+from simreg.analysis.validation.largest_error import largest_error
 from simreg.factors import Mask, Vector
 
-ALPHA = 0.20
 # Rounding grows on its way through a fit, by up to this much in an ordinary design.
 ROUNDING_GROWTH = 10
 
@@ -21,7 +21,8 @@ class CrossValidation:
     """An entry for each point. Those that cannot be left out have NaN for `predicted` and 0 for `t`.
 
     `errors` (the mean less its prediction from the others) and their `se` are on the scale of the fit.
-    `predicted`, `gaps` (the mean less the full fit) and `gap_se` are in the response's units.
+    `predicted`, `gaps` (the mean less the full fit) and `gap_se` are in the response's units. So is
+    `unseen`, the largest gap that would not be significant.
     """
 
     testable: Mask
@@ -33,7 +34,9 @@ class CrossValidation:
     gap_se: Vector
     df: float
     critical: float
+    p: float
     misfit: float
+    unseen: float
 
     @property
     def statistic(self) -> float:
@@ -79,22 +82,31 @@ def cross_validate(
     fitted = means.transformed(transform)
     testable = projection.testable
     residuals = np.where(testable, projection.residuals(fitted.values), 0.0)
-    variances, df = residual_variances(fitted, projection)
-    se = np.maximum(np.sqrt(variances), ROUNDING_GROWTH * fitted.rounding)
+    tested = testable if testable.any() else ~testable
+
+    def variances_of(given: Means) -> tuple[Vector, Vector]:
+        variances, df = residual_variances(given, projection)
+        return variances[tested], df[tested]
+
+    floor = ROUNDING_GROWTH * fitted.rounding
+    test = largest_error(residuals[tested], fitted, variances_of, floor, alpha)
+    se, t, slopes = np.full(len(tested), floor), np.zeros(len(tested)), np.abs(transform.slope(means.values))
+    se[tested], t[tested] = test.se, test.t
     kept = np.where(testable, 1 - projection.leverage, np.nan)
     predicted = transform.inverse(fitted.values - residuals / kept)
     gaps = means.values - transform.inverse(fitted.values - residuals)
     errors = gaps if means.total_variances.any() else np.where(testable, means.values - predicted, 0.0)
-    least_df = float(df.min(initial=df.max(), where=testable))
     return CrossValidation(
         testable=testable,
         predicted=predicted,
         errors=residuals / kept,
         se=se / kept,
-        t=residuals / se,
+        t=t,
         gaps=gaps,
-        gap_se=np.where(testable, se / np.abs(transform.slope(means.values)), 0.0),
-        df=least_df,
-        critical=float(-special.stdtrit(least_df, alpha / (2 * max(int(testable.sum()), 1)))),
+        gap_se=np.where(testable, se / slopes, 0.0),
+        df=test.df,
+        critical=test.critical,
+        p=test.p,
         misfit=float(np.abs(errors).max()),
+        unseen=float(np.max(test.limits / slopes[tested])) if testable.any() else np.nan,
     )

@@ -7,9 +7,13 @@ from statsmodels.stats.anova import anova_lm
 from statsmodels.stats.oneway import anova_oneway
 
 import simreg
+from simreg.analysis.means import point_means
 from simreg.analysis.polynomial.fitting import fit_sample
+from simreg.analysis.regression.projection import project
 from simreg.analysis.settings import Settings
-from simreg.terms import main_effects
+from simreg.analysis.transforms import IDENTITY
+from simreg.analysis.validation.cross_validation import cross_validate
+from simreg.terms import main_effects, model_matrix
 
 TESTS = ["cross-validation", "rao", "lack-of-fit", "chi-square", "bootstrap"]
 
@@ -123,3 +127,34 @@ def test_auto_finds_the_law_of_the_means_whatever_the_noise_suggests(grid_runs, 
 
     runs = grid_runs(mean=mean, sd=lambda a, b: 0.03 * mean(a, b))
     assert simreg.fit(runs, "y", transform="auto").transform == expected
+
+
+def test_two_replicates_at_many_points_expose_a_bend(case):
+    runs = case("two_replicates")
+    assert simreg.fit(runs, "y").validation.verdict == "invalid"
+    assert simreg.fit(runs, "y", model="quadratic").validation.verdict in ("valid", "adequate")
+    assert simreg.fit(runs[runs.b.isin([0, 10])], "y").check(runs[runs.b % 10 > 0]).verdict == "invalid"
+
+
+@pytest.mark.parametrize("common", [False, True])
+@pytest.mark.parametrize("spread", [np.ones(40), np.geomspace(0.01, 1, 40), np.r_[1, np.full(39, 0.03)]])
+def test_with_two_replicates_the_level_holds_and_a_gross_misfit_never_passes(sample_of, spread, common):
+    rng, repeats, blank = np.random.default_rng(0), 60, sample_of(np.zeros((40, 2)), common)
+    projection = project(model_matrix(blank.factors, main_effects(blank.factors), blank.coded))
+
+    def rejected(misfit):
+        values = spread[:, None] * rng.normal(size=(40, 2)) + misfit * (np.arange(40) == 7)[:, None]
+        found = cross_validate(point_means(blank.with_values(values.ravel())), IDENTITY, projection, 0.2)
+        assert found.rejected == (found.p < 0.2) == (np.abs(found.t).max() > found.critical)
+        return found.rejected
+
+    assert np.mean([rejected(0) for _ in range(repeats)]) < 0.2 + 2 * (0.2 * 0.8 / repeats) ** 0.5
+    assert all(rejected(46) for _ in range(20))
+
+
+def test_lone_runs_round_a_replicated_centre_get_the_studentised_maximum_modulus(sample_of):
+    rng, runs = np.random.default_rng(0), np.tile([0, 1, 2], (10, 1))
+    lone = sample_of(runs).keep_runs(np.arange(30) % 3 * (np.arange(30) > 2) == 0)
+    largest = np.abs(rng.normal(size=(40_000, 10))).max(axis=1) / np.sqrt(rng.chisquare(2, 40_000) / 2)
+    found = fit_sample(lone, main_effects(lone.factors), Settings()).validation
+    assert found.critical == pytest.approx(np.quantile(largest, 0.9), rel=0.03)

@@ -1,0 +1,68 @@
+"""The terms of a metamodel: how they are written, and the columns that they stand for."""
+
+from simreg.terms.coding import code_terms, lacking_lower_terms
+from simreg.terms.formula import (
+    NAMED_MODELS,
+    OPEN_MODELS,
+    is_open,
+    labelled_factors,
+    model_factors,
+    read_model,
+    read_terms,
+    write_model,
+)
+from simreg.terms.matrix import (
+    column_levels,
+    column_names,
+    level_columns,
+    model_matrix,
+    numeric_column,
+    piece_scale,
+    term_columns,
+    term_widths,
+)
+from simreg.terms.records import (
+    INTERCEPT,
+    MOST_COLUMNS,
+    Column,
+    Piece,
+    Term,
+    Terms,
+    has_intercept,
+    interactions,
+    main_effects,
+    squares,
+    term,
+)
+
+__all__ = [
+    "INTERCEPT",
+    "MOST_COLUMNS",
+    "NAMED_MODELS",
+    "OPEN_MODELS",
+    "Column",
+    "Piece",
+    "Term",
+    "Terms",
+    "code_terms",
+    "column_levels",
+    "column_names",
+    "has_intercept",
+    "interactions",
+    "is_open",
+    "labelled_factors",
+    "lacking_lower_terms",
+    "level_columns",
+    "main_effects",
+    "model_factors",
+    "model_matrix",
+    "numeric_column",
+    "piece_scale",
+    "read_model",
+    "read_terms",
+    "squares",
+    "term",
+    "term_columns",
+    "term_widths",
+    "write_model",
+]
