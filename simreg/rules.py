@@ -33,12 +33,12 @@ class FunctionRule:
     name: str
     function: Callable[..., Any]
 
-    def holds(self, factors: Factors, coded: Matrix) -> Mask:
+    def takes(self, name: str) -> bool:
         parameters = inspect.signature(self.function).parameters
-        takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-        columns = {
-            f.name: f.decode(coded[:, j]) for j, f in enumerate(factors) if takes_all or f.name in parameters
-        }
+        return name in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+
+    def holds(self, factors: Factors, coded: Matrix) -> Mask:
+        columns = {f.name: f.decode(coded[:, j]) for j, f in enumerate(factors) if self.takes(f.name)}
         return np.array(
             [self._at({n: column[i] for n, column in columns.items()}) for i in range(len(coded))], bool
         )
@@ -63,6 +63,9 @@ class RecalledRule:
     name: str
     points: Matrix
     held: Mask
+
+    def takes(self, name: str) -> bool:
+        return True
 
     def holds(self, factors: Factors, coded: Matrix) -> Mask:
         """As at the nearest of those points."""
@@ -92,6 +95,14 @@ class Rules:
         """The written conditions that must each hold."""
         return tuple(clause for rule in self.written for clause in _clauses(rule.tree))
 
+    @functools.cached_property
+    def bound(self) -> Mask:
+        """Which factors some rule binds."""
+        named = {name for rule in self.written for name in rule.names}
+        return np.array(
+            [f.name in named or any(rule.takes(f.name) for rule in self.functions) for f in self.factors]
+        )
+
     def allows(self, coded: Matrix) -> Mask:
         """Which coded points obey every rule, once they are rounded to values that can be run."""
         allowed = np.ones(len(coded), dtype=bool)
@@ -116,8 +127,7 @@ class Rules:
         return np.array(columns, dtype=float).reshape(-1, len(coded)).T
 
     def _values(self, coded: Matrix) -> dict[str, Any]:
-        used = {name for rule in self.written for name in rule.names}
-        return {f.name: _runnable(f, coded[:, j]) for j, f in enumerate(self.factors) if f.name in used}
+        return {f.name: _runnable(f, coded[:, j]) for j, f in enumerate(self.factors) if self.bound[j]}
 
     def linear(self, *keys: str) -> tuple[Matrix, Vector]:
         """A and b of the linear clauses with these comparisons, as A x <= b or A x == b in natural units."""

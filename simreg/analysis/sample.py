@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from simreg.factors import Factors, Integers, Mask, Matrix, Point, Vector, code_points
+from simreg.rules import NO_RULES, Rules
 
 # A point with fewer runs than this has no variance worth the name.
 FEW_RUNS = 5
@@ -23,7 +24,7 @@ class Sample:
     value is called: a run, or a subrun. Unless `counted`, only the means' standard errors were given:
     `counts` is then a large stand-in, and neither it nor `variances` may be shown. `bounds` are the least and
     the most that the output can be, as far as its runs show. Where points have few runs, `expected` may hold
-    the variance of a run that the trend over all points gives there.
+    the variance of a run that the trend over all points gives there. `rules` cut the region.
     """
 
     response: str
@@ -42,6 +43,7 @@ class Sample:
     counted: bool = True
     bounds: tuple[float, float] = attrs.field()
     expected: Vector | None = None
+    rules: Rules = NO_RULES
 
     @bounds.default
     def _bounds(self) -> tuple[float, float]:

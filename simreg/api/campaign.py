@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from simreg.control.campaign.question import PRECISION, TOLERANCE, State
 from simreg.runs import Run
-from simreg.study.definition import Paths, read_study
+from simreg.study.definition import Paths, Where, read_study
 from simreg.study.driver import Driver
 from simreg.study.kinds.campaign import CONTROLLER, campaign_study
 from simreg.study.limits import DEFAULT_BUDGET, read_limits
@@ -30,6 +30,7 @@ class Campaign:
     where no formula holds; "polynomial" and "kriging" keep it to one kind. A `store` keeps every
     run, and the same call resumes it; `accept_change` lets it go on after a harmless edit of the model, or
     of the data files that it `reads`. `batch` is the least runs in a round, to keep that many workers busy.
+    `where` holds rules between factors that no run breaks, such as "low < high".
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Campaign:
         accept_change: bool = False,
         batch: int = 1,
         reads: Paths = None,
+        where: Where = None,
     ) -> None:
         study = read_study(
             "campaign",
@@ -66,6 +68,7 @@ class Campaign:
             accept_change,
             batch=batch,
             reads=reads,
+            where=where,
         )
         study = campaign_study(
             study,

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from simreg.design.allowed import THIN, WALKERS, first_walkers, walk
-from simreg.factors import Factor, Factors, Matrix, Vector
+from simreg.factors import Factor, Factors, Matrix, Point, Vector, code_points, decode_points
 from simreg.rules import NO_RULES, Rules
 
 # A continuous factor's range is cut into this many steps, so that its values are short.
@@ -29,7 +30,7 @@ def _sobol(width: int, bits: int, seed: int) -> Matrix:
 def _coded(factor: Factor, shares: Vector) -> Vector:
     """Each level, and each whole number, is equally likely. A factor on a log scale is even on that."""
     if factor.levels is not None:
-        return factor.code(factor.levels)[(shares * len(factor.levels)).astype(int)]
+        return factor.code(factor.levels).take((shares * len(factor.levels)).astype(int))
     if not factor.integer:
         return 2 * np.round(STEPS * shares) / STEPS - 1
     low, high = factor.low - 0.5, factor.high + 0.5
@@ -93,3 +94,16 @@ def scattered(
 def region_points(factors: Factors, count: int = REGION_POINTS, rules: Rules = NO_RULES) -> Matrix:
     """Coded points that stand for the region. They are plain random, so that they line up with no runs."""
     return _points(factors, rules, 0, count, None)
+
+
+def moved_inside(rules: Rules, points: Sequence[Point]) -> list[Point]:
+    """A point that breaks a rule gives way to a near one, which differs only in factors that rules bind."""
+    if not rules or not points:
+        return list(points)
+    factors, bound = rules.factors, rules.bound
+    coded, pool = code_points(factors, points), region_points(factors, 4 * REGION_POINTS, rules)[:, bound]
+    moved = list(points)
+    for i in np.flatnonzero(~rules.allows(coded)):
+        coded[i, bound] = pool[((pool - coded[i, bound]) ** 2).sum(axis=1).argmin()]
+        moved[i] = decode_points(factors, coded[i : i + 1])[0]
+    return moved

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import attrs
 
+from simreg.control.campaign.batches import fill_batch
 from simreg.control.campaign.experiment import experiment_of, first_to_order
 from simreg.control.campaign.modelling import improve_models
 from simreg.control.campaign.opening import finish_pilot, lift_means, mend_failures, note_determinism, start
@@ -19,8 +20,9 @@ STAGES = (finish_pilot, note_determinism, mend_failures, lift_means, rerun_outli
 def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
     """A pure function: the same question, state and runs always give the same plan."""
     if state is None:
-        return start(question)
+        return fill_batch(experiment_of(question, runs, State()), start(question))
     state, dropping = drop_outliers(question, runs, attrs.evolve(state, format_1=False))
-    plan = first_to_order(STAGES, experiment_of(question, runs, state), state)
-    outlook = plan.outlook or count_runs(runs) + count_ordered(plan.orders)
+    experiment = experiment_of(question, runs, state)
+    plan = fill_batch(experiment, first_to_order(STAGES, experiment, state))
+    outlook = max(plan.outlook or 0, count_runs(runs) + count_ordered(plan.orders))
     return attrs.evolve(plan, decisions=dropping + plan.decisions, outlook=outlook)

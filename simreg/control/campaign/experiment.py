@@ -72,7 +72,7 @@ class Experiment:
     @functools.cached_property
     def region(self) -> Matrix:
         """Coded points that stand for the part of the region where the simulation works."""
-        coded = region_points(self.question.factors)
+        coded = region_points(self.question.factors, rules=self.question.rules)
         working = self.works_near(coded)
         return coded[working] if working.any() else coded
 
@@ -80,7 +80,8 @@ class Experiment:
     def exhausted(self) -> bool:
         """Whether the factors take so few values that nearly every point has been run."""
         factors = self.question.factors
-        if math.prod(min(factor.count, STEPS + 1) for factor in factors) > 100 * len(self.runs):
+        settings = math.prod(min(factor.count, STEPS + 1) for factor in factors)
+        if settings > 100 * len(self.runs) and not self.question.rules:
             return False
         return bool(
             np.mean([point not in self.runs for point in decode_points(factors, self.region)]) <= UNSEEN

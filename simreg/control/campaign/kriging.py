@@ -127,7 +127,8 @@ def _next_runs(
     telling = min(int(TELLING_SHARE * count), MOST_TELLING)
     if reach.error <= found.tolerance:
         # All that is left is the test, for which even points are the fairest.
-        count, telling = max(reach.wanted - reach.fresh, FEWEST_NEW // 2), 0
+        least = max(FEWEST_NEW // 2, int(experiment.question.batch / each.mean()))
+        count, telling = max(reach.wanted - reach.fresh, least), 0
     count = max(min(count, MOST_POINTS - len(experiment.runs)), 0)
     even, state = even_points(experiment, state, count - telling)
     runs = Counter[Point]()
@@ -175,7 +176,12 @@ def improve_surfaces(surveys: Mapping[str, Survey], experiment: Experiment, stat
     name, made = max(needs, key=needs.__getitem__), count_runs(experiment.runs)
     reach, tolerance = surveys[name].accuracy.reach, surveys[name].tolerance
     size = float(np.clip(AIM * needs[name], LEAST_GROWTH * made, MOST_GROWTH * made))
+    batch = experiment.question.batch
+    if batch > 1:
+        size = batch * max(round(size / batch), 1)
     runs, later = _next_runs(experiment, state, surveys[name], size)
+    while batch > 1 and runs.total() > size and len(runs) > 1:
+        runs.popitem()
     why = f"95% of the region is known to within {reach.error:.3g} for {name}, and {tolerance:.3g} is wanted"
     if reach.error <= tolerance:
         why = f"{name} seems to be within its tolerance of {tolerance:.3g}, and fresh points must show that"

@@ -124,7 +124,7 @@ def _sample(question: Question, batches: Sequence[Batch], name: str) -> Sample:
         common=question.common,
         notes=notes,
     )
-    sample = attrs.evolve(sample, unit="subrun" if sizes.max() > 1 else "run")
+    sample = attrs.evolve(sample, unit="subrun" if sizes.max() > 1 else "run", rules=question.rules)
     if not question.controls or not sample.pooled_variance > 0:
         return sample
     return apply_controls(

@@ -15,7 +15,7 @@ from simreg.control.campaign.points import completing_points, missing, stand_ins
 from simreg.control.campaign.question import PILOT, Model, Question, State, Track
 from simreg.control.campaign.trial import columns_at
 from simreg.control.plan import Decision, Plan
-from simreg.design import augment_points
+from simreg.design.scatter import moved_inside
 from simreg.design.start import start_points
 from simreg.errors import SimregError, counted, listing
 from simreg.factors import describe_point, has_middle
@@ -35,18 +35,20 @@ def first_model(question: Question) -> Model:
 
 def start(question: Question) -> Plan[State]:
     """One run a point, which shows whether a run brings its own subruns. The pilot then makes up the rest."""
-    factors, terms = question.factors, first_model(question).terms
-    first = tuple(dict.fromkeys(question.design or start_points(factors)))
-    added = augment_points(factors, terms, first)
+    factors, terms, rules = question.factors, first_model(question).terms, question.rules
+    first = tuple(dict.fromkeys(question.design or moved_inside(rules, start_points(factors))))
+    added = completing_points(factors, terms, first, (), rules)
     points = (*first, *added)
     if project(columns_at(factors, terms, points)) is None:
         raise SimregError(
             f"No points can estimate the model {write_model(terms)!r}: a factor has too few values for its "
-            "terms. Take out its highest power, or give it more levels."
+            f"terms{' under the rules in `where`' * bool(rules)}. Take out its highest power, or give it "
+            "more levels."
         )
     if question.design is None:
         origin = f"{len(points)} points: the fewest corners that keep the factors' effects apart"
         origin += ", and the centre" if any(has_middle(f) for f in factors) else ""
+        origin += ", moved to where the rules allow" if rules else ""
         origin += f", with {len(added)} more that the model needs" if added else ""
     else:
         origin = f"the {counted(len(first), 'point')} of the design"
@@ -62,13 +64,14 @@ def finish_pilot(experiment: Experiment, state: State) -> Plan[State]:
     if not state.pilot:
         pilot = math.ceil(PILOT / experiment.yields.min()) if experiment.observed else PILOT
         state = attrs.evolve(state, pilot=pilot)
-        if orders := experiment.up_to((point, pilot) for point in experiment.runs):
+        classic = missing(list(experiment.runs), state.scattered)
+        if orders := experiment.up_to((point, pilot) for point in classic):
             reason = f"Ran a pilot of {pilot} replicates a point, to learn the size of the noise."
             return Plan(state, (Decision("start", reason),), orders, pilot=True)
         reason = (
             "Each run returned subruns, which show the size of the noise, so one run a point is the pilot."
         )
-        return Plan(state, (Decision("start", reason),))
+        return Plan(state, (Decision("start", reason),) if pilot == 1 else ())
     return Plan(state)
 
 
@@ -116,8 +119,8 @@ def mend_failures(experiment: Experiment, state: State) -> Plan[State]:
     if good and state.repairs < MOST_REPAIRS:
         # Scattered points need no stand-ins: others are drawn.
         if not question.fixed_points and (newly := missing(newly, state.scattered)):
-            points = missing(stand_ins(factors, good, newly), experiment.runs)
-        points += completing_points(factors, first.terms, (*good, *points), experiment.failed)
+            points = missing(moved_inside(question.rules, stand_ins(factors, good, newly)), experiment.runs)
+        points += completing_points(factors, first.terms, (*good, *points), experiment.failed, question.rules)
     if points:
         why = f"the simulation fails at {where}, and these lie nearer to where it works"
         return experiment.adding(attrs.evolve(state, repairs=state.repairs + 1), "augment", points, why)

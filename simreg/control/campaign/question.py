@@ -10,6 +10,7 @@ import attrs
 from simreg.analysis.kriging.surface import Tuning
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.factors import Factors, Point, Vector
+from simreg.rules import NO_RULES, Rules
 from simreg.terms import Terms
 
 PRECISION, TOLERANCE = "5%", "10%"
@@ -40,6 +41,7 @@ class Question:
     kind: Literal["polynomial", "kriging"] | None = None
     seed: int = 0
     batch: int = 1
+    rules: Rules = NO_RULES
 
     @property
     def formula_transform(self) -> Transform | None:

@@ -13,8 +13,10 @@ from simreg.control.campaign.points import bending_points, completing_points, mi
 from simreg.control.campaign.question import Model
 from simreg.control.campaign.stopping_rule import precision_target
 from simreg.control.campaign.trial import Trial, try_model
+from simreg.design.scatter import moved_inside
 from simreg.errors import listing
 from simreg.factors import Point, factor_names
+from simreg.terms import Terms
 
 # With this many squares among the factors that seemed not to matter, the bend may be in any factor.
 SCATTERED_BENDS = 3
@@ -39,7 +41,9 @@ def _axial(experiment: Experiment, choice: Choice) -> Wish:
         points = tuple(point for point, turn in zip(points, experiment.turns, strict=True) if turn < 0)
     elif np.count_nonzero(experiment.turns >= 0) > len(factors):
         return [], why
-    return bending_points(factors, names, points) if bent else [], why
+    return moved_inside(
+        experiment.question.rules, bending_points(factors, names, points) if bent else []
+    ), why
 
 
 def _separate(experiment: Experiment, choice: Choice) -> Wish:
@@ -50,12 +54,17 @@ def _separate(experiment: Experiment, choice: Choice) -> Wish:
     )
 
 
+def _completing(experiment: Experiment, terms: Terms) -> list[Point]:
+    question = experiment.question
+    return completing_points(question.factors, terms, experiment.good, experiment.failed, question.rules)
+
+
 def _estimate(experiment: Experiment, choice: Choice) -> Wish:
     wanted = choice.selection.wanted
     if wanted is None:
         return [], ""
     terms = (*choice.trial.model.terms, wanted)
-    points = completing_points(experiment.question.factors, terms, experiment.good, experiment.failed)
+    points = _completing(experiment, terms)
     return points, f"{wanted.name} matters, but the points so far cannot estimate all of it"
 
 
@@ -63,7 +72,7 @@ def testability(experiment: Experiment, choice: Choice) -> Wish:
     if choice.trial.projection.testable.all():
         return [], ""
     terms = choice.trial.model.terms
-    points = completing_points(experiment.question.factors, terms, experiment.good, experiment.failed)
+    points = _completing(experiment, terms)
     return points, "some points fix a coefficient alone, so they cannot be left out to test the metamodel"
 
 

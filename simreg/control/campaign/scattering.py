@@ -28,7 +28,9 @@ def even_points(experiment: Experiment, state: State, count: int) -> tuple[list[
     """The next new points of the campaign's own sequence; fewer if the region has no more."""
     question, found, drawn = experiment.question, dict[Point, None](), state.drawn
     while len(found) < count and drawn < state.drawn + PATIENCE * count:
-        coded = scattered(question.factors, count - len(found), start=drawn, seed=2 * question.seed)
+        coded = scattered(
+            question.factors, count - len(found), start=drawn, seed=2 * question.seed, rules=question.rules
+        )
         drawn += len(coded)
         points = decode_points(question.factors, coded[experiment.works_near(coded)])
         found |= dict.fromkeys(point for point in points if point not in experiment.runs)
@@ -38,7 +40,13 @@ def even_points(experiment: Experiment, state: State, count: int) -> tuple[list[
 def candidates(experiment: Experiment) -> Matrix:
     """Coded points, other ones in each round."""
     question = experiment.question
-    coded = scattered(question.factors, CANDIDATES, start=len(experiment.runs), seed=2 * question.seed + 1)
+    coded = scattered(
+        question.factors,
+        CANDIDATES,
+        start=len(experiment.runs),
+        seed=2 * question.seed + 1,
+        rules=question.rules,
+    )
     works = experiment.works_near(coded)
     return np.unique(coded[works], axis=0) if works.any() else experiment.region
 

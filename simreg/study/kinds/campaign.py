@@ -30,6 +30,12 @@ MOST_POINTS = 5_000
 def campaign_study(study: Study, **given: Any) -> Study:
     """The study, with `Campaign`'s arguments about the question."""
     settings = _read_settings(study.factors, **given)
+    for point in map(tuple, settings["design"] or ()) if study.rules else ():
+        if not study.rules.keep([point]):
+            raise SimregError(
+                f"The design has the point ({describe_point(study.factors, point)}), which breaks a rule in "
+                "`where`. No run may do that: change one of the two."
+            )
     return study.asking(
         settings,
         ADJUSTABLE,
@@ -99,6 +105,7 @@ def question_of(study: Study) -> Question:
         kind=settings.get("metamodel") if chosen else "polynomial",
         seed=study.seed,
         batch=study.batch,
+        rules=study.rules,
     )
 
 
