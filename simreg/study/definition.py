@@ -34,6 +34,7 @@ class Study:
     absent. `known` gives constants of a point, which join its runs' outputs. `accept_change` lets a store go
     on with a model whose source has changed. `check_outputs` gets the output names of the first successful
     run, and may refuse them. `reads` are the model's data files, which count as part of its source.
+    Where there are `scenarios`, a point is the name of one, and the simulation gets its arguments instead.
     """
 
     kind: str
@@ -52,6 +53,7 @@ class Study:
     check_outputs: Callable[[list[str]], object] | None = None
     reads: tuple[str, ...] = ()
     rules: Rules = NO_RULES
+    scenarios: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
 
     @property
     def batch(self) -> int:

@@ -13,9 +13,10 @@ from simreg.errors import SimregError, users_traceback
 from simreg.execution.chunks import PendingRuns, Runner
 from simreg.execution.outputs import failure, read_outcome
 from simreg.execution.runners import open_runner
+from simreg.execution.scenarios import wrap_scenarios
 from simreg.execution.simulation import wrap
 from simreg.factors import factor_names, name_point
-from simreg.runs import Outcome, Run, Task
+from simreg.runs import Outcome, Run, Task, count_ordered
 from simreg.store.finished_runs import Repeat
 from simreg.study.definition import Study
 from simreg.study.failures import FailureWatch, OutputRules, describe_run
@@ -26,6 +27,9 @@ from simreg.study.rounds import Controller
 from simreg.study.schedule import Schedule
 from simreg.study.scripts import study_starts
 from simreg.study.stored.logbook import StoredLogbook
+
+# In a round of this many batches, one more wait costs little.
+MANY_BATCHES = 5
 
 
 class Driver(Generic[State]):
@@ -45,7 +49,11 @@ class Driver(Generic[State]):
             raise SimregError(
                 "There is no simulation to run. Pass one, or make the runs by ask() and tell()."
             )
-        model = wrap(study.simulation, factor_names(study.factors), study.fixed)
+        model = (
+            wrap_scenarios(study.simulation, study.scenarios, study.fixed)
+            if study.scenarios
+            else wrap(study.simulation, factor_names(study.factors), study.fixed)
+        )
         with logbook.running():
             with open_runner(model, limits.workers, limits.executor, limits.timeout) as runner:
                 gauge = Gauge(logbook.finished)
@@ -70,7 +78,11 @@ class Driver(Generic[State]):
 
         while True:
             todo, room = self._schedule(limits.budget)
-            repeats = self._seed_check() if room > 0 and not self._in_pilot() else ()
+            repeats = (
+                self._seed_check()
+                if self._has_place_for_one_more() and room > 0 and not self._in_pilot()
+                else ()
+            )
             tasks = todo.cut(room - len(repeats))
             if not tasks and not repeats:
                 return "budget"
@@ -99,6 +111,11 @@ class Driver(Generic[State]):
                 f"Give a budget of at least {least:,}."
             )
         return todo, budget - spent
+
+    def _has_place_for_one_more(self) -> bool:
+        """One run on top of a few full batches would keep all the other workers waiting."""
+        batch, ordered = self.study.batch, count_ordered(self._logbook.rounds.last.orders)
+        return batch == 1 or ordered % batch != 0 or ordered >= MANY_BATCHES * batch
 
     def _seed_check(self) -> list[Task]:
         """Once a study, its first successful run is made again, in a round so that no worker waits."""

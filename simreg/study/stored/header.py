@@ -44,7 +44,9 @@ def as_stored(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def study_header(study: Study) -> dict[str, Any]:
+    scenarios = [[name, {k: value_text(v) for k, v in own.items()}] for name, own in study.scenarios.items()]
     return {
+        **({"scenarios": scenarios} if scenarios else {}),
         "kind": study.kind,
         "factors": [factor_to_json(factor) for factor in study.factors],
         "fixed": {name: value_text(value) for name, value in study.fixed.items()},
@@ -82,6 +84,10 @@ def stored_study(header: Mapping[str, Any], settings: Mapping[str, Any], path: P
         store=path,
         only_needed=header["only_needed"],
         rules=stored_rules(settings, factors),
+        scenarios={
+            name: {argument: _fixed_value(text) for argument, text in own.items()}
+            for name, own in header.get("scenarios", ())
+        },
     )
 
 
@@ -116,6 +122,13 @@ def _question(header: Mapping[str, Any], settings: Mapping[str, Any], free: froz
     }
 
 
+def _scenarios(header: Mapping[str, Any]) -> dict[str, str]:
+    found = {}
+    for name, own in header.get("scenarios", ()):
+        found |= {repr(name): "present"} | {f"{name!r}: {argument}": text for argument, text in own.items()}
+    return found
+
+
 def _differences(study: Study, header: Mapping[str, Any], stored: Contents) -> Iterator[str]:
     factors = tuple(Factor(**factor) for factor in stored.header["factors"])
     if factors != study.factors:
@@ -124,6 +137,7 @@ def _differences(study: Study, header: Mapping[str, Any], stored: Contents) -> I
             f"the factors were {listing(factor_names(factors))}, and now differ in their order or last digits"
         ]
     yield from _changes("the fixed argument ", stored.header["fixed"], header["fixed"])
+    yield from _changes("the scenario ", _scenarios(stored.header), _scenarios(header))
     settings = as_stored(study.settings), stored.changes[-1][1]
     if header["kind"] != stored.header["kind"]:
         settings = {}, {}

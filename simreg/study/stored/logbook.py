@@ -180,6 +180,8 @@ class StoredLogbook(Logbook[State]):
     @contextmanager
     def running(self) -> Iterator[None]:
         simulation, fixed = self.study.simulation, self.study.fixed
+        # A scenario's arguments may hold the user's code too.
+        fixed = {**fixed, **{f"scenario {name}": own for name, own in self.study.scenarios.items()}}
         assert simulation is not None
         with self._writing(RUN_PATIENCE):
             if not self.finished.has_success and not self._unsaved:
