@@ -34,11 +34,12 @@ ONE_SIDED = 0.5
 
 @attrs.frozen
 class Block:
-    """`cut` is a point that gets only so many of the replicates."""
+    """`cut` is a point that gets only so many of the replicates. The last `short` points get one fewer."""
 
     points: tuple[Point, ...]
     replicates: range
     cut: tuple[Point, int] | None = None
+    short: int = 0
 
     @property
     def shared(self) -> Block:
@@ -48,8 +49,9 @@ class Block:
     def orders(self, runs: Runs) -> tuple[Order, ...]:
         """The runs that are still to be made."""
         orders = []
-        for point in self.points:
+        for i, point in enumerate(self.points):
             wanted = self.replicates[: self.cut[1]] if self.cut and point == self.cut[0] else self.replicates
+            wanted = wanted[:-1] if i >= len(self.points) - self.short else wanted
             made = int(runs[point].replicates[-1]) if point in runs else 0
             if lacking := range(max(wanted.start, made + 1), wanted.stop):
                 orders.append(Order(point, lacking))

@@ -120,7 +120,7 @@ def _try_path(goal: Goal, search: Search, runs: Runs, found: Assessment) -> Turn
         return _move(
             goal, search, runs, search.centre, reasons.trusted(found.outlook, found.near, search.centre)
         )
-    planned = rounds.path(goal, search, runs, points, found.path_replicates)
+    planned = rounds.path(goal, search, runs, points, found.path_replicates, found.far)
     if planned is None:
         return ending.wind_up(goal, search, runs)
     return planned, [reasons.path(found.outlook, found.far, planned.block)]

@@ -21,6 +21,8 @@ NOISELESS_FRESH = 2
 SMALLEST_PATH = 6
 # The driver repeats one run, to see that its seed fixes it.
 SEED_CHECK = 1
+# However wide the rounds are asked to be, the budget must pay for a survey, a path and the fresh runs.
+FEWEST_ROUNDS = 3
 
 
 @attrs.frozen
@@ -53,6 +55,15 @@ class Goal:
     constraints: tuple[Constraint, ...]
     common: bool
     budget: int
+    batch: int = 1
+
+    @property
+    def width(self) -> int:
+        """The least runs in a round, as far as the budget allows."""
+        if self.batch == 1:
+            return 1
+        rest = self.budget - _smallest_survey(self) - SMALLEST_PATH
+        return max(min(self.batch, self.budget // FEWEST_ROUNDS, rest), 1)
 
     @property
     def sign(self) -> float:
@@ -73,7 +84,9 @@ class Goal:
     def fresh(self) -> int:
         """The runs kept for the answer, when the model is noisy."""
         share = CONSTRAINED_FRESH_SHARE if self.constraints else FRESH_SHARE
-        return min(max(round(share * self.budget), FEWEST_FRESH), MOST_FRESH)
+        # With the start's half as many, they fill a round.
+        filling = 2 * (self.width - SEED_CHECK) // 3
+        return max(min(round(share * self.budget), MOST_FRESH), FEWEST_FRESH, filling)
 
 
 def fresh_at_start(fresh: int) -> int:
@@ -81,17 +94,20 @@ def fresh_at_start(fresh: int) -> int:
     return max(min(fresh, FEWEST_FRESH), fresh // 2)
 
 
+def _smallest_survey(goal: Goal) -> int:
+    return 1 + sum(2 if has_middle(factor) else int(factor.count) - 1 for factor in goal.factors)
+
+
 def least_budget(goal: Goal) -> int:
     """The smallest budget that pays for one survey, one path and the fresh runs."""
-    survey = 1 + sum(2 if has_middle(factor) else int(factor.count) - 1 for factor in goal.factors)
-    budget = 0
+    survey, budget = _smallest_survey(goal), 0
     while budget < (needed := survey + SMALLEST_PATH + SEED_CHECK + _reserve(goal, budget)):
         budget = needed
     return budget
 
 
 def _reserve(goal: Goal, budget: int) -> int:
-    fresh = attrs.evolve(goal, budget=budget).fresh
+    fresh = attrs.evolve(goal, budget=budget, batch=1).fresh
     return fresh + fresh_at_start(fresh)
 
 

@@ -223,11 +223,12 @@ def local_fit(outcome: Outcome) -> Fitted | None:
     if not readings or not readings[-1].region.axes:
         return None
     region, block = readings[-1].region, readings[-1].block
+    seeds = block.replicates[:-1] if block.short else block.replicates
     found = {
         tuple(point[j] for j in region.axes): values
         for point in block.points
         if region.switches(point) == region.switches(outcome.best)
-        and len((values := _values(runs, response, point, block.replicates))[0]) == len(block.replicates)
+        and len((values := _values(runs, response, point, seeds))[0]) == len(seeds)
     }
     columns = [sorted(set(column)) for column in zip(*found, strict=True)]
     if not columns or min(map(len, columns)) < 2:
@@ -237,8 +238,8 @@ def local_fit(outcome: Outcome) -> Fitted | None:
         for own, column in zip((region.factors[j] for j in region.axes), columns, strict=True)
     )
     replicates, responses = (np.concatenate(part) for part in zip(*found.values(), strict=True))
-    counts = np.full(len(found), len(block.replicates))
-    common = outcome.goal.common and len(block.replicates) > 1
+    counts = np.full(len(found), len(seeds))
+    common = outcome.goal.common and len(seeds) > 1
     sample = sample_of_runs(
         response, factors, list(found), counts, responses, replicates=replicates, common=common
     )

@@ -39,6 +39,11 @@ def _foreseen(outlook: Outlook, step: Vector) -> str:
     return _effect(outlook.goal, change, se)
 
 
+def _each(block: Block) -> str:
+    count = len(block.replicates)
+    return f"{f'{count - 1:,} or ' if block.short else ''}{counted(count, 'replicate')} each"
+
+
 def start(goal: Goal) -> Decision:
     return Decision("start", f"Started at {_place(goal.factors, goal.start)}.")
 
@@ -46,7 +51,7 @@ def start(goal: Goal) -> Decision:
 def survey(planned: Search, before: Search) -> Decision:
     block, widths = planned.block, planned.region.widths
     count, spans = len(block.replicates), sorted({f"{100 * width:.2g}" for width in widths}, key=float)
-    text = f"Ran {counted(len(block.points), 'point')} with {counted(count, 'replicate')} each"
+    text = f"Ran {counted(len(block.points), 'point')} with {_each(block)}"
     if spans:
         shares = spans[0] if len(spans) == 1 else f"{spans[0]} to {spans[-1]}"
         text += f", in a region that spans {shares.replace('1e+02', '100')}% of the ranges"
@@ -78,9 +83,7 @@ def path(outlook: Outlook, far: Vector, block: Block) -> Decision:
         found = f"The fit is curved, and the path to its best point promises {_foreseen(outlook, far)}"
     rivals = sum(not region.is_own(point) for point in block.points)
     tried = counted(len(block.points) - 1, "point") + (f" ({rivals} at other levels)" if rivals else "")
-    return Decision(
-        "path", f"{found}. Tried {tried} with {counted(len(block.replicates), 'replicate')} each."
-    )
+    return Decision("path", f"{found}. Tried {tried} with {_each(block)}.")
 
 
 def tried(goal: Goal, region: Region, best: Trial, standard: Standard) -> Decision:

@@ -11,9 +11,10 @@ from simreg.control.search.blocks import Block
 from simreg.control.search.goal import NOISELESS_FRESH, SMALLEST_PATH, Goal, fresh_at_start
 from simreg.control.search.region import switched
 from simreg.control.search.state import Search, Stage
-from simreg.control.search.survey_points import corners, star
-from simreg.factors import Point
-from simreg.runs import Runs
+from simreg.control.search.survey_points import corners, filling, star
+from simreg.control.search.wide_rounds import MOST_POINTS, whole_batches, widened
+from simreg.factors import Point, Vector
+from simreg.runs import Runs, count_runs
 
 # Corners, or a second seed, join a survey if the budget would pay for this many such surveys.
 AFFORDABLE = 8
@@ -54,13 +55,15 @@ def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
     if search.stage == "start":
         spare -= SMALLEST_PATH
     elif search.exact:
-        spare -= SMALLEST_PATH // 2
-    elif search.readings:
+        spare -= SMALLEST_PATH // 2 if goal.width == 1 else 0
+    elif search.readings and goal.width == 1:
         # A scrap of a survey would set the last step's scale and limits on too little.
         last = search.readings[-1].block
         smallest = max(
             min(len(last.points) * len(last.replicates), goal.budget // step_size.FEWEST_SURVEYS) // 2, 1
         )
+    if search.stage != "start" and not _fills_a_round(goal, search, spare):
+        return None
     # Dismissed rivals get another chance ever more seldom, and always before the search is called converged.
     doubting = bool(search.quiet) or search.retreated
     everyone = doubting or search.review_due or not search.readings
@@ -78,19 +81,35 @@ def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
         count = step_size.survey_replicates(goal, wanted, len(points), spare, least)
         if count * len(points) >= smallest:
             planned = attrs.evolve(search, rivals=changes, replicates=count, retreated=False)
-            return with_block(planned, "survey", points, count, runs)
+            return _in_batches(goal, with_block(planned, "survey", points, count, runs), runs, spare)
     return None
 
 
-def path(goal: Goal, search: Search, runs: Runs, points: list[Point], count: int) -> Search | None:
-    """As much of a path as the budget leaves, or None if that is not even one point beside the centre."""
+def _fills_a_round(goal: Goal, search: Search, spare: int) -> bool:
+    """Less than a batch is left to the fresh runs, unless they have no use for it."""
+    return spare >= goal.width or search.noiseless
+
+
+def _in_batches(goal: Goal, planned: Search, runs: Runs, spare: int, ahead: Vector | None = None) -> Search:
+    if goal.width == 1:
+        return planned
+    others = filling(planned.region, count_runs(runs), 4 * MOST_POINTS, ahead)
+    return widened(goal, planned, runs, spare, others)
+
+
+def path(
+    goal: Goal, search: Search, runs: Runs, points: list[Point], count: int, far: Vector
+) -> Search | None:
+    """As much of a path to `far` as the budget leaves, or None if that is the centre alone."""
     spare = step_size.room(goal, search, runs)
     if len(search.readings) == 1:
         # Finding that a constraint is noisy must not cost the first path its runs.
         spare += step_size.anchor_runs(goal, search)
     count = max(min(count, spare // len(points)), 1 if search.exact else 2)
     points = points[: max(spare // count, 0)]
-    return with_block(search, "path", points, count, runs) if len(points) > 1 else None
+    if len(points) < 2 or not _fills_a_round(goal, search, spare):
+        return None
+    return _in_batches(goal, with_block(search, "path", points, count, runs), runs, spare, far)
 
 
 def fresh(goal: Goal, search: Search, runs: Runs) -> Search:
@@ -104,6 +123,8 @@ def fresh(goal: Goal, search: Search, runs: Runs) -> Search:
         count = left
     points = dict.fromkeys([search.centre, goal.start])
     at_start = min(fresh_at_start(min(count, goal.fresh)), left // 2) if len(points) > 1 else 0
+    if not search.noiseless:
+        count = whole_batches(goal, count + at_start, left) - at_start
     planned = with_block(search, "fresh", points, min(count, left - at_start), runs)
     block = attrs.evolve(planned.block, cut=(goal.start, at_start) if len(points) > 1 else None)
     return attrs.evolve(planned, block=block, budget=goal.budget)

@@ -41,7 +41,8 @@ def anchor_runs(goal: Goal, search: Search) -> int:
     if search.advice is None:
         return 0
     standard = search.advice.standard
-    return goal.fresh if np.any(standard.noisy & (standard.excess > -standard.scales)) else 0
+    binding = np.any(standard.noisy & (standard.excess > -standard.scales))
+    return math.ceil(goal.fresh / goal.width) * goal.width if binding else 0
 
 
 def room(goal: Goal, search: Search, runs: Runs) -> int:

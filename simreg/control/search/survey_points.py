@@ -9,7 +9,7 @@ import numpy as np
 from simreg.control.search.region import Region
 from simreg.design.limits import coded_factors, numbered_names
 from simreg.design.start import start_points
-from simreg.factors import Factors, Mask, Matrix, Point, code_points
+from simreg.factors import Factors, Mask, Matrix, Point, Vector, code_points
 
 # Models explode at their edges, so a design goes only this share of the way to a bound...
 SHARE_OF_ROOM = 0.75
@@ -58,6 +58,19 @@ def corners(region: Region, turn: int) -> list[Point]:
     signs = _fraction(count)[:, rng.permutation(count)] * rng.choice([-1, 1], count)
     lows, highs = np.where(_beside(region), 1, CORNER) * span(region)
     return region.points(np.where(signs < 0, lows, highs))
+
+
+def filling(region: Region, turn: int, count: int, ahead: Vector | None = None) -> list[Point]:
+    """Points for spare workers: all over the survey's box, or in a cone that reaches past a step `ahead`."""
+    if not region.axes:
+        return []
+    rng = np.random.default_rng(turn)
+    shares, (lows, highs) = rng.random((count, len(region.axes))), span(region)
+    if ahead is None or not ahead.any():
+        return region.points(lows + shares * (highs - lows))
+    # Most lie close to the line, since without noise the fit's direction is often nearly right.
+    aside = (2 * shares - 1) * np.abs(ahead).max() * rng.random((count, 1)) ** 2 / 2
+    return region.points(2 * rng.random((count, 1)) * (ahead + aside))
 
 
 @functools.cache

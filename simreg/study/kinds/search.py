@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from simreg.control.search.controller import step
@@ -26,7 +25,7 @@ MOST_FACTORS = 50
 def search_study(study: Study, **given: Any) -> Study:
     """The study, with the arguments of `optimize` about the goal."""
     settings = _read_settings(study.factors, **given)
-    goal, response = goal_of(attrs.evolve(study, settings=settings)), settings["response"]
+    goal, response = goal_of(study.asking(settings, frozenset())), settings["response"]
     if goal.budget < (least := least_budget(goal)):
         raise SimregError(
             f"A budget of {counted(goal.budget, 'run')} is too small for "
@@ -83,6 +82,7 @@ def goal_of(study: Study) -> Goal:
         constraints,
         study.seeds == "common",
         settings["budget"],
+        study.batch,
     )
 
 
