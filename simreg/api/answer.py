@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from simreg.report.page.record import Origin
 
 
-def _stored_header(store: str | None) -> Mapping[str, Any]:
+def stored_header(store: str | None) -> Mapping[str, Any]:
     """Empty without a store. A result outlives its store, so one that has gone since is no error."""
     if store is not None:
         with contextlib.suppress(SimregError), reading(Path(store)) as connection:
@@ -61,24 +61,40 @@ class StudyAnswer(Displays):
         return list(self.outcome.notes)
 
     @property
+    def reused(self) -> int:
+        """How many of the runs came from `reuse`, and so cost nothing."""
+        return self.study.reused
+
+    @property
     def failures(self) -> pd.DataFrame:
         """The runs that failed, each with its seed and `traceback`."""
         return failures_frame(self.study.factors, self.outcome.history.runs)
 
     @property
     def _settings(self) -> dict[str, Any]:
-        return {"seed": self.study.seed, "seeds": self.study.seeds, **self.study.settings}
+        study = self.study
+        shown = {
+            name: value for name, value in study.settings.items() if name not in ("reuse", "where_function")
+        }
+        return {
+            "seed": study.seed,
+            "seeds": study.seeds,
+            **shown,
+            **({"where": study.rules.texts} if study.rules else {}),
+        }
 
     def _origin(self) -> Origin:
         from simreg.report.page.record import Origin
 
-        header, simulation = _stored_header(self.outcome.history.store), self.study.simulation
+        header, simulation = stored_header(self.outcome.history.store), self.study.simulation
         name = header.get("origin", {}).get("name", "") if simulation is None else simulation_name(simulation)
         return Origin(name, self.study.fixed, self._settings, __version__, header.get("versions", ()))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, the same for the same seed: no times and no paths."""
         data: dict[str, Any] = plain_data(self._data(self._settings))
+        if record := self.study.settings.get("reuse"):
+            data["reuse"] = {"used": self.reused, "unused": dict(record["unused"])}
         return data
 
     def to_json(self) -> str:

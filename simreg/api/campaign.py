@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from simreg.api.reuse import reusing
 from simreg.control.campaign.question import PRECISION, TOLERANCE, State
 from simreg.runs import Run
 from simreg.study.definition import Paths, Where, read_study
@@ -30,7 +31,8 @@ class Campaign:
     where no formula holds; "polynomial" and "kriging" keep it to one kind. A `store` keeps every
     run, and the same call resumes it; `accept_change` lets it go on after a harmless edit of the model, or
     of the data files that it `reads`. `batch` is the least runs in a round, to keep that many workers busy.
-    `where` holds rules between factors that no run breaks, such as "low < high".
+    `where` holds rules between factors that no run breaks, such as "low < high". `reuse` is an
+    earlier result, store or table, or a list of them, whose runs cost nothing where they fit this question.
     """
 
     def __init__(
@@ -56,6 +58,7 @@ class Campaign:
         batch: int = 1,
         reads: Paths = None,
         where: Where = None,
+        reuse: Any = None,
     ) -> None:
         study = read_study(
             "campaign",
@@ -83,7 +86,7 @@ class Campaign:
             allocation=allocation,
             outliers=outliers,
         )
-        self._driver: Driver[State] = Driver(study, CONTROLLER)
+        self._driver: Driver[State] = Driver(reusing(study, reuse), CONTROLLER)
 
     def run(
         self,

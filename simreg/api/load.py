@@ -7,7 +7,9 @@ from typing import Any
 
 from simreg.api.optimum import Optimum
 from simreg.api.result import Result
+from simreg.control.plan import History
 from simreg.errors import SimregError
+from simreg.study.definition import Study
 from simreg.study.kinds import campaign, search
 from simreg.study.rounds import Controller
 from simreg.study.stored.reading import read_stored
@@ -19,6 +21,10 @@ KINDS: dict[str, tuple[Controller[Any], type[Result | Optimum]]] = {
 }
 
 
+def read_history(path: str | os.PathLike[str]) -> tuple[Study, History[Any]]:
+    return read_stored(path, {kind: controller for kind, (controller, _) in KINDS.items()})
+
+
 def load(path: str | os.PathLike[str]) -> Result | Optimum:
     """The result of the campaign or the optimisation in a store, as it stands.
 
@@ -26,6 +32,6 @@ def load(path: str | os.PathLike[str]) -> Result | Optimum:
     """
     if not isinstance(path, str | os.PathLike):
         raise SimregError(f"load takes the path of a store, such as 'study.db', not {path!r}.")
-    study, history = read_stored(path, {kind: controller for kind, (controller, _) in KINDS.items()})
+    study, history = read_history(path)
     _, answer = KINDS[study.kind]
     return answer(study, history)

@@ -69,7 +69,7 @@ class Result(StudyAnswer):
     def proposed(self) -> pd.DataFrame:
         """The runs that the campaign would make next."""
         study = self.study
-        return orders_frame(study.factors, self.outcome.history.pending, study.seeds, study.seed)
+        return orders_frame(study.factors, self.outcome.history.pending, study.seeds, study.stream)
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return campaign_data(self.outcome, settings)

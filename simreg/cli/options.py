@@ -107,6 +107,16 @@ Batch = Annotated[
         "--workers. It changes which runs are made.",
     ),
 ]
+Where = Annotated[
+    list[str] | None,
+    option(
+        "--where", metavar="RULE", help='A rule between factors that no run breaks: "low < high", in quotes.'
+    ),
+]
+Reuse = Annotated[
+    list[Path] | None,
+    option("--reuse", metavar="PATH", help="An earlier store or table. Its runs that fit cost nothing."),
+]
 Reads = Annotated[
     list[Path] | None,
     option(

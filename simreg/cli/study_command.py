@@ -29,6 +29,7 @@ _LAST = {
     "inline": (options.Inline, False),
     "store": (options.Store, None),
     "no_store": (options.NoStore, False),
+    "reuse": (options.Reuse, None),
     "reads": (options.Reads, None),
     "accept_change": (options.AcceptChange, False),
     "progress": (options.Progress, None),

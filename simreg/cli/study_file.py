@@ -48,6 +48,7 @@ _SHARED_KEYS: dict[str, tuple[type, ...]] = {
     "store": (str, bool),
     "accept_change": (bool,),
     "reads": (str, list),
+    "reuse": (str, list),
     "batch": (int, str),
     **RUN_KEYS,
     "dask": (str,),
@@ -67,17 +68,19 @@ KEYS: dict[str, dict[str, tuple[type, ...]]] = {
         "design": (str, dict),
         "allocation": (str,),
         "outliers": (str,),
+        "where": (str, list),
     },
     "optimize": {
         **_SHARED_KEYS,
         "response": (str,),
         "maximize": (bool,),
         "start": (dict,),
+        "where": (str, list),
         "constraints": (dict,),
     },
 }
 _PATH_KEYS = ("store", "report", "design")
-_PATH_LIST_KEYS = ("reads",)
+_PATH_LIST_KEYS = ("reads", "reuse")
 _FACTOR_KEYS = ("low", "high", "log", "integer", "levels", "qualitative")
 
 

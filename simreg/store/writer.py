@@ -155,6 +155,11 @@ class Writer:
         if outcome.seconds >= COMMIT_SECONDS or time.monotonic() >= self._due:
             self.commit()
 
+    def add_earlier(self, runs: Sequence[tuple[Task, Outcome]]) -> None:
+        """Reused runs, in the transaction that begins the study."""
+        if runs:
+            self._insert("runs", runs)
+
     def add_repeat(self, repeat: Repeat) -> None:
         with self.transaction():
             self._insert("repeats", [(repeat.task, repeat.outcome)])

@@ -13,7 +13,7 @@ from simreg.errors import SimregError, check_choice
 from simreg.execution.simulation import check_signature, float_parameters
 from simreg.factors import Factor, Factors, Level, factor_names, read_factors
 from simreg.rules import NO_RULES, Rules
-from simreg.runs import RANDOM_PARAMETERS, RUN_COLUMNS, SEED_KINDS
+from simreg.runs import RANDOM_PARAMETERS, RUN_COLUMNS, SEED_KINDS, Outcome, Task
 from simreg.study.limits import read_count
 from simreg.study.where import checked_rules, rule_settings
 
@@ -34,6 +34,7 @@ class Study:
     absent. `known` gives constants of a point, which join its runs' outputs. `accept_change` lets a store go
     on with a model whose source has changed. `check_outputs` gets the output names of the first successful
     run, and may refuse them. `reads` are the model's data files, which count as part of its source.
+    `earlier` holds the reused runs that it starts from, and the setting "reuse" their record.
     Where there are `scenarios`, a point is the name of one, and the simulation gets its arguments instead.
     """
 
@@ -53,12 +54,22 @@ class Study:
     check_outputs: Callable[[list[str]], object] | None = None
     reads: tuple[str, ...] = ()
     rules: Rules = NO_RULES
+    earlier: Sequence[tuple[Task, Outcome]] = attrs.field(default=(), repr=False)
     scenarios: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
 
     @property
     def batch(self) -> int:
         """The least runs in a round."""
         return int(self.settings.get("batch", 1))
+
+    @property
+    def reused(self) -> int:
+        return sum(self.settings.get("reuse", {}).get("counts", ()))
+
+    @property
+    def stream(self) -> int:
+        """What the runs' seeds are made from: the `seed`, unless reused runs may have had those."""
+        return int(self.settings.get("reuse", {}).get("stream", self.seed))
 
     def asking(self, settings: Mapping[str, Any], adjustable: frozenset[str], **rest: Any) -> Study:
         """With the settings of its kind, beside those that every kind has."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, repeat
 from time import perf_counter
 from typing import Any, Generic
 
@@ -37,9 +37,12 @@ class Driver(Generic[State]):
 
     def __init__(self, study: Study, controller: Controller[State]) -> None:
         study_starts()
-        self.study = study
         self._logbook = (Logbook if study.store is None else StoredLogbook)(study, controller)
         self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)
+
+    @property
+    def study(self) -> Study:
+        return self._logbook.study
 
     def run(self, limits: Limits) -> History[State]:
         """Make runs until the controller stops or a limit is reached. A later call goes on from there."""
@@ -69,7 +72,7 @@ class Driver(Generic[State]):
         repeats: Sequence[Task] = ()
 
         def deliver(task: Task, outcome: Outcome) -> None:
-            outcome = judge(outcome, finished.names)
+            outcome = judge(outcome, finished.names, first=finished.count == self.study.reused)
             if task in repeats:
                 logbook.add_repeat(Repeat(task, outcome))
             else:
@@ -91,7 +94,8 @@ class Driver(Generic[State]):
             gauge.round, decisions = logbook.rounds.count, logbook.rounds.last.decisions
             gauge.purpose = PURPOSES.get(decisions[-1].kind, "") if decisions else ""
             gauge.expected = min(
-                limits.budget, max(logbook.rounds.last.outlook or 0, finished.spent + len(todo))
+                limits.budget + self.study.reused,
+                max(logbook.rounds.last.outlook or 0, finished.spent + len(todo)),
             )
             watch.expect(tasks)
             runner(PendingRuns(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
@@ -102,10 +106,10 @@ class Driver(Generic[State]):
 
     def _schedule(self, budget: int) -> tuple[Schedule, int]:
         """The runs that the round under way lacks, and how many the budget has room for."""
-        todo, spent = self._logbook.schedule(), self._logbook.finished.spent
+        todo, spent = self._logbook.schedule(), self._logbook.spent
         if todo and self._in_pilot() and spent + len(todo) > budget:
             plan = self._logbook.rounds.last
-            least = max(spent + len(todo), plan.outlook or 0 if plan.pilot else 0)
+            least = max(spent + len(todo), plan.outlook or 0 if plan.pilot and not self.study.reused else 0)
             raise SimregError(
                 f"A budget of {budget:,} runs is below the pilot, the first runs that any answer needs. "
                 f"Give a budget of at least {least:,}."
@@ -122,9 +126,12 @@ class Driver(Generic[State]):
         finished = self._logbook.finished
         if finished.repeats or not finished.has_success:
             return []
-        batch = next(batch for batch in finished.runs().values() if finished.works_at(batch.point))
-        row = batch.ok.argmax()
-        return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
+        reused = self.study.settings.get("reuse", {}).get("counts", ())
+        for batch, earlier in zip(finished.runs().values(), chain(reused, repeat(0)), strict=False):
+            if (own := batch.ok[earlier:]).any():
+                row = earlier + own.argmax()
+                return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
+        return []
 
     def ask(self, budget: int = DEFAULT_BUDGET) -> list[Run]:
         """The runs that the round under way still lacks. Empty when the study or the budget is at its end."""

@@ -40,10 +40,11 @@ class OutputRules:
     only_needed: bool
     check_first: Callable[[list[str]], object] | None
 
-    def judge(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
+    def judge(self, outcome: Outcome, names: tuple[str, ...], *, first: bool = False) -> Outcome:
         """The outcome, or a failure in its place. `names` are the outputs of earlier runs, if any succeeded.
 
-        Until one has, outputs of the wrong shape raise an error, since every run would have them.
+        Until one has, outputs of the wrong shape raise an error, since every run would have them. So
+        they do in the `first` run after reused ones.
         """
         outputs = outcome.outputs
         if outcome.error is not None:
@@ -51,7 +52,7 @@ class OutputRules:
                 raise SimregError(outcome.error)
             return outcome
         if tuple(outputs) != names and (problem := self._misnamed(outputs, names)):
-            if not names:
+            if first or not names:
                 raise SimregError(problem)
             return failure(problem, outcome.seconds)
         if not names and self.check_first:

@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Generic
 
 from simreg.control.plan import History, State, WindUp
-from simreg.factors import name_point
+from simreg.factors import Point, name_point
 from simreg.runs import Outcome, Task
 from simreg.store.contents import Stamp
 from simreg.store.finished_runs import FinishedRuns, Repeat
@@ -27,6 +27,9 @@ class Logbook(Generic[State]):
 
     def start_afresh(self) -> None:
         self.finished = FinishedRuns()
+        for task, outcome in self.study.earlier:
+            self._enter(task[0])
+            self.finished.add(task, outcome)
         self.rounds = Rounds(self.study, self.controller)
         self.stopped = "interrupted"
         self.seconds = 0.0
@@ -37,6 +40,11 @@ class Logbook(Generic[State]):
     @property
     def stamp(self) -> Stamp:
         return self.finished.count, self.rounds.count, self.stopped
+
+    @property
+    def spent(self) -> int:
+        """The runs that count against the budget."""
+        return self.finished.spent - self.study.reused
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -61,10 +69,14 @@ class Logbook(Generic[State]):
         self.rounds.advance(runs)
         orders = self.rounds.last.orders
         for order in orders:
-            if order.point not in self.finished.known:
-                known = study.known(name_point(study.factors, order.point)) if study.known else {}
-                self.finished.enter(order.point, {name: float(value) for name, value in known.items()})
-        return schedule(orders, runs, study.factors, study.seed, common=study.seeds == "common")
+            self._enter(order.point)
+        return schedule(orders, runs, study.factors, study.stream, common=study.seeds == "common")
+
+    def _enter(self, point: Point) -> None:
+        study = self.study
+        if point not in self.finished.known:
+            known = study.known(name_point(study.factors, point)) if study.known else {}
+            self.finished.enter(point, {name: float(value) for name, value in known.items()})
 
     def add(self, task: Task, outcome: Outcome) -> None:
         self.finished.add(task, outcome)
@@ -99,7 +111,11 @@ class Logbook(Generic[State]):
             runs,
             stopped=self.stopped if pending else ending or "interrupted",
             pending=pending,
-            notes=(*repeat_notes(self.study.factors, self.finished), *warned),
+            notes=(
+                *self.study.settings.get("reuse", {}).get("account", ()),
+                *repeat_notes(self.study.factors, self.finished),
+                *warned,
+            ),
             repeats=len(self.finished.repeats),
             seconds=self.seconds,
             wind_up=self.wind_ups.get(self.stamp),

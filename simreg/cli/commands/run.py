@@ -70,6 +70,7 @@ Budget = Annotated[
 
 @study_command
 def command(
+    where: options.Where = None,
     response: Responses = None,
     control: Controls = None,
     precision: Precision = None,
@@ -94,6 +95,7 @@ def command(
       simreg run study.toml --report study.html
     """
     return None, {
+        "where": where,
         "responses": options.names(response),
         "controls": options.values("--control", control),
         "precision": options.amount("--precision", precision),

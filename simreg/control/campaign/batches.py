@@ -7,6 +7,7 @@ import math
 from collections import Counter
 
 import attrs
+import numpy as np
 
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import PILOT, State
@@ -14,7 +15,6 @@ from simreg.control.campaign.scattering import even_points
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
 from simreg.factors import Point
-from simreg.runs import count_ordered
 
 # The runs at a point that fills a round. Two tell a misfit from noise.
 RUNS_A_POINT = 2
@@ -34,14 +34,23 @@ def _spread(counts: Counter[Point], shape: dict[Point, int], spare: int) -> Coun
 
 def fill_batch(experiment: Experiment, plan: Plan[State]) -> Plan[State]:
     """A round that is a little over a batch would keep the workers waiting as long as one of two batches."""
-    question, state, ordered = experiment.question, plan.state, count_ordered(plan.orders)
+    question, state = experiment.question, plan.state
+    if question.batch == 1:
+        return plan
+    made = {**experiment.runs, **experiment.unseen}
+    ordered = sum(
+        number not in made[order.point].replicates if order.point in made else 1
+        for order in plan.orders
+        for number in order.replicates
+    )
     spare = -ordered % question.batch
     if not spare:
         return plan
     experiment = attrs.evolve(experiment, unpaired=state.unpaired)
     counts = Counter({point: len(experiment.runs[point]) for point in experiment.good})
     for order in plan.orders:
-        counts[order.point] = len(experiment.runs.get(order.point, ())) + len(order.replicates)
+        had = experiment.runs[order.point].replicates if order.point in experiment.runs else ()
+        counts[order.point] = len(np.union1d(had, order.replicates))
     added, new = Counter[Point](), list[Point]()
     if plan.pilot:
         classic = {point: 1 for point in counts if point not in state.scattered}
@@ -71,6 +80,6 @@ def fill_batch(experiment: Experiment, plan: Plan[State]) -> Plan[State]:
 def _replicates(experiment: Experiment, counts: Counter[Point], spare: int, ordered: int) -> Counter[Point]:
     """In proportion to the runs so far, which follow the noise. Level points get whole replicates."""
     if not experiment.level:
-        return _spread(counts, dict(counts), spare)
+        return _spread(counts, {p: n for p, n in counts.items() if p not in experiment.unseen}, spare)
     short = max(experiment.question.batch - ordered, 0)
     return +Counter(dict.fromkeys(counts, max(spare // len(counts), math.ceil(short / len(counts)))))

@@ -45,15 +45,21 @@ def note_change(trial: Trial, state: State) -> State:
     # The plane is where every campaign starts, so no point chose it.
     plane = trial.model == Model(main_effects(trial.observed.sample.factors))
     return state.with_track(
-        name, checked=trial.model, fresh_from=0 if plane else len(state.scattered), changes=changes
+        name, checked=trial.model, fresh_from=state.reused if plane else len(state.scattered), changes=changes
     )
 
 
 def check_of(experiment: Experiment, track: Track) -> Check:
     # The earlier scattered points still test it, so a second check needs fewer.
-    wanted = 0 if experiment.exhausted else max(check_size(experiment) // (2 if track.fresh_from else 1), 3)
+    again = track.fresh_from > experiment.reused
+    wanted = 0 if experiment.exhausted else max(check_size(experiment) // (2 if again else 1), 3)
     turns = experiment.turns
-    return Check(experiment.region[:FEW_REGION_POINTS], turns >= 0, turns >= track.fresh_from, wanted)
+    return Check(
+        experiment.region[:FEW_REGION_POINTS],
+        turns >= 0,
+        turns >= max(track.fresh_from, experiment.reused),
+        wanted,
+    )
 
 
 def formula_reach(experiment: Experiment, trial: Trial, track: Track) -> Reach:

@@ -11,6 +11,7 @@ from simreg.control.campaign.opening import finish_pilot, lift_means, mend_failu
 from simreg.control.campaign.question import Question, State
 from simreg.control.campaign.replicates import stop
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
+from simreg.control.campaign.reused import with_reused
 from simreg.control.plan import Plan
 from simreg.runs import Runs, count_ordered, count_runs
 
@@ -20,9 +21,15 @@ STAGES = (finish_pilot, note_determinism, mend_failures, lift_means, rerun_outli
 def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
     """A pure function: the same question, state and runs always give the same plan."""
     if state is None:
-        return fill_batch(experiment_of(question, runs, State()), start(question))
+        plan = with_reused(question, runs, start(question))
+        return fill_batch(experiment_of(question, runs, plan.state), plan)
     state, dropping = drop_outliers(question, runs, attrs.evolve(state, format_1=False))
     experiment = experiment_of(question, runs, state)
     plan = fill_batch(experiment, first_to_order(STAGES, experiment, state))
+    if plan.state.unseen:
+        # A remedy may have asked for an unseen point, too.
+        ordered = {order.point for order in plan.orders}
+        unseen = tuple(point for point in plan.state.unseen if point not in ordered)
+        plan = attrs.evolve(plan, state=attrs.evolve(plan.state, unseen=unseen))
     outlook = max(plan.outlook or 0, count_runs(runs) + count_ordered(plan.orders))
     return attrs.evolve(plan, decisions=dropping + plan.decisions, outlook=outlook)

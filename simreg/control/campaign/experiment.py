@@ -25,13 +25,18 @@ UNSEEN = 0.02
 
 @attrs.frozen(eq=False, slots=False)
 class Experiment:
-    """`good` holds the points where the simulation works, in the order of every response's sample."""
+    """`good` holds the points where the simulation works, in the order of every response's sample.
+
+    The `unseen` runs are reused ones, which are not among `runs` yet.
+    """
 
     question: Question
     runs: Runs
     observed: Mapping[str, Observations]
     scattered: tuple[Point, ...] = ()
     unpaired: bool = False
+    reused: int = 0
+    unseen: Runs = attrs.field(factory=dict)
     good: tuple[Point, ...] = attrs.field(init=False)
     failed: tuple[Point, ...] = attrs.field(init=False)
 
@@ -93,10 +98,13 @@ class Experiment:
         A common seed goes with a replicate's number, so unpaired runs take numbers that no point has had.
         """
         apart, orders = self.unpaired and self.question.common, []
-        taken = max(int(batch.replicates[-1]) for batch in self.runs.values()) if apart else 0
+        batches = (*self.runs.values(), *self.unseen.values()) if apart else ()
+        taken = max((int(batch.replicates[-1]) for batch in batches), default=0)
         for point, count in counts:
             now = len(self.runs.get(point, ()))
-            if count > now:
+            if point in self.unseen:
+                orders.append(Order(point, range(1, len(self.unseen[point]) + 1)))
+            elif count > now:
                 first = 1 + (taken if apart else now)
                 orders.append(Order(point, range(first, first + int(count) - now)))
                 taken += int(count) - now
@@ -125,10 +133,12 @@ class Experiment:
 
 
 def experiment_of(question: Question, runs: Runs, state: State) -> Experiment:
+    unseen = {point: runs[point] for point in state.unseen}
+    runs = {point: batch for point, batch in runs.items() if point not in unseen} if unseen else runs
     # Of the many points that follow, the first few that share their seeds are treated like the rest.
     seen = attrs.evolve(question, common=question.common and not state.unpaired)
     observed = gather(seen, runs, state.dropped, scattered=any(point in runs for point in state.scattered))
-    return Experiment(question, runs, observed, state.scattered, state.unpaired)
+    return Experiment(question, runs, observed, state.scattered, state.unpaired, state.reused, unseen)
 
 
 Stage = Callable[[Experiment, State], Plan[State]]

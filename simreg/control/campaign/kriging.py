@@ -14,6 +14,7 @@ from simreg.analysis.kriging.fitting import MOST_POINTS, links_for
 from simreg.analysis.kriging.tuning import Kriged, krige, tune
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import Forecast, State, Track
+from simreg.control.campaign.reused import unseen_instead
 from simreg.control.campaign.scattering import candidates, even_points, scatter, telling_points
 from simreg.control.plan import Plan
 from simreg.errors import counted
@@ -124,14 +125,14 @@ def _next_runs(
     factors, pool = experiment.question.factors, candidates(experiment)
     each, predictor = _replicates(experiment, found, pool, size), found.accuracy.predictor
     count, reach = max(math.ceil(size / each.mean()), FEWEST_NEW), found.accuracy.reach
-    telling = min(int(TELLING_SHARE * count), MOST_TELLING)
+    telling = 0 if experiment.unseen else min(int(TELLING_SHARE * count), MOST_TELLING)
     if reach.error <= found.tolerance:
         # All that is left is the test, for which even points are the fairest.
         least = max(FEWEST_NEW // 2, int(experiment.question.batch / each.mean()))
         count, telling = max(reach.wanted - reach.fresh, least), 0
     count = max(min(count, MOST_POINTS - len(experiment.runs)), 0)
     even, state = even_points(experiment, state, count - telling)
-    runs = Counter[Point]()
+    even, runs = unseen_instead(experiment, even), Counter[Point]()
     if even:
         runs.update(
             dict(
@@ -180,7 +181,7 @@ def improve_surfaces(surveys: Mapping[str, Survey], experiment: Experiment, stat
     if batch > 1:
         size = batch * max(round(size / batch), 1)
     runs, later = _next_runs(experiment, state, surveys[name], size)
-    while batch > 1 and runs.total() > size and len(runs) > 1:
+    while batch > 1 and runs.total() > size and len(runs) > 1 and not experiment.unseen:
         runs.popitem()
     why = f"95% of the region is known to within {reach.error:.3g} for {name}, and {tolerance:.3g} is wanted"
     if reach.error <= tolerance:

@@ -24,6 +24,7 @@ from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, 
 from simreg.control.campaign.question import PILOT, Model, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
 from simreg.control.campaign.replicates import add_replicates
+from simreg.control.campaign.reused import unseen_instead
 from simreg.control.campaign.scattering import even_points, scatter
 from simreg.control.campaign.stopping_rule import measure
 from simreg.control.campaign.trial import Trial, try_model
@@ -141,6 +142,7 @@ def improve_models(experiment: Experiment, state: State) -> Plan[State]:
         functools.partial(_check, False),
         functools.partial(_buy_points, REMEDIES if experiment.question.terms is None else ()),
         functools.partial(_buy_points, (testability,)),
+        _see_the_rest,
         _give_up,
         lambda _, *rest: add_replicates(*rest),
         # Replicates may change the formula again, so a second check waits for them.
@@ -188,7 +190,7 @@ def _adopt(found: Review, experiment: Experiment, state: State) -> Plan[State]:
 def points_wanted(experiment: Experiment, choice: Choice, reach: Reach) -> tuple[int, str]:
     """How many more scattered points a formula needs, and why."""
     name, tolerance = choice.trial.observed.sample.response, choice.trial.observed.tolerance
-    made, verdict = len(experiment.scattered), reach.verdict(tolerance)
+    made, verdict = len(experiment.scattered) - experiment.reused, reach.verdict(tolerance)
     if reach.fresh < reach.wanted and (verdict != "invalid" or not made):
         lacking = reach.wanted - reach.fresh if made else checks.check_size(experiment)
         return max(
@@ -230,15 +232,22 @@ def _check(again: bool, found: Review, experiment: Experiment, state: State) -> 
         points_wanted(experiment, found.choices[name], reach)
         for name, reach in found.reaches.items()
         if again
-        or not state.scattered
+        or len(state.scattered) == state.reused
         or checks.beyond_replicates(reach, experiment.observed[name].tolerance)
     ]
     if not state.scattered and not wishes:
         wishes = [(CONSTANT_CHECK, "an output that is the same at the first points may differ between them")]
     count, why = max(wishes, key=lambda wish: wish[0], default=(0, ""))
     points, later = even_points(experiment, state, count)
+    points = unseen_instead(experiment, points)
     runs = dict.fromkeys(points, check_runs(found, experiment, state) if points else 0)
     plan = scatter(experiment, later, "confirm", runs, why)
+    return attrs.evolve(plan, state=forecast(found.surveys, state, plan.state))
+
+
+def _see_the_rest(found: Review, experiment: Experiment, state: State) -> Plan[State]:
+    why = "no reused run is left out of the answer"
+    plan = scatter(experiment, state, "confirm", dict.fromkeys(experiment.unseen, 1), why)
     return attrs.evolve(plan, state=forecast(found.surveys, state, plan.state))
 
 

@@ -20,6 +20,7 @@ from simreg.control.campaign.opening import first_model
 from simreg.control.campaign.question import TOLERANCE, Question, State, Track
 from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
+from simreg.control.campaign.reused import all_seen
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, History, WindUp
 from simreg.errors import counted, listing
@@ -63,7 +64,7 @@ class Outcome:
 
 
 def conclude(question: Question, history: History[State]) -> Outcome:
-    state, decisions, needed = history.plans[-1].state, history.decisions, 0
+    state, decisions, needed = all_seen(history.plans[-1].state), history.decisions, 0
     experiment = experiment_of(question, history.runs, state)
     notes = [*history.notes, *cautions.of_failures(experiment), *cautions.of_dropped(experiment, state)]
     if history.stopped in ENDINGS:
@@ -107,8 +108,8 @@ def wind_up(question: Question, history: History[State]) -> WindUp[State]:
     It takes the remedies that cost no runs, and leaves out terms that are still a guess.
     """
     last, made = history.plans[-1], count_runs(history.runs)
-    experiment = experiment_of(question, history.runs, last.state)
-    state, decisions, notes = _estimable(experiment, last.state), list[Decision](), []
+    experiment = experiment_of(question, history.runs, all_seen(last.state))
+    state, decisions, notes = _estimable(experiment, all_seen(last.state)), list[Decision](), []
     needs = [count_ordered(history.pending), (last.outlook or 0) * last.pilot - made]
     if state.tracks and state.pilot:
         found, state, decisions = review(experiment, state)

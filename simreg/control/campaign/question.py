@@ -18,6 +18,19 @@ PRECISION, TOLERANCE = "5%", "10%"
 PILOT = 5
 
 
+@attrs.frozen
+class Reuse:
+    """What is known of the runs that a campaign starts from.
+
+    `held_back` are the positions of points that an earlier campaign scattered over its `region`. The runs are
+    `paired` if every point had the same seeds.
+    """
+
+    held_back: tuple[int, ...] = ()
+    region: Factors = ()
+    paired: bool = True
+
+
 @attrs.frozen(eq=False)
 class Question:
     """None for `terms`, `transform`, `design` or `responses` leaves that to the controller.
@@ -42,6 +55,7 @@ class Question:
     seed: int = 0
     batch: int = 1
     rules: Rules = NO_RULES
+    reuse: Reuse = attrs.field(factory=Reuse)
 
     @property
     def formula_transform(self) -> Transform | None:
@@ -108,6 +122,9 @@ class State:
     The `scattered` points are in the order of their rounds, and took so many `drawn` from the sequence. Once
     the runs are `unpaired`, each gets a seed of its own. `format_1` marks a state that was recovered from a
     store of that format, and whose verdicts are still those of the papers' test.
+
+    So many of the first scattered points were `reused`, and test nothing. Other reused ones are still
+    `unseen`.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)
@@ -118,6 +135,8 @@ class State:
     scattered: tuple[Point, ...] = ()
     drawn: int = 0
     unpaired: bool = False
+    reused: int = 0
+    unseen: tuple[Point, ...] = ()
     suspects: frozenset[tuple[Point, int]] = frozenset()
     awaited: Mapping[tuple[Point, int], tuple[str, float, int]] = attrs.field(factory=dict)
     reruns: int = 0

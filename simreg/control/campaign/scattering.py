@@ -33,7 +33,9 @@ def even_points(experiment: Experiment, state: State, count: int) -> tuple[list[
         )
         drawn += len(coded)
         points = decode_points(question.factors, coded[experiment.works_near(coded)])
-        found |= dict.fromkeys(point for point in points if point not in experiment.runs)
+        found |= dict.fromkeys(
+            point for point in points if point not in experiment.runs and point not in experiment.unseen
+        )
     return list(found), attrs.evolve(state, drawn=drawn)
 
 
@@ -86,5 +88,7 @@ def scatter(
     what = counted(len(new), "fresh point") if new else ""
     if old := len(runs) - len(new):
         what += f"{' and ' * bool(new)}replicates at {counted(old, 'point')}"
-    reason = f"Added {what} ({counted(count_ordered(orders), 'run')}): {why}."
+    free = sum(len(experiment.unseen.get(point, ())) for point in new)
+    cost = counted(count_ordered(orders), "run") + (f", {free:,} of them reused" if free else "")
+    reason = f"Added {what} ({cost}): {why}."
     return Plan(attrs.evolve(state, scattered=(*state.scattered, *new)), (Decision(kind, reason),), orders)

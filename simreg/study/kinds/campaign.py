@@ -11,10 +11,10 @@ from simreg.analysis.transforms import IDENTITY, read_transform
 from simreg.control.campaign.allocation import RULES
 from simreg.control.campaign.controller import step
 from simreg.control.campaign.observations import known_mean
-from simreg.control.campaign.question import Question, State
+from simreg.control.campaign.question import Question, Reuse, State
 from simreg.control.plan import History, WindUp
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
-from simreg.factors import Factors, Level, Point, describe_point, factor_names
+from simreg.factors import Factor, Factors, Level, Point, describe_point, factor_names
 from simreg.runs import mean_at
 from simreg.study.definition import Study
 from simreg.study.rounds import Controller
@@ -88,7 +88,7 @@ def _model(written: Any, factors: Factors) -> dict[str, str | None]:
 def question_of(study: Study) -> Question:
     settings = study.settings
     transform, model = read_transform(settings["transform"]), settings["model"]
-    chosen = model is None
+    chosen, reuse = model is None, settings.get("reuse", {})
     return Question(
         factors=study.factors,
         responses=None if settings["responses"] is None else tuple(settings["responses"]),
@@ -103,9 +103,14 @@ def question_of(study: Study) -> Question:
         allocation=settings["allocation"],
         drop_outliers=settings["outliers"] == "drop",
         kind=settings.get("metamodel") if chosen else "polynomial",
-        seed=study.seed,
+        seed=study.stream,
         batch=study.batch,
         rules=study.rules,
+        reuse=Reuse(
+            tuple(reuse.get("held_back", ())),
+            tuple(Factor(**factor) for factor in reuse.get("region", ())),
+            reuse.get("paired", True) or study.seeds != "common",
+        ),
     )
 
 

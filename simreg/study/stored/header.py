@@ -166,7 +166,8 @@ def check_same_study(study: Study, header: Mapping[str, Any], stored: Contents, 
         raise OtherStudyError(
             f"{path} holds {stored.finished.count:,} runs of another study:\n"
             + "".join(f"- {difference}\n" for difference in found)
-            + "Nothing was changed. Put that back to resume it, or give this study a new store."
+            + "Nothing was changed. Put that back to resume it, or give this study a new store. With "
+            f"reuse={path.name!r} (--reuse) it then starts from those of these runs that fit it."
         )
 
 

@@ -99,6 +99,9 @@ class StoredLogbook(Logbook[State]):
             self.start_afresh()
             return
         stored = read_contents(connection, self.path)
+        if "reuse" in (before := stored.changes[-1][1]) and "reuse" not in self.study.settings:
+            # The store has the reused runs, so it goes on without their sources.
+            self.study = attrs.evolve(self.study, settings={**self.study.settings, "reuse": before["reuse"]})
         try:
             check_same_study(self.study, self._question, stored, self.path)
         except OtherStudyError:
@@ -151,7 +154,7 @@ class StoredLogbook(Logbook[State]):
         with self._writer.transaction():
             if outdated := is_outdated(self._writer.connection):
                 self._writer.upgrade()
-            if not self._header:
+            if new := not self._header:
                 self._writer.clear()
                 entries = {**self._question, **entries}
             if versions() not in (seen := self._header.get("versions", [])):
@@ -160,6 +163,7 @@ class StoredLogbook(Logbook[State]):
             if self._new_change:
                 self._writer.add_change(self._new_change)
             self._writer.set_points(factor_names(self.study.factors), self.finished.known)
+            self._writer.add_earlier(self.study.earlier if new else ())
             self._write_rounds()
             for stamp, wind_up in self.wind_ups.items() if outdated else ():
                 self._writer.set_wind_up(stamp, wind_up_text(wind_up, self.controller.state))

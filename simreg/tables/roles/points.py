@@ -174,6 +174,17 @@ def _column(table: Table, column: str, factor: Factor) -> Vector | Integers:
     return _level_positions(table, column, factor) if factor.qualitative else _quantities(table, column)
 
 
+def spelled_as(table: Table, column: str, levels: Sequence[Level]) -> list[Level]:
+    """Each row's value, which is one of the levels if it spells one."""
+    spelled = {_spelling(level): level for level in levels} | {level: level for level in levels}
+    codes, cells = level_codes(table.frame[column])
+    found = [
+        *(spelled.get(level, spelled.get(_spelling(level), level)) for level in map(_level, cells)),
+        None,
+    ]
+    return [found[code] for code in codes.tolist()]
+
+
 def holds_numbers(table: Table, column: str) -> bool:
     """Whether the column is quantitative. A stray word does not change that."""
     return table.frame[column].dtype.kind in "fiu" or column in table.doubts

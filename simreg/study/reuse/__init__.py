@@ -1,0 +1,1 @@
+"""Runs of earlier studies, taken into a new one before its first round."""

@@ -1,0 +1,210 @@
+"""Which earlier runs answer the new question, and under what replicate numbers."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from simreg.errors import SimregError, SimregWarning, counted, listing
+from simreg.execution.fingerprint import fingerprint, value_text
+from simreg.factors import Factor, Level, Point, factor_names, factor_to_json, is_number
+from simreg.runs import Outcome, Task, run_seeds
+from simreg.study.definition import Study
+from simreg.study.reuse.sources import Source, arguments_at, defaults
+from simreg.study.stored.header import Unstored
+
+MOST_RUNS, MOST_POINTS = 1_000_000, 10_000
+# A campaign keeps so many of an earlier one's scattered points unseen, to test its metamodel on them.
+MOST_HELD_BACK = 150
+_ABSENT: Any = object()
+
+Found = dict[Point, dict[int, Outcome]]
+"""By point and seed. A run whose seed is not known has a negative number in its place."""
+
+
+def _same(one: Any, other: Any) -> bool:
+    if is_number(one) and is_number(other):
+        return math.isclose(one, other, rel_tol=1e-12)
+    texts = [each.text if isinstance(each, Unstored) else value_text(each) for each in (one, other)]
+    return one is other or (_ABSENT is not one and _ABSENT is not other and texts[0] == texts[1])
+
+
+def _level(factor: Factor, value: Any) -> Level:
+    if factor.levels is not None:
+        return factor.levels[factor.levels.index(value)]
+    return int(value) if factor.integer else float(value)
+
+
+def _place(study: Study, usual: Mapping[str, Any], arguments: Mapping[str, Any]) -> Point | str:
+    """The study's point that has these arguments, or else why there is none."""
+    then = {**usual, **arguments}
+
+    def differing(point: Point) -> list[str]:
+        now = {**usual, **arguments_at(study, point)}
+        return [name for name in then | now if not _same(then.get(name, _ABSENT), now.get(name, _ABSENT))]
+
+    if study.scenarios:
+        matching = ((name,) for name in study.scenarios if not differing((name,)))
+        return next(matching, "had the arguments of no scenario")
+    for factor in study.factors:
+        value = then.get(factor.name, _ABSENT)
+        if value is _ABSENT:
+            return f"had no known value of {factor.name}"
+        if not isinstance(value, float | int | str | None) or not factor.allows(value):
+            return f"lie outside the range of {factor.name}"
+    point = tuple(_level(factor, then[factor.name]) for factor in study.factors)
+    if others := differing(point):
+        return f"had another value of {others[0]}"
+    return point if study.rules.keep([point]) else "break a rule in `where`"
+
+
+def _other_model(study: Study, source: Source) -> str | None:
+    if study.simulation is None or source.model is None or study.accept_change:
+        return None
+    # A store's model also holds the code of its fixed arguments, which are compared as arguments.
+    now = fingerprint(study.simulation, {})
+    before = attrs.evolve(source.model, code={name: source.model.code.get(name, "") for name in now.code})
+    if before.difference(now):
+        return (
+            "came from another model, or another version of it (accept_change=True takes them all the same)"
+        )
+    return None
+
+
+def _flaw(study: Study, outcome: Outcome, names: Sequence[str]) -> str | None:
+    if outcome.error is not None:
+        return "had failed"
+    for name in study.needed if study.only_needed else (*study.needed, *names):
+        if not math.isfinite(outcome.outputs.get(name, math.nan)):
+            return f"lack the output {name}"
+    return None
+
+
+def _gather(
+    study: Study, sources: Sequence[Source], unused: Counter[str]
+) -> tuple[Found, dict[Source, list[Point]]]:
+    """The runs that fit the question, and each source's scattered points among them."""
+    found: Found = {}
+    even, usual, names, unseeded = dict[Source, list[Point]](), defaults(study), list[str](), 0
+    for source in sources:
+        problem = _other_model(study, source)
+        earlier = {
+            (point, *outcome.outputs.values()) for point, own in found.items() for outcome in own.values()
+        }
+        for setting in source.settings:
+            point = problem or _place(study, usual, setting.arguments)
+            if isinstance(point, str):
+                unused[point] += len(setting.runs)
+                continue
+            for seed, outcome in setting.runs:
+                names = names or list(outcome.outputs if outcome.error is None else ())
+                again = (
+                    (point, *outcome.outputs.values()) in earlier
+                    if seed is None
+                    else seed in found.get(point, ())
+                )
+                if flaw := _flaw(study, outcome, names) or ("were given twice" if again else None):
+                    unused[flaw] += 1
+                    continue
+                unseeded -= seed is None
+                kept = (
+                    outcome.outputs if study.only_needed else {name: outcome.outputs[name] for name in names}
+                )
+                found.setdefault(point, {})[unseeded if seed is None else seed] = outcome._replace(
+                    outputs=kept
+                )
+            if setting.even and point in found:
+                even.setdefault(source, []).append(point)
+    return found, even
+
+
+def _paired_order(study: Study, found: Found) -> list[int] | None:
+    """The seeds in one order, if the points took them in that order, as under common seeds."""
+    order = list(max(found.values(), key=len, default={}))
+    nested = all(list(own) == order[: len(own)] for own in found.values())
+    level = study.kind != "campaign" or len({len(own) for own in found.values()}) == 1
+    return order if study.seeds == "common" and nested and level else None
+
+
+def _each_seed_once(found: Found, unused: Counter[str]) -> Found:
+    """Runs on one seed share their luck. The seed goes to the point that has the fewest runs so far."""
+    holders: dict[int, list[Point]] = {}
+    for point, own in found.items():
+        for seed in own:
+            holders.setdefault(seed, []).append(point)
+    kept: Found = {point: {} for point in found}
+    for seed, points in holders.items():
+        point = min(points, key=lambda point: len(kept[point]))
+        kept[point][seed] = found[point][seed]
+        unused["shared their seed with a run at another point"] += len(points) - 1
+    return {point: own for point, own in kept.items() if own}
+
+
+def _tasks(found: Found) -> Iterator[tuple[Task, Outcome]]:
+    for point, own in found.items():
+        for number, (seed, outcome) in enumerate(own.items(), 1):
+            yield (point, number, seed), outcome
+
+
+def _held_back(study: Study, found: Found, even: Mapping[Source, list[Point]]) -> dict[str, Any]:
+    """Scattered points stand for their own campaign's region, if that had the same factors."""
+    names, places = sorted(factor_names(study.factors)), {point: i for i, point in enumerate(found)}
+    alike = [source for source in even if sorted(factor_names(source.factors or ())) == names]
+    if study.kind != "campaign" or not alike:
+        return {}
+    source = max(alike, key=lambda source: len(even[source]))
+    return {
+        "held_back": [places[point] for point in even[source] if point in places][-MOST_HELD_BACK:],
+        "region": [factor_to_json(factor) for factor in source.factors or ()],
+    }
+
+
+def _account(study: Study, sources: Sequence[Source], used: int, unused: Mapping[str, int]) -> list[str]:
+    labels, total = listing(dict.fromkeys(source.label for source in sources)), used + sum(unused.values())
+    why = "; ".join(f"{count:,} {reason}" for reason, count in unused.items())
+    account = f"Reused {used:,} of the {counted(total, 'run')} in {labels}." + (
+        f" Not used: {why}." if why else ""
+    )
+    blind = [source.label for source in sources if source.model is None or study.simulation is None]
+    if used and blind:
+        account += f" That those in {listing(dict.fromkeys(blind))} come from this model is taken on trust."
+    return [account, *(note for source in sources for note in source.notes)]
+
+
+def with_earlier_runs(study: Study, sources: Sequence[Source]) -> Study:
+    """The study, with the runs that it starts from, and their record among its settings."""
+    if sum(len(setting.runs) for source in sources for setting in source.settings) > MOST_RUNS:
+        raise SimregError(f"reuse holds more than the limit of {MOST_RUNS:,} runs. Pass a part of them.")
+    unused = Counter[str]()
+    found, even = _gather(study, sources, unused)
+    if len(found) > MOST_POINTS:
+        raise SimregError(
+            f"reuse holds runs at {len(found):,} points, above the limit of {MOST_POINTS:,}. Pass a part of "
+            "them, or analyse them all with simreg.fit."
+        )
+    order = _paired_order(study, found)
+    # A search only steers by earlier runs, and confirms its answer on seeds of its own.
+    steers = study.kind == "optimize"
+    if order is None and not steers:
+        found = _each_seed_once(found, unused)
+    tasks = tuple(_tasks(found))
+    digest = hashlib.blake2b(repr([study.seed, *(task for task, _ in tasks)]).encode(), digest_size=6)
+    continues = order is not None and order == run_seeds(study.seed, None, range(1, len(order) + 1)).tolist()
+    record = {
+        "account": _account(study, sources, len(tasks), +unused),
+        "counts": [len(own) for own in found.values()],
+        "unused": dict(+unused),
+        "paired": order is not None,
+        # New runs take seeds of another stream, unless they go on with the same common ones.
+        "stream": study.seed if (continues and not steers) or not tasks else int(digest.hexdigest(), 16),
+        **_held_back(study, found, even),
+    }
+    if not tasks:
+        warnings.warn(str(record["account"][0]), SimregWarning, stacklevel=4)
+    return attrs.evolve(study, settings={**study.settings, "reuse": record}, earlier=tasks)

@@ -1,0 +1,73 @@
+"""A table of runs that a new study may reuse -> each row's arguments, seed and outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from simreg.errors import SimregError, listing
+from simreg.factors import Factors, factor_names
+from simreg.runs import RUN_COLUMNS
+from simreg.tables.columns import numbers
+from simreg.tables.reading import as_table
+from simreg.tables.roles.points import holds_numbers, spelled_as
+from simreg.tables.table import Table, matching_names
+
+
+@attrs.frozen(eq=False)
+class EarlierRuns:
+    """A row holds the `arguments`' values, the seed if there is one, and the outputs unless it failed."""
+
+    label: str
+    arguments: list[str]
+    rows: list[tuple[tuple[Any, ...], int | None, dict[str, float]]]
+    notes: tuple[str, ...]
+
+
+def _seeds(table: Table) -> list[int | None]:
+    found = matching_names("seed", table.names)
+    if not found or not holds_numbers(table, found[0]):
+        return [None] * len(table.frame)
+    return [None if pd.isna(seed) else abs(int(seed)) % 2**53 for seed in table.frame[found[0]].tolist()]
+
+
+def read_earlier_runs(
+    data: object, factors: Factors, others: Collection[str], needed: Sequence[str]
+) -> EarlierRuns:
+    """`others` are the model's other parameters. Without `needed` outputs, every other number is one."""
+    table = as_table(data, [*needed, *factor_names(factors)])
+    columns = {
+        name: found[0]
+        for name in (*factor_names(factors), *others)
+        if (found := matching_names(name, table.names))
+    }
+    aside = {
+        *columns.values(),
+        *(c for name in (*RUN_COLUMNS, "run") for c in matching_names(name, table.names)),
+    }
+    outputs = {name: table.column(name, "an output") for name in needed} or {
+        column: column for column in table.names if column not in aside and holds_numbers(table, column)
+    }
+    if not outputs:
+        raise SimregError(f"{table.source} has no output to reuse. Its columns are {listing(table.names)}.")
+    levels = {factor.name: factor.levels or () for factor in factors}
+    values = [spelled_as(table, column, levels.get(name, ())) for name, column in columns.items()]
+    results = np.column_stack([numbers(table, column) for column in outputs.values()]).tolist()
+    failed = (
+        np.asarray(table.frame["status"] == "failed") if "status" in table.names else [False] * len(results)
+    )
+    rows = [
+        (
+            tuple(column[i] for column in values),
+            seed,
+            {} if failed[i] else dict(zip(outputs, results[i], strict=True)),
+        )
+        for i, seed in enumerate(_seeds(table))
+    ]
+    label = PurePath(table.source).name if isinstance(data, str | PurePath) else "the table"
+    return EarlierRuns(label, list(columns), rows, table.notes)
