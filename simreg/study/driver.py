@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, repeat
 from time import perf_counter
 from typing import Any, Generic
 
@@ -13,9 +13,10 @@ from simreg.errors import SimregError, users_traceback
 from simreg.execution.chunks import PendingRuns, Runner
 from simreg.execution.outputs import failure, read_outcome
 from simreg.execution.runners import open_runner
+from simreg.execution.scenarios import wrap_scenarios
 from simreg.execution.simulation import wrap
 from simreg.factors import factor_names, name_point
-from simreg.runs import Outcome, Run, Task
+from simreg.runs import Outcome, Run, Task, count_ordered
 from simreg.store.finished_runs import Repeat
 from simreg.study.definition import Study
 from simreg.study.failures import FailureWatch, OutputRules, describe_run
@@ -27,15 +28,21 @@ from simreg.study.schedule import Schedule
 from simreg.study.scripts import study_starts
 from simreg.study.stored.logbook import StoredLogbook
 
+# In a round of this many batches, one more wait costs little.
+MANY_BATCHES = 5
+
 
 class Driver(Generic[State]):
     """Takes a study through its controller's rounds. The runs are made by `run`, or by whoever asks."""
 
     def __init__(self, study: Study, controller: Controller[State]) -> None:
         study_starts()
-        self.study = study
         self._logbook = (Logbook if study.store is None else StoredLogbook)(study, controller)
         self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)
+
+    @property
+    def study(self) -> Study:
+        return self._logbook.study
 
     def run(self, limits: Limits) -> History[State]:
         """Make runs until the controller stops or a limit is reached. A later call goes on from there."""
@@ -45,7 +52,11 @@ class Driver(Generic[State]):
             raise SimregError(
                 "There is no simulation to run. Pass one, or make the runs by ask() and tell()."
             )
-        model = wrap(study.simulation, factor_names(study.factors), study.fixed)
+        model = (
+            wrap_scenarios(study.simulation, study.scenarios, study.fixed)
+            if study.scenarios
+            else wrap(study.simulation, factor_names(study.factors), study.fixed)
+        )
         with logbook.running():
             with open_runner(model, limits.workers, limits.executor, limits.timeout) as runner:
                 gauge = Gauge(logbook.finished)
@@ -61,7 +72,7 @@ class Driver(Generic[State]):
         repeats: Sequence[Task] = ()
 
         def deliver(task: Task, outcome: Outcome) -> None:
-            outcome = judge(outcome, finished.names)
+            outcome = judge(outcome, finished.names, first=finished.count == self.study.reused)
             if task in repeats:
                 logbook.add_repeat(Repeat(task, outcome))
             else:
@@ -70,7 +81,11 @@ class Driver(Generic[State]):
 
         while True:
             todo, room = self._schedule(limits.budget)
-            repeats = self._seed_check() if room > 0 and not self._in_pilot() else ()
+            repeats = (
+                self._seed_check()
+                if self._has_place_for_one_more() and room > 0 and not self._in_pilot()
+                else ()
+            )
             tasks = todo.cut(room - len(repeats))
             if not tasks and not repeats:
                 return "budget"
@@ -79,7 +94,8 @@ class Driver(Generic[State]):
             gauge.round, decisions = logbook.rounds.count, logbook.rounds.last.decisions
             gauge.purpose = PURPOSES.get(decisions[-1].kind, "") if decisions else ""
             gauge.expected = min(
-                limits.budget, max(logbook.rounds.last.outlook or 0, finished.spent + len(todo))
+                limits.budget + self.study.reused,
+                max(logbook.rounds.last.outlook or 0, finished.spent + len(todo)),
             )
             watch.expect(tasks)
             runner(PendingRuns(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
@@ -90,24 +106,32 @@ class Driver(Generic[State]):
 
     def _schedule(self, budget: int) -> tuple[Schedule, int]:
         """The runs that the round under way lacks, and how many the budget has room for."""
-        todo, spent = self._logbook.schedule(), self._logbook.finished.spent
+        todo, spent = self._logbook.schedule(), self._logbook.spent
         if todo and self._in_pilot() and spent + len(todo) > budget:
             plan = self._logbook.rounds.last
-            least = max(spent + len(todo), plan.outlook or 0 if plan.pilot else 0)
+            least = max(spent + len(todo), plan.outlook or 0 if plan.pilot and not self.study.reused else 0)
             raise SimregError(
                 f"A budget of {budget:,} runs is below the pilot, the first runs that any answer needs. "
                 f"Give a budget of at least {least:,}."
             )
         return todo, budget - spent
 
+    def _has_place_for_one_more(self) -> bool:
+        """One run on top of a few full batches would keep all the other workers waiting."""
+        batch, ordered = self.study.batch, count_ordered(self._logbook.rounds.last.orders)
+        return batch == 1 or ordered % batch != 0 or ordered >= MANY_BATCHES * batch
+
     def _seed_check(self) -> list[Task]:
         """Once a study, its first successful run is made again, in a round so that no worker waits."""
         finished = self._logbook.finished
         if finished.repeats or not finished.has_success:
             return []
-        batch = next(batch for batch in finished.runs().values() if finished.works_at(batch.point))
-        row = batch.ok.argmax()
-        return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
+        reused = self.study.settings.get("reuse", {}).get("counts", ())
+        for batch, earlier in zip(finished.runs().values(), chain(reused, repeat(0)), strict=False):
+            if (own := batch.ok[earlier:]).any():
+                row = earlier + own.argmax()
+                return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
+        return []
 
     def ask(self, budget: int = DEFAULT_BUDGET) -> list[Run]:
         """The runs that the round under way still lacks. Empty when the study or the budget is at its end."""

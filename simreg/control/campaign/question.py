@@ -10,11 +10,25 @@ import attrs
 from simreg.analysis.kriging.surface import Tuning
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.factors import Factors, Point, Vector
+from simreg.rules import NO_RULES, Rules
 from simreg.terms import Terms
 
 PRECISION, TOLERANCE = "5%", "10%"
 # The fewest observations a point from which its variance is worth estimating.
 PILOT = 5
+
+
+@attrs.frozen
+class Reuse:
+    """What is known of the runs that a campaign starts from.
+
+    `held_back` are the positions of points that an earlier campaign scattered over its `region`. The runs are
+    `paired` if every point had the same seeds.
+    """
+
+    held_back: tuple[int, ...] = ()
+    region: Factors = ()
+    paired: bool = True
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +54,8 @@ class Question:
     kind: Literal["polynomial", "kriging"] | None = None
     seed: int = 0
     batch: int = 1
+    rules: Rules = NO_RULES
+    reuse: Reuse = attrs.field(factory=Reuse)
 
     @property
     def formula_transform(self) -> Transform | None:
@@ -106,6 +122,9 @@ class State:
     The `scattered` points are in the order of their rounds, and took so many `drawn` from the sequence. Once
     the runs are `unpaired`, each gets a seed of its own. `format_1` marks a state that was recovered from a
     store of that format, and whose verdicts are still those of the papers' test.
+
+    So many of the first scattered points were `reused`, and test nothing. Other reused ones are still
+    `unseen`.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)
@@ -116,6 +135,8 @@ class State:
     scattered: tuple[Point, ...] = ()
     drawn: int = 0
     unpaired: bool = False
+    reused: int = 0
+    unseen: tuple[Point, ...] = ()
     suspects: frozenset[tuple[Point, int]] = frozenset()
     awaited: Mapping[tuple[Point, int], tuple[str, float, int]] = attrs.field(factory=dict)
     reruns: int = 0
