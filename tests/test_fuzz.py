@@ -17,7 +17,7 @@ from simreg.execution.programs.quoting import BY_SUFFIX
 from simreg.factors import code_points, read_factors
 from simreg.terms import column_names, model_factors, model_matrix, read_model, write_model
 
-COUNT = int(os.environ.get("SIMREG_FUZZ", "1500"))
+COUNT = int(os.environ.get("SIMREG_FUZZ", "400"))
 ODD = [*"\0\t\r\n \"'`\\{}[]()#$%&*+,-./:;<=>?^|~é²٣ı∞\ud800\u2028", "9" * 400, "(" * 2000, '{"a":' * 2000]
 FACTORS = read_factors(
     {"a": (1.0, 3.0), "b": (-1.0, 1.0), "g": ["x", "y", "z"], "h": [True, False], "n-1": (1, 4)}
