@@ -196,7 +196,9 @@ def way_round(ties: Ties, aliased: Sequence[str]) -> str:
     if ties.mixtures:
         blend = ", ".join(names[j] for j in ties.mixtures[0].parts)
         advice += f", which has no intercept. For curvature add interactions({blend}), and no squares"
-    return f"In these runs {'; '.join(findings)}. No run that keeps to that would help. {advice}."
+    return (
+        f"In these runs {'; '.join(findings)}. So their terms are aliased, whatever runs are added. {advice}."
+    )
 
 
 def _counts(ties: Ties, positions: Sequence[int]) -> int:

@@ -78,15 +78,11 @@ def collinearity_error(sample: Sample, terms: Terms, matrix: Matrix) -> Collinea
         where = _some([describe_point(sample.factors, point) for point in extra])
         runs = "1 more point" if len(extra) == 1 else f"{len(extra):,} more points"
         way_out = f"Leave out some of those terms, or run {runs} (the error's extra_points): {where}."
-    elif ties:
-        way_out = way_round(ties, involved) or way_out
     points = "One point" if len(matrix) == 1 else f"The {len(matrix):,} points"
-    return CollinearityError(
-        f"{points} cannot estimate the {matrix.shape[1]:,} coefficients of this model. "
-        f"These terms are aliased, so their effects cannot be told apart: {aliases}. {way_out}",
-        list(aliased),
-        points_frame(sample.factors, extra),
-    )
+    problem = f"{points} cannot estimate the {matrix.shape[1]:,} coefficients of this model."
+    aliasing = f"These terms are aliased, so their effects cannot be told apart: {aliases}. {way_out}"
+    tied = "" if extra else way_round(ties, involved)
+    return CollinearityError(f"{problem} {tied or aliasing}", list(aliased), points_frame(factors, extra))
 
 
 def _inflation(matrix: Matrix, intercept: bool) -> Vector:
