@@ -69,7 +69,7 @@ def _largest_error(fitted: Fitted, new: Sample) -> Validation:
         # A lone run is taken to be as noisy as the runs at the nearest point of the fit that has replicates.
         donors = np.flatnonzero(known.counts > 1)
         nearest = donors[[np.argmin(np.sum((known.coded[donors] - x) ** 2, axis=1)) for x in new.coded]]
-        ones, df = np.ones(len(nearest)), known.counts[nearest] - 1.0
+        ones, df = np.ones(len(nearest)), (known.counts[nearest] - 1).astype(float)
         means = Means(scaled.means, known.variances[nearest], 0 * ones, df, ones > 0, ones)
     floor = fitted.problem.means.rounding
 

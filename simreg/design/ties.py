@@ -154,7 +154,7 @@ def find_ties(factors: Factors, coded: Matrix, terms: Terms = ()) -> Ties:
     if len(coded) < FEWEST_COMBINATIONS:
         return Ties(factors, coded, (), (), ())
     nestings, names = _nestings(factors, coded), factor_names(factors)
-    cells = [(each.outer, each.inner) for each in nestings]
+    cells: list[tuple[int, ...]] = [(each.outer, each.inner) for each in nestings]
     for each in terms:
         if each.coding and any(own.base is None for column in each.coding.columns for own in column):
             group = [j for j in map(names.index, each.factors) if factors[j].qualitative]

@@ -34,7 +34,10 @@ Variances: TypeAlias = Callable[[Means], tuple[Vector, Vector]]
 
 @attrs.frozen(eq=False)
 class LargestError:
-    """An error is significant beyond its entry in `limits`. `t` is scaled so that one `critical` serves."""
+    """An error is significant beyond its entry in `limits`. `t` is scaled so that one `critical` serves.
+
+    `se` is from the variances as they were measured.
+    """
 
     se: Vector
     t: Vector
@@ -123,5 +126,5 @@ def largest_error(
     limits = np.minimum(own_critical * own_se, worst_critical * worst_se)
     critical, shown_df = min((float(own_critical.min()), float(df.max())), (worst_critical, least))
     return LargestError(
-        own_se, critical * errors / limits, limits, shown_df, critical, min(1.0, 2 * min(own_p, worst_p))
+        se, critical * errors / limits, limits, shown_df, critical, min(1.0, 2 * min(own_p, worst_p))
     )
