@@ -12,7 +12,7 @@ import numpy as np
 
 from simreg import SimregError
 from simreg.execution.programs.output import read_outputs
-from simreg.execution.programs.placeholders import fill
+from simreg.execution.programs.placeholders import fill, placeholders
 from simreg.execution.programs.quoting import BY_SUFFIX
 from simreg.factors import code_points, read_factors
 from simreg.terms import column_names, model_factors, model_matrix, read_model, write_model
@@ -109,6 +109,6 @@ def test_a_template_is_refused_or_filled():
     rng, parts = random.Random(3), [*ODD[:-3], "{v}", "{v}", "{n-1:5d}", "{{v}}", "k: ", "<<E\n", "<![CDATA["]
     for _ in range(COUNT):
         template = "".join(rng.choices(parts, k=8)) + " {n-1}"
-        values = {"v": "".join(rng.choices(ODD, k=2)), "n-1": 7}
+        values = dict.fromkeys(placeholders(template), "".join(rng.choices(ODD, k=2))) | {"n-1": 7}
         with contextlib.suppress(SimregError):
             assert fill(template, values, rng.choice(list(BY_SUFFIX.values()))).endswith(" 7"), template
