@@ -246,6 +246,8 @@ class Metamodel(Displays):
                 SimregWarning,
                 stacklevel=2,
             )
+        if doubt := self.fitted.doubt_about(coded):
+            warnings.warn(doubt, SimregWarning, stacklevel=2)
         found = self._predictions(coded)
         if isinstance(points, pd.DataFrame) and len(points) == len(found):
             found.index = points.index

@@ -19,7 +19,7 @@ import numpy as np
 from simreg.errors import SimregError, listing, suggestion, users_traceback
 from simreg.execution.generators import Streams, generators
 from simreg.execution.outputs import failure, read_outcome
-from simreg.execution.programs.command import Command
+from simreg.execution.programs.command import Command, PartialResultError
 from simreg.factors import Point
 from simreg.runs import RANDOM_PARAMETERS, Outcome, Task
 
@@ -66,6 +66,9 @@ class Model:
             started = perf_counter()
             try:
                 returned = self.call(point, seed, rng)
+            except PartialResultError as error:
+                # Only the study knows whether it needs the outputs that could not be read.
+                yield read_outcome(error.outputs, perf_counter() - started)._replace(error=str(error))
             except (Exception, SystemExit) as error:
                 yield failure(users_traceback(error), perf_counter() - started)
             else:

@@ -47,6 +47,10 @@ class OutputRules:
         they do in the `first` run after reused ones.
         """
         outputs = outcome.outputs
+        if outcome.error is not None and outputs:
+            # A program gave some outputs that could not be read.
+            spared = self.only_needed and all(math.isfinite(outputs.get(n, math.nan)) for n in self.needed)
+            outcome = outcome._replace(error=None) if spared else failure(outcome.error, outcome.seconds)
         if outcome.error is not None:
             if outcome.misshapen and not names:
                 raise SimregError(outcome.error)

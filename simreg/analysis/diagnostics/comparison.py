@@ -13,7 +13,7 @@ from simreg.analysis.regression.robust import check_size
 from simreg.analysis.regression.weighted import by_variances
 from simreg.analysis.transforms import IDENTITY
 from simreg.factors import Vector
-from simreg.terms import term_columns
+from simreg.terms import INTERCEPT, term_columns
 
 # Two estimators disagree only if one has this many times the evidence needed: a close call is no dispute.
 CLEAR = 5
@@ -79,5 +79,7 @@ def side_by_side(fit: Fit) -> SideBySide:
     )
     opposed = np.any((p < level) & (signs > 0), axis=0) & np.any((p < level) & (signs < 0), axis=0)
     split = opposed | (np.any(p < level / CLEAR, axis=0) & np.any(p > level, axis=0))
-    disputed = tuple(name for name, doubt in zip(fit.names[1:], split[1:], strict=True) if doubt)
+    disputed = tuple(
+        name for name, doubt in zip(fit.names, split, strict=True) if doubt and name != INTERCEPT
+    )
     return SideBySide(fit.names, found, absent, disputed, level)

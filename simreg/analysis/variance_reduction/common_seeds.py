@@ -23,7 +23,7 @@ class SeedGain:
 
 def seed_gain(fit: Fitted) -> SeedGain | None:
     """None without common seeds, or without slopes."""
-    means, slopes = fit.problem.means, fit.problem.projection.weights[1:]
+    means, slopes = fit.problem.means, fit.problem.projection.weights[fit.problem.projection.intercept :]
     if means.deviations is None or not len(slopes) or fit.kind != "polynomial":
         return None
     independent = attrs.evolve(means, variances=means.total_variances, deviations=None)

@@ -14,7 +14,7 @@ from simreg.control.campaign.checks import beyond_replicates
 from simreg.control.campaign.question import State
 from simreg.control.campaign.trial import FINEST_GAP, Trial
 from simreg.factors import Integers, Mask, Matrix, Vector, describe_point
-from simreg.terms import column_names
+from simreg.terms import column_names, has_intercept
 
 # No interval rests on fewer degrees of freedom. Guarded intervals are widened for what these cannot show.
 LEAST_DF = 10
@@ -58,7 +58,7 @@ def _goal(trial: Trial) -> float:
 
 def _promised(trial: Trial) -> slice:
     """The coefficients that the precision is about: all but the intercept, unless that is the only one."""
-    return slice(1 if trial.model.terms else 0, None)
+    return slice(1 if trial.model.terms and has_intercept(trial.model.terms) else 0, None)
 
 
 def measure(trial: Trial, state: State, confidence: float) -> State:

@@ -24,7 +24,7 @@ from simreg.report.format import plain_data
 from simreg.report.page.packing import finest, packed
 from simreg.report.page.whatif_kriging import surface_data
 from simreg.report.plots.frame import mark
-from simreg.terms import Piece, piece_scale
+from simreg.terms import Piece, Term, Terms, column_levels, has_intercept, piece_scale
 
 # The bytes that all responses' intervals may take together. As text they grow by a third.
 ROOM = 1_000_000
@@ -58,11 +58,23 @@ def _rank_table(table: RankTable) -> dict[str, Any]:
 def _piece(factors: Factors, piece: Piece) -> dict[str, Any]:
     names = factor_names(factors)
     own = names.index(piece.factor)
-    if factors[own].qualitative:
-        return {"form": "levels", "own": own, "count": factors[own].count}
     centre, half = piece_scale(factors, piece)
     over = names.index(piece.over or piece.factor)
     return {"form": piece.form, "own": own, "over": over, "centre": centre, "half": half}
+
+
+def _columns(factors: Factors, terms: Terms, pieces: Sequence[Piece]) -> list[dict[str, Any]]:
+    """Each column of the model matrix, as a product of quantitative pieces and of contrasts of levels."""
+    names = factor_names(factors)
+    return [
+        {
+            "pieces": [pieces.index(piece) for piece in term.pieces if piece in pieces],
+            "centred": term.centred,
+            "levels": [[names.index(own.factor), own.level, own.base] for own in column],
+        }
+        for term in (Term(()),) * has_intercept(terms) + terms
+        for column in column_levels(factors, term)
+    ]
 
 
 def _log_t(df: Vector, confidence: float) -> Vector:
@@ -132,7 +144,8 @@ def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
 
 def _polynomial(fitted: Fitted, room: int) -> dict[str, Any]:
     regressors, ranking = fitted.problem.sample.factors, fitted.ranking
-    pieces, ranks = sorted({piece for term in fitted.terms for piece in term.pieces}), None
+    numeric = {factor.name for factor in regressors if not factor.qualitative}
+    pieces, ranks = sorted({p for term in fitted.terms for p in term.pieces if p.factor in numeric}), None
     if ranking is not None:
         ranks = {
             "response": _rank_table(ranking.response),
@@ -141,7 +154,7 @@ def _polynomial(fitted: Fitted, room: int) -> dict[str, Any]:
     return {
         "axes": [None if factor.qualitative else _axis(factor) for factor in regressors],
         "pieces": [_piece(regressors, piece) for piece in pieces],
-        "terms": [[pieces.index(piece) for piece in term.pieces] for term in fitted.terms],
+        "columns": _columns(regressors, fitted.terms, pieces),
         "coefficients": packed(fitted.solution.coefficients),
         "power": fitted.transform.power,
         "boxCox": fitted.transform.box_cox,

@@ -99,7 +99,8 @@ def coefficients_plot(fitted: Fitted) -> Plot:
     if not fitted.terms:
         return frame.blank(heading, _NO_TERMS)
     found = {fitted.estimator: fitted.coefficients, **_second_opinion(fitted)}
-    order = 1 + np.argsort(-np.abs(found[fitted.estimator].estimate[1:]), kind="stable")
+    first = int(names[0] == "intercept")
+    order = first + np.argsort(-np.abs(found[fitted.estimator].estimate[first:]), kind="stable")
     order = order[: min(max(len(fitted.sample.factors), USUAL_TERMS), MOST_ROWS)]
     caption = "The weight of each term in the formula, with every factor's range counted alike."
     if fitted.solution.intervals != "exact":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 
 import numpy as np
@@ -12,7 +11,7 @@ from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.factors import Factors
 from simreg.report.format import number
-from simreg.terms import Piece, Term
+from simreg.terms import Column, Piece, Term, column_levels, has_intercept
 
 # Each coefficient gets the digits that keep its rounding below this share of the fit's range, anywhere in the
 # region. Large terms that nearly cancel so get more.
@@ -25,19 +24,18 @@ INVALID_MARK = "  # INVALID metamodel"
 
 def _products(factors: Factors, term: Term, *, ranks: bool) -> list[str]:
     """How each of a term's columns is written. `[rule=spt]` is 1 at that level, and otherwise 0."""
-    named = {factor.name: factor for factor in factors}
+    levels = {factor.name: factor.levels or () for factor in factors if factor.qualitative}
 
-    def written(piece: Piece, power: int) -> list[str]:
-        factor = named[piece.factor]
-        if factor.qualitative:
-            return [f"[{piece.name}={level}]" for level in (factor.levels or ())[1:]]
-        name = Term((piece,) * power).name
-        return [
-            name.replace(Piece(piece.factor).name, f"rank({Piece(piece.factor).name})", 1) if ranks else name
-        ]
+    def written(piece: Piece, power: int, column: Column) -> str:
+        if piece.factor in levels:
+            own = (levels[each.factor][each.level] for each in column if each.factor == piece.factor)
+            return "".join(f"[{piece.name}={level}]" for level in own)
+        name, bare = Term((piece,) * power).name, Piece(piece.factor).name
+        return name.replace(bare, f"rank({bare})", 1) if ranks else name
 
     return [
-        " * ".join(choice) for choice in itertools.product(*itertools.starmap(written, term.powers.items()))
+        " * ".join(filter(None, (written(piece, power, column) for piece, power in term.powers.items())))
+        for column in column_levels(factors, term)
     ]
 
 
@@ -54,7 +52,7 @@ def equation(fitted: Fitted, most_terms: int | None = None) -> str:
     if isinstance(fitted, KrigingFit):
         means = fitted.problem.matrix @ fitted.solution.coefficients
     products = [
-        "",
+        *[""] * has_intercept(fitted.terms),
         *(f" * {name}" for term in natural.terms for name in _products(factors, term, ranks=ranks)),
     ]
     scale = float(np.ptp(means) or np.abs(means).max() or 1)

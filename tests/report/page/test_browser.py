@@ -146,6 +146,9 @@ def test_panel_of_an_optimum_agrees_with_predict(browser, optimum, optimum_page)
     [
         {"model": "quadratic"},
         {"model": "log(a) + 1/b + a/b + a^2:b"},
+        {"model": "0 + a + a:log(b)"},
+        {"model": "C(a):b"},
+        {"model": "0 + C(a)/C(b)"},
         *({"transform": transform} for transform in ("sqrt", "log", "reciprocal", -0.5, 1, 2)),
         *({"estimator": name} for name in ("ols", "ewls", "huber")),
         {"estimator": "rank", "model": "a + log(b) + a:b"},

@@ -30,12 +30,11 @@ function interpolate(x, xs, ys) {
   return ys[above - 1] + share * (ys[above] - ys[above - 1]);
 }
 
-function pieceColumns(piece, axes, values) {
+function codePiece(piece, axes, values) {
   const [own, over] = [values[piece.own], values[piece.over]];
-  if (piece.form === "levels") return Array.from({ length: piece.count - 1 }, (_, i) => (own === i + 1) - (own === 0));
-  if (piece.form === "plain") return [code(axes[piece.own], own)];
+  if (piece.form === "plain") return code(axes[piece.own], own);
   const shaped = { log: Math.log(own), reciprocal: 1 / over, ratio: own / over }[piece.form];
-  return [(shaped - piece.centre) / piece.half];
+  return (shaped - piece.centre) / piece.half;
 }
 
 function modelRow(metamodel, factors, setting) {
@@ -43,9 +42,13 @@ function modelRow(metamodel, factors, setting) {
     const table = metamodel.ranks && metamodel.ranks.factors[j];
     return table ? interpolate(code(factors[j].axis, value), table.values, table.ranks) : value;
   });
-  const columns = metamodel.pieces.map((piece) => pieceColumns(piece, metamodel.axes, values));
-  const times = (product, piece) => product.flatMap((a) => columns[piece].map((b) => a * b));
-  return [1, ...metamodel.terms.flatMap((pieces) => pieces.reduce(times, [1]))];
+  const coded = metamodel.pieces.map((piece) => codePiece(piece, metamodel.axes, values));
+  const fromZero = metamodel.pieces.map((piece, i) => coded[i] + piece.centre / piece.half);
+  return metamodel.columns.map(({ pieces, centred, levels }) => {
+    const parts = pieces.map((i) => (centred ? coded : fromZero)[i]);
+    const contrasts = levels.map(([j, level, base]) => (values[j] === level) - (values[j] === base));
+    return [...parts, ...contrasts].reduce((a, b) => a * b, 1);
+  });
 }
 
 // Student's t on Satterthwaite's degrees of freedom, widened for skewness. `direction` has length 1.
