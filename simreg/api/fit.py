@@ -12,6 +12,7 @@ from simreg.analysis.selection.named_model import fit_model
 from simreg.analysis.settings import Settings
 from simreg.analysis.transforms import read_transform
 from simreg.api.metamodel import Metamodel
+from simreg.api.metamodels import Metamodels
 from simreg.api.samples import read_samples
 from simreg.errors import SimregError, check_choice, suggestion
 from simreg.runs import SEED_KINDS
@@ -38,19 +39,25 @@ def fit(
     tolerance: float | str | Mapping[str, float | str] = "10%",
     controls: Mapping[str, KnownMean] | None = None,
     deterministic: bool | None = None,
+    rows: str | None = None,
 ) -> Any:
     """Fit and validate a metamodel on a table of runs. A list of responses gives name -> `Metamodel`.
 
-    `data` is a DataFrame, a mapping of columns, a list of records, or the path of a CSV, text, xlsx, JSON or
-    BehaviorSpace file. `factors` are names, coded by their observed range, or name -> range, levels or
-    "qualitative". By default they are those in the model's terms, or else every other column that varies and
-    is no bookkeeping; the result says which. `model` is "linear", "interactions", "quadratic", or terms such
+    `data` is a DataFrame, a mapping of columns, a list of records, or the path of a CSV, text, xlsx or JSON
+    file, or of the results of NetLogo, Mesa, JaamSim, OMNeT++ or the EMA Workbench. A list of paths, a folder
+    or an archive is read as one table.
+
+    `factors` are names, coded by their observed range, or name -> range, levels or "qualitative". By default
+    they are those in the model's terms, or else every column that varies and is neither bookkeeping nor an
+    output; the result says which. `model` is "linear", "interactions", "quadratic", or terms such
     as "a + b + a:b + a^2 + log(c)". "kriging" follows any shape, "auto" takes the simplest metamodel that
     holds, from a plane to Kriging, and "polynomial" does the same but stops at a quadratic.
 
     The table has a row a run, unless `replicate` lists a column for each replicate, or `variance` (of one
     run) or `se` (of the mean), with `count`, say that each row is a point's mean. With `seeds="common"`,
-    `replicate` is the column that pairs the runs.
+    `replicate` is the column that pairs the runs. A run with a row for each step, agent or metric counts
+    once, at its last step. Where its rows there differ, `rows` says what its result is: their "last", "mean"
+    or "sum". With "runs", every row is a run.
 
     `transform` is None, "sqrt", "log", "reciprocal", a Box-Cox power or "auto". `estimator` is "cls", "ols",
     "ewls", "egls", "rank", "lad", "relative" or "huber"; `intervals` is None for the safe choice,
@@ -78,11 +85,13 @@ def fit(
         deterministic=deterministic,
     )
     tolerances = {name: amount_for("tolerance", tolerance, name, "10%") for name in responses}
-    layout = Layout(replicate, variance, se, count, controls)
-    metamodels = {}
-    for sample in read_samples(data, responses, factors, model, layout, common=seeds == "common"):
+    layout = Layout(replicate, variance, se, count, controls, rows)
+    metamodels = Metamodels()
+    for sample, doubts in read_samples(data, responses, factors, model, layout, common=seeds == "common"):
         fitted = fit_model(sample, model, attrs.evolve(settings, tolerance=tolerances[sample.response]))
-        metamodels[sample.response] = Metamodel(fitted, layout=layout.of(responses, sample.response))
+        metamodels[sample.response] = Metamodel(
+            fitted, layout=layout.of(responses, sample.response), doubts=doubts
+        )
     return (
         metamodels
         if isinstance(response, Iterable) and not isinstance(response, str)

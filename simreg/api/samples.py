@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
+
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
 from simreg.factors import code_points
+from simreg.tables.options import asked_by_command as asked_by_command
 from simreg.tables.responses import A_ROW_A_RUN, read_more, read_responses
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.values import ResponseMeans, ResponseRuns
@@ -15,14 +18,16 @@ from simreg.tables.roles.values import ResponseMeans, ResponseRuns
 
 def read_samples(
     data: object, responses: Sequence[str], factors: Any, model: object, layout: Layout, *, common: bool
-) -> list[Sample]:
+) -> list[tuple[Sample, tuple[str, ...]]]:
+    """Each response's sample, with the doubts about how the table was read."""
     found = read_responses(data, responses, factors, model, layout, common=common)
-    return [_sample(each, common=common) for each in found]
+    return [(_sample(each, common=common), each.doubts) for each in found]
 
 
 def read_new_runs(data: object, like: Sample, layout: Layout = A_ROW_A_RUN) -> Sample:
     """Further runs of a sample's response, coded by its factors."""
-    return _sample(read_more(data, like.response, like.factors, layout), common=False)
+    read = read_more(data, like.response, like.factors, layout)
+    return _sample(attrs.evolve(read, notes=(*read.doubts, *read.notes)), common=False)
 
 
 def _sample(read: ResponseRuns | ResponseMeans, *, common: bool) -> Sample:

@@ -19,8 +19,8 @@ from simreg.errors import SimregError, check_choice
 from simreg.factors import factor_names, name_point, points_frame
 from simreg.runs import SEED_KINDS, SOLE_RESPONSE, run_seeds
 from simreg.tables.cells import folded
+from simreg.tables.names import named_role
 from simreg.tables.responses import read_existing_points
-from simreg.tables.roles.inference import named_role
 from simreg.tables.writing import SHEET_ROWS, write_table
 from simreg.terms import model_factors
 

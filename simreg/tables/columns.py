@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
@@ -17,13 +17,13 @@ from simreg.errors import SimregError, listing
 from simreg.factors import Integers, Vector
 from simreg.tables.cells import GUARD, MARKS, TRUTH, Mark, is_missing, is_numeric, read_number, unguarded
 from simreg.tables.grouping import level_codes
-from simreg.tables.table import Doubt, Table, quoted
+from simreg.tables.table import Flaw, Table, quoted
 
 # A column with no number among this many different cells is text, and its other cells are not looked at.
 PROBED_CELLS = 1_000
 # Doubles hold every whole number up to here.
 LARGEST_WHOLE = 2**53
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+_NOT_PLAIN = re.compile(r"[^0-9.,eE+\-\n]")
 
 
 @attrs.frozen(eq=False)
@@ -65,15 +65,17 @@ def _value(cell: object, mark: Mark) -> float:
 
 
 def _plain_values(cells: NDArray[np.object_]) -> dict[Mark, Vector]:
-    """The fast way, for text that is all plain numbers: whole ones, or ones that need a decimal point."""
+    """The fast way, for text that is all plain numbers: whole ones, or ones that need a decimal mark."""
     with contextlib.suppress(TypeError, ValueError):
         text = "\n".join(cells)
         if _NOT_PLAIN.search(text) is None:
-            values = cells.astype(float)
-            if "." not in text:
+            mark, other = MARKS[::-1] if "," in text else MARKS
+            plain = np.array(text.replace(",", ".").split("\n"), dtype=object) if mark == "," else cells
+            values = plain.astype(float).reshape(len(cells))
+            if mark not in text:
                 return dict.fromkeys(MARKS, values)
-            if any(read_number(cell, ",") is None for cell in cells[:PROBED_CELLS]):
-                return {".": values}
+            if other not in text and any(read_number(cell, other) is None for cell in cells[:PROBED_CELLS]):
+                return {mark: values}
     return {}
 
 
@@ -176,7 +178,7 @@ def type_columns(table: Table, *, likely: Mark | None = None, keep_labels: bool 
     surveyed = {str(name): _survey(column.to_numpy(dtype=object)) for name, column in raw.items()}
     usual = _usual_mark(surveyed)
     typed: dict[str, Any] = dict(table.frame.items())  # type: ignore[arg-type]
-    doubts, percents = {}, []
+    flaws, percents = {}, []
     for name, column in surveyed.items():
         problem = None
         if not column.numeric.any() or (keep_labels and _are_labels(column)):
@@ -191,11 +193,23 @@ def type_columns(table: Table, *, likely: Mark | None = None, keep_labels: bool 
             if problem is None and any("%" in str(cell) for cell in column.cells[:PROBED_CELLS]):
                 percents.append(repr(name))
         if problem is not None:
-            doubts[name] = Doubt(table.rows[problem[0]], problem[1])
+            flaws[name] = Flaw(table.rows[problem[0]], problem[1])
         typed[name] = pd.Series(values, index=table.frame.index)
     notes = [f"Percentages in {listing(percents)} are read as fractions: 5% is 0.05."] if percents else []
     frame = pd.DataFrame(typed, copy=False)
-    return attrs.evolve(table, frame=frame, doubts=doubts, notes=(*table.notes, *notes))
+    return attrs.evolve(table, frame=frame, flaws=flaws, notes=(*table.notes, *notes))
+
+
+def retyped(table: Table, columns: Collection[str]) -> Table:
+    """With these columns typed again, since the rows that they hold have changed."""
+    names = [name for name in table.names if name in columns]
+    if not names:
+        return table
+    part = type_columns(attrs.evolve(table, frame=table.frame[names], notes=()))
+    frame = pd.DataFrame({**dict(table.frame.items()), **dict(part.frame.items())}, copy=False)
+    kept = {name: flaw for name, flaw in table.flaws.items() if name not in columns}
+    notes = tuple(dict.fromkeys((*table.notes, *part.notes)))
+    return attrs.evolve(table, frame=frame, flaws={**kept, **part.flaws}, notes=notes)
 
 
 def numbers(table: Table, name: str) -> Vector:
@@ -210,9 +224,13 @@ def numbers(table: Table, name: str) -> Vector:
         )
         if column.words.any():
             position, text = column.first(column.words)
-            raise SimregError(
-                f"{table.cell(position, name)}: {text} is not a number. Mend the cell, or empty it."
+            kind = "lists" if text[1] in "[{(" else "text"
+            way_out = (
+                "Mend the cell, or empty it."
+                if column.numeric.any()
+                else f"The whole column holds {kind}: choose one that has a number for each run."
             )
+            raise SimregError(f"{table.cell(position, name)}: {text} is not a number. {way_out}")
         mark = _mixed_percent(column) or _choose_mark(column, None, None)
         if not isinstance(mark, str):
             raise SimregError(f"{table.cell(mark[0], name)}: {mark[1]}")

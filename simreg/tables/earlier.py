@@ -14,8 +14,11 @@ from simreg.errors import SimregError, listing
 from simreg.factors import Factors, factor_names
 from simreg.runs import RUN_COLUMNS
 from simreg.tables.columns import numbers
+from simreg.tables.names import named_role
 from simreg.tables.reading import as_table
-from simreg.tables.roles.points import holds_numbers, spelled_as
+from simreg.tables.roles.points import spelled_as
+from simreg.tables.rows.reduction import one_row_a_run
+from simreg.tables.rows.summaries import without_summaries
 from simreg.tables.table import Table, matching_names
 
 
@@ -31,7 +34,7 @@ class EarlierRuns:
 
 def _seeds(table: Table) -> list[int | None]:
     found = matching_names("seed", table.names)
-    if not found or not holds_numbers(table, found[0]):
+    if not found or not table.holds_numbers(found[0]):
         return [None] * len(table.frame)
     return [None if pd.isna(seed) else abs(int(seed)) % 2**53 for seed in table.frame[found[0]].tolist()]
 
@@ -51,10 +54,14 @@ def read_earlier_runs(
         *(c for name in (*RUN_COLUMNS, "run") for c in matching_names(name, table.names)),
     }
     outputs = {name: table.column(name, "an output") for name in needed} or {
-        column: column for column in table.names if column not in aside and holds_numbers(table, column)
+        column: column for column in table.names if column not in aside and table.holds_numbers(column)
     }
     if not outputs:
         raise SimregError(f"{table.source} has no output to reuse. Its columns are {listing(table.names)}.")
+    asked = [column for column in outputs.values() if named_role(column) is None]
+    settings = [column for column in columns.values() if named_role(column) is None]
+    table = one_row_a_run(without_summaries(table, asked), settings, asked, None, None)
+    outputs = {name: column for name, column in outputs.items() if column in table.names}
     levels = {factor.name: factor.levels or () for factor in factors}
     values = [spelled_as(table, column, levels.get(name, ())) for name, column in columns.items()]
     results = np.column_stack([numbers(table, column) for column in outputs.values()]).tolist()
@@ -70,4 +77,4 @@ def read_earlier_runs(
         for i, seed in enumerate(_seeds(table))
     ]
     label = PurePath(table.source).name if isinstance(data, str | PurePath) else "the table"
-    return EarlierRuns(label, list(columns), rows, table.notes)
+    return EarlierRuns(label, list(columns), rows, (*table.doubts, *table.notes))

@@ -14,6 +14,9 @@ from simreg.runs import Order, Runs, output_names, run_seeds
 if TYPE_CHECKING:
     import pandas as pd
 
+LEVELS = "simreg.levels"
+"""The key in a frame's `attrs` under which each qualitative factor has its levels, in their order."""
+
 
 def _joined(parts: Iterable[NDArray[Any]], dtype: type) -> NDArray[Any]:
     return np.concatenate([np.empty(0, dtype=dtype), *parts])
@@ -26,6 +29,8 @@ def _repeated(factors: Factors, points: Sequence[Point], counts: Sequence[int]) 
 
 def runs_frame(factors: Factors, runs: Runs, dropped: Collection[tuple[Point, int]] = ()) -> pd.DataFrame:
     """A row a run: the factors, `replicate`, `seed`, `status` and the outputs. Runs count from 1."""
+    import pandas as pd
+
     batches = list(runs.values())
     frame = _repeated(factors, list(runs), [len(batch) for batch in batches])
     frame["replicate"] = _joined((batch.replicates for batch in batches), int)
@@ -36,9 +41,13 @@ def runs_frame(factors: Factors, runs: Runs, dropped: Collection[tuple[Point, in
     )
     ok = _joined((batch.ok for batch in batches), bool)
     frame["status"] = np.array(["failed", "ok", "dropped"], dtype=object)[np.where(gone, 2, ok)]
-    for name in output_names(runs):
-        frame[name] = _joined((b.outputs.get(name, np.full(len(b), np.nan)) for b in batches), float)
+    outputs = {
+        name: _joined((b.outputs.get(name, np.full(len(b), np.nan)) for b in batches), float)
+        for name in output_names(runs)
+    }
+    frame = pd.concat([frame, pd.DataFrame(outputs, index=frame.index)], axis="columns")
     frame.index = (frame.index + 1).rename("run")
+    frame.attrs[LEVELS] = {each.name: list(each.levels or ()) for each in factors if each.qualitative}
     return frame
 
 

@@ -24,8 +24,8 @@ _UNIT = re.compile(
     r"|ms|secs?|seconds?|mins?|minutes?|hrs?|hours?|days?|kg|[ck]m",
     re.I,
 )
-_TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg)\W*", re.I)
-_STATISTIC = re.compile(
+TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|avg)\W*", re.I)
+STATISTIC = re.compile(
     r"(?:overall|all|mean|mittelwert|moyenne|median|min(?:imum)?|max(?:imum)?|count|sd|st\w*\.? ?dev\w*|std"
     r"|var(?:iance)?)\W*",
     re.I,
@@ -69,7 +69,11 @@ def _find_header(grid: Grid, wanted: Sequence[str], source: str) -> int:
         )
 
     # A header of replicate numbers, or one under a preamble of numbers, shows only by the names asked for.
-    if asked := [i for i, row in enumerate(top) if wanted and holds_wanted(row)]:
+    asked = [i for i, row in enumerate(top) if wanted and holds_wanted(row)]
+    # Below a full header, though, a row of data that holds such a name is a metric's.
+    if any(all(map(is_word, row[used])) for row in probe[:first]):
+        asked = [i for i in asked if i < first or not any(map(is_numeric, probe[i, numeric]))]
+    if asked:
         return max(asked, key=lambda i: len(set(filter(is_word, probe[i]))))
     if first == 0:
         raise SimregError(
@@ -93,9 +97,7 @@ def _trailing_rows(body: Cells) -> int:
         out_of_place = numeric[column] or not used[column]
         remark = not any(map(is_numeric, row)) and len(filled) == 1 and (out_of_place or " " in label)
         gaps = (row[used] == "").any()
-        if not (
-            remark or _TOTAL.fullmatch(label) or (_STATISTIC.fullmatch(label) and (out_of_place or gaps))
-        ):
+        if not (remark or TOTAL.fullmatch(label) or (STATISTIC.fullmatch(label) and (out_of_place or gaps))):
             return count
     return len(body) - 1
 
@@ -175,7 +177,10 @@ def frame_grid(grid: Grid, source: str, wanted: Sequence[str] = ()) -> Table:
     end = len(rows) - _trailing_rows(body)
     rows, body = rows[:end], body[:end]
     if not len(rows):
-        raise SimregError(f"{source} has a header in row {grid.lines[header]}, and no rows of data below it.")
+        raise SimregError(
+            f"{source} holds no table: no rows of data follow row {grid.lines[header]}, which would be its "
+            "header. Give the file that holds the results."
+        )
     names = _names(grid, header, start)
     if _has_row_names(grid, header, body):
         names = ["", *names[:-1]]

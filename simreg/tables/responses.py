@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,11 +12,17 @@ import numpy as np
 from simreg.errors import SimregError, counted, listing, suggestion
 from simreg.factors import Factor, Factors, Point, factor_names, read_factor
 from simreg.runs import SOLE_RESPONSE
+from simreg.tables.joining import copied_files
+from simreg.tables.options import option
 from simreg.tables.reading import as_table
 from simreg.tables.roles.inference import choose_factors, finished_runs, unused_columns
 from simreg.tables.roles.layout import Columns, Layout, as_names, locate_responses
 from simreg.tables.roles.points import Points, factor_columns, group_points, read_points
 from simreg.tables.roles.values import ResponseMeans, ResponseRuns, read_means, read_runs, response_values
+from simreg.tables.rows.endings import early_endings
+from simreg.tables.rows.metrics import Metrics, spread_metrics
+from simreg.tables.rows.reduction import one_row_a_run
+from simreg.tables.rows.summaries import without_summaries
 from simreg.tables.table import Table
 from simreg.terms import NAMED_MODELS, OPEN_MODELS, is_open, model_factors
 
@@ -72,7 +78,30 @@ def _response(
     table: Table, points: Points, columns: Columns, layout: Layout, common: bool, notes: list[str]
 ) -> ResponseRuns | ResponseMeans:
     found = (read_means if layout.summary else read_runs)(table, points, columns, layout, common=common)
-    return attrs.evolve(found, notes=(*table.notes, *notes, *points.notes, *found.notes))
+    return attrs.evolve(
+        found,
+        notes=(*table.notes, *notes, *points.notes, *found.notes),
+        doubts=(
+            *table.doubts,
+            *copied_files(table, columns.values[0]),
+            *early_endings(table, points.owners, points.columns),
+        ),
+    )
+
+
+def _runs(
+    table: Table,
+    metrics: Metrics | None,
+    factors: Collection[str],
+    located: Sequence[Columns],
+    layout: Layout,
+) -> tuple[Table, dict[str, list[str]]]:
+    """A row for each finished run that has a response; and for each response, a note on what it lacks."""
+    named = list(factor_columns(table, list(factors)).values())
+    results = [column for each in located for column in each.used if column != each.pairing]
+    table = without_summaries(table, results)
+    table = one_row_a_run(table, named, list(dict.fromkeys(results)), metrics, layout.rows)
+    return _with_responses(finished_runs(table, [*named, *results]), located)
 
 
 def read_responses(
@@ -83,22 +112,23 @@ def read_responses(
     table = as_table(data, [*layout.wanted(responses), *written])
     if factors is None and is_open(model, table.names):
         written = {}
+    table, metrics = spread_metrics(table, [] if layout.may_be_wide else responses, written)
     located = locate_responses(table, layout, responses)
     if isinstance(model, str) and model in written and table.find(model) is None:
         raise SimregError(
-            f"model={model!r} is neither a kind of model nor a column. "
+            f"{option('model', model)} is neither a kind of model nor a column. "
             + suggestion(model, [*NAMED_MODELS, *OPEN_MODELS, *table.names])
         )
     taken = [
         *(column for each in located for column in each.used),
         *factor_columns(table, list(written)).values(),
     ]
-    table, missing = _with_responses(finished_runs(table, taken), located)
+    table, missing = _runs(table, metrics, written, located, layout)
     notes: list[str] = []
     if not written:
         outputs = [column for each in located for column in each.values]
-        chosen, notes = choose_factors(table, outputs, taken, summarised=layout.summary or located[0].wide)
-        written = dict.fromkeys(chosen)
+        choice = choose_factors(table, outputs, taken, summarised=layout.summary or located[0].wide)
+        table, written, notes = table.doubted(*choice.doubts), choice.written, [choice.note]
     elif factors is None:
         unused = unused_columns(table, taken)
         others = f" Left out, so that their effects count as noise: {listing(unused)}." if unused else ""
@@ -121,10 +151,11 @@ def _layout_of_new_runs(table: Table, response: str, layout: Layout) -> tuple[La
 
 def read_more(data: object, response: str, factors: Factors, layout: Layout) -> ResponseRuns | ResponseMeans:
     """Further runs of a response, whose factors are known."""
-    table = as_table(data, factor_names(factors))
+    names = factor_names(factors)
+    table = as_table(data, [*names, response])
+    table, metrics = spread_metrics(table, [] if layout.may_be_wide else [response], names)
     layout, located = _layout_of_new_runs(table, response, layout)
-    taken = [*located[0].used, *factor_columns(table, factor_names(factors)).values()]
-    table, missing = _with_responses(finished_runs(table, taken), located)
+    table, missing = _runs(table, metrics, names, located, layout)
     points = _points(table, {factor.name: factor for factor in factors}, located)
     return _response(table, points, located[0], layout, False, missing[response])
 
@@ -133,12 +164,14 @@ def read_existing_points(
     path: str | os.PathLike[str], written: Mapping[str, Any], responses: Sequence[str]
 ) -> tuple[Factors, list[Point], tuple[str, ...]]:
     """The factors, a point for each finished run, and notes, from a file whose responses may be blank."""
-    table = finished_runs(as_table(path, list(written)), written)
+    table = as_table(path, list(written))
+    outputs = [column for name in responses or [SOLE_RESPONSE] if (column := table.find(name))]
+    named = list(factor_columns(table, list(written)).values())
+    table = finished_runs(one_row_a_run(without_summaries(table, outputs), named, [], None, None), written)
     notes: list[str] = []
     if not written:
-        outputs = [column for name in responses or [SOLE_RESPONSE] if (column := table.find(name))]
-        chosen, notes = choose_factors(table, outputs, outputs, summarised=False)
-        written = dict.fromkeys(chosen)
+        choice = choose_factors(table, outputs, outputs, summarised=False)
+        written, notes = dict.fromkeys(choice.written), [*choice.doubts, choice.note]
     columns = factor_columns(table, list(written))
     declared = {name: None if given is None else read_factor(name, given) for name, given in written.items()}
     found = group_points(table, columns, declared)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from simreg.errors import SimregError, listing, suggestion
 from simreg.factors import Integers, Mask
 from simreg.tables.cells import folded
+from simreg.tables.grouping import group_rows, level_codes
 
 # A quoted cell is cut at this length, so that a stray paragraph does not bury the message.
 LONGEST_QUOTE = 40
@@ -24,12 +26,13 @@ def quoted(cell: object) -> str:
     return repr(text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 3] + "...")
 
 
-def _run_together(name: object) -> str:
+def spelling(name: object) -> str:
+    """The form in which a name equals any way to space it."""
     return re.sub(r"[\s_\-]+|^# ", "", folded(name))
 
 
 def _without_unit(name: object) -> str:
-    return _run_together(re.sub(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])\s*$", "", str(name)) or name)
+    return spelling(re.sub(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])\s*$", "", str(name)) or name)
 
 
 def matching_names(name: str, names: Iterable[str]) -> list[str]:
@@ -38,14 +41,34 @@ def matching_names(name: str, names: Iterable[str]) -> list[str]:
     for asked, form in ((name, str), (folded(name), folded)):
         if found := [each for each in names if form(each) == asked]:
             return found
-    bare = _run_together(name)
-    return [each for each in names if _run_together(each) == bare] or [
+    bare = spelling(name)
+    return [each for each in names if spelling(each) == bare] or [
         each for each in names if _without_unit(each) == bare
     ]
 
 
+def metric_spellings(module: object, name: object) -> set[str]:
+    """How a metric may be asked for: by its name, or with the module that recorded it."""
+    return {spelling(name), *(spelling(f"{module}{mark}{name}") for mark in ". ")}
+
+
 @attrs.frozen
-class Doubt:
+class Marks:
+    """What is known for sure about a table, from the `tool` that wrote it or the way that it was read.
+
+    `run` are the columns that tell the runs apart, `step` is the clock, and `file` says which file a row is
+    from. In a `settled` table every output is marked as one.
+    """
+
+    tool: str | None = None
+    run: tuple[str, ...] | None = None
+    step: str | None = None
+    file: str | None = None
+    settled: bool = False
+
+
+@attrs.frozen
+class Flaw:
     """Why a column that seems to hold numbers cannot be read so. It matters only if the column is used."""
 
     row: object
@@ -57,7 +80,8 @@ class Table:
     """Named, typed columns.
 
     `rows` holds the label under which the user finds each row: a file's line number, a DataFrame's index.
-    `notes` say what the reader assumed or left out. `outputs` are the columns that the file marks as results.
+    `notes` say what the reader assumed or left out, and `doubts` what it could not tell, and could undo the
+    whole answer. `outputs` are the columns that are known to be results.
     """
 
     frame: pd.DataFrame
@@ -65,12 +89,45 @@ class Table:
     rows: pd.Index[Any] | NDArray[Any]
     row_word: str = "row"
     notes: tuple[str, ...] = ()
-    doubts: Mapping[str, Doubt] = attrs.field(factory=dict)
+    flaws: Mapping[str, Flaw] = attrs.field(factory=dict)
     outputs: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    marks: Marks = Marks()
+    _counts: dict[frozenset[str], int] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> list[str]:
         return list(self.frame.columns)
+
+    @property
+    def text_columns(self) -> list[str]:
+        return [str(name) for name, dtype in self.frame.dtypes.items() if dtype.kind == "O"]
+
+    def holds_numbers(self, column: str) -> bool:
+        """Whether the column is quantitative. A stray word does not change that."""
+        return self.frame[column].dtype.kind in "fiu" or column in self.flaws
+
+    def groups(self, columns: Sequence[str]) -> tuple[Integers, Integers]:
+        """Each row's group, of the rows that agree in these columns; and each group's first row."""
+        if not columns:
+            return group_rows([np.zeros(len(self.frame))])
+        return group_rows([self.frame[column] for column in columns])
+
+    def count(self, *columns: str) -> int:
+        """How many different rows these columns have."""
+        if (key := frozenset(columns)) not in self._counts:
+            self._counts[key] = len(self.groups(columns)[1])
+        return self._counts[key]
+
+    def metric_rows(self, column: str, name: str, module: str | None = None) -> Mask:
+        """The rows in which the column holds this name; or failing that, ends it, after the `module`'s."""
+        codes, cells = level_codes(self.frame[column])
+        found = set(matching_names(name, (cell for cell in cells if isinstance(cell, str))))
+        if found or module is None:
+            return np.array([*(isinstance(cell, str) and cell in found for cell in cells), False])[codes]
+        codes, first = self.groups([module, column])
+        pairs = self.frame[[module, column]].iloc[first].to_numpy()
+        return np.array([spelling(name) in metric_spellings(*pair) for pair in pairs])[codes]
 
     def cell(self, position: int, column: str) -> str:
         """Where a cell is, in the user's terms."""
@@ -104,9 +161,19 @@ class Table:
         return found
 
     def settle(self, column: str, way_out: str = "") -> None:
-        """Refuse a column over which there is a doubt."""
-        if doubt := self.doubts.get(column):
-            raise SimregError(f"{self._place(doubt.row, column)}: {doubt.problem} {way_out}".rstrip())
+        """Refuse a column that has a flaw."""
+        if flaw := self.flaws.get(column):
+            raise SimregError(f"{self._place(flaw.row, column)}: {flaw.problem} {way_out}".rstrip())
+
+    def noted(self, *notes: str) -> Table:
+        return attrs.evolve(self, notes=(*self.notes, *notes))
+
+    def doubted(self, *doubts: str) -> Table:
+        return attrs.evolve(self, doubts=(*self.doubts, *doubts))
+
+    def thinned(self, most: int) -> Table:
+        """At most so many rows, evenly spread."""
+        return self.select(np.arange(0, len(self.frame), math.ceil(len(self.frame) / most)))
 
     def select(self, keep: Mask | Integers, *notes: str) -> Table:
         """Only these rows."""

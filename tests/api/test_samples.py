@@ -20,7 +20,7 @@ def runs():
 
 
 def read(data, factors=None, *, response="wait", model="linear", common=False, **layout):
-    return read_samples(data, [response], factors, model, Layout(**layout), common=common)[0]
+    return read_samples(data, [response], factors, model, Layout(**layout), common=common)[0][0]
 
 
 def names(sample):
@@ -71,7 +71,7 @@ def test_one_count_may_serve_every_row(runs):
 def test_each_response_has_its_own_variance_column(runs):
     table = summary(runs).assign(cost=lambda t: 2 * t["wait"], cost_var=lambda t: 4 * t["var"])
     layout = Layout(variance={"cost": "cost_var", "wait": "var"}, count="n")
-    wait, cost = read_samples(table, ["wait", "cost"], None, "linear", layout, common=False)
+    (wait, _), (cost, _) = read_samples(table, ["wait", "cost"], None, "linear", layout, common=False)
     np.testing.assert_allclose(cost.variances, 4 * wait.variances)
 
 
@@ -114,9 +114,7 @@ def test_bookkeeping_is_not_taken_for_factors(runs):
 def test_another_output_is_left_out_where_the_table_shows_it_to_be_one(runs):
     runs["queue"] = 2 * runs["wait"]
     assert "queue (an output)" in notes(read(runs))
-    unproven = read(runs.drop(columns="replicate"))
-    assert names(unproven) == ["rate", "rule", "queue"]
-    assert "queue differs between runs that are otherwise alike" in notes(unproven)
+    assert "queue (an output)" in notes(read(runs.drop(columns="replicate")))
 
 
 def test_a_factor_after_the_replicate_column_is_still_a_factor(runs):

@@ -243,6 +243,11 @@ def test_numbers_keep_every_digit(read):
         (b"\x1f\x8b cut short", "cannot be read"),
         (b"PAR1....", "Parquet"),
         ("<html><table>", "web page"),
+        (gzip.compress(b"\x80\x04\x95 and so on"), "Python pickle"),
+        ("to go\nend\n@#$#@#$#@\n1\n", "NetLogo model"),
+        ('"export-plots data (NetLogo 6.4.0)"\n', "one run's world or plots"),
+        ("Simulation\tSoftwareName\tJaamSim\t-\n", "JaamSim report"),
+        ("version 3\nrun a\nvector 0 net delay ETV\n0 1 2 3\n", "vectors, and no scalars"),
         ("rate,wait\n0,4,1,5\n0,7,2,5\n", r"row 2, column 3: '1' lies beyond the 2 columns"),
         (CSV.replace("fifo", '"fifo', 1), "row 2: a cell runs on"),
         ('[{"a": 1},\n {"a": 2,}]', r"line 2, column \d+: the JSON cannot be read"),
@@ -256,10 +261,10 @@ def test_a_file_that_is_no_table_is_refused_with_the_cause(read, content, messag
         read(content)
 
 
-def test_a_folder_and_a_misspelt_name_are_explained(tmp_path):
-    (tmp_path / "runs.csv").write_text(CSV, encoding="utf-8")
-    with pytest.raises(SimregError, match="is a folder"):
+def test_an_empty_folder_and_a_misspelt_name_are_explained(tmp_path):
+    with pytest.raises(SimregError, match="is a folder with no table"):
         read_table(tmp_path)
+    (tmp_path / "runs.csv").write_text(CSV, encoding="utf-8")
     with pytest.raises(SimregError, match=r"Did you mean 'runs\.csv'"):
         read_table(tmp_path / "run.csv")
 

@@ -32,7 +32,7 @@ def test_a_written_table_comes_back_unchanged(tmp_path, ending, levels):
     )
     table = read_table(write_table(frame, tmp_path / f"sheet{ending}"))
     pd.testing.assert_frame_equal(table.frame, frame)
-    assert not table.notes and not table.doubts
+    assert not table.notes and not table.flaws
 
 
 @given(st.lists(st.text(st.characters(codec="utf-8"), min_size=1, max_size=6), min_size=2, max_size=5))

@@ -1,4 +1,4 @@
-"""`simreg analyze`: a metamodel from a file of runs."""
+"""`simreg analyze`: a metamodel from files of runs."""
 
 import re
 from pathlib import Path
@@ -45,11 +45,11 @@ def _as_dict(metamodel: "Metamodel", compare: bool, check: str | None) -> dict[s
     return found
 
 
-def _as_text(metamodel: "Metamodel", compare: bool, check: str | None) -> str:
+def _further_text(metamodel: "Metamodel", compare: bool, check: str | None) -> list[str]:
     from simreg.report.format import paragraph
     from simreg.report.text.words import validation_sentences
 
-    parts = [str(metamodel)]
+    parts = []
     if check is not None:
         validation = metamodel.check(check)
         sentences = [
@@ -60,7 +60,7 @@ def _as_text(metamodel: "Metamodel", compare: bool, check: str | None) -> str:
         parts.append(paragraph(" ".join(sentences)))
     if compare:
         parts.append(str(metamodel.compare()))
-    return "\n\n".join(parts)
+    return parts
 
 
 def _report_paths(report: Path, responses: list[str]) -> list[Path]:
@@ -74,11 +74,12 @@ def _report_paths(report: Path, responses: list[str]) -> list[Path]:
 
 
 def command(
-    file: Annotated[
-        str,
+    files: Annotated[
+        list[str],
         typer.Argument(
-            metavar="FILE",
-            help="CSV, text, xlsx, JSON or a BehaviorSpace export. For a sheet: runs.xlsx#May.",
+            metavar="FILE...",
+            help="CSV, text, xlsx, JSON, or the results of NetLogo, Mesa, JaamSim, OMNeT++ or the EMA "
+            "Workbench. Several files, or a folder, are one table. For a sheet: runs.xlsx#May.",
         ),
     ],
     response: Annotated[
@@ -157,6 +158,14 @@ def command(
     count: Annotated[
         Names, option("--count", metavar="COLUMN", help="The runs behind each mean: a column, or a number.")
     ] = None,
+    rows: Annotated[
+        str | None,
+        option(
+            "--rows",
+            metavar="HOW",
+            help="Where a run has several rows: take their last, mean or sum; or runs, if each is a run.",
+        ),
+    ] = None,
     control: Annotated[
         Names, option("--control", metavar="COLUMN=MEAN", help="A control variate and its known mean.")
     ] = None,
@@ -184,6 +193,7 @@ def command(
     check: Annotated[
         str | None, option("--check", metavar="FILE", help="Also validate on the new runs in this file.")
     ] = None,
+    details: options.Details = False,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
@@ -195,37 +205,48 @@ def command(
     Examples:
       simreg analyze runs.csv --response wait
       simreg analyze runs.xlsx -r wait --factors arrival,service --model quadratic
+      simreg analyze results/ -r delay:mean
       simreg analyze wide.csv -r profit --replicate "rep*"
       simreg analyze means.csv -r mean --se se --count n
     """
+    from simreg.api.metamodels import Metamodels
+    from simreg.api.samples import asked_by_command
+
     counts, amount = _one_or_several(count), options.amount("--tolerance", tolerance)
-    metamodels: dict[str, Metamodel] = simreg.fit(
-        file,
-        options.names(response) or [],
-        _factors(factors, factor),
-        model=model,
-        transform=None if transform is None else read_value(transform),
-        estimator=estimator,
-        intervals=intervals,
-        test=test,
-        seeds=seeds,
-        replicate=_one_or_several(replicate),
-        variance=_one_or_several(variance),
-        se=_one_or_several(se),
-        count=int(counts) if isinstance(counts, str) and counts.isdecimal() else counts,
-        confidence=confidence,
-        alpha=alpha,
-        tolerance="10%" if amount is None else amount,
-        controls=options.values("--control", control) or None,
-        deterministic=deterministic or None,
-    )
-    if simplify:
-        metamodels = {name: each.simplify() for name, each in metamodels.items()}
-    if as_json:
-        found = {name: _as_dict(each, compare, check) for name, each in metamodels.items()}
-        output.write_json(found if len(found) > 1 else found.popitem()[1])
-    else:
-        output.write("\n\n\n".join(_as_text(each, compare, check) for each in metamodels.values()))
+    with asked_by_command():
+        fitted = simreg.fit(
+            files,
+            options.names(response) or [],
+            _factors(factors, factor),
+            model=model,
+            transform=None if transform is None else read_value(transform),
+            estimator=estimator,
+            intervals=intervals,
+            test=test,
+            seeds=seeds,
+            replicate=_one_or_several(replicate),
+            variance=_one_or_several(variance),
+            se=_one_or_several(se),
+            count=int(counts) if isinstance(counts, str) and counts.isdecimal() else counts,
+            confidence=confidence,
+            alpha=alpha,
+            tolerance="10%" if amount is None else amount,
+            controls=options.values("--control", control) or None,
+            deterministic=deterministic or None,
+            rows=rows,
+        )
+        metamodels = Metamodels(
+            {name: (each.simplify() if simplify else each).for_command() for name, each in fitted.items()}
+        )
+        if as_json:
+            found = {name: _as_dict(each, compare, check) for name, each in metamodels.items()}
+            output.write_json(found if len(found) > 1 else found.popitem()[1])
+        else:
+            parts = [metamodels.details() if details else str(metamodels)]
+            for name, each in metamodels.items():
+                further = _further_text(each, compare, check)
+                parts += [f"{name}:"] * bool(further and len(metamodels) > 1) + further
+            output.write("\n\n".join(parts))
     if report is not None:
         for each, path in zip(metamodels.values(), _report_paths(report, list(metamodels)), strict=True):
             output.notice(f"Wrote the report {each.report(path)}")

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from simreg.errors import SimregError
-from simreg.tables.cells import cleaned
+from simreg.tables.cells import MARKS, Mark, cleaned
 from simreg.tables.columns import type_columns
 from simreg.tables.formats.delimited import ALIGNED, lines_of
 from simreg.tables.grid import check_cells
@@ -37,9 +37,13 @@ def _exact_parser() -> dict[str, Any]:
     return {} if parsed == values else {"float_precision": "round_trip"}
 
 
-def _parse(body: str, separator: str, ends: Table) -> pd.DataFrame | None:
+def _numeric(ends: Table) -> list[int]:
+    return [j for j, dtype in enumerate(ends.frame.dtypes) if dtype.kind in "fi"]
+
+
+def _parse(body: str, separator: str, mark: Mark, ends: Table) -> pd.DataFrame | None:
     """The rows, if each line is one and the columns of numbers hold nothing else."""
-    numeric = [j for j, dtype in enumerate(ends.frame.dtypes) if dtype.kind in "fi"]
+    numeric = _numeric(ends)
     missing: dict[Any, list[str]] = dict.fromkeys(numeric, _MISSING)
     height = body.count("\n") + 1
     check_cells(height, len(ends.names), ends.source)
@@ -47,6 +51,7 @@ def _parse(body: str, separator: str, ends: Table) -> pd.DataFrame | None:
         frame: pd.DataFrame = pd.read_csv(
             io.BytesIO(body.encode()),
             sep=separator,
+            decimal=mark,
             header=None,
             skipinitialspace=True,
             dtype={j: object for j in range(len(ends.names)) if j not in numeric},
@@ -63,6 +68,17 @@ def _parse(body: str, separator: str, ends: Table) -> pd.DataFrame | None:
     return None if frame[numeric].isna().all(axis=1).any() else frame.set_axis(ends.names, axis="columns")
 
 
+def _decimal_mark(head: str, separator: str, ends: Table) -> Mark | None:
+    """The one under which the first rows come out as they did when read with care."""
+    for mark in MARKS:
+        frame = _parse(head.rstrip("\r\n"), separator, mark, ends)
+        if frame is not None:
+            fast, careful = (each.iloc[: len(frame), _numeric(ends)] for each in (frame, ends.frame))
+            if np.array_equal(fast.to_numpy(float), careful.to_numpy(float), equal_nan=True):
+                return mark
+    return None
+
+
 def read_bulk(text: str, separator: str, read_carefully: Callable[[str], Table]) -> Table | None:
     """The typed table of a large and regular file; None for any other."""
     if len(text) < LARGE or separator == ALIGNED or "\0" in text:
@@ -74,10 +90,12 @@ def read_bulk(text: str, separator: str, read_carefully: Callable[[str], Table])
         ends = read_carefully("".join(head) + text[-TAIL_CHARACTERS:].partition("\n")[2])
     except SimregError:
         return None
-    if ends.notes or ends.doubts or ends.row_word != "row":
+    if ends.notes or ends.flaws or ends.row_word != "row" or ends.marks.tool:
         return None
     first = int(ends.rows[0])
-    frame = _parse(text[sum(map(len, head[: first - 1])) :].rstrip("\r\n"), separator, ends)
+    mark = _decimal_mark("".join(head[first - 1 :]), separator, ends)
+    body = text[sum(map(len, head[: first - 1])) :].rstrip("\r\n")
+    frame = None if mark is None else _parse(body, separator, mark, ends)
     if frame is None:
         return None
     for name in frame.columns[frame.dtypes == np.dtype(object)]:

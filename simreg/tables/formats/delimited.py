@@ -13,6 +13,7 @@ import numpy as np
 
 from simreg.errors import SimregError
 from simreg.tables.cells import is_numeric
+from simreg.tables.grid import Grid
 
 Rows: TypeAlias = Iterable[tuple[int, Sequence[str]]]
 """Each row's line number and cells."""
@@ -27,10 +28,37 @@ _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.I)
 _RULE = re.compile(r"[\s|+:]*+[-=_]{3}[-=_\s|+:]*+")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _GAP = re.compile(r"\s{2,}|\t")
+# A line that is one quoted cell, and any empty cells after it.
+_WRAPPED = re.compile(r'(?m)^"((?:[^"\r\n]|"")*+)"[,;\t]*+(?=\r|$)')
+_PADDING = re.compile(r"(?m);++(?=\r|$)")
 
 
 def lines_of(text: str) -> Iterator[str]:
     return (found[0] for found in _LINE.finditer(text))
+
+
+def _are_rows(cells: Sequence[str], lines: int) -> bool:
+    """Whether these cells, of so many lines, are whole rows of a table that was opened as one column."""
+    rows = [cell for cell in cells if any(separator in cell for separator in SEPARATORS)]
+    return len(rows) > 1 and 2 * len(rows) > lines and not all(map(is_numeric, rows))
+
+
+def unwrapped(text: str) -> str:
+    """As it was before a spreadsheet took each line for one cell, and saved it so."""
+    lines = [line for line in itertools.islice(lines_of(text), PROBED_LINES) if line.strip(",;\t \r\n")]
+    if not _are_rows([found[1] for line in lines if (found := _WRAPPED.match(line))], len(lines)):
+        return text
+    return _WRAPPED.sub(lambda found: found[1].replace('""', '"'), _PADDING.sub("", text))
+
+
+def wrapped_lines(grid: Grid) -> str | None:
+    """The text of a sheet that holds each line of a table in one cell."""
+    filled = np.flatnonzero((grid.cells != "").any(axis=0))
+    cells = [str(cell) for cell in grid.cells[:, filled[0]]] if len(filled) == 1 else []
+    if not _are_rows(cells, len(cells)):
+        return None
+    gaps = np.diff(grid.lines, prepend=1).tolist()
+    return "".join("\n" * gap + cell for gap, cell in zip(gaps, cells, strict=True))
 
 
 def _words(line: str) -> list[str]:

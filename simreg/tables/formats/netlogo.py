@@ -1,20 +1,22 @@
-"""NetLogo's BehaviorSpace exports: the table layout, with a row a step, and the spreadsheet layout."""
+"""NetLogo's BehaviorSpace exports: table, spreadsheet, statistics and lists."""
 
 from __future__ import annotations
+
+import re
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from simreg.errors import SimregError
+from simreg.errors import SimregError, listing
 from simreg.factors import Integers
-from simreg.tables.columns import numbers
 from simreg.tables.grid import Cells, Grid
-from simreg.tables.grouping import group_rows
 from simreg.tables.header import PROBED_COLUMNS, PROBED_ROWS, distinct_names, frame_grid
 from simreg.tables.table import Table
 
-RUN, STEP = "[run number]", "[step]"
+NETLOGO = "NetLogo"
+RUN, STEP, REPORTER, ITEM, MEAN = "[run number]", "[step]", "[reporter]", "[item]", "(mean) "
 _STEP_COUNTS = ("[steps]", "[total steps]")
 _VALUE_HEADINGS = ("[all run data]", "[initial & final values]", "[final value]", "[final values]")
 
@@ -78,46 +80,63 @@ def behaviorspace_table(grid: Grid, source: str) -> Table | None:
     """The export's table, its cells still raw; None if the grid is no such export."""
     for i, row in enumerate(grid.cells[:PROBED_ROWS]):
         labels = [_label(cell) for cell in row[:PROBED_COLUMNS] if cell != ""]
-        if RUN not in labels or len(labels) < 2:
+        if (RUN not in labels and STEP not in labels) or len(labels) < 2:
             continue
         if labels[0] == RUN and labels[1].isdigit():
             return _spreadsheet(grid.cells[i:, int((row != "").argmax()) :], source)
-        return frame_grid(Grid(grid.cells[i:], grid.lines[i:], grid.lengths[i:]), source, [RUN])
+        return frame_grid(
+            Grid(grid.cells[i:], grid.lines[i:], grid.lengths[i:]), source, [RUN if RUN in labels else STEP]
+        )
     return None
 
 
-def _last_steps(table: Table, run_columns: list[str], step: str) -> Table:
-    runs, first = group_rows([table.frame[name] for name in run_columns])
-    if len(first) == len(runs):
+def _list_items(table: Table, reporter: str, wanted: Sequence[str]) -> Table:
+    """The lists export has a row for each list. The reporter that is asked for gets a row for each item."""
+    columns = [column for column in table.names if re.fullmatch(r"\[\d+\]", column)]
+    name = next((name for name in wanted if table.metric_rows(reporter, name).any()), None)
+    if name is None and table.count(reporter) == 1 and wanted and table.find(wanted[0]):
         return table
-    table.settle(step)
-    steps = numbers(table, step)
-    ends = np.full(len(first), -np.inf)
-    np.fmax.at(ends, runs, steps)
-    # Exports that were joined repeat their run numbers, so every row at a run's last step is kept.
-    last = ~(steps < ends[runs])
-    if last.all():
-        return table
-    return table.select(
-        last,
-        f"{table.source} has a row for every step. Each run's last step is used: "
-        f"{last.sum():,} of its {len(last):,} rows.",
-    )
+    if name is None or table.find(name) or not columns:
+        raise SimregError(
+            f"{table.source} is BehaviorSpace's export of lists, of "
+            f"{listing(map(repr, table.frame[reporter].unique()))}. Name one of those as the response, or "
+            "give the table export, which has the other reporters."
+        )
+    table = table.select(table.metric_rows(reporter, name))
+    items = table.frame[columns]
+    # An empty list keeps one row, so that its run is counted.
+    rows, places = np.nonzero(items.notna().to_numpy() | (np.arange(items.shape[1]) == 0))
+    table = attrs.evolve(table, frame=table.frame.drop(columns=[reporter, *items])).select(rows)
+    values = pd.Series(items.to_numpy()[rows, places]).infer_objects()
+    frame = table.frame.reset_index(drop=True)
+    frame[ITEM], frame[name] = places, values
+    return attrs.evolve(table, frame=frame)
 
 
-def behaviorspace_runs(table: Table) -> Table:
-    """One row a run, with the reporters marked as outputs. Any other table comes back as it is."""
-    names, labels = table.names, [_label(name) for name in table.names]
-    if RUN not in labels or STEP not in labels:
+def marked_behaviorspace(table: Table, wanted: Sequence[str]) -> Table:
+    """With the runs, the step and the reporters marked. Any other table comes back as it is."""
+    labels = [_label(name) for name in table.names]
+    means = [name for name in table.names if _label(name).startswith(MEAN)]
+    if STEP not in labels or not (RUN in labels or means):
         return table
-    run, step = labels.index(RUN), labels.index(STEP)
+    if RUN in labels and REPORTER in labels:
+        table = _list_items(table, table.names[labels.index(REPORTER)], wanted)
+    if RUN not in labels:
+        table = table.noted(
+            f"{table.source} is BehaviorSpace's export of statistics. Each setting's mean counts as one run, "
+            "and at a step that only some repetitions reach it is theirs alone. The table export tells more."
+        )
+    names = [name for name in table.names if name != table.marks.file]
+    labels = [_label(name) for name in names]
+    step = labels.index(STEP)
+    run = labels.index(RUN) if RUN in labels else 0 if names.index(means[0]) > step else len(names)
     # The settings lie between the two, and the reporters on the far side of the step.
     inputs, outputs = (
-        (names[run:step], names[step:]) if run < step else (names[step + 1 : run + 1], names[: step + 1])
+        (names[run:step], names[step:]) if run <= step else (names[step + 1 : run + 1], names[: step + 1])
     )
-    table = _last_steps(table, inputs, names[step])
     frame = table.frame.reset_index(drop=True)
     for name in inputs:
         if frame[name].dtype.kind == "O":
             frame[name] = frame[name].map(_unquoted)
-    return attrs.evolve(table, frame=frame, outputs=tuple(outputs))
+    marks = attrs.evolve(table.marks, tool=NETLOGO, run=tuple(inputs), step=names[step], settled=True)
+    return attrs.evolve(table, frame=frame, outputs=tuple(outputs), marks=marks)

@@ -13,16 +13,39 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 
 from simreg.errors import SimregError, suggestion
 from simreg.tables.cells import guarded
+from simreg.tables.files import ZIP
 from simreg.tables.grid import CHUNK, Grid, check_bytes, check_cells, make_grid
 from simreg.tables.table import matching_names
 from simreg.tables.writing import TYPED_PROPERTY
 
-ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb'\sr="([A-Z]{1,3})(\d{1,10})"[^>/]{0,200}>')
+_ODS_TAG = re.compile(rb"<(?:table:(table|table-row|(?:covered-)?table-cell)|text:(s))(?=[\s/>])([^<>]*+)>")
+_ODS_REPEATS = re.compile(rb"""(?:-repeated|text:c)\s*=\s*["']\+?0*(\d{1,20})""")
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _inspect_ods(xml: bytes, source: str) -> None:
+    """An ODS file says how often a row, a cell or a space repeats, and only filled cells extend a sheet."""
+    rows = columns = width = spaces = 0
+    for tag in _ODS_TAG.finditer(xml):
+        kind, attributes = tag[1] or tag[2], tag[3]
+        repeats = int(found[1]) if (found := _ODS_REPEATS.search(attributes)) else 1
+        if kind == b"table":
+            rows = width = 0
+        elif kind == b"table-row":
+            rows, columns = rows + repeats, 0
+        elif kind == b"s":
+            spaces += repeats
+            check_bytes(spaces, f"{source}, unpacked,")
+        else:
+            columns += repeats
+            if b"value" in attributes or b"formula" in attributes:
+                width = max(width, columns)
+                check_cells(rows, width, source)
 
 
 def _inspect_archive(content: bytes, source: str) -> bool:
@@ -35,6 +58,8 @@ def _inspect_archive(content: bytes, source: str) -> bool:
         check_bytes(sum(member.file_size for member in archive.infolist()), f"{source}, unpacked,")
         for member in archive.infolist():
             height = width = 0
+            if member.filename == "content.xml":
+                _inspect_ods(archive.read(member), source)
             # Reading to the end also proves that the member is no larger than it claims.
             with archive.open(member) as stream:
                 while chunk := stream.read(CHUNK):
@@ -90,6 +115,5 @@ def read_sheets(content: bytes, source: str, sheet: str | None) -> Iterator[tupl
         ValueError,
     ) as error:
         raise SimregError(
-            f"{source} is not a workbook that can be read ({error}). If it is an archive, unpack it; "
-            "otherwise save it again as xlsx or CSV."
+            f"{source} is not a workbook that can be read ({error}). Save it again as xlsx or CSV."
         ) from None

@@ -9,9 +9,11 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from simreg.errors import SimregError, listing
+from simreg.errors import SimregError, check_choice, listing
 from simreg.factors import is_number
 from simreg.tables.cells import folded
+from simreg.tables.options import option
+from simreg.tables.rows.reduction import ROWS
 from simreg.tables.table import Table
 
 ByResponse: TypeAlias = str | Sequence[str] | Mapping[str, str]
@@ -43,22 +45,26 @@ class Layout:
     se: ByResponse | None = None
     count: ByResponse | int | None = None
     controls: Mapping[str, KnownMean] | None = None
+    rows: str | None = None
 
     def __attrs_post_init__(self) -> None:
+        variance, se, count = map(option, ("variance", "se", "count"))
+        if self.rows is not None:
+            check_choice("rows", self.rows, ROWS)
         if self.variance is not None and self.se is not None:
-            raise SimregError("Give `variance` (of one run) or `se` (of the mean), not both.")
+            raise SimregError(f"Give {variance} (of one run) or {se} (of the mean), not both.")
         if self.variance is not None and self.count is None:
             raise SimregError(
                 "One run's variance gives a mean's error only with the number of runs behind it. "
-                "Add `count`: its column, or one number for every row."
+                f"Add {count}: its column, or one number for every row."
             )
         if self.count is not None and not self.summary:
             raise SimregError(
-                "`count` says that each row is a mean. Add the column of one run's `variance`, or of the "
-                "mean's `se`."
+                f"{count} says that each row is a mean. Add the column of one run's {variance}, or of the "
+                f"mean's {se}."
             )
         if self.summary and self.replicate is not None:
-            raise SimregError("A row that is a mean has no replicates. Leave out `replicate`.")
+            raise SimregError(f"A row that is a mean has no replicates. Leave out {option('replicate')}.")
         if self.controls is not None and not isinstance(self.controls, Mapping):
             raise SimregError(
                 "controls must map columns to their known means, such as {'service_time': 1.0}."
@@ -90,11 +96,16 @@ class Layout:
             own[argument] = names[responses.index(response)]
         return attrs.evolve(self, **own)
 
+    @property
+    def may_be_wide(self) -> bool:
+        """Whether a response may be only a name for the replicates' columns."""
+        return self.replicate is not None and (not isinstance(self.replicate, str) or "*" in self.replicate)
+
     def wanted(self, responses: Sequence[str]) -> list[str]:
         """Names that the table's header is sure to hold."""
-        if self.replicate is None:
-            return list(responses)
-        return [name for name in self.replicate_names if "*" not in name]
+        if self.may_be_wide:
+            return [name for name in self.replicate_names if "*" not in name]
+        return [*responses, *self.replicate_names]
 
 
 @attrs.frozen
@@ -137,7 +148,7 @@ def _response_column(table: Table, response: str) -> str:
         if count < FEWEST_HINTED:
             raise
         raise SimregError(
-            f"{error} If each replicate has a column, name those: replicate={stem!r}."
+            f"{error} If each replicate has a column, name those: {option('replicate', stem)}."
         ) from None
 
 

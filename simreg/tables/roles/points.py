@@ -26,7 +26,9 @@ from simreg.factors import (
 from simreg.tables.cells import folded, is_missing, read_number
 from simreg.tables.columns import numbers
 from simreg.tables.grouping import group_rows, level_codes
+from simreg.tables.options import as_labels, option
 from simreg.tables.reading import as_table
+from simreg.tables.rows.reduction import one_row_a_run
 from simreg.tables.table import Table, quoted
 
 QUALITATIVE = "qualitative"
@@ -66,7 +68,7 @@ def _refuse_blanks(table: Table, column: str, blank: Mask) -> None:
 
 
 def _quantities(table: Table, column: str) -> Vector:
-    table.settle(column, f"If these are labels, give the factor as {{{column!r}: {QUALITATIVE!r}}}.")
+    table.settle(column, f"If these are labels, give the factor as {as_labels(column)}.")
     values = numbers(table, column)
     _refuse_blanks(table, column, np.isnan(values))
     return values + 0.0
@@ -112,7 +114,7 @@ def _observed_levels(table: Table, column: str, weights: Integers) -> tuple[list
     if len(cells) > MOST_LEVELS:
         raise SimregError(
             f"{table.source} has {len(cells):,} different labels in the column {column!r}, and a qualitative "
-            f"factor may have {MOST_LEVELS}. If it only names the rows, leave it out of `factors`."
+            f"factor may have {MOST_LEVELS}. If it only names the rows, leave it out of {option('factors')}."
         )
     found = [_level(cell) for cell in cells]
     runs = np.bincount(codes, weights)
@@ -185,18 +187,13 @@ def spelled_as(table: Table, column: str, levels: Sequence[Level]) -> list[Level
     return [found[code] for code in codes.tolist()]
 
 
-def holds_numbers(table: Table, column: str) -> bool:
-    """Whether the column is quantitative. A stray word does not change that."""
-    return table.frame[column].dtype.kind in "fiu" or column in table.doubts
-
-
 def _observe_factor(
     table: Table, name: str, column: str, written: Any, weights: Integers
 ) -> tuple[Factor, list[str]]:
     labels = isinstance(written, str) and written == QUALITATIVE
     if written is not None and not labels:
         return read_factor(name, written, continuous=True), []
-    if holds_numbers(table, column) and not labels:
+    if table.holds_numbers(column) and not labels:
         values = _without_rounding(_quantities(table, column))
         found, notes = list[Level](np.unique([values.min(), values.max()]).tolist()), list[str]()
     else:
@@ -217,7 +214,7 @@ def group_points(table: Table, columns: Mapping[str, str], written: Mapping[str,
 
     `written` holds each factor's range or levels, "qualitative", or None for whatever the column shows.
     """
-    owners, first = group_rows([table.frame[column] for column in columns.values()])
+    owners, first = table.groups(list(columns.values()))
     # From here on there is a row a point, which makes the checks cheap however many runs there are.
     distinct, weights = table.select(first), np.bincount(owners)
     observed = [_observe_factor(distinct, name, columns[name], written[name], weights) for name in columns]
@@ -251,4 +248,6 @@ def read_points(data: object, factors: Factors) -> list[Point]:
         data = pd.DataFrame(data, columns=factor_names(factors))
     table = as_table(data, factor_names(factors))
     columns = factor_columns(table, factor_names(factors))
+    if table.marks.run is not None:
+        table = one_row_a_run(table, list(columns.values()), [], None, None)
     return list(zip(*(_values(f, _column(table, columns[f.name], f)) for f in factors), strict=True))

@@ -11,7 +11,8 @@ from simreg.errors import SimregError, counted
 from simreg.factors import Integers, Mask, Vector, describe_point
 from simreg.tables.columns import LARGEST_WHOLE
 from simreg.tables.grouping import group_rows, level_codes
-from simreg.tables.roles.inference import REPLICATE, SEED, columns_for
+from simreg.tables.names import REPLICATE, SEED, columns_for
+from simreg.tables.options import option
 from simreg.tables.roles.layout import Columns
 from simreg.tables.roles.points import Points
 from simreg.tables.table import Table
@@ -72,7 +73,8 @@ def _pairing(
     )
     raise SimregError(
         f"{table.source} does not say which runs share a seed: {why}. Common seeds need that, to measure how "
-        "the points covary. Name the column that pairs the runs in `replicate`, or use seeds='independent'."
+        f"the points covary. Name the column that pairs the runs in {option('replicate')}, or use "
+        f"{option('seeds', 'independent')}."
     )
 
 
@@ -90,8 +92,8 @@ def _first_of_each(
         raise SimregError(
             f"{table.source}, {table.row_word}s {table.rows[rows[first[groups[i]]]]} and "
             f"{table.rows[rows[i]]}: two runs at {point} share a replicate, and their results differ. If "
-            "another input differs between them, add it to `factors`; otherwise give each its own replicate "
-            "number."
+            f"another input differs between them, add it to {option('factors')}; otherwise give each its own "
+            "replicate number."
         )
     keep: Mask = first[groups] == np.arange(len(rows))
     return keep
@@ -118,10 +120,13 @@ def label_runs(
         if seeds is not None and _recur(seeds, points.owners[rows]):
             notes.append(
                 f"The same seeds recur at different points (column {seed_columns[0]!r}), but the points are "
-                "treated as independent. If they do share their random numbers, use seeds='common'."
+                "treated as independent. If they do share their random numbers, use "
+                f"{option('seeds', 'common')}."
             )
         elif columns.pairing:
-            notes.append(f"The column {columns.pairing!r} pairs the runs only with seeds='common'.")
+            notes.append(
+                f"The column {columns.pairing!r} pairs the runs only with {option('seeds', 'common')}."
+            )
         replicates = replicates if columns.wide else _whole_numbers(table, numbered, rows)
         return Labels(replicates, seeds, tuple(notes)), None
     if replicates is None:

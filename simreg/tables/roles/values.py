@@ -13,6 +13,7 @@ from simreg.factors import Factors, Integers, Mask, Matrix, Point, Vector, name_
 from simreg.runs import mean_at
 from simreg.tables.columns import numbers
 from simreg.tables.grouping import order_by_group
+from simreg.tables.options import option
 from simreg.tables.roles.layout import Columns, Layout
 from simreg.tables.roles.points import Points
 from simreg.tables.roles.seeds import Labels, label_runs
@@ -20,10 +21,8 @@ from simreg.tables.table import Table
 
 # A standard error that is known is one from so many runs that t is z.
 COUNTLESS = 1_000_000
-_TAKEN_AS_KNOWN = (
-    "Without `count`, the standard errors are taken as known. If they come from fewer than about 30 runs "
-    "each, the intervals are too narrow and the test too strict: give `count`."
-)
+# The squares of larger results overflow.
+LARGEST = 1e153
 
 
 @attrs.frozen(eq=False)
@@ -42,6 +41,7 @@ class ResponseRuns:
     seeds: Integers | None
     deviations: Mapping[str, Vector]
     notes: tuple[str, ...]
+    doubts: tuple[str, ...] = ()
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +56,7 @@ class ResponseMeans:
     variances: Vector
     counted: bool
     notes: tuple[str, ...]
+    doubts: tuple[str, ...] = ()
 
 
 def response_values(table: Table, columns: Columns) -> Matrix:
@@ -63,6 +64,10 @@ def response_values(table: Table, columns: Columns) -> Matrix:
     for column in columns.values:
         table.settle(column)
     values = [numbers(table, column) for column in columns.values]
+    for column, each in zip(columns.values, values, strict=True):
+        if max(np.nanmax(each, initial=0), -np.nanmin(each, initial=0)) > LARGEST:
+            problem = "the value is too large to be fitted. Use larger units, or take the row out."
+            _refuse(table, column, np.abs(each) > LARGEST, problem)
     return np.column_stack(values) if columns.wide else values[0][:, None]
 
 
@@ -127,8 +132,8 @@ def read_means(
     if common:
         raise SimregError(
             "Common seeds make the points' means covary, and means with variances do not say by how much. "
-            "Give the single runs, with `replicate`; or use seeds='independent', which tends to overstate "
-            "the effects' errors."
+            f"Give the single runs, with {option('replicate')}; or use {option('seeds', 'independent')}, "
+            "which tends to overstate the effects' errors."
         )
     assert columns.spread is not None
     means = response_values(table, columns)[:, 0]
@@ -150,7 +155,13 @@ def read_means(
     pooled = means[first] + np.bincount(owners, sizes * (means - means[first][owners])) / counts
     squares = np.bincount(owners, (sizes - 1) * variances + sizes * (means - pooled[owners]) ** 2)
     kept = tuple(points.points[i] for i in occupied)
-    notes = [_TAKEN_AS_KNOWN] if columns.count is None else []
+    notes = []
+    if columns.count is None:
+        notes.append(
+            f"Without {option('count')}, the standard errors are taken as known. If they come from fewer "
+            "than about 30 runs each, the intervals are too narrow and the test too strict: give "
+            f"{option('count')}."
+        )
     if len(means) > len(kept):
         notes.append(
             f"Rows at the same point are pooled: {len(means):,} rows give {counted(len(kept), 'point')}."

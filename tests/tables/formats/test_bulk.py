@@ -29,7 +29,9 @@ def in_the_middle(line):
         (CSV, True),
         ("Title\n\n" + CSV.replace("\n", "\r\n") + "\r\n", True),
         (FRAME.to_csv(sep="\t", na_rep="NA", quoting=1), True),
-        (FRAME.to_csv(sep=";", decimal=","), False),
+        (FRAME.to_csv(sep=";", decimal=","), True),
+        (FRAME.to_csv(decimal=","), True),
+        (FRAME.assign(n=np.where(FRAME.index == 60, "1.500", "2,5")).to_csv(sep=";", decimal=","), False),
         (CSV + "Total,,300,7\n", False),
         *(
             (in_the_middle(line), False)
@@ -44,7 +46,7 @@ def in_the_middle(line):
             ]
         ),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_the_fast_way_gives_what_the_careful_way_gives(tmp_path, monkeypatch, text, regular):
     path = tmp_path / "runs.csv"
@@ -57,4 +59,4 @@ def test_the_fast_way_gives_what_the_careful_way_gives(tmp_path, monkeypatch, te
     fast = reading.read_table(path)
     assert (taken[0] is not None) == regular
     pd.testing.assert_frame_equal(fast.frame, careful.frame, check_exact=True)
-    assert (list(fast.rows), fast.notes, fast.doubts) == (list(careful.rows), careful.notes, careful.doubts)
+    assert (list(fast.rows), fast.notes, fast.flaws) == (list(careful.rows), careful.notes, careful.flaws)

@@ -4,8 +4,10 @@ import io
 import numpy as np
 import pytest
 
+import simreg
 from simreg import SimregError
 from simreg.tables.reading import read_table
+from simreg.tables.rows.reduction import one_row_a_run
 
 PREAMBLE = """\
 "BehaviorSpace results (NetLogo 6.4.0)"
@@ -97,8 +99,8 @@ def padded(text, separator):
 def test_every_layout_gives_a_row_a_run(tmp_path, export, every_step, separator):
     text = PREAMBLE + export
     (tmp_path / "fire.csv").write_bytes((padded(text, separator) if separator else text).encode())
-    table = read_table(tmp_path / "fire.csv")
-    assert table.frame.to_dict("list") == RUNS
+    table = one_row_a_run(read_table(tmp_path / "fire.csv"), [], ["burned"], None, None)
+    assert table.frame.sort_values("[run number]").to_dict("list") == RUNS
     assert table.outputs == ("[step]", "burned", "count fires")
     assert ["every step" in note for note in table.notes] == [True] * every_step
 
@@ -116,3 +118,15 @@ def test_the_butterfly_exports_give_the_published_means(shared_data, tmp_path, l
     (tmp_path / "b.csv").write_bytes((padded(text, separator) if separator else text).encode())
     means = read_table(tmp_path / "b.csv").frame.groupby("q")["corridor-width"].mean()
     np.testing.assert_allclose(means, [742.204, 546.683, 490.399, 444.797, 341.385], atol=5e-4)
+
+
+def test_a_list_is_a_runs_result_only_once_the_user_says_how(tmp_path):
+    lines = ['"[reporter]","[run number]","n","[step]","[0]","[1]","[2]"']
+    for n in (1, 2, 3):
+        lines += [f"ages,{n},{n},0,9,9", f"sizes,{n},{n},5,7", f"ages,{n},{n},5,0,{n},{5 * n}"]
+    (tmp_path / "lists.csv").write_text(PREAMBLE + "\n".join(lines), encoding="utf-8")
+    with pytest.raises(SimregError, match="export of lists, of 'ages' and 'sizes'"):
+        simreg.fit(tmp_path / "lists.csv", "burned")
+    with pytest.raises(SimregError, match="rows='mean'"):
+        simreg.fit(tmp_path / "lists.csv", "ages")
+    assert simreg.fit(tmp_path / "lists.csv", "ages", rows="mean").fitted.sample.values.tolist() == [2, 4, 6]
