@@ -18,13 +18,28 @@ STEPS = 1_000
 REGION_POINTS = 1_024
 # The share of the box that rules allow is measured on this many.
 PROBES = 8_192
+# Points that are to be run follow the sequence in this many factors. The others are shuffled in such blocks.
+UNSHUFFLED, BLOCK = 6, 16
 
 
-@functools.lru_cache(maxsize=8)
 def _sobol(width: int, bits: int, seed: int) -> Matrix:
     from scipy.stats import qmc
 
     return qmc.Sobol(width, seed=np.random.default_rng(abs(seed))).random_base2(bits)
+
+
+@functools.lru_cache(maxsize=8)
+def _shuffled(width: int, bits: int, seed: int) -> Matrix:
+    """Each factor's values stay even.
+
+    On a short stretch of the plain sequence in many factors, a curve in one mimics an interaction of others,
+    and the next stretch, which is to test the fit, bears the mistake out.
+    """
+    shares = _sobol(width, bits, seed)
+    blocks = shares.reshape(-1, BLOCK, width)[:, :, UNSHUFFLED:]
+    order = np.random.default_rng(abs(seed)).random(blocks.shape).argsort(axis=1)
+    shuffled = np.take_along_axis(blocks, order, axis=1).reshape(len(shares), -1)
+    return np.hstack([shares[:, :UNSHUFFLED], shuffled])
 
 
 def _coded(factor: Factor, shares: Vector) -> Vector:
@@ -49,7 +64,7 @@ def _shares(width: int, count: int, seed: int | None) -> Matrix:
     """The first points of a scrambled Sobol sequence or, with no seed, of a plain random one."""
     if seed is None:
         return np.random.default_rng(0).random((count, width))
-    return _sobol(width, max((count - 1).bit_length(), 8), seed)[:count]
+    return _shuffled(width, max((count - 1).bit_length(), 8), seed)[:count]
 
 
 @functools.lru_cache(maxsize=32)
@@ -94,6 +109,12 @@ def scattered(
 def region_points(factors: Factors, count: int = REGION_POINTS, rules: Rules = NO_RULES) -> Matrix:
     """Coded points that stand for the region. They are plain random, so that they line up with no runs."""
     return _points(factors, rules, 0, count, None)
+
+
+def even_pairs(factors: Factors, bits: int) -> Matrix:
+    """Two independent samples of 2^bits coded points, as [sample, point, factor]. Any first 2^m are even."""
+    halves = np.hsplit(_sobol(2 * len(factors), bits, 0), 2)
+    return np.stack([_place(factors, NO_RULES, shares) for shares in halves])
 
 
 def moved_inside(rules: Rules, points: Sequence[Point]) -> list[Point]:

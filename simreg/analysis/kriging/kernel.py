@@ -9,6 +9,7 @@ well, since a bottleneck depends on a blend of factors.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -21,6 +22,8 @@ WAVES = 12
 WAVE_SIZES = np.arange(1, WAVES + 1) ** -1.75
 # The variance of the surface's level, in units of the variance of the means: as good as unknown.
 LEVEL = 4.0
+# The sizes of a factor that shows no effect. They leave room for one too small to show.
+DORMANT = {"weights": 0.002, "slant": 0.0, "bends": 0.0, "lines": 0.02, "curves": 0.004}
 ROOT_3, ROOT_5 = math.sqrt(3), math.sqrt(5)
 
 
@@ -47,6 +50,23 @@ class Kernel:
         kept = np.arange(len(self.weights)) != j
         names = ("weights", "slant", "lines", "curves")
         return attrs.evolve(self, **{name: getattr(self, name) * kept for name in names})
+
+    @property
+    def awake(self) -> list[int]:
+        """The positions of the factors that are not dormant."""
+        larger = [np.abs(getattr(self, name)) > size for name, size in DORMANT.items()]
+        return np.flatnonzero(np.any(larger, axis=0)).tolist()
+
+    def of(self, positions: list[int]) -> Kernel:
+        """The kernel of these factors alone."""
+        return attrs.evolve(self, **{name: getattr(self, name)[positions] for name in DORMANT})
+
+    def among(self, count: int, positions: list[int]) -> Kernel:
+        """The kernel of `count` factors, with its own at these positions and the others dormant."""
+        vectors: dict[str, Any] = {name: np.full(count, size) for name, size in DORMANT.items()}
+        for name, vector in vectors.items():
+            vector[positions] = getattr(self, name)
+        return attrs.evolve(self, **vectors)
 
 
 @attrs.frozen(eq=False)

@@ -14,11 +14,16 @@ from scipy import special
 from simreg.analysis.geometry import axes_of
 from simreg.analysis.kriging.kernel import Kernel, place
 from simreg.analysis.kriging.surface import ExactSmoother, Smoothed
-from simreg.analysis.kriging.tuning import Kriged
+from simreg.analysis.kriging.tuning import Kriged, tuned_factors
 from simreg.factors import Factor, Mask, Matrix, Vector, has_middle
 
 # The tests cost the cube of the number of points for each factor, so they take at most this many.
 MOST_TESTED = 1_000
+# Shuffling surely spoils the fit if it makes most errors this many times as large.
+SPOILT = 1.5
+# A factor that was picked from very many has had luck on its side. It must also move the surface by this many
+# of its standard deviations, which is a thousandth of the variance.
+LEAST_SCREENED = 0.03
 
 
 @attrs.frozen(eq=False)
@@ -45,7 +50,8 @@ def _contrasts(factor: Factor, column: Vector) -> Matrix:
 def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
     """A factor matters if the errors without it follow its values, or if shuffling those spoils the fit.
 
-    The chance that any idle factor does either is held to 1 - `confidence`.
+    The chance that any idle factor does either is held to 1 - `confidence`. A dormant one has already failed
+    the screening.
     """
     factors, kernel, rng = kriged.sample.factors, kriged.surface.tuning.kernel, np.random.default_rng(0)
     rows = rng.permutation(len(kriged.working))[:MOST_TESTED]
@@ -55,10 +61,10 @@ def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
         return ExactSmoother(own, place(own, axes_of(factors, points))).smooth(values, noise)
 
     whole, level = smoothed(kernel, coded), (1 - confidence) / len(factors) / 2
-    precision = 1 / (whole.variance + noise)
+    precision, awake = 1 / (whole.variance + noise), tuned_factors(kernel)
     matters, sizes = np.zeros(len(factors), dtype=bool), np.zeros(len(factors))
-    for j, factor in enumerate(factors):
-        without = smoothed(kernel.without(j), coded).left_out
+    for j in awake:
+        factor, without = factors[j], smoothed(kernel.without(j), coded).left_out
         sizes[j] = np.sqrt(np.average((whole.left_out - without) ** 2, weights=precision))
         contrasts = _contrasts(factor, coded[:, j])
         contrasts -= np.average(contrasts, axis=0, weights=precision)
@@ -69,6 +75,10 @@ def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
             shuffled = coded.copy()
             shuffled[:, j] = rng.permutation(coded[:, j])
             losses = [np.abs(values - each.left_out) for each in (smoothed(kernel, shuffled), whole)]
-            spoilt = _t(((losses[0] - losses[1]) * np.sqrt(precision))[:, None])[0]
+            # Without noise a few huge losses can swamp the t of their mean, but not that of their ratios.
+            ratios = (losses[0] - SPOILT * losses[1]) / (losses[0] + SPOILT * losses[1] + 1e-300)
+            spoilt = _t(np.column_stack([(losses[0] - losses[1]) * np.sqrt(precision), ratios])).max()
             matters[j] = special.stdtr(len(rows) - 1, -spoilt) < level
+    if len(awake) < len(factors):
+        matters &= sizes > LEAST_SCREENED
     return Relevance(matters, sizes)

@@ -13,9 +13,10 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.geometry import axes_of
-from simreg.analysis.kriging.kernel import place
+from simreg.analysis.kriging.kernel import Kernel, place
 from simreg.analysis.kriging.likelihood import BLOCK, Observed, first_kernel, first_slant, most_likely
 from simreg.analysis.kriging.links import Link
+from simreg.analysis.kriging.screening import suspects
 from simreg.analysis.kriging.surface import Smoother, Surface, Tuning, smoother_of
 from simreg.analysis.means import point_means
 from simreg.analysis.noise import NoiseTrend, fit_noise
@@ -46,6 +47,14 @@ QUIETEST = 0.05
 # While the kernel is tuned, a point whose own runs scatter more than expected counts for less, or the kernel
 # would bend to it. The trend weighs as much as this many degrees of freedom against the point's own.
 TREND_DF = 4.0
+# A factor whose weight is below this takes next to no part in interactions.
+FADED = 0.05
+# From this many factors on, a kernel is also sought among the suspects alone, if they are at most this share.
+SCREENED, SPARSE = 7, 0.75
+# From this many on it is sought only there, since the search cannot find its way among all.
+WIDE = 20
+# Without noise, what dormant factors do is first taken for a noise of this share of the variance.
+DORMANT_NOISE = 1e-3
 # Common seeds move the surface in as many ways as there are seeds. The largest so many are kept.
 MOST_SEED_MOVES = 12
 
@@ -137,6 +146,8 @@ def krige(sample: Sample, tuning: Tuning, *, exact: bool = False) -> Kriged:
         for tangent in range(1 if link.power == 1 else TANGENTS + 1, 0, -1):
             values, loose = _tangents(sample, link, heights, cautious)
             values, loose = (values - centre) / spread, loose / spread**2
+            if not noise.any() and len(tuned_factors(tuning.kernel)) < len(sample.factors):
+                loose = np.maximum(loose, tuning.loudness * DORMANT_NOISE)
             if tangent > 1:
                 move = centre + spread * smoother.fitted(smoother.weights(values, loose)) - heights
                 heights = heights + move.clip(-LONGEST_MOVE * spread, LONGEST_MOVE * spread)
@@ -161,36 +172,64 @@ def _first_tuning(sample: Sample, link: Link, like: Tuning | None) -> Tuning:
     return Tuning(link, kernel, float(heights.mean()), float(heights.std()) or 1.0)
 
 
-def _observed(sample: Sample, tuning: Tuning, exact: bool) -> Observed:
-    kriged = krige(sample, tuning, exact=exact)
+def _observed(kriged: Kriged, awake: list[int]) -> Observed:
+    sample, tuning = kriged.sample, kriged.surface.tuning
     # Common seeds move all points alike, which leaves less noise between them than the replicates show.
     doubt = MEASURED_DOUBT if measures_noise(sample) and not sample.common else GUESSED_DOUBT
     noise = kriged.working_noise / tuning.loudness
     if kriged.noise.all():
         own, df = np.nan_to_num(sample.variances) / sample.counts, sample.counts - 1
         noise *= np.maximum((TREND_DF + df * own * tuning.loudness / kriged.noise) / (TREND_DF + df), 1)
-    return Observed(axes_of(sample.factors, sample.coded), kriged.working, noise, doubt)
+    if len(awake) < len(sample.factors) and not kriged.noise.any():
+        noise, doubt = np.maximum(noise, DORMANT_NOISE), GUESSED_DOUBT
+    axes = axes_of(tuple(sample.factors[j] for j in awake), sample.coded[:, awake])
+    return Observed(axes, kriged.working, noise, doubt)
 
 
-def _improve(sample: Sample, tuning: Tuning, passes: Sequence[int], exact: bool) -> Tuning:
+def _improve(sample: Sample, tuning: Tuning, passes: Sequence[int], exact: bool, awake: list[int]) -> Tuning:
+    """Only the factors that are `awake` are tuned."""
     for steps in passes:
         kernel, loudness, _ = most_likely(
-            _observed(sample, tuning, exact), tuning.kernel, tuning.loudness, steps
+            _observed(krige(sample, tuning, exact=exact), awake),
+            tuning.kernel.of(awake),
+            tuning.loudness,
+            steps,
         )
-        tuning = attrs.evolve(tuning, kernel=kernel, loudness=loudness)
+        tuning = attrs.evolve(tuning, kernel=kernel.among(len(sample.factors), awake), loudness=loudness)
     return tuning
+
+
+def _screened(sample: Sample, link: Link, exact: bool) -> Tuning | None:
+    """A tuning of the suspects alone, if they are few among many."""
+    count = len(sample.factors)
+    if count < SCREENED:
+        return None
+    found = suspects(axes_of(sample.factors, sample.coded), _first_heights(sample, link))
+    if not 0 < len(found) <= SPARSE * count:
+        return None
+    kernel = first_kernel(len(found)).among(count, found)
+    tuning = attrs.evolve(_first_tuning(sample, link, None), kernel=kernel)
+    return _improve(sample, tuning, COLD_STEPS, exact, found)
+
+
+def tuned_factors(kernel: Kernel) -> list[int]:
+    """The factors whose sizes are searched: all, or of very many the few that are awake."""
+    count, awake = len(kernel.weights), kernel.awake
+    return awake if count >= WIDE and 0 < len(awake) <= SPARSE * count else list(range(count))
 
 
 def _settle_slant(sample: Sample, tuning: Tuning, exact: bool) -> Tuning:
     """A slant has a number for each factor, with which it would fit noise. So it must earn them."""
-    observed, kernel, count = _observed(sample, tuning, exact), tuning.kernel, len(sample.factors)
+    awake = tuned_factors(tuning.kernel)
+    observed = _observed(krige(sample, tuning, exact=exact), awake)
+    kernel, count = tuning.kernel.of(awake), len(awake)
     slants = 0 * kernel.slant, kernel.slant if kernel.slant.any() else first_slant(observed)
     upright, slanted = (
         most_likely(observed, attrs.evolve(kernel, slant=slant), tuning.loudness, SLANT_STEPS)
         for slant in slants
     )
     kernel, loudness, _ = slanted if slanted[2] - upright[2] > SLANT_PRICE * count else upright
-    return attrs.evolve(tuning, kernel=kernel, loudness=loudness)
+    return attrs.evolve(tuning, kernel=kernel.among(len(sample.factors), awake), loudness=loudness)
 
 
 def _some(sample: Sample, most: int) -> Sample:
@@ -210,20 +249,41 @@ def point_weights(sample: Sample, errors: Sequence[Vector], noise: Vector) -> Ve
     return weights
 
 
+def _refine(sample: Sample, tuning: Tuning, exact: bool) -> Tuning:
+    """No search revives a factor whose weight has faded. If the errors point to one, it starts afresh."""
+    kriged, kernel = krige(sample, tuning, exact=exact), tuning.kernel
+    faded = kernel.weights < FADED
+    found = suspects(axes_of(sample.factors, sample.coded), kriged.errors) if faded.any() else []
+    awake = sorted({*tuned_factors(kernel), *found})
+    observed, starts = _observed(kriged, awake), [(kernel.of(awake), sum(WARM_STEPS))]
+    if faded[found].any():
+        starts.append((first_kernel(len(awake)), sum(COLD_STEPS + WARM_STEPS)))
+    ends = [most_likely(observed, start, tuning.loudness, steps) for start, steps in starts]
+    kernel, loudness, _ = max(ends, key=lambda end: end[2])
+    return attrs.evolve(tuning, kernel=kernel.among(len(sample.factors), awake), loudness=loudness)
+
+
+def _rivals(sample: Sample, link: Link, start: Tuning | None, exact: bool) -> list[Tuning]:
+    count, screened = len(sample.factors), _screened(sample, link, exact)
+    rivals = [] if screened is None else [screened]
+    if start is not None and start.link.serves_for(link):
+        return [_refine(sample, start, exact), *rivals]
+    if rivals and count >= WIDE:
+        return rivals
+    return [_improve(sample, _first_tuning(sample, link, start), COLD_STEPS, exact, [*range(count)]), *rivals]
+
+
 @one_thread
 def tune(
     sample: Sample, links: Sequence[Link], start: Tuning | None = None, *, exact: bool = False
 ) -> Tuning:
     """The best tuning under any of the links, by its errors in the response's units. The first wins ties."""
-    if len(links) > 1 or start is None or not start.link.serves_for(links[0]):
-        few, rivals = _some(sample, MOST_FOR_LINKS), list[Kriged]()
-        for link in links:
-            if start is not None and start.link.serves_for(link):
-                tuning = _improve(few, start, WARM_STEPS, exact)
-            else:
-                tuning = _improve(few, _first_tuning(few, link, start), COLD_STEPS, exact)
-            rivals.append(krige(_some(sample, MOST_TUNED), tuning, exact=exact))
+    # Among very many factors, the suspects of fewer runs may have been the wrong ones.
+    if len(links) > 1 or start is None or not start.link.serves_for(links[0]) or len(sample.factors) >= WIDE:
+        few = _some(sample, MOST_FOR_LINKS)
+        tunings = [tuning for link in links for tuning in _rivals(few, link, start, exact)]
+        rivals = [krige(_some(sample, MOST_TUNED), tuning, exact=exact) for tuning in tunings]
         weights = point_weights(rivals[0].sample, [rival.errors for rival in rivals], rivals[0].noise)
         scores = [weights @ rival.errors**2 * (1 + BETTER * (i > 0)) for i, rival in enumerate(rivals)]
         start = _settle_slant(few, rivals[int(np.argmin(scores))].surface.tuning, exact)
-    return _improve(_some(sample, MOST_TUNED), start, WARM_STEPS, exact)
+    return _refine(_some(sample, MOST_TUNED), start, exact)
