@@ -69,6 +69,10 @@ class Surface:
     def _explained(self, likeness: Matrix) -> Matrix:
         return np.asarray(linalg.solve_triangular(self._root, likeness.T, lower=True, check_finite=False))
 
+    def weights_for(self, values: Matrix) -> Matrix:
+        """The weights of the surfaces through other values at the centres."""
+        return np.asarray(linalg.cho_solve((self._root, True), values, check_finite=False))
+
     def heights(self, coded: Matrix) -> Vector:
         """On the scale of the link."""
         own = np.concatenate([self.likeness(block) @ self.weights for block in _blocks(coded)])

@@ -1,0 +1,156 @@
+"""What matters in a fitted metamodel of either kind: its shares, its profiles, and the share of chance."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
+
+import attrs
+import numpy as np
+
+from simreg.analysis.geometry import axes_of
+from simreg.analysis.kriging.draws import kriging_ensemble
+from simreg.analysis.kriging.fitting import KrigingFit
+from simreg.analysis.noise import fit_noise
+from simreg.analysis.polynomial.draws import polynomial_ensemble
+from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.sample import Sample
+from simreg.analysis.sensitivity.ensemble import Ensemble, region_pairs
+from simreg.analysis.sensitivity.profiles import Profile, find_profile
+from simreg.analysis.sensitivity.shares import Shares, find_shares
+from simreg.analysis.threads import one_thread
+from simreg.factors import Level, factor_names
+
+# Two factors go together from the first correlation on, or from the second if it is so many times chance's.
+STRONG, WEAK, BEYOND_CHANCE = 0.6, 0.3, 3.5
+# The trend of the noise is fitted to at most about this many points, and averaged over so many.
+MOST_NOISE_POINTS, NOISE_REGION = 2_000, 512
+
+# A factor's effect is compared between values of another on so many settings, and by this ratio.
+FEW_SETTINGS, STANDS_OUT = 64, 1.15
+
+# The JSON and the report have the profiles of so many factors.
+MOST_PROFILES = 12
+
+Others = ParamSpec("Others")
+Found = TypeVar("Found")
+
+
+def _kept(find: Callable[Concatenate[Fitted, Others], Found]) -> Callable[Concatenate[Fitted, Others], Found]:
+    """The text, the JSON and the page all ask. What was found lives as long as the fit."""
+    found: WeakKeyDictionary[Fitted, dict[Any, Found]] = WeakKeyDictionary()
+
+    @functools.wraps(find)
+    def kept(fitted: Fitted, /, *others: Others.args, **named: Others.kwargs) -> Found:
+        own, key = found.setdefault(fitted, {}), (*others, *named.items())
+        if key not in own:
+            own[key] = one_thread(find)(fitted, *others, **named)
+        return own[key]
+
+    return kept
+
+
+def _ensemble(fitted: Fitted) -> Ensemble:
+    if isinstance(fitted, KrigingFit):
+        return kriging_ensemble(fitted.accuracy.predictor, fitted.settings.confidence)
+    return polynomial_ensemble(fitted)
+
+
+def clear_factors(fitted: Fitted) -> list[str]:
+    """The factors whose effect is beyond the noise, the largest share first."""
+    clear = {effect.factor for effect in fitted.effects if effect.matters}
+    return [share.factor for share in shares_of(fitted).factors if share.factor in clear and share.total]
+
+
+@_kept
+def shares_of(fitted: Fitted) -> Shares:
+    clear = {effect.factor for effect in fitted.effects if effect.matters}
+    return find_shares(_ensemble(fitted), fitted.used, clear)
+
+
+@_kept
+def profile_of(fitted: Fitted, name: str) -> Profile:
+    j = factor_names(fitted.sample.factors).index(name)
+    return find_profile(_ensemble(fitted), j, shares_of(fitted).mean, fitted.limits)
+
+
+def strongest_at(fitted: Fitted, name: str, partner: str) -> list[Level]:
+    """The value of the `partner` at which a factor does most; none unless one value stands out."""
+    factors = fitted.sample.factors
+    j, k = (factor_names(factors).index(each) for each in (name, partner))
+    first, second = region_pairs(factors)[:, :FEW_SETTINGS].copy()
+    second[:, np.arange(len(factors)) != j] = first[:, np.arange(len(factors)) != j]
+    values = (
+        list(factors[k].levels or ()) if factors[k].qualitative else factors[k].decode(np.linspace(-1, 1, 7))
+    )
+    values, sizes = list(dict.fromkeys(values)), []
+    for step in factors[k].code(values):
+        first[:, k] = second[:, k] = step
+        with np.errstate(invalid="ignore"):
+            sizes.append(np.abs(fitted.mean(first) - fitted.mean(second)).mean())
+    best = int(np.argmax(sizes))
+    # Along a range, the neighbours of the best value are no rivals.
+    apart = 1 if factors[k].qualitative else len(values) // 2
+    rivals = [size for i, size in enumerate(sizes) if abs(i - best) >= apart]
+    return [values[best]] if sizes[best] > STANDS_OUT * max(rivals) else []
+
+
+def _subruns_a_run(sample: Sample) -> float:
+    if sample.unit != "subrun" or sample.seeds is None:
+        return 1.0
+    return len(sample.seeds) / (1 + np.count_nonzero((np.diff(sample.seeds) != 0) | np.diff(sample.owners)))
+
+
+def _run_variance(fitted: Fitted) -> float:
+    """Over the region, and not over the runs: a campaign makes most of those where the noise is."""
+    sample, region = fitted.sample, region_pairs(fitted.sample.factors)[0, :NOISE_REGION]
+    if not sample.counted:
+        return np.nan
+    if isinstance(fitted, KrigingFit) and not sample.pooled_df:
+        surface = fitted.kriged.surface
+        return surface.tuning.loudness * float(fitted.kriged.trend.at(region, surface.heights(region)).mean())
+    if fitted.problem.noise == "unreplicated":
+        spare = len(sample.points) - len(fitted.names)
+        return float(np.sum((sample.means - fitted.mean(sample.coded)) ** 2) / spare) if spare else np.nan
+    if not sample.pooled_variance > 0:
+        return 0.0
+    rows = np.flatnonzero(sample.counts > 1)
+    some = sample.keep_points(rows[:: 1 + len(rows) // MOST_NOISE_POINTS])
+    own, everywhere = (
+        fitted.mean(coded).clip(sample.means.min(), sample.means.max()) for coded in (some.coded, region)
+    )
+    trend = fit_noise(some.factors, some.coded, own, some.variances, (some.counts - 1).astype(float))
+    return float(trend.at(region, everywhere).mean()) / _subruns_a_run(sample)
+
+
+@_kept
+def noise_share_of(fitted: Fitted) -> float:
+    """NaN where the runs cannot say. Without replicates, what the metamodel leaves is taken for chance."""
+    noise, shares = _run_variance(fitted), shares_of(fitted)
+    missed = 0.0 if fitted.problem.noise == "unreplicated" else min(shares.missed, 1 - 1e-9)
+    return noise and noise / (noise + shares.variance / (1 - missed))
+
+
+@attrs.frozen
+class Correlation:
+    factors: tuple[str, str]
+    size: float
+
+
+def correlation_of(fitted: Fitted) -> Correlation | None:
+    """The two factors that go together most in a table, if any do. A campaign sets its factors apart."""
+    sample = fitted.sample
+    if fitted.settings.guarded:
+        return None
+    axes = axes_of(sample.factors, sample.coded[:: 1 + len(sample.coded) // 10_000])
+    centred = axes.values - axes.values.mean(axis=0)
+    lengths = np.linalg.norm(centred, axis=0)
+    centred /= np.where(lengths > 1e-9, lengths, np.inf)
+    every = centred.T @ centred * (axes.owners[:, None] < axes.owners)
+    i, j = np.unravel_index(np.abs(every).argmax(), every.shape)
+    if abs(every[i, j]) < np.clip(BEYOND_CHANCE / np.sqrt(len(centred)), WEAK, STRONG):
+        return None
+    names = factor_names(sample.factors)
+    return Correlation((names[axes.owners[i]], names[axes.owners[j]]), float(every[i, j]))

@@ -1,0 +1,51 @@
+"""The mean response along one factor, averaged over all the others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from simreg.analysis.sensitivity.ensemble import STRETCHES, Ensemble, power_of_two
+from simreg.factors import Factor, Level, Matrix, Vector
+
+# A range is walked in this many steps. Every level is visited, and every whole number if there are no more.
+STEPS = 21
+# The others are averaged over at least, and at most, this many settings; in the draws over the least.
+FEWEST_SETTINGS, MOST_SETTINGS = 64, 1_024
+
+
+@attrs.frozen(eq=False)
+class Profile:
+    values: list[Level]
+    estimate: Vector
+    low: Vector
+    high: Vector
+
+
+def _values(factor: Factor) -> list[Level]:
+    if factor.levels is not None:
+        return list(factor.levels)
+    if factor.count <= STEPS:
+        return list(range(int(factor.low), int(factor.high) + 1))
+    return list(dict.fromkeys(factor.decode(np.linspace(-1, 1, STEPS))))
+
+
+def find_profile(ensemble: Ensemble, j: int, mean: float, limits: tuple[float, float]) -> Profile:
+    """`mean` is that over the whole region. The profile is measured from it, which takes fewer settings."""
+    factor, values = ensemble.factors[j], _values(ensemble.factors[j])
+    count = power_of_two(ensemble.affordable / 3 / len(values), FEWEST_SETTINGS, MOST_SETTINGS)
+    others = ensemble.region[0, :count]
+
+    def along(predict: Callable[[Matrix], Matrix], settings: Matrix) -> Matrix:
+        moved = np.arange(settings.shape[1]) == j
+        return np.array([predict(np.where(moved, step, settings)) for step in factor.code(values)])
+
+    changes = along(ensemble.mean, others) - ensemble.mean(others)
+    stretches = changes.reshape(len(values), STRETCHES, -1).mean(axis=2)
+    estimate = mean + stretches.mean(axis=1)
+    drawn = along(lambda coded: ensemble.draws(coded).mean(axis=0), others[:FEWEST_SETTINGS])
+    variance = drawn.var(axis=1) + stretches.var(axis=1, ddof=1) / STRETCHES + ensemble.misfit
+    half = ensemble.multiplier * np.sqrt(variance)
+    return Profile(values, *np.clip([estimate, estimate - half, estimate + half], *limits))

@@ -1,0 +1,85 @@
+"""Sobol's shares of variance, from predictions at pairs of points that swap some of their factors.
+
+For a set of factors, d is the mixed difference of the prediction as they go from their values at one point
+of a pair to those at the other. It is taken twice, with the remaining factors as at each point. The product
+of the two measures the set's own share, and their squares its total. For one factor that is the estimator of
+Azzini, Mara and Rosati (2021): an idle factor gets exactly 0, and one that acts alone equal first and total.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from simreg.analysis.sensitivity.ensemble import STRETCHES
+from simreg.factors import Matrix, Vector
+
+Subset: TypeAlias = tuple[int, ...]
+# Points are predicted this many at a time, to keep the memory small.
+BLOCK = 1_024
+
+
+class Swaps:
+    """The predictions at the pairs of points, each made once. `predict` may give several columns a point."""
+
+    def __init__(self, predict: Callable[[Matrix], Matrix], pairs: Matrix) -> None:
+        self._predict, self._pairs = predict, pairs
+        self._made: dict[Subset, Matrix] = {}
+
+    def values(self, swapped: Subset, count: int) -> Matrix:
+        """At the first `count` pairs, as [sample, point, column]."""
+        parts = [self._made[swapped]] if swapped in self._made else []
+        for start in range(sum(part.shape[1] for part in parts), count, BLOCK):
+            points = self._pairs[:, start : min(start + BLOCK, count)].copy()
+            points[:, :, swapped] = points[::-1][:, :, swapped]
+            parts.append(self._predict(np.vstack(list(points))).reshape(2, points.shape[1], -1))
+        self._made[swapped] = np.hstack(parts) if len(parts) > 1 else parts[0]
+        return self._made[swapped][:, :count]
+
+    def parts(self, subset: Subset, count: int) -> Matrix:
+        """Each pair's estimate of the own, the total and the whole variance, as [those, point, column]."""
+        within = [part for size in range(len(subset) + 1) for part in itertools.combinations(subset, size)]
+        first, second = np.sum([(-1) ** len(part) * self.values(part, count) for part in within], axis=0)
+        plain, swapped = self.values((), count), self.values(subset, count)
+        whole = ((plain[0] - plain[1]) ** 2 + (swapped[0] - swapped[1]) ** 2) / 4
+        size = (-2) ** len(subset)
+        return np.stack([first * second / size, (first**2 + second**2) / 2 / abs(size), whole])
+
+
+def shares_from(parts: Matrix) -> Matrix:
+    """The own and the total share, as [those, column]."""
+    means = parts.mean(axis=1)
+    return np.asarray(means[:2] / np.where(means[2] > 0, means[2], np.inf))
+
+
+def sampling_error(parts: Matrix) -> Matrix:
+    """The standard error that the finite number of pairs gives `shares_from`."""
+    stretches = [shares_from(part) for part in np.split(parts, STRETCHES, axis=1)]
+    return np.asarray(np.std(stretches, axis=0, ddof=1) / np.sqrt(STRETCHES))
+
+
+def _angles(shares: Matrix) -> Matrix:
+    """On this scale a share's error is about normal, even near 0 and 1."""
+    return np.asarray(np.sign(shares) * np.arcsin(np.sqrt(np.minimum(np.abs(shares), 1))))
+
+
+def interval(
+    estimate: Vector, error: Vector, own: Vector, drawn: Matrix, multiplier: float
+) -> Sequence[Vector]:
+    """The ends round each `estimate`, whose sampling `error` is given.
+
+    `drawn` has the draws' shares, and `own` the prediction's on the same points. Any error looks like
+    variation, so draws flatter small shares. A fit that follows its noise is flattered likewise, and one that
+    smooths is not. So the interval reaches out for that bias on both sides.
+    """
+    bias = np.abs(drawn.mean(axis=1) - own)
+    half = multiplier * _angles(drawn).std(axis=1)
+    ends = []
+    for side in (-1, 1):
+        centre = np.clip(estimate + side * bias, 0, 1)
+        end = np.sin(np.clip(_angles(centre) + side * half, 0, np.pi / 2)) ** 2
+        ends.append(np.clip(centre + side * np.hypot(end - centre, multiplier * error), 0, 1))
+    return np.nan_to_num(ends[0], nan=0.0), np.nan_to_num(ends[1], nan=1.0)
