@@ -18,7 +18,7 @@ section, section > .pictures { display: contents !important; }
 section > .verdict { display: block !important; }
 section > .whatif { display: grid !important; padding: 1.1em 1.5em; }
 .verdict, .whatif { grid-column: 1 / -1; margin: 0 !important; }
-figure:has([aria-label^="Predicted"], [aria-label^="How much"], [aria-label^="A map"]) { display: block !important; }
+figure:has([aria-label^="Predicted"], [aria-label^="Shares"], [aria-label^="A map"]) { display: block !important; }
 </style>
 STYLE
 chromium --headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \

@@ -14,6 +14,7 @@ import pandas as pd
 
 from simreg.analysis.diagnostics import findings
 from simreg.analysis.diagnostics.comparison import SideBySide, side_by_side
+from simreg.analysis.importance import noise_share_of, profile_of, shares_of
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.new_runs import check_new_runs
@@ -29,10 +30,13 @@ from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point
 from simreg.report.displays import Displays
 from simreg.report.format import paragraph, printable, strict_json
 from simreg.report.json.metamodel import coefficient_columns, metamodel_dict
+from simreg.report.subject import Subject
 from simreg.report.tally import Tally, tally_sample
 from simreg.report.text import words
 from simreg.report.text.equation import equation
-from simreg.report.text.metamodel import bullets, comparison_text, metamodel_text
+from simreg.report.text.metamodel import bullets, comparison_text, metamodel_details
+from simreg.report.text.plain.advice import table_advice
+from simreg.report.text.plain.screen import table_text
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.points import read_points
 from simreg.version import __version__
@@ -185,6 +189,38 @@ class Metamodel(Displays):
         rows = [[getattr(effect, column) for column in columns] for effect in self.fitted.effects]
         return _marked(pd.DataFrame(rows, columns=columns).set_index("factor"), self.fitted)
 
+    @property
+    def shares(self) -> pd.DataFrame:
+        """A row a factor, the largest first: Sobol's shares of the variance of the mean response.
+
+        `first` is what a factor does alone, and `total` includes what it does together with others. They are
+        over the region, with each factor uniform on its own scale.
+        """
+        rows = [attrs.asdict(share) for share in shares_of(self.fitted).factors]
+        return _marked(pd.DataFrame(rows).set_index("factor"), self.fitted)
+
+    @property
+    def pair_shares(self) -> pd.DataFrame:
+        """A row for each pair that interacts, the largest first: what they do together beyond each alone."""
+        pairs = shares_of(self.fitted).pairs
+        sides = [[pair.factors[side] for pair in pairs] for side in (0, 1)]
+        index = pd.MultiIndex.from_arrays(sides, names=["factor", "partner"])
+        rows = [(pair.share, pair.low, pair.high) for pair in pairs]
+        return _marked(pd.DataFrame(rows, index, ["share", "low", "high"], dtype=float), self.fitted)
+
+    @property
+    def noise_share(self) -> float:
+        """The share of a single run's variance that is chance; NaN where the runs cannot say."""
+        return noise_share_of(self.fitted)
+
+    def profile(self, factor: str) -> pd.DataFrame:
+        """The mean response along a factor, averaged over the others: `estimate`, `low` and `high`."""
+        check_choice("factor", factor, self.factors)
+        found = profile_of(self.fitted, factor)
+        values = points_frame((self.factors[factor],), [(value,) for value in found.values])[factor]
+        columns = {"estimate": found.estimate, "low": found.low, "high": found.high}
+        return _marked(pd.DataFrame(columns, index=pd.Index(values)), self.fitted)
+
     @functools.cached_property
     def diagnostics(self) -> Diagnostics:
         return Diagnostics(self.fitted)
@@ -307,16 +343,14 @@ class Metamodel(Displays):
         return tally_sample(self.fitted.sample)
 
     def _page(self) -> Page:
-        from simreg.report.page.pages import Subject, metamodel_page
+        from simreg.report.page.pages import metamodel_page
 
-        return metamodel_page(
-            Subject(self.fitted, self.diagnostics, self._advice(), self.doubts), __version__
-        )
+        return metamodel_page([self.subject], __version__)
 
     def _cell(self) -> tuple[str, list[Block]]:
-        from simreg.report.page.pages import Subject, metamodel_cell
+        from simreg.report.page.pages import metamodel_cell
 
-        return metamodel_cell(Subject(self.fitted, self.diagnostics, self._advice(), self.doubts))
+        return metamodel_cell(self.subject)
 
     def to_dict(self) -> dict[str, Any]:
         return metamodel_dict(self.fitted, self.diagnostics, self.doubts)
@@ -324,15 +358,20 @@ class Metamodel(Displays):
     def to_json(self) -> str:
         return strict_json(self.to_dict())
 
-    def _advice(self) -> str:
+    @property
+    def subject(self) -> Subject:
+        """What the text and the page are made from."""
         proposed = self._proposed if self.validation.verdict == "untestable" else []
-        factors = self.fitted.sample.factors
-        return words.advice_sentence(
-            self.fitted, [name_point(factors, point) for point in proposed], self._syntax
-        )
+        points = [name_point(self.fitted.sample.factors, point) for point in proposed]
+        advice = table_advice(self.fitted, points, self.syntax)
+        return Subject(self.fitted, self.diagnostics, advice, self.doubts)
+
+    def details(self) -> str:
+        """The statistician's text: the test, the shares, the coefficients and the estimators."""
+        return metamodel_details(self.subject, self.syntax)
 
     def __str__(self) -> str:
-        return metamodel_text(self.fitted, self.diagnostics, self._advice(), self.doubts)
+        return table_text([self.subject], self.syntax)
 
     def __repr__(self) -> str:
         return f"<Metamodel, {self.validation.verdict}: {printable(equation(self.fitted, most_terms=4))}>"

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
+
 from simreg.api.metamodel import Metamodel
+from simreg.report.file import write_report
+from simreg.report.text.plain.screen import table_text
+from simreg.version import __version__
 
 
 class Metamodels(dict[str, Metamodel]):
@@ -12,5 +18,15 @@ class Metamodels(dict[str, Metamodel]):
         """The tests, the coefficients and the estimators of each."""
         return "\n\n\n".join(each.details() for each in self.values())
 
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write one report on them all, and give its path."""
+        from simreg.report.page.pages import metamodel_page
+        from simreg.report.page.render import page_html
+
+        subjects = [each.subject for each in self.values()]
+        return write_report(path, lambda: page_html(metamodel_page(subjects, __version__)))
+
     def __str__(self) -> str:
-        return "\n\n\n".join(map(str, self.values()))
+        if not self:
+            return repr(self)
+        return table_text([each.subject for each in self.values()], next(iter(self.values())).syntax)

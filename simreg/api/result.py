@@ -16,7 +16,7 @@ from simreg.control.plan import History
 from simreg.errors import SimregError, listing
 from simreg.report.json.campaign import campaign_data
 from simreg.report.tally import Tally
-from simreg.report.text.campaign import campaign_text
+from simreg.report.text.campaign import campaign_details, campaign_text
 from simreg.study.definition import Study
 from simreg.study.kinds.campaign import question_of
 from simreg.tables.frames import orders_frame, runs_frame
@@ -75,7 +75,11 @@ class Result(StudyAnswer):
         return campaign_data(self.outcome, settings)
 
     def __str__(self) -> str:
-        return campaign_text(self.outcome)
+        return campaign_text(self.outcome, self.syntax)
+
+    def details(self) -> str:
+        """The statistician's text: each response's test, shares, coefficients and estimators."""
+        return campaign_details(self.outcome, self.syntax)
 
     def _fits(self) -> Mapping[str, Fitted]:
         if not self.outcome.fits:
@@ -90,12 +94,12 @@ class Result(StudyAnswer):
     def _page(self) -> Page:
         from simreg.report.page.pages import campaign_page
 
-        return campaign_page(self.outcome, self._origin())
+        return campaign_page(self.outcome, self._origin(), self.syntax)
 
     def _cell(self) -> tuple[str, list[Block]]:
         from simreg.report.page.pages import campaign_cell
 
-        return campaign_cell(self.outcome)
+        return campaign_cell(self.outcome, self.syntax)
 
     def plot_precision(self) -> Figure:
         """The widest interval after each round, as a multiple of the precision asked for."""

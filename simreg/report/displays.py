@@ -33,7 +33,7 @@ class Displays(ABC):
     Where a plot takes `at`, that holds other factors at values of your choice, and not in the middle.
     """
 
-    _syntax = PYTHON
+    syntax = PYTHON
 
     @abstractmethod
     def _fits(self) -> Mapping[str, Fitted]:
@@ -58,7 +58,7 @@ class Displays(ABC):
     def for_command(self) -> Self:
         """The same answer, whose advice names the command's options in place of Python's arguments."""
         same = copy.copy(self)
-        same._syntax = COMMAND
+        same.syntax = COMMAND
         return same
 
     def details(self) -> str:
@@ -87,6 +87,24 @@ class Displays(ABC):
         from simreg.report.plots.validation import errors_plot
 
         return errors_plot(self._fit(response))
+
+    def plot_shares(self, response: str | None = None) -> Figure:
+        """Each factor's share of the variation, alone and with others, with its interval."""
+        from simreg.report.plots.shares import shares_plot
+
+        return shares_plot(self._fit(response))
+
+    def plot_share_map(self) -> Figure:
+        """A heat map of the total shares, with a row a response and a column a factor."""
+        from simreg.report.plots.shares import share_map
+
+        return share_map(list(self._fits().values()))
+
+    def plot_average_profile(self, x: str | None = None, *, response: str | None = None) -> Figure:
+        """The `profile` of the factor `x`, averaged over the others: by default the one that matters most."""
+        from simreg.report.plots.surfaces import average_profile_plot
+
+        return average_profile_plot(self._fit(response), x)
 
     def plot_effects(self, response: str | None = None) -> Figure:
         """Each factor's effect in the response's units, with its interval, the largest first."""

@@ -114,7 +114,8 @@ def test_a_budget_that_ends_with_the_precision_met_says_what_the_runs_are_for():
 def test_any_budget_gives_a_result_that_prints(budget):
     result = Campaign(bowl, SQUARE).run(budget=budget)
     assert len(result.runs) <= budget and json.loads(result.to_json())["runs"] == len(result.runs)
-    assert result.decisions[-1].kind == "stop" and "Coefficients" in str(result)
+    assert result.decisions[-1].kind == "stop" and "Next: " in str(result)
+    assert "Coefficients" in result.details()
 
 
 def test_a_result_before_any_run_says_that_there_is_no_metamodel():
@@ -127,11 +128,9 @@ def test_a_result_before_any_run_says_that_there_is_no_metamodel():
 
 def test_the_text_fits_a_screen_with_the_verdict_first():
     text = str(Campaign(bowl, SQUARE).run())
-    places = [
-        text.index(part) for part in ("cross-validation", "What matters", "y = ", "Coefficients", "pilot")
-    ]
+    places = [text.index(part) for part in ("Good to within", "What matters", "y = ", "pilot", "Next")]
     assert places == sorted(places)
-    assert len(text.splitlines()) <= 40 and max(map(len, text.splitlines())) <= 100
+    assert len(text.splitlines()) <= 25 and max(map(len, text.splitlines())) <= 100
 
 
 def test_a_control_with_a_mean_that_follows_the_factors_saves_runs():

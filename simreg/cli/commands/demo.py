@@ -63,6 +63,7 @@ def command(
     ] = "queue",
     seed: options.Seed = None,
     report: options.Report = None,
+    details: options.Details = False,
     as_json: options.Json = False,
 ) -> None:
     """Study an example model, with nothing to set up.
@@ -80,4 +81,4 @@ def command(
     check_choice("demo", name, DEMOS)
     question, study = DEMOS[name]
     output.notice(f"{question}\n\n")
-    output.show(study(seed or 0), as_json, report)
+    output.show(study(seed or 0), as_json, report, details=details)

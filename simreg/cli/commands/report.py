@@ -13,7 +13,9 @@ Page = Annotated[
 ]
 
 
-def command(store: options.Stored, page: Page = None, as_json: options.Json = False) -> None:
+def command(
+    store: options.Stored, page: Page = None, details: options.Details = False, as_json: options.Json = False
+) -> None:
     """Print a stored study's answer, and write its report.
 
     The report is one HTML file that works offline. The model is not needed, and the study may be running.
@@ -31,6 +33,6 @@ def command(store: options.Stored, page: Page = None, as_json: options.Json = Fa
         raise SimregError(f"The report cannot be written: {problem}")
     answer = simreg.load(store)
     if as_json:
-        output.write_json({**answer.to_dict(), "report": str(answer.report(page))})
+        output.write_json({**answer.to_dict(), "report": str(answer.for_command().report(page))})
     else:
-        output.show(answer, as_json, page)
+        output.show(answer, as_json, page, details=details)

@@ -48,7 +48,9 @@ def holds(experiment: Experiment, trial: Trial, track: Track, reach: Reach) -> b
     tolerance, classic = trial.observed.tolerance, experiment.turns < 0
     # Among many scattered points, one is far out by chance. They count together.
     misses = trial.fails and (reach.real or classic[trial.worst])
-    if misses or _out_of_reach(trial, reach) or track.changes > MOST_CHANGES:
+    # Where every point has been run, there is nowhere to spread the runs to.
+    unreachable = _out_of_reach(trial, reach) and not experiment.exhausted
+    if misses or unreachable or track.changes > MOST_CHANGES:
         return False
     # The misfit that called for Kriging may have been chance. That is believed once, and then only on proof,
     # or the two would take turns.

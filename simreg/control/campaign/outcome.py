@@ -95,9 +95,12 @@ def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
     if track.kriging and track.tuning is not None:
         kriged = krige(observed.sample, track.tuning)
         return kriging_fit(kriged, settings, experiment.region, forecasts_of(experiment, track))
-    if try_model(observed, track.model) is None:
+    if (trial := try_model(observed, track.model)) is None:
         return None
-    if not (question.fixed_points or state.format_1) and observed.sample.scale:
+    # A coefficient for every combination of choices assumes nothing, so there is nothing to test.
+    choices = all(factor.qualitative for factor in question.factors)
+    every_cell = choices and not trial.projection.testable.any() and experiment.exhausted
+    if (every_cell or not question.fixed_points) and not state.format_1 and observed.sample.scale:
         settings = attrs.evolve(settings, check=check_of(experiment, track))
     return fit_sample(observed.sample, track.model.terms, settings)
 

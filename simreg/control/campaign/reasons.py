@@ -88,24 +88,6 @@ def _ranked_factors(trial: Trial) -> list[str]:
     return sorted(sizes, key=lambda name: -sizes[name])
 
 
-def _narrower_region(choice: Choice, ranked: list[str]) -> str:
-    """Halve the factor that takes most part in the bends, away from the worst point."""
-    trial, sample = choice.trial, choice.trial.observed.sample
-    estimates = np.abs(trial.coefficients.estimate)
-    columns = term_columns(sample.factors, trial.model.terms)
-
-    def bends(name: str) -> float:
-        return sum(estimates[columns[t]].max() for t in choice.selection.extras if name in t.factors)
-
-    able = {f.name: j for j, f in enumerate(sample.factors) if not f.qualitative and f.count > 3}
-    if not (names := [name for name in ranked if name in able]):
-        return "Try a study for each level of the first of these."
-    j = able[max(names, key=bends)]
-    factor = sample.factors[j]
-    low, high = factor.decode([-1, 0] if sample.coded[trial.worst, j] > 0 else [0, 1])
-    return f"Try a narrower region, such as {factor.name} from {low:.6g} to {high:.6g}."
-
-
 def giving_up(experiment: Experiment, choice: Choice) -> str:
     trial, question = choice.trial, experiment.question
     ranked = _ranked_factors(trial)
@@ -115,7 +97,7 @@ def giving_up(experiment: Experiment, choice: Choice) -> str:
     kriging = size_problem(question.factors, 0) or ""
     if question.kind == "polynomial":
         kriging = "Leave out `model`, and the campaign goes on with Kriging."
-    advice = f"{_narrower_region(choice, ranked)} {kriging}".strip()
+    advice = f"Try a narrower region, round the settings that you care about. {kriging}".strip()
     return f"No transform, interaction or square mends that. {order}{advice}"
 
 

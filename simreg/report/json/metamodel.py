@@ -8,6 +8,14 @@ from typing import Any
 import attrs
 
 from simreg.analysis.diagnostics.findings import Diagnostics
+from simreg.analysis.importance import (
+    MOST_PROFILES,
+    clear_factors,
+    correlation_of,
+    noise_share_of,
+    profile_of,
+    shares_of,
+)
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.polynomial.fitting import Fitted
@@ -74,6 +82,20 @@ def _surface(fitted: KrigingFit) -> dict[str, Any]:
     }
 
 
+def _importance(fitted: Fitted) -> dict[str, Any]:
+    found = shares_of(fitted)
+    return {
+        "shares": [_record(share) for share in found.factors],
+        "pair_shares": [_record(pair) for pair in found.pairs],
+        "noise_share": noise_share_of(fitted),
+        "missed_share": found.missed,
+        "correlated": _record(correlation_of(fitted)),
+        "profiles": {
+            name: _record(profile_of(fitted, name)) for name in clear_factors(fitted)[:MOST_PROFILES]
+        },
+    }
+
+
 def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics, doubts: Sequence[str] = ()) -> dict[str, Any]:
     """Lists, dicts and scalars, with None for what is not known. The validation comes before the numbers."""
     sample, settings, natural = fitted.sample, fitted.settings, natural_coefficients(fitted)
@@ -93,6 +115,7 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics, doubts: Sequence[st
             "estimator": fitted.estimator,
             "intervals": fitted.solution.intervals,
             "confidence": settings.confidence,
+            **_importance(fitted),
             "effects": [_record(effect) for effect in fitted.effects],
             "kriging": _surface(fitted) if isinstance(fitted, KrigingFit) else None,
             "equation": equation(fitted),

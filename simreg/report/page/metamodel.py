@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from simreg.analysis.diagnostics.comparison import weighted_beside
 from simreg.analysis.diagnostics.findings import Diagnostics
+from simreg.analysis.importance import MOST_PROFILES
 from simreg.analysis.polynomial.fitting import Fitted
-from simreg.errors import counted
-from simreg.factors import describe_point
+from simreg.errors import counted, listing
+from simreg.factors import describe_point, factor_names
 from simreg.report.format import number, p_value
 from simreg.report.json.metamodel import coefficient_columns
 from simreg.report.page.blocks import (
@@ -25,18 +28,21 @@ from simreg.report.page.blocks import (
     rest_note,
 )
 from simreg.report.plots import diagnostics as scatter
-from simreg.report.plots import effects, surfaces, validation
+from simreg.report.plots import effects, shares, surfaces, validation
 from simreg.report.plots.frame import mark
 from simreg.report.tally import tally_sample
 from simreg.report.text import words
 from simreg.report.text.equation import equation
+from simreg.report.text.plain import matters
+from simreg.report.text.plain.means import has_means_table, means_table
+from simreg.report.text.plain.trust import holds, label, trust_sentences
 
 # Tables stop at this many rows, and the equation at as many terms.
 MOST_ROWS = 100
 # An equation of up to this many terms is part of the answer. A longer one is there to be looked up.
 SHORT_EQUATION = 12
-# So many factors get a curve of their own, and so many pairs an interaction plot and a map.
-MOST_PROFILES, MOST_PAIRS = 4, 2
+# So many factors get a row in the answer, so many a curve in a brief section, and so many pairs a map.
+MOST_FACTORS, FEW_PROFILES, MOST_PAIRS = 20, 3, 2
 _VERDICTS: dict[str, tuple[Tone, str]] = {
     "valid": ("good", "The metamodel passed its test."),
     "adequate": ("good", "The metamodel is close enough to use."),
@@ -55,35 +61,39 @@ def verdict(fitted: Fitted, advice: str = "", *, finished: bool = True) -> Verdi
         tone, headline = "doubt", _BLUNT
     elif tone == "good" and not finished:
         tone, headline = "doubt", f"{headline[:-1]}, on the runs so far."
-    evidence = words.verdict_sentences(fitted).removeprefix(f"{found.verdict.upper()}. ")
-    return Verdict(tone, found.verdict.upper(), headline, f"{evidence} {advice}".strip())
+    if not fitted.sample.scale:
+        tone, headline = "doubt", f"{fitted.sample.response} never varied."
+    return Verdict(tone, label(fitted), headline, f"{trust_sentences(fitted)} {advice}".strip())
 
 
-def clear_factors(fitted: Fitted) -> list[str]:
-    """The names of the factors that matter, the largest effect first."""
-    return [effect.factor for effect in fitted.effects if effect.matters]
+def means(fits: Sequence[Fitted]) -> list[Block]:
+    """The table of means, where every factor is a choice."""
+    if not (fits := list(filter(has_means_table, fits))):
+        return []
+    header, rows, note = means_table(fits, MOST_ROWS)
+    return [Heading("The means"), Table(header, rows, len(header), note)]
 
 
-def answer(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:
-    """What matters in words and as a formula, what is in doubt, and what was assumed."""
-    closeness = words.closeness_sentence(fitted)
-    fold = (
-        "The closest polynomial" if closeness else "The formula" if len(fitted.names) > SHORT_EQUATION else ""
-    )
-    return [
-        Heading(words.effects_heading(fitted), mark(fitted)),
-        Bullets(words.effect_sentences(fitted)),
-        *([Text(closeness)] if closeness else []),
-        Formula(equation(fitted, MOST_ROWS), fold),
-        Bullets(words.warning_sentences(fitted, diagnostics), "warnings"),
-        Bullets([*fitted.notes, *fitted.sample.notes], "aside"),
+def answer(fitted: Fitted) -> list[Block]:
+    """What matters, in words, and as a formula if one holds."""
+    if not fitted.sample.scale:
+        return []
+    blocks: list[Block] = [
+        Heading(matters.heading(fitted), mark(fitted)),
+        Table(matters.header(fitted), matters.rows(fitted, MOST_FACTORS), 3),
+        Bullets(matters.remarks(fitted, MOST_FACTORS)),
     ]
+    if holds(fitted) and fitted.kind == "polynomial":
+        aside = len(fitted.names) > SHORT_EQUATION or has_means_table(fitted)
+        blocks.append(Formula(equation(fitted, MOST_ROWS), "The formula" if aside else ""))
+    return blocks
 
 
 def checks(fitted: Fitted) -> list[Block]:
     found, tally = fitted.validation, tally_sample(fitted.sample)
+    evidence = Text(words.validation_sentences(found))
     if not found.tested:
-        return [Text(words.validation_sentences(found))]
+        return [evidence]
     columns = {"simulated": found.columns["observed"], "predicted": found.predicted}
     columns |= (
         {"predicted / simulated": found.columns["ratio"]} if np.isnan(found.t).all() else {"t": found.t}
@@ -93,6 +103,7 @@ def checks(fitted: Fitted) -> list[Block]:
     rows = [[f"{i + 1:,}", f"{tally.runs[i]:,}", *(number(c[i]) for c in columns.values())] for i in shown]
     note = rest_note(len(tally.points), len(rows), "validation.points").replace("first", "worst")
     return [
+        evidence,
         pictures(validation.validation_plot(fitted), validation.errors_plot(fitted)),
         Table(
             ["point", f"{tally.unit}s", *columns],
@@ -130,24 +141,33 @@ def coefficients(fitted: Fitted) -> Table:
 def what_matters(fitted: Fitted, *, brief: bool) -> list[Block]:
     """A `brief` section, for a page of many responses, has fewer slices."""
     factors = surfaces.by_importance(fitted)
-    clear = clear_factors(fitted) if len(factors) > 1 else [factor.name for factor in factors]
+    clear = [share.factor for share, _ in matters.leading(fitted)] or factor_names(tuple(factors[:1]))
     quantitative = [factor for factor in factors if not factor.qualitative]
-    pairs, profiles = (1, 0) if brief and len(factors) > 1 else (MOST_PAIRS, MOST_PROFILES)
-    plots = [
-        effects.effects_plot(fitted),
-        *([effects.coefficients_plot(fitted)] if fitted.kind == "polynomial" else []),
-        *(surfaces.profile_plot(fitted, name) for name in clear[:profiles]),
-        *(
-            surfaces.interaction_plot(fitted, *surfaces.arranged(p))
-            for p in surfaces.pairs(fitted, factors)[:pairs]
-        ),
-        *(
-            surfaces.contour_plot(fitted, a.name, b.name)
-            for a, b in surfaces.pairs(fitted, quantitative)[:pairs]
-        ),
+    pairs, profiles = (1, FEW_PROFILES) if brief else (MOST_PAIRS, MOST_PROFILES)
+    plots = [shares.shares_plot(fitted)] if len(fitted.sample.factors) > 1 else []
+    plots.append(effects.effects_plot(fitted))
+    plots += [surfaces.average_profile_plot(fitted, name) for name in clear[:profiles]]
+    maps = [
+        surfaces.contour_plot(fitted, a.name, b.name) for a, b in surfaces.pairs(fitted, quantitative)[:pairs]
     ]
-    nothing = [] if factors else [Text(plots[0].caption)]
-    return [*nothing, pictures(*plots), coefficients(fitted)]
+    # A qualitative factor has no place on a map, so its pair is drawn as lines.
+    lines = [p for p in surfaces.pairs(fitted, factors)[:pairs] if not brief or any(f.qualitative for f in p)]
+    plots += [*maps, *(surfaces.interaction_plot(fitted, *surfaces.arranged(pair)) for pair in lines)]
+    blocks: list[Block] = [] if factors else [Text(effects.effects_plot(fitted).caption)]
+    rest = f"Not drawn: the profiles of {listing(clear[profiles:])}."
+    return [*blocks, pictures(*plots), *([Text(rest, "aside")] if clear[profiles:] else [])]
+
+
+def terms(fitted: Fitted) -> list[Block]:
+    """The formula, or the closest one, term by term."""
+    closeness = words.closeness_sentence(fitted)
+    blocks: list[Block] = [Bullets([*fitted.notes], "aside"), *([Text(closeness)] if closeness else [])]
+    if closeness or not holds(fitted):
+        blocks.append(
+            Formula(equation(fitted, MOST_ROWS), "The closest polynomial" if closeness else "The formula")
+        )
+    plots = [effects.coefficients_plot(fitted)] if fitted.kind == "polynomial" else []
+    return [*blocks, pictures(*plots), coefficients(fitted)]
 
 
 def findings(fitted: Fitted, diagnostics: Diagnostics) -> list[Block]:

@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
-from simreg.analysis.diagnostics.findings import Diagnostics
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.control.campaign.outcome import Outcome as CampaignOutcome
 from simreg.errors import counted, listing
 from simreg.factors import Factors, Level, factor_names
@@ -27,11 +25,14 @@ from simreg.report.page.blocks import (
 )
 from simreg.report.page.record import Origin
 from simreg.report.page.whatif import whatif_data
-from simreg.report.plots import effects, spending, validation
+from simreg.report.plots import effects, shares, spending, validation
 from simreg.report.plots.frame import mark
+from simreg.report.subject import Subject as Subject
 from simreg.report.tally import Tally, tally_runs, tally_sample
 from simreg.report.text import campaign as campaign_text
 from simreg.report.text.metamodel import title as metamodel_title
+from simreg.report.text.plain import screen
+from simreg.report.text.syntax import Syntax
 from simreg.terms import write_model
 
 # With more responses than the first number each gets fewer plots; those past the second get none.
@@ -49,16 +50,6 @@ _WHAT_IF = (
     "Change a factor to see the predicted average. The interval says how well that average is known: "
     "single runs scatter more widely."
 )
-
-
-@attrs.frozen(eq=False)
-class Subject:
-    """One response's metamodel, and what its verdict leaves to be done."""
-
-    fitted: Fitted
-    diagnostics: Diagnostics
-    advice: str = ""
-    doubts: tuple[str, ...] = ()
 
 
 def _each(subjects: Sequence[Subject], blocks: Callable[[Subject], list[Block]]) -> list[Block]:
@@ -97,7 +88,7 @@ def sections(
     repeat: Sequence[Block],
     near: Mapping[str, Level] | None = None,
 ) -> list[Section]:
-    """The metamodel of an optimisation holds only `near` its answer."""
+    """The metamodel of an optimisation holds only `near` its answer, whose own checks come first."""
     brief, where = len(subjects) > FEW_RESPONSES or bool(near), " near the answer" if near else ""
     matters = _each(subjects, lambda subject: metamodel.what_matters(subject.fitted, brief=brief))
     findings = _each(subjects, lambda subject: metamodel.findings(subject.fitted, subject.diagnostics))
@@ -105,11 +96,17 @@ def sections(
     what_if: list[Block] = []
     if any(fitted.terms for fitted in fits):
         what_if = [Text(_WHAT_IF), WhatIf(whatif_data(fits, near or {}))]
+    terms = _each(subjects, lambda subject: metamodel.terms(subject.fitted))
+    pictured = [
+        Section("What matters", f"What matters{where}", matters + terms * bool(near), _sole_mark(subjects)),
+        Section("What if", "What if, near the answer?" if near else "What if?", what_if),
+    ]
+    coefficients = Section(
+        "Coefficients", "Coefficients: the formula term by term", terms, _sole_mark(subjects)
+    )
     return [
         Section("Answer", "The answer", answer),
-        checks,
-        Section("What matters", f"What matters{where}", matters, _sole_mark(subjects)),
-        Section("What if", "What if, near the answer?" if near else "What if?", what_if),
+        *([checks, *pictured] if near else [*pictured, checks, coefficients]),
         Section("Diagnostics", "Diagnostics: is anything odd?", [*findings, *lost], _sole_mark(subjects)),
         Section("Runs", "Where the runs went", runs),
         Section("Repeat", "How to repeat it", repeat),
@@ -144,29 +141,38 @@ def _title(factors: Factors, responses: Sequence[str]) -> str:
     return f"How {named(responses, 'response')} depend{'s' * (len(responses) == 1)} on {causes}"
 
 
-def _overview(subjects: Sequence[Subject]) -> Table:
-    rows = [
-        [
-            fitted.sample.response,
-            fitted.validation.verdict.upper(),
-            listing(metamodel.clear_factors(fitted)) or "none",
-        ]
-        for fitted in (subject.fitted for subject in subjects)
+def _told(subject: Subject, *, named: bool, finished: bool) -> list[Block]:
+    verdict = metamodel.verdict(subject.fitted, finished=finished)
+    if named:
+        headline = verdict.headline.replace("metamodel", f"metamodel of {subject.response}", 1)
+        verdict = attrs.evolve(verdict, headline=headline)
+    return [verdict, *metamodel.answer(subject.fitted)]
+
+
+def _answers(subjects: Sequence[Subject], warnings: Sequence[str] = (), unfinished: str = "") -> list[Block]:
+    """In the order of the plain text. `unfinished` says how to finish a campaign."""
+    fits = [subject.fitted for subject in subjects]
+    found: list[Block] = [
+        Bullets(list(dict.fromkeys(d for each in subjects for d in each.doubts)), "warnings")
     ]
-    return Table(["response", "verdict", "factors that matter"], rows, 3)
-
-
-def _answers(subjects: Sequence[Subject], *, finished: bool = True) -> list[Block]:
-    doubts = list(dict.fromkeys(doubt for subject in subjects for doubt in subject.doubts))
-    found: list[Block] = [Bullets(doubts, "warnings")] if doubts else []
-    found += [_overview(subjects)] if len(subjects) > FEW_RESPONSES else []
-    for each in subjects:
-        verdict = metamodel.verdict(each.fitted, each.advice, finished=finished)
-        if len(subjects) > 1:
-            named = verdict.headline.replace("metamodel", f"metamodel of {each.fitted.sample.response}", 1)
-            verdict = attrs.evolve(verdict, headline=named)
-        found += [verdict, *metamodel.answer(each.fitted, each.diagnostics)]
-    return found
+    if len(subjects) > FEW_RESPONSES:
+        header, rows, key = screen.overview(subjects)
+        found.append(Table(header, rows, len(header), key))
+    found += [pictures(shares.share_map(fits))] if len(subjects) > 1 else []
+    doubtful, assumed = screen.notes_of(subjects)
+    steps = [unfinished, *screen.by_response(subjects, lambda subject: [subject.advice])]
+    told = [
+        block for each in subjects for block in _told(each, named=len(subjects) > 1, finished=not unfinished)
+    ]
+    closing: list[Block] = [
+        *metamodel.means(fits[:MOST_PLOTTED]),
+        Bullets([*warnings, *doubtful], "warnings"),
+        Bullets(assumed, "aside"),
+    ]
+    if any(steps):
+        closing += [Heading("What to do next"), *map(Text, filter(None, steps))]
+    # After many responses, the warnings and the next step would be out of sight.
+    return [*found, *closing, *told] if len(subjects) > FEW_RESPONSES else [*found, *told, *closing]
 
 
 def _glance(subjects: Sequence[Subject]) -> list[Block]:
@@ -174,21 +180,20 @@ def _glance(subjects: Sequence[Subject]) -> list[Block]:
     if len(subjects) != 1:
         return []
     fitted = subjects[0].fitted
-    return [
-        pictures(validation.validation_plot(fitted), effects.effects_plot(fitted)),
-        metamodel.coefficients(fitted),
-    ]
+    chief = shares.shares_plot if len(fitted.sample.factors) > 1 else effects.effects_plot
+    return [pictures(chief(fitted), validation.validation_plot(fitted)), metamodel.coefficients(fitted)]
 
 
 def metamodel_cell(subject: Subject) -> tuple[str, list[Block]]:
     return metamodel_title(subject.fitted), [*_answers([subject]), *_glance([subject])]
 
 
-def metamodel_page(subject: Subject, version: str) -> Page:
-    fitted = subject.fitted
+def metamodel_page(subjects: Sequence[Subject], version: str) -> Page:
+    """Of a table's responses. The first stands for all in the record of the runs."""
+    fitted, responses = subjects[0].fitted, [subject.response for subject in subjects]
     sample, settings, tally = fitted.sample, fitted.settings, tally_sample(fitted.sample)
     asked = {
-        "response": sample.response,
+        "response": responses if len(responses) > 1 else sample.response,
         "model": write_model(fitted.terms) if fitted.kind == "polynomial" else fitted.kind,
         "transform": fitted.transform.name,
         "estimator": settings.estimator,
@@ -205,11 +210,11 @@ def metamodel_page(subject: Subject, version: str) -> Page:
         *([pictures(spending.replicates_plot(tally))] if sample.counted else []),
         record.points_table(tally),
     ]
-    answer = [Text(_METAMODEL), *_answers([subject])]
+    answer = [Text(_METAMODEL), *_answers(subjects)]
     parts = sections(
-        answer, _checks([subject]), [subject], runs=runs, repeat=record.how_to_repeat(sample.factors, origin)
+        answer, _checks(subjects), subjects, runs=runs, repeat=record.how_to_repeat(sample.factors, origin)
     )
-    return Page(_title(sample.factors, [sample.response]), facts(origin, tally), parts)
+    return Page(_title(sample.factors, responses), facts(origin, tally), parts)
 
 
 def campaign_tally(outcome: CampaignOutcome) -> Tally:
@@ -217,27 +222,27 @@ def campaign_tally(outcome: CampaignOutcome) -> Tally:
     return tally_runs(outcome.question.factors, outcome.history.runs, fitted)
 
 
-def _campaign_answer(outcome: CampaignOutcome) -> tuple[list[Subject], list[Block]]:
-    subjects = [
-        Subject(fitted, Diagnostics(fitted), campaign_text.advice(outcome, name))
-        for name, fitted in outcome.fits.items()
-    ]
+def _campaign_answer(outcome: CampaignOutcome, syntax: Syntax) -> tuple[list[Subject], list[Block]]:
+    subjects = campaign_text.subjects_of(outcome, syntax)
     none = Verdict(
         "doubt", "NO ANSWER", "The runs so far cannot carry a metamodel.", outcome.decisions[-1].reason
     )
-    answers = _answers(subjects, finished=not outcome.needed) or [none]
-    return subjects, [*answers, Bullets(outcome.notes, "warnings")]
+    answers = _answers(subjects, outcome.notes, campaign_text.study_advice(outcome, syntax))
+    return subjects, [
+        *([] if subjects else [none]),
+        *answers,
+        Text(campaign_text.spent_sentences(outcome), "aside"),
+    ]
 
 
-def campaign_cell(outcome: CampaignOutcome) -> tuple[str, list[Block]]:
-    subjects, answer = _campaign_answer(outcome)
-    ending = Text(campaign_text.runs_sentences(outcome), "aside")
-    return _title(outcome.question.factors, list(outcome.fits)), [*answer, *_glance(subjects), ending]
+def campaign_cell(outcome: CampaignOutcome, syntax: Syntax) -> tuple[str, list[Block]]:
+    subjects, answer = _campaign_answer(outcome, syntax)
+    return _title(outcome.question.factors, list(outcome.fits)), [*answer, *_glance(subjects)]
 
 
-def campaign_page(outcome: CampaignOutcome, origin: Origin) -> Page:
+def campaign_page(outcome: CampaignOutcome, origin: Origin, syntax: Syntax) -> Page:
     factors, tally = outcome.question.factors, campaign_tally(outcome)
-    subjects, answer = _campaign_answer(outcome)
+    subjects, answer = _campaign_answer(outcome, syntax)
     runs = [
         Text(campaign_text.runs_sentences(outcome)),
         pictures(spending.replicates_plot(tally), spending.precision_plot(outcome.precision_by_round)),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import attrs
 import numpy as np
 
@@ -37,7 +35,7 @@ def _row_name(effect: Effect) -> str:
 
 
 def effects_plot(fitted: Fitted) -> Plot:
-    heading, found = "How much each factor matters", fitted.effects
+    heading, found = "The effect of each factor", fitted.effects
     if not found:
         return frame.blank(heading, _NO_TERMS)
     caption = "Each bar is the change as one factor goes from one end of its range to the other."
@@ -69,13 +67,7 @@ def effects_plot(fitted: Fitted) -> Plot:
     frame.name_rows(axes, [_row_name(effect) for effect in shown])
     for row, effect in enumerate(shown):
         size = f"{'+' * (effect.change > 0)}{number(effect.change, 3)}".replace("inf", "∞")
-        beside: dict[str, Any] = {
-            "xycoords": axes.get_yaxis_transform(),
-            "xytext": (6, 0),
-            "textcoords": "offset points",
-        }
-        colour = frame.INK if effect.matters else frame.MUTED
-        axes.annotate(size, (1, row), va="center", size=frame.LETTERING, color=colour, **beside)
+        frame.beside_row(axes, row, size, muted=not effect.matters)
     return frame.finished(plot, f"change in {frame.shortened(fitted.sample.response)}", fitted=fitted)
 
 

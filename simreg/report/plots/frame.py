@@ -16,6 +16,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
@@ -31,6 +32,7 @@ BLUE, PALE, ORANGE, RED = "#22629c", "#e3eef8", "#d9822b", "#b3261e"
 BROWN = "#8f5a00"
 # Okabe and Ito's colours stay apart for colour-blind readers.
 SERIES = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", INK)
+SHADES = LinearSegmentedColormap.from_list("simreg", ["#f3f8fc", "#a9cbe8", "#4b8dc4", "#173f69"])
 # Inches. At this width the lettering can be read on a phone, and two plots stand side by side on paper.
 WIDTH, HEIGHT = 4.7, 3.3
 # A plot with a row for each name grows by this much a row, from the room for its title and its axis.
@@ -129,6 +131,16 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_yticks(range(len(names)), names, color=INK)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.yaxis.grid(visible=False)
+
+
+def beside_row(axes: Axes, row: int, text: str, *, muted: bool) -> None:
+    """A row's figure, to the right of the plot."""
+    place: dict[str, Any] = {
+        "xycoords": axes.get_yaxis_transform(),
+        "xytext": (6, 0),
+        "textcoords": "offset points",
+    }
+    axes.annotate(text, (1, row), va="center", size=LETTERING, color=MUTED if muted else INK, **place)
 
 
 def _visible(x: Vector, y: Vector) -> Integers:

@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from simreg.analysis.importance import profile_of, shares_of
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Factor, Level, Matrix, Vector, code_points, describe_point, factor_names
 from simreg.report.format import number
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
-from simreg.terms import term_columns
 
 # A curve, or a side of a map, is drawn through this many values.
 STEPS = 41
@@ -27,26 +26,21 @@ MOST_LEVELS, MOST_HELD = 12, 4
 # Near a pole of its transform a metamodel runs off to infinity. It is drawn to this many times the range of
 # the simulated means beyond them.
 FURTHEST = 2.0
-_SHADES = LinearSegmentedColormap.from_list("simreg", ["#f3f8fc", "#a9cbe8", "#4b8dc4", "#173f69"])
 
 Held = Mapping[str, Level] | None
 
 
 def by_importance(fitted: Fitted) -> list[Factor]:
-    """The factors in the metamodel, the one that matters most first."""
-    named = {factor.name: factor for factor in fitted.sample.factors}
-    return [named[effect.factor] for effect in fitted.effects]
+    """The factors in the metamodel, the one with the largest share first."""
+    named, used = {factor.name: factor for factor in fitted.sample.factors}, fitted.used
+    return [named[share.factor] for share in shares_of(fitted).factors if share.factor in used]
 
 
 def pairs(fitted: Fitted, factors: Sequence[Factor]) -> list[tuple[Factor, Factor]]:
-    """The pairs of these factors that clearly interact, the strongest first; or else just the first two."""
-    found, strength = fitted.coefficients, dict[frozenset[str], float]()
-    clear = np.where(found.p < 1 - fitted.settings.confidence, np.abs(found.estimate), 0)
-    for term, columns in term_columns(fitted.sample.factors, fitted.terms).items():
-        for pair in map(frozenset, itertools.combinations(term.factors, 2)):
-            strength[pair] = max(strength.get(pair, 0), clear[columns].max())
+    """The pairs of these factors that interact, the strongest first; or else just the first two."""
+    shares = {frozenset(pair.factors): pair.share for pair in shares_of(fitted).pairs}
     every = {
-        pair: strength.get(frozenset(factor_names(pair)), 0) for pair in itertools.combinations(factors, 2)
+        pair: shares.get(frozenset(factor_names(pair)), 0) for pair in itertools.combinations(factors, 2)
     }
     return sorted((pair for pair in every if every[pair]), key=lambda pair: -every[pair]) or list(every)[:1]
 
@@ -114,15 +108,23 @@ def _drawable(plot: Plot, fitted: Fitted, values: Vector) -> Vector:
     return np.where(values > highest, highest, values)
 
 
-def _curve(plot: Plot, fitted: Fitted, factor: Factor, coded: Matrix, colour: str, shift: float) -> Artist:
+def _curve(
+    plot: Plot,
+    fitted: Fitted,
+    factor: Factor,
+    steps: Vector,
+    found: Sequence[Vector],
+    colour: str,
+    shift: float,
+) -> Artist:
     """One line with its interval. Over a qualitative factor it is a row of dots, moved aside by `shift`."""
     axes = plot.axes[0]
-    estimate, low, high = (_drawable(plot, fitted, values) for values in fitted.predict(coded))
+    estimate, low, high = (_drawable(plot, fitted, values[: len(steps)]) for values in found)
     if factor.qualitative:
-        places = np.arange(len(coded)) + shift
+        places = np.arange(len(steps)) + shift
         axes.vlines(places, low, high, color=colour, linewidth=1.4)
         return frame.dots(axes, places, estimate, colour)
-    values = factor.natural(_steps(factor))
+    values = factor.natural(steps)
     axes.fill_between(values, low, high, color=colour, alpha=0.16, linewidth=0)
     return axes.plot(values, estimate, "-", color=colour, linewidth=2)[0]
 
@@ -146,19 +148,38 @@ def _along(plot: Plot, fitted: Fitted, factor: Factor, legend: Sequence[tuple[Ar
     return frame.finished(plot, *names, fitted=fitted, legend=legend)
 
 
+def _chief(fitted: Fitted, name: str | None) -> Factor:
+    return (*by_importance(fitted), *fitted.sample.factors)[0] if name is None else _factor(fitted, name)
+
+
 def profile_plot(fitted: Fitted, name: str | None = None, at: Held = None) -> Plot:
-    factors = fitted.sample.factors
-    factor = (*by_importance(fitted), *factors)[0] if name is None else _factor(fitted, name)
+    factor = _chief(fitted, name)
     coded, held = _slice(fitted, {factor: _steps(factor)}, at)
     caption = (
         f"The predicted {fitted.sample.response} as {factor.name} alone changes, with its "
         f"{fitted.settings.confidence * 100:g}% interval.{held}"
     )
+    return _profile(fitted, factor, _steps(factor), fitted.predict(coded), caption)
+
+
+def average_profile_plot(fitted: Fitted, name: str | None = None) -> Plot:
+    factor = _chief(fitted, name)
+    found = profile_of(fitted, factor.name)
+    others = ", averaged over the other factors" if len(fitted.sample.factors) > 1 else ""
+    caption = (
+        f"The predicted {fitted.sample.response} along {factor.name}{others}, "
+        f"with its {fitted.settings.confidence * 100:g}% interval."
+    )
+    steps = _steps(factor) if factor.qualitative else factor.code(found.values)
+    return _profile(fitted, factor, steps, (found.estimate, found.low, found.high), caption)
+
+
+def _profile(fitted: Fitted, factor: Factor, steps: Vector, found: Sequence[Vector], caption: str) -> Plot:
     plot, axes = frame.new_plot(f"The effect of {frame.shortened(factor.name)}", caption)
-    legend = [(_curve(plot, fitted, factor, coded, frame.BLUE, 0), "predicted")]
+    legend = [(_curve(plot, fitted, factor, steps, found, frame.BLUE, 0), "predicted")]
     # On the scale of all that was simulated, a small effect looks small.
     axes.update_datalim([(1, fitted.sample.means.min()), (1, fitted.sample.means.max())], updatex=False)
-    if len(factors) > 1:
+    if len(fitted.sample.factors) > 1:
         return _along(plot, fitted, factor, ())
     column = fitted.sample.coded[:, 0]
     places = factor.level_index(column) + 0.1 if factor.qualitative else factor.natural(column)
@@ -181,7 +202,8 @@ def interaction_plot(fitted: Fitted, x: str | None = None, lines: str | None = N
     legend: list[tuple[Artist, str]] = [(Line2D([], [], linewidth=0), f"{frame.shortened(other.name)}:")]
     for i, level in enumerate(shown):
         coded, held = _slice(fitted, {along: steps, other: other.code([level]).repeat(len(steps))}, at)
-        line = _curve(plot, fitted, along, coded, frame.SERIES[i], 0.1 * (i - (len(shown) - 1) / 2))
+        shift = 0.1 * (i - (len(shown) - 1) / 2)
+        line = _curve(plot, fitted, along, steps, fitted.predict(coded), frame.SERIES[i], shift)
         value = f"{level:.4g}" if isinstance(level, float) else frame.shortened(level, 18)
         legend.append((line, value))
     plot.caption += held + f" Only the first {len(shown)} values are drawn." * (len(levels) > len(shown))
@@ -205,7 +227,7 @@ def contour_plot(fitted: Fitted, x: str | None = None, y: str | None = None, at:
         return frame.blank(heading, "The prediction is the same all over these two factors.")
     levels = MaxNLocator(16, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
     surface = across.natural(grid[0]), up.natural(grid[1]), heights.reshape(STEPS, STEPS)
-    shades = axes.contourf(*surface, levels=levels, cmap=_SHADES)
+    shades = axes.contourf(*surface, levels=levels, cmap=frame.SHADES)
     axes.contour(*surface, levels=levels, colors="white", linewidths=0.5, linestyles="solid")
     run = np.unique(fitted.sample.coded[:, [fitted.sample.factors.index(factor) for factor in pair]], axis=0)
     run = run[np.abs(run).max(axis=1) <= 1]

@@ -1,15 +1,22 @@
-"""A campaign's result as plain text: the verdict first, and the runs spent last."""
+"""A campaign's result as text: the plain answer, and the details."""
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
+import attrs
+
 from simreg.analysis.diagnostics.findings import Diagnostics
-from simreg.analysis.polynomial.fitting import Fitted
-from simreg.control.campaign.outcome import Outcome
+from simreg.control.campaign.outcome import ENDINGS, Outcome
 from simreg.errors import counted, listing
 from simreg.report.format import paragraph, printable
+from simreg.report.subject import Subject
 from simreg.report.text import metamodel as sections
+from simreg.report.text.plain.advice import NARROWER
+from simreg.report.text.plain.screen import Answer, screen_text
+from simreg.report.text.plain.trust import holds
+from simreg.report.text.syntax import Syntax
 from simreg.runs import count_ordered, count_runs
 
 _PURPOSES = {
@@ -33,53 +40,92 @@ def runs_by_purpose(outcome: Outcome) -> Counter[str]:
     return +spent
 
 
+def _spending(outcome: Outcome) -> str:
+    runs = outcome.history.runs
+    parts = [f"{count:,} {_PURPOSES[kind]}" for kind, count in runs_by_purpose(outcome).items()]
+    points = sum(len(batch) > 0 for batch in runs.values())
+    spent = f"{counted(count_runs(runs), 'run')} at {counted(points, 'point')}"
+    return f"{spent}{': ' if parts else ''}{listing(parts)}."
+
+
+def _ending(outcome: Outcome) -> str:
+    if any(track.hopeless for track in outcome.state.tracks.values()):
+        return "Stopped because more runs would not make this metamodel valid."
+    return outcome.decisions[-1].reason
+
+
 def runs_sentences(outcome: Outcome) -> str:
     """Where the runs went, and why they ended."""
-    history = outcome.history
-    parts = [f"{count:,} {_PURPOSES[kind]}" for kind, count in runs_by_purpose(outcome).items()]
-    repeat = " One extra run checked that a seed repeats." if history.repeats else ""
-    points = sum(len(batch) > 0 for batch in history.runs.values())
-    spent = f"{counted(count_runs(history.runs), 'run')} at {counted(points, 'point')}"
-    ending = outcome.decisions[-1].reason
-    if any(track.hopeless for track in outcome.state.tracks.values()):
-        ending = "Stopped because more runs would not make this metamodel valid."
-    return f"{spent}{': ' if parts else ''}{listing(parts)}.{repeat} {ending}"
+    repeat = " One extra run checked that a seed repeats." if outcome.history.repeats else ""
+    return f"{_spending(outcome)}{repeat} {_ending(outcome)}"
 
 
-def advice(outcome: Outcome, response: str) -> str:
-    """What the verdict on one response leaves to be done."""
-    fitted, track = outcome.fits[response], outcome.state.tracks[response]
+def spent_sentences(outcome: Outcome) -> str:
+    """The same in plain words. A range that was read as whole numbers may not have been meant so."""
+    stopped, whole = outcome.history.stopped, [f.name for f in outcome.question.factors if f.integer]
+    ending = f" Stopped because {ENDINGS[stopped]}." if stopped in ENDINGS else f" {_ending(outcome)}"
+    reading = f" Only whole numbers were tried for {listing(whole)}." if whole else ""
+    return f"Spent {_spending(outcome)}{'' if stopped == 'precise' else ending}{reading}"
+
+
+def _unfinished(outcome: Outcome) -> str:
+    wanting = [name for name, fitted in outcome.fits.items() if not holds(fitted)]
+    some = f" for {listing(wanting)}" if 0 < len(wanting) < len(outcome.fits) else ""
+    return f"The campaign is not finished: about {counted(outcome.needed, 'more run')} would be needed{some}."
+
+
+def study_advice(outcome: Outcome, syntax: Syntax) -> str:
+    """How to finish a campaign that is not finished."""
+    if not outcome.needed:
+        return ""
+    if outcome.history.stopped != "budget":
+        return f"{_unfinished(outcome)} Run it again to go on."
+    total = count_runs(outcome.history.runs) + outcome.needed + 1
+    step = 10 ** max(len(str(total)) - 2, 0)
+    budget = syntax.argument("budget", math.ceil(total / step) * step)
+    looser = syntax.name("precision" if all(map(holds, outcome.fits.values())) else "tolerance")
+    return f"{_unfinished(outcome)} Run it again with {budget}, or settle for a larger {looser}."
+
+
+def _advice(outcome: Outcome, response: str, syntax: Syntax) -> str:
+    """What the verdict on one response leaves to be done, once the campaign is finished."""
+    fitted, track, question = outcome.fits[response], outcome.state.tracks[response], outcome.question
+    unbound = f"Leave out {syntax.name('model')}, and the campaign"
     if outcome.needed:
-        return f"The campaign is not finished: about {counted(outcome.needed, 'more run')} would be needed."
+        return ""
     if track.hopeless and outcome.state.format_1:
-        return f"{track.hopeless} Or run it again with model='kriging', which goes on from these runs."
+        return f"Run it again with {syntax.argument('model', 'kriging')}, which goes on from these runs."
+    if track.hopeless and question.kind == "polynomial":
+        return f"No formula fits. {unbound} goes on with Kriging. Or {NARROWER}."
     if track.hopeless:
-        return track.hopeless
-    if fitted.validation.verdict == "invalid" and outcome.question.terms is not None:
-        return "More runs would not mend it. Leave out `model`, and the campaign finds one that fits."
+        return f"More runs would not mend it, so {NARROWER}."
+    if fitted.validation.verdict == "invalid" and question.terms is not None:
+        return f"More runs would not mend it. {unbound} finds one that fits."
     if fitted.validation.verdict == "untestable" and not fitted.validation.tested:
         return "The factors have no further values at which to test it."
-    return ""
+    return f"Ask for a finer {syntax.name('precision')}, to be sure of the fit." * fitted.validation.blunt
 
 
-def _response_sections(outcome: Outcome, fitted: Fitted, *, brief: bool) -> list[str]:
+def subjects_of(outcome: Outcome, syntax: Syntax) -> list[Subject]:
     return [
-        sections.title(fitted),
-        sections.verdict_section(fitted, advice(outcome, fitted.sample.response)),
-        sections.effects_section(fitted),
-        sections.equation_section(fitted),
-        "" if brief else sections.coefficients_section(fitted),
-        sections.warnings_section(fitted, Diagnostics(fitted)),
+        Subject(fitted, Diagnostics(fitted), _advice(outcome, name, syntax))
+        for name, fitted in outcome.fits.items()
     ]
 
 
-def campaign_text(outcome: Outcome) -> str:
-    # With many responses the tables would bury the verdicts.
-    brief = len(outcome.fits) > 2
-    parts = [part for fit in outcome.fits.values() for part in _response_sections(outcome, fit, brief=brief)]
+def campaign_text(outcome: Outcome, syntax: Syntax) -> str:
+    spent, advice = spent_sentences(outcome), study_advice(outcome, syntax)
+    return screen_text(Answer(subjects_of(outcome, syntax), spent, syntax, outcome.notes, advice))
+
+
+def campaign_details(outcome: Outcome, syntax: Syntax) -> str:
+    parts = []
+    for subject in subjects_of(outcome, syntax):
+        advice = outcome.state.tracks[subject.response].hopeless or subject.advice
+        told = attrs.evolve(subject, advice=_unfinished(outcome) if outcome.needed else advice)
+        parts += sections.response_sections(told, syntax)
     parts += [
         "" if outcome.fits else "No metamodel: the runs so far cannot carry one.",
-        "The coefficients are in .metamodels[response].coefficients." if brief else "",
         f"Warnings:\n{sections.bullets(outcome.notes)}" if outcome.notes else "",
         sections.factors_section(outcome.question.factors),
         paragraph(printable(runs_sentences(outcome))),

@@ -11,6 +11,7 @@ from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.factors import Factors
 from simreg.report.format import number
+from simreg.report.text.syntax import PYTHON, Syntax
 from simreg.terms import Column, Piece, Term, column_levels, has_intercept
 
 # Each coefficient gets the digits that keep its rounding below this share of the fit's range, anywhere in the
@@ -45,7 +46,7 @@ def _rounded(value: float, reach: float, scale: float) -> str:
     return f"{abs(value):.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{abs(value):.{digits}g}"
 
 
-def equation(fitted: Fitted, most_terms: int | None = None) -> str:
+def equation(fitted: Fitted, most_terms: int | None = None, syntax: Syntax = PYTHON) -> str:
     """The equation. Past `most_terms` it is cut short, and says so."""
     natural, ranks = natural_coefficients(fitted), fitted.ranking is not None
     factors, means = fitted.problem.sample.factors, fitted.problem.sample.means
@@ -62,7 +63,9 @@ def equation(fitted: Fitted, most_terms: int | None = None) -> str:
         if abs(value) * reach > DUST * scale
     ] or ["+ 0"]
     if most_terms is not None and len(parts) > most_terms:
-        parts[most_terms:] = [f"+ ... ({len(parts) - most_terms:,} more terms in .equation)"]
+        parts[most_terms:] = [
+            f"+ ... ({len(parts) - most_terms:,} more terms in {syntax.attribute('equation')})"
+        ]
     parts[0] = parts[0].removeprefix("+ ").replace("- ", "-", 1)
     response = Piece(fitted.sample.response).name
     left = f"rank({response})" if ranks else fitted.transform.label(response)

@@ -1,23 +1,26 @@
-"""A metamodel as plain text that fits a screen. Each section stands alone, for a campaign to reuse."""
+"""A metamodel's details, for a statistician. Each section stands alone, for a campaign to reuse."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from simreg.analysis.diagnostics.comparison import SideBySide, weighted_beside
 from simreg.analysis.diagnostics.findings import Diagnostics
+from simreg.analysis.importance import noise_share_of, shares_of
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.estimators import ESTIMATORS
 from simreg.errors import listing
 from simreg.factors import Factors
-from simreg.report.format import WIDTH, number, p_value, paragraph, printable, table
+from simreg.report.format import number, p_value, paragraph, printable, table
+from simreg.report.subject import Subject
 from simreg.report.text import words
 from simreg.report.text.equation import equation
+from simreg.report.text.syntax import Syntax
 
-# The table shows this many coefficients, and the equation this many terms.
-MOST_ROWS, MOST_TERMS = 11, 10
+# A table shows this many coefficients or factors, the equation this many terms, and the shares so many pairs.
+MOST_ROWS, MOST_TERMS, MOST_PAIRS = 11, 10, 4
 # Up to this many factors get a line each.
 MOST_FACTOR_LINES = 4
 # Holds a term together while the equation is wrapped.
@@ -33,12 +36,15 @@ def _marked(heading: str, fitted: Fitted) -> str:
     return f"{heading}{f' [{verdict.upper()} metamodel]' if verdict in ('invalid', 'untestable') else ''}:"
 
 
-def title(fitted: Fitted) -> str:
+def basis(fitted: Fitted) -> str:
     sample = fitted.sample
     runs = f"{sample.counts.sum():,} {sample.unit}s at " if sample.values is not None else "the means at "
+    return f"{runs}{len(sample.points):,} points{', common seeds' if sample.common else ''}"
+
+
+def title(fitted: Fitted) -> str:
     kind = "Kriging metamodel" if fitted.kind == "kriging" else "Metamodel"
-    seeds = ", common seeds" if sample.common else ""
-    return printable(f"{kind} of {sample.response}, from {runs}{len(sample.points):,} points{seeds}")
+    return printable(f"{kind} of {fitted.sample.response}, from {basis(fitted)}")
 
 
 def verdict_section(fitted: Fitted, advice: str = "") -> str:
@@ -50,22 +56,42 @@ def effects_section(fitted: Fitted) -> str:
     return f"{heading}\n{bullets(words.effect_sentences(fitted))}"
 
 
-def equation_section(fitted: Fitted) -> str:
-    closeness = words.closeness_sentence(fitted)
-    return f"{paragraph(closeness)}\n{_equation_lines(fitted)}" if closeness else _equation_lines(fitted)
-
-
-def _equation_lines(fitted: Fitted) -> str:
-    text = printable(equation(fitted, MOST_TERMS))
-    if len(text) + 2 > WIDTH:
-        glued = (
-            text.replace(" * ", f"{_GLUE}*{_GLUE}").replace(" + ", f" +{_GLUE}").replace(" - ", f" -{_GLUE}")
+def shares_section(fitted: Fitted) -> str:
+    """Sobol's indices, of the factors and then of the pairs."""
+    found = shares_of(fitted)
+    if not found.variance:
+        return ""
+    cells = [
+        (
+            each.factor,
+            (each.first, each.first_low, each.first_high, each.total, each.total_low, each.total_high),
         )
-        return paragraph(glued, "  ").replace(_GLUE, " ")
-    return f"  {text}"
+        for each in found.factors[:MOST_ROWS]
+    ]
+    rows = [[name, *(f"{share:.3f}" for share in shares)] for name, shares in cells]
+    rows += [
+        [":".join(pair.factors), *(f"{share:.3f}" for share in (pair.share, pair.low, pair.high)), "", "", ""]
+        for pair in found.pairs[:MOST_PAIRS]
+    ]
+    noise = (
+        "" if np.isnan(share := noise_share_of(fitted)) else f"; a single run's noise share is {share:.3f}"
+    )
+    heading = _marked(f"Sobol's shares ({fitted.settings.confidence * 100:g}% intervals{noise})", fitted)
+    return f"{paragraph(heading)}\n{table(['factor', 'first', 'low', 'high', 'total', 'low', 'high'], rows)}"
 
 
-def coefficients_section(fitted: Fitted) -> str:
+def equation_section(fitted: Fitted, syntax: Syntax) -> str:
+    closeness, lines = words.closeness_sentence(fitted), equation_lines(fitted, MOST_TERMS, "  ", syntax)
+    return f"{paragraph(closeness)}\n{lines}" if closeness else lines
+
+
+def equation_lines(fitted: Fitted, most_terms: int, lead: str, syntax: Syntax) -> str:
+    text = printable(equation(fitted, most_terms, syntax))
+    glued = text.replace(" * ", f"{_GLUE}*{_GLUE}").replace(" + ", f" +{_GLUE}").replace(" - ", f" -{_GLUE}")
+    return paragraph(glued, lead).replace(_GLUE, " ")
+
+
+def coefficients_section(fitted: Fitted, syntax: Syntax) -> str:
     """The largest coefficients, in the model's order, with those of EWLS beside them.
 
     A Kriging metamodel's are no part of its answer, and stay in `.coefficients`.
@@ -94,9 +120,8 @@ def coefficients_section(fitted: Fitted) -> str:
     lines = [paragraph(printable(heading)), table(["term", *columns], rows)]
     if len(rest := order[MOST_ROWS:]):
         clear = int(np.sum(p[rest] < 1 - confidence))
-        lines.append(
-            f"  and {len(rest):,} more in .coefficients{'' if exact else f', {clear:,} of them significant'}"
-        )
+        significant = "" if exact else f", {clear:,} of them significant"
+        lines.append(f"  and {len(rest):,} more in {syntax.attribute('coefficients')}{significant}")
     return "\n".join(lines)
 
 
@@ -132,19 +157,23 @@ def factors_section(factors: Factors) -> str:
     return "Factors:\n" + bullets(f"{kind}: {', '.join(each)}" for kind, each in kinds.items())
 
 
-def metamodel_text(
-    fitted: Fitted, diagnostics: Diagnostics, advice: str = "", doubts: Sequence[str] = ()
-) -> str:
-    sections = [
+def response_sections(subject: Subject, syntax: Syntax) -> list[str]:
+    """The validation comes before the coefficients."""
+    fitted = subject.fitted
+    return [
         title(fitted),
-        *(paragraph(printable(doubt)) for doubt in doubts),
-        verdict_section(fitted, advice),
+        *(paragraph(printable(doubt)) for doubt in subject.doubts),
+        verdict_section(fitted, subject.advice),
+        shares_section(fitted),
         effects_section(fitted),
-        equation_section(fitted),
-        coefficients_section(fitted),
-        warnings_section(fitted, diagnostics),
-        factors_section(fitted.sample.factors),
+        equation_section(fitted, syntax),
+        coefficients_section(fitted, syntax),
+        warnings_section(fitted, subject.diagnostics),
     ]
+
+
+def metamodel_details(subject: Subject, syntax: Syntax) -> str:
+    sections = [*response_sections(subject, syntax), factors_section(subject.fitted.sample.factors)]
     return "\n\n".join(filter(None, sections))
 
 

@@ -1,4 +1,4 @@
-"""What a metamodel says, in plain sentences. The text and the page both use them."""
+"""What a metamodel says to a statistician, in sentences. `details` and the page both use them."""
 
 from __future__ import annotations
 
@@ -16,8 +16,6 @@ from simreg.analysis.variance_reduction.common_seeds import seed_gain
 from simreg.errors import counted, listing
 from simreg.factors import Level
 from simreg.report.format import number, p_value
-from simreg.report.text.syntax import Syntax
-from simreg.terms import interactions, squares
 
 # So many effects are spelled out, and a few wild runs, partners and proposed points. The others are counted.
 MOST_EFFECTS, FEW = 6, 3
@@ -29,8 +27,6 @@ SMALL = 0.01
 FINDING_LEVEL = 0.01
 # An error below this share of the tolerance is rounding.
 DUST = 1e-9
-# Kriging is worth a try with this many points for each factor.
-SCATTERED = 6
 _TEST_NAMES = {
     CROSS_VALIDATION: ("cross-validation", "largest |t|"),
     NEW_RUNS: ("new runs", "largest |t|"),
@@ -41,17 +37,17 @@ _TEST_NAMES = {
 }
 
 
-def _short(value: float) -> str:
+def short(value: float) -> str:
     return number(value, 3) if math.isfinite(value) or math.isnan(value) else "an unbounded amount"
 
 
-def _value(level: Level) -> str:
-    return f"{level:.6g}" if isinstance(level, float) else str(level)
+def level(value: Level) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _place(point: dict[str, Level]) -> str:
+def place(point: dict[str, Level]) -> str:
     """A point; of many factors, the first few."""
-    parts = [f"{name}={_value(level)}" for name, level in point.items()]
+    parts = [f"{name}={level(value)}" for name, value in point.items()]
     if len(parts) > MOST_COORDINATES:
         return f"{', '.join(parts[:FEW])} (and {len(parts) - FEW} more factors)"
     return ", ".join(parts)
@@ -59,7 +55,7 @@ def _place(point: dict[str, Level]) -> str:
 
 def _worst(validation: Validation) -> str:
     side = "above" if validation.gaps[validation.worst] < 0 else "below"
-    return f"{_short(validation.misfit)} {side} the simulation at {_place(validation.worst_point)}"
+    return f"{short(validation.misfit)} {side} the simulation at {place(validation.worst_point)}"
 
 
 def _without_test(validation: Validation) -> str:
@@ -68,18 +64,18 @@ def _without_test(validation: Validation) -> str:
     side = "within" if validation.verdict == "adequate" else "beyond"
     return (
         f"Its worst prediction of a point that it was not fitted to is {_worst(validation)}, "
-        f"{side} the tolerance of {_short(validation.tolerance)}."
+        f"{side} the tolerance of {short(validation.tolerance)}."
     )
 
 
 def _with_test(validation: Validation) -> str:
     test, statistic = _TEST_NAMES[validation.test]
-    evidence = f"{test}: {statistic} = {_short(validation.statistic)}, limit {_short(validation.critical)}"
+    evidence = f"{test}: {statistic} = {short(validation.statistic)}, limit {short(validation.critical)}"
     if not math.isnan(validation.r_squared_p):
         evidence += f"; R^2 = {validation.r_squared:.3f}, p {p_value(validation.r_squared_p)}"
-    worst, tolerance = _worst(validation), _short(validation.tolerance)
+    worst, tolerance = _worst(validation), short(validation.tolerance)
     unseen = (
-        f"misfit of up to {_short(validation.unseen)} could have gone unseen; the tolerance is {tolerance}."
+        f"misfit of up to {short(validation.unseen)} could have gone unseen; the tolerance is {tolerance}."
     )
     if validation.verdict == "invalid":
         return (
@@ -91,22 +87,17 @@ def _with_test(validation: Validation) -> str:
             f"It is not exact ({evidence}), but close enough: at worst it is {worst}, "
             f"within the tolerance of {tolerance}."
         )
-    if not validation.tolerance:
-        return "The response was the same at every point."
     if validation.blunt:
-        return f"That says little: a {unseen} It takes more replicates to be sure. {found}"
+        return f"That says little: a {unseen} {found}"
     return f"{found} A {unseen}" if validation.verdict == "valid" else found
 
 
-def _over_region(validation: Validation, reach: Reach) -> str:
-    error, tolerance = _short(validation.error), _short(validation.tolerance)
-    worst = f"At worst it is {_worst(validation)}."
-    if validation.test == LEFT_OUT:
-        place, size = _place(validation.worst_point), _short(validation.misfit)
-        worst = f"It is least sure near {place}, which the other points miss by {size}."
+def region_sentence(validation: Validation, reach: Reach) -> str:
+    """What the verdict promises of the whole region."""
+    error, tolerance = short(validation.error), short(validation.tolerance)
     within = f"within {error} over {REGION_SHARE:.0%} of the region"
     if validation.verdict == "invalid":
-        return f"It may be off by up to {error}, beyond the tolerance of {tolerance}. {worst}"
+        return f"It may be off by up to {error}, beyond the tolerance of {tolerance}."
     if validation.verdict == "untestable" and validation.error <= validation.tolerance:
         return (
             f"It seems good to {within} ({tolerance} was asked), but that takes {reach.wanted} fresh "
@@ -122,19 +113,33 @@ def _over_region(validation: Validation, reach: Reach) -> str:
         if reach.wanted
         else "by predicting each point from the others"
     )
+    exact = validation.error <= DUST * validation.tolerance
     if not validation.tested:
-        return f"It gives the mean of every point in the region, to within {error} ({tolerance} was asked)."
-    if validation.error <= DUST * validation.tolerance:
+        closeness = "exactly" if exact else f"to within {error} ({tolerance} was asked)"
+        return f"It gives the mean of every point in the region, {closeness}."
+    if exact:
         return f"It is exact, as checked {basis}."
-    good = f"Good to {within} ({tolerance} was asked), checked {basis}."
-    if validation.verdict == "valid":
+    return f"Good to {within} ({tolerance} was asked), checked {basis}."
+
+
+def _over_region(validation: Validation, reach: Reach) -> str:
+    promise, verdict = region_sentence(validation, reach), validation.verdict
+    if verdict == "untestable" or not validation.tested or validation.error <= DUST * validation.tolerance:
+        return promise
+    if verdict == "valid":
         where = "On them" if validation.test == NEW_RUNS else "In cross-validation"
-        return f"{good} {where}, no misfit shows beyond the noise."
-    return f"{good} {worst}" if reach.wanted else good
+        return f"{promise} {where}, no misfit shows beyond the noise."
+    worst = f"At worst it is {_worst(validation)}."
+    if validation.test == LEFT_OUT:
+        where, size = place(validation.worst_point), short(validation.misfit)
+        worst = f"It is least sure near {where}, which the other points miss by {size}."
+    return f"{promise} {worst}" if reach.wanted or verdict == "invalid" else promise
 
 
 def validation_sentences(validation: Validation) -> str:
     """The verdict with its evidence, for the runs of a fit or for new ones."""
+    if not validation.sample.scale and validation.verdict == "valid" and not validation.tolerance:
+        return "CONSTANT. The response was the same at every point, so there is nothing to test."
     if not validation.tested and validation.verdict == "untestable" and math.isnan(validation.error):
         return "UNTESTABLE. Every point is needed to fit the metamodel, so none is left to check it."
     if validation.reach is not None:
@@ -169,7 +174,7 @@ def closeness_sentence(fitted: Fitted) -> str:
     return (
         f"Predictions and effects use the whole surface. The closest polynomial follows "
         f"{math.floor(100 * fitted.closest.explained)}% of its variation, and is within "
-        f"{_short(fitted.closest.gap)} of it over {REGION_SHARE:.0%} of the region."
+        f"{short(fitted.closest.gap)} of it over {REGION_SHARE:.0%} of the region."
     )
 
 
@@ -177,64 +182,40 @@ def estimator_name(fitted: Fitted) -> str:
     return "estimate" if fitted.kind == "kriging" else fitted.estimator.upper()
 
 
-def _points(points: list[str]) -> str:
+def few_points(points: list[str]) -> str:
     more = f"; and {len(points) - FEW} more" if len(points) > FEW else ""
     return "; ".join(points[:FEW]) + more
 
 
-def advice_sentence(fitted: Fitted, proposed: list[dict[str, Level]], syntax: Syntax) -> str:
-    """What to try next after a poor verdict, for someone who makes the runs themselves; else nothing."""
-    if fitted.kind == "kriging":
-        more = "More points, scattered over the region, would cut the error, and so would a narrower region."
-        return "" if fitted.validation.verdict in ("valid", "adequate") else more
-    if fitted.validation.verdict == "untestable":
-        where = _points([_place(point) for point in proposed])
-        return f"To allow a test, also run: {where}." if proposed else "To allow a test, fit fewer terms."
-    if fitted.validation.verdict != "invalid":
-        return ""
-    factors, remedies = fitted.sample.factors, []
-    if (
-        fitted.settings.transform is not None
-        and fitted.transform.power == 1
-        and fitted.sample.means.min() > 0
-    ):
-        remedies += [] if fitted.ranking else [syntax.argument("transform", "auto")]
-    if not set(interactions(factors)) <= set(fitted.terms):
-        remedies.append(syntax.argument("model", "interactions"))
-    if not set(squares(factors)) <= set(fitted.terms):
-        remedies.append(syntax.argument("model", "quadratic"))
-    if len(fitted.sample.points) >= SCATTERED * (len(factors) + 1):
-        remedies.append(syntax.argument("model", "kriging"))
-    ranks = "" if fitted.ranking else f" {syntax.argument('estimator', 'rank')} can still rank the factors."
-    return f"Try {', '.join(remedies)}{', or ' if remedies else ''}a narrower region.{ranks}"
-
-
 def effect_sentence(effect: Effect, response: str) -> str:
     """One factor's effect: 'arrival from 0.4 to 0.7 raises wait by 0.64 (0.58 to 0.7)'."""
-    text = f"{effect.factor} from {_value(effect.start)} to {_value(effect.end)} "
+    text = f"{effect.factor} from {level(effect.start)} to {level(effect.end)} "
     if effect.low <= 0 <= effect.high:
         unclear = effect.matters and abs(effect.change) > NOTABLE * effect.size
         text += (
-            f"changes {response} by about {_short(effect.change)}"
+            f"changes {response} by about {short(effect.change)}"
             if unclear
             else f"leaves {response} about the same"
         )
         ends = (effect.low, effect.high)
     else:
-        text += f"{'lowers' if effect.change < 0 else 'raises'} {response} by {_short(abs(effect.change))}"
+        text += f"{'lowers' if effect.change < 0 else 'raises'} {response} by {short(abs(effect.change))}"
         ends = (effect.low, effect.high) if effect.change > 0 else (-effect.high, -effect.low)
-    if effect.low < effect.high and _short(ends[0]) != _short(ends[1]):
-        text += f" ({_short(ends[0])} to {_short(ends[1])})"
+    if effect.low < effect.high and short(ends[0]) != short(ends[1]):
+        text += f" ({short(ends[0])} to {short(ends[1])})"
     if effect.turns:
         at, moved = effect.turns
         turn = "peaks" if moved > 0 else "dips"
         text += (
-            f"; on the way it {turn} near {number(at)}, {_short(abs(moved))} {'up' if moved > 0 else 'down'}"
+            f"; on the way it {turn} near {number(at)}, {short(abs(moved))} {'up' if moved > 0 else 'down'}"
         )
     if effect.between:
-        least, most = (f"{'+' if end > 0 else ''}{_short(end)}" for end in effect.between)
+        least, most = (
+            f"{'a fall' if end < 0 else 'a rise'} of {short(abs(end))}"
+            for end in (effect.between[::-1] if effect.between[1] < 0 else effect.between)
+        )
         partners = listing(effect.partners) if 0 < len(effect.partners) <= FEW else "the others"
-        text += f"; the change is {least} to {most}, depending on {partners}"
+        text += f"; elsewhere it ranges from {least} to {most}, depending on {partners}"
     return text + "."
 
 
@@ -243,11 +224,11 @@ def effects_heading(fitted: Fitted) -> str:
     intervals = (
         "" if fitted.cautious.intervals == "exact" else f" ({fitted.settings.confidence * 100:g}% intervals)"
     )
-    return f"What matters{others}{intervals}"
+    return f"Effects{others}{intervals}"
 
 
 def effect_sentences(fitted: Fitted, most: int = MOST_EFFECTS) -> list[str]:
-    """What matters and by how much, the largest first; then the rest in a line or two."""
+    """The effects, by the most that they move the response; then the rest in a line or two."""
     found, response = fitted.effects, fitted.sample.response
     least = SMALL * max((e.size for e in found if math.isfinite(e.size)), default=0)
     clear = [effect for effect in found if effect.matters]
@@ -255,12 +236,14 @@ def effect_sentences(fitted: Fitted, most: int = MOST_EFFECTS) -> list[str]:
     lines = [effect_sentence(effect, response) for effect in spelled]
     if smaller := clear[len(spelled) :]:
         lines.append(
-            f"Smaller effects, of {_short(smaller[0].size)} or less: {listing(e.factor for e in smaller)}."
+            f"Smaller effects, of {short(smaller[0].size)} or less: {listing(e.factor for e in smaller)}."
         )
     if unclear := found[len(clear) :]:
         bound = max(max(abs(e.low), abs(e.high), e.swing) for e in unclear)
-        hidden = f" A change of up to {_short(bound)} could be hidden in the noise." if bound > 0 else ""
-        lines.append(f"No {'clear ' if hidden else ''}effect: {listing(e.factor for e in unclear)}.{hidden}")
+        none = "No clear effect" if bound > DUST * fitted.sample.scale > 0 else "No effect"
+        noisy = none != "No effect" and fitted.problem.noise != "deterministic"
+        hidden = f" A change of up to {short(bound)} could be hidden in the noise." if noisy else ""
+        lines.append(f"{none}: {listing(e.factor for e in unclear)}.{hidden}")
     named = {effect.factor for effect in found}
     if absent := [factor.name for factor in fitted.sample.factors if factor.name not in named]:
         lines.append(f"Not in the model: {listing(absent)}.")
@@ -288,10 +271,10 @@ def seeds_sentence(fitted: Fitted) -> str:
 def _wild_run(outlier: Outlier) -> str:
     label = "" if outlier.seed is None else f" (seed {outlier.seed})"
     value, expected = number(outlier.value), number(outlier.expected)
-    return f"{value} at {_place(outlier.point)}{label}, where the others give {expected}"
+    return f"{value} at {place(outlier.point)}{label}, where the others give {expected}"
 
 
-def outlier_sentences(diagnostics: Diagnostics) -> str:
+def outlier_sentences(diagnostics: Diagnostics, *, plain: bool = False) -> str:
     """The wild runs with their seeds, and what they do to the coefficients; nothing if there are none."""
     outliers, fit = diagnostics.outliers, diagnostics.fit
     if not outliers:
@@ -301,30 +284,32 @@ def outlier_sentences(diagnostics: Diagnostics) -> str:
         if len(outliers) == 1
         else (f"{len(outliers):,} {fit.sample.unit}s are outliers", "them")
     )
-    text = f"{count}: {_points([_wild_run(outlier) for outlier in outliers])}. The fit keeps {them}."
-    if (without := diagnostics.without_outliers) is not None:
+    text = f"{count}: {few_points([_wild_run(outlier) for outlier in outliers])}. The fit keeps {them}."
+    if not plain and (without := diagnostics.without_outliers) is not None:
         pairs = dict(
             zip(fit.names, zip(without.values(), fit.solution.coefficients, strict=True), strict=True)
         )
         moved = sorted(fit.names[1:] or fit.names, key=lambda name: -abs(pairs[name][0] - pairs[name][1]))
         shifts = [
-            f"{name} would be {_short(pairs[name][0])}, not {_short(pairs[name][1])}" for name in moved[:FEW]
+            f"{name} would be {short(pairs[name][0])}, not {short(pairs[name][1])}" for name in moved[:FEW]
         ]
         text += f" Without {them} the coefficient {'; '.join(shifts)}."
     return text
 
 
-def collinearity_sentences(diagnostics: Diagnostics) -> str:
+def collinearity_sentences(diagnostics: Diagnostics, *, plain: bool = False) -> str:
     found = diagnostics.collinearity
     if not found.entangled:
         return ""
     widening = max(found.inflation.values()) ** 0.5
-    text = (
-        f"The points can hardly tell {listing(found.entangled)} from the other terms (near collinearity): "
-        f"standard errors are up to {number(widening, 2)} times an orthogonal design's."
-    )
+    text = f"The points can hardly tell {listing(found.entangled)} from the other terms"
+    if plain:
+        text += f", which makes intervals up to {number(widening, 2)} times as wide."
+    else:
+        text += " (near collinearity): "
+        text += f"standard errors are up to {number(widening, 2)} times an orthogonal design's."
     if found.extra_points:
-        where = _points([_place(point) for point in found.extra_points])
+        where = few_points([place(point) for point in found.extra_points])
         text += f" To bring that down to {number(found.mended**0.5, 2)}, also run: {where}."
     return text
 
@@ -366,10 +351,13 @@ def diagnostic_sentences(diagnostics: Diagnostics) -> list[str]:
     ]
 
 
-def warning_sentences(fitted: Fitted, diagnostics: Diagnostics) -> list[str]:
+def warning_sentences(fitted: Fitted, diagnostics: Diagnostics, *, plain: bool = False) -> list[str]:
     """Only the findings that bear on this fit. CLS needs neither equal variances nor normal runs."""
     settings, replicated = fitted.settings, fitted.problem.noise == "replicated"
-    lines = [*fitted.solution.doubts, outlier_sentences(diagnostics), collinearity_sentences(diagnostics)]
+    lines = [
+        *fitted.solution.doubts,
+        *(say(diagnostics, plain=plain) for say in (outlier_sentences, collinearity_sentences)),
+    ]
     pooled = settings.estimator == "ols" or settings.test == "lack-of-fit"
     if replicated and pooled and diagnostics.variance and diagnostics.variance.p < FINDING_LEVEL:
         lines.append(

@@ -66,7 +66,9 @@ def test_the_closest_polynomial_is_that_of_the_true_surface_and_says_how_close_i
 
 
 def test_every_method_of_a_metamodel_works(kink, tmp_path):
-    assert json.loads(kink.to_json())["kind"] == "kriging" and str(kink).startswith("Kriging metamodel of y")
+    assert json.loads(kink.to_json())["kind"] == "kriging" and kink.details().startswith(
+        "Kriging metamodel of y"
+    )
     assert kink.natural_coefficients.shape == kink.coefficients.shape and kink.proposed.empty
     assert kink.test_terms(["a", "b"]).rejected and kink.canonical().kind in ("saddle", "ridge", "minimum")
     assert kink.steepest_ascent().estimate.iloc[:4].is_monotonic_increasing

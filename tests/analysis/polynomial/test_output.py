@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import simreg
 
-SCREEN = 50
+SCREEN = 25
 AWKWARD = {
     "constant": lambda d: d.assign(y=7.1),
     "zero": lambda d: d.assign(y=0.0),
@@ -25,7 +25,7 @@ AWKWARD = {
 
 
 def words(metamodel):
-    return " ".join(str(metamodel).split())
+    return " ".join(metamodel.details().split())
 
 
 def refuse(constant):
@@ -37,7 +37,7 @@ def refuse(constant):
 @pytest.mark.parametrize("options", [{"transform": "auto"}, {"estimator": "rank"}, {"estimator": "huber"}])
 def test_awkward_responses_are_reported_without_nonsense(grid_runs, change, options):
     ours = simreg.fit(change(grid_runs()), "y", ["a", "b"], **options)
-    assert not re.search(r"\b(nan|inf)\b|e-30\d", f"{ours}\n{ours.diagnostics}")
+    assert not re.search(r"\b(nan|inf)\b|e-30\d", f"{ours}\n{ours.details()}\n{ours.diagnostics}")
     assert (
         json.loads(ours.to_json(), parse_constant=refuse)["validation"]["verdict"] == ours.validation.verdict
     )
@@ -52,14 +52,14 @@ def test_a_constant_has_no_effects(grid_runs):
 
 def test_the_verdict_comes_first_and_says_what_could_have_gone_unseen(grid_runs):
     text = words(simreg.fit(grid_runs(), "y", alpha=0.001))
-    order = ["VALID.", "could have gone unseen", "What matters", "y = ", "EWLS", "continuous, -1 to 1"]
+    order = ["VALID.", "could have gone unseen", "Effects", "y = ", "EWLS", "continuous, -1 to 1"]
     assert sorted(order, key=text.index) == order
 
 
 def test_an_invalid_metamodel_is_marked_wherever_its_numbers_appear(grid_runs):
     ours = simreg.fit(grid_runs(mean=lambda a, b: a + 5 * a * b), "y")
     assert "model='interactions'" in words(ours)
-    assert words(ours).count("INVALID") == 4
+    assert words(ours).count("INVALID") == 5
     for shown in (ours.equation, ours.coefficients, ours.natural_coefficients, ours.effects, ours.compare()):
         assert "INVALID" in str(shown)
     with pytest.warns(simreg.SimregWarning, match="invalid"):

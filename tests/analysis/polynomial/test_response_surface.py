@@ -61,11 +61,11 @@ def test_an_effect_in_a_plane_is_twice_its_coefficient(grid_runs):
 
 
 def test_a_factor_that_only_bends_or_interacts_still_matters(exact):
-    text = " ".join(str(exact(lambda a, b: 10 - 4 * a * a, model="quadratic")).split())
+    text = " ".join(exact(lambda a, b: 10 - 4 * a * a, model="quadratic").details().split())
     assert "a from -1 to 1 leaves y about the same; on the way it peaks near 0, 4 up." in text
     assert "No effect: b." in text
-    text = " ".join(str(exact(lambda a, b: 3 * a * b, model="interactions")).split())
-    assert "the change is -6 to +6, depending on b." in text
+    text = " ".join(exact(lambda a, b: 3 * a * b, model="interactions").details().split())
+    assert "from a fall of 6 to a rise of 6, depending on b." in text
 
 
 def test_a_qualitative_effect_goes_from_its_lowest_level_to_its_highest(grid_runs):

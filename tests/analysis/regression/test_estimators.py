@@ -55,7 +55,7 @@ def test_cls_without_replicates_is_ols_and_says_so(grid_runs):
     runs = grid_runs(m=1)
     ours = simreg.fit(runs, "y", ["a", "b"])
     assert_table(ours.coefficients, smf.ols("y ~ a + b", runs).fit())
-    assert "CLS is OLS" in str(ours)
+    assert "CLS is OLS" in ours.details()
 
 
 def test_cls_under_common_seeds_is_the_t_interval_of_the_replicates_fits(grid_runs, by_point):

@@ -81,7 +81,7 @@ def test_polynomials_give_up_a_step_with_its_place_a_ranking_and_a_narrower_regi
     result = campaign(lambda a, b: 5.0 * (b > 0.3) + 0.1 * a, "ab", model="polynomial")
     assert (result.stopped, result.metamodel.validation.verdict) == ("no valid metamodel", "invalid")
     reason = result.decisions[-1].reason
-    assert "at a=" in reason and "order: b and a" in reason and "narrower region, such as b from" in reason
+    assert "at a=" in reason and "order: b and a" in reason and "a narrower region" in reason
     assert len(result.runs) < 400
 
 

@@ -11,7 +11,16 @@ import pytest
 import simreg
 from simreg.report.page import pages
 
-SECTIONS = ["answer", "validation", "what-matters", "what-if", "diagnostics", "runs", "repeat"]
+SECTIONS = [
+    "answer",
+    "what-matters",
+    "what-if",
+    "validation",
+    "coefficients",
+    "diagnostics",
+    "runs",
+    "repeat",
+]
 
 
 class Read(HTMLParser):
@@ -53,7 +62,9 @@ def test_sections_come_in_order_with_the_verdict_before_any_coefficient(odd, odd
     page = Read(odd_page)
     assert list(page.sections) == SECTIONS
     assert page.text.index(odd.metamodel.validation.verdict.upper()) < page.text.index(odd.metamodel.equation)
-    assert all(word in page.sections["what-matters"] for word in ("CLS", "EWLS", "Two factors", "A map of"))
+    assert all(word in page.sections["what-matters"] for word in ("Shares of", "averaged over", "A map of"))
+    assert "CLS" not in page.sections["answer"] + page.sections["what-matters"]
+    assert all(word in page.sections["coefficients"] for word in ("CLS", "EWLS"))
     assert all(decision.reason in page.sections["runs"] for decision in odd.decisions)
     assert "|seed|7" in page.sections["repeat"]
     assert f"numpy {np.__version__}" in page.sections["repeat"]
@@ -98,7 +109,7 @@ def test_folders_of_a_fixed_path_are_withheld(odd_page):
 
 def test_invalid_metamodel_is_marked_wherever_its_numbers_appear(invalid, tmp_path):
     page = report_of(invalid, tmp_path)
-    assert all("INVALID" in page.sections[name] for name in SECTIONS[:5])
+    assert all("INVALID" in page.sections[name] for name in SECTIONS[:6])
     of_the_runs_alone = ("Noise at each point", "Normal plot", "Runs at each point")
     assert len(page.plots) > 2 * len(of_the_runs_alone)
     assert all(("INVALID" in plot) != any(name in plot for name in of_the_runs_alone) for plot in page.plots)
@@ -157,23 +168,26 @@ def test_each_of_many_responses_gets_its_verdict_and_a_constant_one_no_plots(tmp
         progress=False
     )
     page = report_of(result, tmp_path)
-    assert all(f"|{name}|VALID|" in page.sections["answer"] for name in ("flat", "line", "last"))
+    assert all(f"|{name}|VALID|" in page.sections["answer"] for name in ("line", "last"))
+    assert "|flat|CONSTANT|" in page.sections["answer"]
+    heat_map, *plots = page.plots
+    assert all(name in heat_map for name in result.metamodels)
     assert "flat was 3 throughout" in page.sections["validation"]
     assert "Not plotted: last" in page.sections["validation"]
-    assert {name for name in result.metamodels for plot in page.plots if name in plot} == {"line"}
+    assert {name for name in result.metamodels for plot in plots if name in plot} == {"line"}
 
 
 def test_saturated_table_of_qualitative_factors_is_marked_untestable(tmp_path):
     runs = pd.DataFrame({"rule": ["x", "y", "x"], "shift": ["day", "day", "night"], "y": [1.0, 2.0, 4.0]})
     page = report_of(simreg.fit(runs, "y"), tmp_path)
-    assert all("UNTESTABLE" in page.sections[name] for name in SECTIONS[:5])
+    assert all("UNTESTABLE" in page.sections[name] for name in SECTIONS[:6])
     assert "No interval" in page.sections["what-if"]
     assert not re.search(r"\bnan\b", (tmp_path / "report.html").read_text(encoding="utf-8"))
 
 
 def test_page_of_an_optimum_has_its_answer_constraint_and_path(optimum, optimum_page):
     page = Read(optimum_page)
-    assert list(page.sections) == SECTIONS
+    assert list(page.sections) == ["answer", "validation", "what-matters", "what-if", *SECTIONS[-3:]]
     assert "IMPROVED" in page.sections["answer"]
     assert all(f"|{name}|{value:.10g}|" in page.sections["answer"] for name, value in optimum.best.items())
     assert "The constraint on load" in page.sections["validation"]

@@ -32,10 +32,19 @@ def rows(figure):
 
 
 def test_every_plot_method_gives_a_figure(odd, plane, optimum):
-    for answer, count in ((plane, 11), (odd, 12), (optimum, 14)):
+    for answer, count in ((plane, 14), (odd, 15), (optimum, 17)):
         figures = [getattr(answer, name)() for name in dir(answer) if name.startswith("plot_")]
         assert len(figures) == count
         assert all(isinstance(figure, Figure) and figure.caption for figure in figures)
+
+
+def test_bars_and_heat_map_show_the_total_shares(plane):
+    bars = plane.plot_shares()
+    widths = [patch.get_width() for patch in bars.axes[0].patches]
+    assert rows(bars) == list(plane.shares.index)
+    assert widths == pytest.approx(100 * np.r_[plane.shares.total, plane.shares["first"]])
+    cells = plane.plot_share_map().axes[0].collections[0].get_array()
+    assert cells.ravel().tolist() == pytest.approx(plane.shares.total.to_numpy())
 
 
 def test_figure_shows_in_a_notebook_whatever_the_names(odd):
