@@ -6,8 +6,9 @@ from typing import Any
 
 import attrs
 
+from simreg.store.claim import has_writer
 from simreg.store.contents import StorePath, opened, read_header, read_spending
-from simreg.store.file import has_writer
+from simreg.store.file import plain_errors
 
 
 @attrs.frozen
@@ -24,7 +25,8 @@ class Status:
 def read_status(path: StorePath) -> Status:
     with opened(path) as (connection, found):
         spending = read_spending(connection)
-    return Status(has_writer(found), *spending)
+    with plain_errors(found):
+        return Status(has_writer(found.resolve()), *spending)
 
 
 def stored_origin(path: StorePath) -> dict[str, Any]:

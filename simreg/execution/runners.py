@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -16,17 +16,23 @@ INLINE_CHUNK = 500
 
 
 @contextmanager
-def open_runner(model: Model, workers: int, executor: Any, timeout: float | None) -> Iterator[Runner]:
-    """Only a process can be stopped or outlived, so any timeout, even an infinite one, means a worker."""
+def open_runner(
+    model: Model, workers: int, executor: Any, timeout: float | None, counted: Callable[[int], None]
+) -> Iterator[Runner]:
+    """Only a process can be stopped or outlived, so any timeout, even an infinite one, means a worker.
+
+    `counted` is told how many runs can be made at once, whenever that is known.
+    """
     if executor is not None:
         from simreg.execution.workers.cluster import Cluster
 
-        with closing(Cluster(model, executor, workers, timeout)) as cluster:
+        with closing(Cluster(model, executor, workers, timeout, counted)) as cluster:
             yield cluster.run
     elif workers > 1 or timeout is not None:
         from simreg.execution.workers.pickling import pack
         from simreg.execution.workers.pool import Pool, threads_each
 
+        counted(workers)
         with closing(Pool(pack(model), workers, timeout, threads_each(workers))) as pool:
             yield pool.run
     else:

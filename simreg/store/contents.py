@@ -16,7 +16,7 @@ import numpy as np
 
 from simreg.errors import SimregError
 from simreg.runs import Outcome, Run, Task
-from simreg.store.file import is_outdated, reading, sound_content
+from simreg.store.file import check_pages, is_outdated, reading, sound_content
 from simreg.store.finished_runs import FinishedRuns, Repeat
 
 USUAL_COLUMNS = "point, replicate, seed, seconds, outputs"
@@ -126,9 +126,7 @@ def read_numbered_run(connection: sqlite3.Connection, number: int) -> tuple[Run,
 
 def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
     with sound_content(path):
-        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-        if verdict != "ok":
-            raise ValueError(verdict.splitlines()[-1])
+        check_pages(connection)
         finished, points = FinishedRuns(), {}
         for number, factors, known in connection.execute("SELECT id, factors, known FROM points ORDER BY id"):
             points[number] = tuple(json.loads(factors).values())

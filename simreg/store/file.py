@@ -1,91 +1,58 @@
-"""The store as a file: its format, who may write to it, and what can go wrong with it."""
+"""The store as a file: opening it to read or to write, and what can go wrong with it."""
 
 from __future__ import annotations
 
+import errno
 import os
+import shutil
 import sqlite3
-import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from simreg.errors import SimregError
+from simreg.store.claim import Claim
+from simreg.store.disk import beside, connect, error_code, grants_locks, is_local
+from simreg.store.schema import APPLICATION_ID, FORMAT, SCHEMA
+from simreg.store.snapshot import file_header, in_wal_mode, locks_kept, remove_side_files, snapshot
 
-FORMAT = 2
-APPLICATION_ID = int.from_bytes(b"sreg")
-_RUN_COLUMNS = """
-    id INTEGER PRIMARY KEY,
-    point INTEGER NOT NULL REFERENCES points,
-    replicate INTEGER NOT NULL,
-    seed INTEGER NOT NULL,
-    seconds REAL,
-    outputs TEXT,
-    subruns TEXT,
-    error TEXT,
-    warnings TEXT,
-    UNIQUE (point, replicate)
-"""
-# Takes a store of format 1 to this one. Single statements, since a script would end the transaction.
-UPGRADE = (
-    """CREATE TABLE rounds (
-    round INTEGER PRIMARY KEY, stopped TEXT, outlook INTEGER, pilot INTEGER NOT NULL,
-    orders TEXT NOT NULL, state TEXT NOT NULL
-)""",
-    """CREATE TABLE wind_up (
-    runs INTEGER NOT NULL, rounds INTEGER NOT NULL, stopped TEXT NOT NULL, answer TEXT NOT NULL
-)""",
-    f"PRAGMA user_version = {FORMAT}",
-)
-SCHEMA = f"""
-CREATE TABLE study (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE settings (id INTEGER PRIMARY KEY, first_round INTEGER NOT NULL, settings TEXT NOT NULL);
-CREATE TABLE points (id INTEGER PRIMARY KEY, factors TEXT NOT NULL, known TEXT NOT NULL);
-CREATE TABLE runs ({_RUN_COLUMNS});
-CREATE TABLE repeats ({_RUN_COLUMNS});
-CREATE TABLE decisions (
-    id INTEGER PRIMARY KEY, round INTEGER NOT NULL, kind TEXT NOT NULL, reason TEXT NOT NULL
-);
-CREATE TABLE status (stopped TEXT, seconds REAL NOT NULL, last_run_at REAL);
-INSERT INTO status VALUES (NULL, 0, NULL);
-CREATE VIEW numbered_runs AS
-    SELECT row_number() OVER (ORDER BY point, replicate) AS run, factors, replicate, seed,
-        CASE WHEN error IS NULL THEN 'ok' ELSE 'failed' END AS status, seconds, outputs, error
-    FROM runs JOIN points ON points.id = runs.point;
-PRAGMA application_id = {APPLICATION_ID};
-{";".join(UPGRADE)};
-"""
+# Where the store has a journal, a commit waits this long for another program's query to end.
+QUERY_SECONDS = 60
+_MAGIC = b"SQLite format 3\0"
 _FOREIGN = "is not a simreg store, and was left as it is. Give the store another path."
+_UNREADABLE = "is no simreg store, or a damaged one, and was left as it is. Give another path."
 _DAMAGED = (
     "is damaged ({error}), and was left as it is. Restore a copy, salvage its runs with the sqlite3 "
     "command `.recover`, or give the store another path."
 )
 _NO_ROOM = (
-    "could not be written ({error}): the disk is full or failing. The runs stored so far are safe. "
-    "Free some space, and the same call resumes."
+    "could not be written ({error}): the disk is full, over its quota or failing. The runs stored so far "
+    "are safe. Free some space, and the same call resumes."
 )
 _NO_ACCESS = "cannot be opened or written ({error}). Check the permissions of the file and of its folder."
 _BUSY = "is locked by another program ({error}). Close that program, and the same call resumes."
+_NO_LOCKS = (
+    "lies on a disk whose file locks have stopped working ({error}). The runs stored so far are safe, and "
+    "the same call resumes, without locks if need be."
+)
 _PROBLEMS = {
-    sqlite3.SQLITE_NOTADB: "is no simreg store, or a damaged one, and was left as it is. Give another path.",
+    sqlite3.SQLITE_NOTADB: _UNREADABLE,
     sqlite3.SQLITE_FULL: _NO_ROOM,
     sqlite3.SQLITE_IOERR: _NO_ROOM,
     sqlite3.SQLITE_CANTOPEN: _NO_ACCESS,
     sqlite3.SQLITE_READONLY: _NO_ACCESS,
     sqlite3.SQLITE_PERM: _NO_ACCESS,
     sqlite3.SQLITE_BUSY: _BUSY,
+    sqlite3.SQLITE_IOERR_LOCK: _NO_LOCKS,
+    sqlite3.SQLITE_IOERR_RDLOCK: _NO_LOCKS,
+    sqlite3.SQLITE_IOERR_UNLOCK: _NO_LOCKS,
+    sqlite3.SQLITE_IOERR_CHECKRESERVEDLOCK: _NO_LOCKS,
 }
 
 
 class NotAStoreError(SimregError):
     """The path holds something else."""
-
-
-class StoreInUseError(SimregError):
-    """Another process is writing to the store."""
-
-
-def _code(error: sqlite3.Error) -> int:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 @contextmanager
@@ -94,8 +61,9 @@ def plain_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        kind = NotAStoreError if _code(error) == sqlite3.SQLITE_NOTADB else SimregError
-        raise kind(f"{path} {_PROBLEMS.get(_code(error), _DAMAGED).format(error=error)}") from None
+        kind = NotAStoreError if error_code(error) == sqlite3.SQLITE_NOTADB else SimregError
+        problem = _PROBLEMS.get(getattr(error, "sqlite_errorcode", 0)) or _PROBLEMS.get(error_code(error))
+        raise kind(f"{path} {(problem or _DAMAGED).format(error=error)}") from None
     except OSError as error:
         raise SimregError(
             f"The store {path} cannot be used: {error.strerror}. Mend that, or give another path."
@@ -112,14 +80,6 @@ def sound_content(path: Path) -> Iterator[None]:
         raise SimregError(f"{path} {_DAMAGED.format(error=error)}") from None
 
 
-def _open(path: Path, options: str) -> sqlite3.Connection:
-    uri = path.absolute().as_uri()
-    if not uri.startswith("file:///"):
-        # A Windows share, whose server SQLite wants in the path.
-        uri = uri.replace("file://", "file:////", 1)
-    return sqlite3.connect(f"{uri}?{options}", uri=True, isolation_level=None, check_same_thread=False)
-
-
 def holds_store(connection: sqlite3.Connection, path: Path) -> bool:
     """True for a store of this format or an older one, False for an empty file. Anything else is refused."""
     application, version, tables = connection.execute(
@@ -127,8 +87,7 @@ def holds_store(connection: sqlite3.Connection, path: Path) -> bool:
         "FROM pragma_application_id, pragma_user_version"
     ).fetchone()
     if application != APPLICATION_ID:
-        # SQLite takes a file of one byte for an empty one.
-        if application or version or tables or path.stat().st_size == 1:
+        if application or version or tables:
             raise NotAStoreError(f"{path} {_FOREIGN}")
         return False
     if version > FORMAT:
@@ -145,114 +104,90 @@ def is_outdated(connection: sqlite3.Connection) -> bool:
     return bool(version < FORMAT)
 
 
-def _refuse_folder(path: Path) -> None:
+def check_pages(connection: sqlite3.Connection) -> None:
+    (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise ValueError(verdict.splitlines()[-1])
+
+
+def _refuse_other_things(path: Path) -> None:
+    """Before anything is copied, or made beside it."""
     if path.is_dir():
         raise NotAStoreError(f"{path} is a folder. A store is one file, such as {path / 'study.db'}.")
-
-
-def _was_killed(path: Path) -> bool:
-    """Whether a writer has left runs in the side file. A connection that may write would move them."""
-    try:
-        return Path(f"{path}-wal").stat().st_size > 0 and not has_writer(path)
-    except FileNotFoundError:
-        return False
+    if path.exists() and not (path.is_file() and file_header(path.resolve())[:16] in (b"", _MAGIC)):
+        raise NotAStoreError(f"{path} {_UNREADABLE}")
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
-    """One consistent view of the store, whatever a writer does meanwhile. None if there is no store yet."""
+    """One consistent view of the store, whatever a writer does meanwhile. None if there is no store yet.
+
+    It is a temporary copy, so the store and its side files are only ever read.
+    """
     with plain_errors(path):
-        _refuse_folder(path)
+        _refuse_other_things(path)
         if not path.exists():
             yield None
             return
-        # A read-only connection could not remove SQLite's side files, nor make them in a read-only folder.
-        writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
-        if writable:
-            options = "mode=ro" if _was_killed(path) else "mode=rw"
-        else:
-            options = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-        with closing(_open(path, options)) as connection:
-            connection.execute("PRAGMA query_only = ON")
-            connection.execute("BEGIN")
-            yield connection if holds_store(connection, path) else None
+        with tempfile.TemporaryDirectory(prefix="simreg-", ignore_cleanup_errors=True) as folder:
+            try:
+                connection = snapshot(path.resolve(), Path(folder, "copy.db"))
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+                raise SimregError(
+                    f"{path} is read from a copy, and {Path(folder).parent} has no room for one. "
+                    "Free some space there, or set TMPDIR to another folder."
+                ) from None
+            with closing(connection):
+                connection.execute("PRAGMA synchronous = OFF")
+                yield connection if holds_store(connection, path) else None
 
 
-def connect_writer(path: Path) -> sqlite3.Connection:
-    """Open the store, or make it. The caller holds the lock."""
-    with plain_errors(path):
-        connection = _open(path, "mode=rwc")
-        try:
-            made = holds_store(connection, path)
-            connection.execute("PRAGMA journal_mode = WAL")
-            connection.execute("PRAGMA synchronous = NORMAL")
-            if not made:
-                connection.executescript(f"BEGIN IMMEDIATE; {SCHEMA} COMMIT;")
-        except BaseException:
-            connection.close()
-            raise
-    return connection
-
-
-def _lock_path(path: Path) -> Path:
-    return Path(f"{path.resolve()}-lock")
-
-
-def _try_lock(lock: Path, statement: str) -> sqlite3.Connection | None:
-    """SQLite's own file lock serves on every system, and is released however its holder dies."""
-    connection = _open(lock, "mode=rwc")
+def _replace_by_copy(claim: Claim) -> None:
+    """An earlier writer that wakes then holds a file that is no longer the store. The copy has no WAL."""
+    store, copy = claim.store, beside(claim.store, "-copy")
     try:
-        connection.executescript(f"PRAGMA busy_timeout = 0; PRAGMA journal_mode = OFF; {statement}")
-    except sqlite3.Error as error:
-        connection.close()
-        if _code(error) == sqlite3.SQLITE_BUSY or not lock.exists():
-            return None
-        raise
-    return connection
-
-
-def _identity(lock: Path) -> int | None:
-    try:
-        return lock.stat().st_ino
-    except FileNotFoundError:
-        return None
+        with sound_content(store), closing(snapshot(store, copy)) as connection:
+            holds_store(connection, store)
+            check_pages(connection)
+            connection.execute("PRAGMA journal_mode = DELETE")
+        shutil.copymode(store, copy)
+        with copy.open("r+b") as file:
+            os.fsync(file.fileno())
+        claim.check()
+        os.replace(copy, store)
+        # A kill just here does no harm: the side files hold nothing that the copy contradicts.
+        remove_side_files(store)
+    finally:
+        copy.unlink(missing_ok=True)
+        remove_side_files(copy)
 
 
 @contextmanager
-def sole_writer(path: Path, patience: float) -> Iterator[None]:
-    """Keep other writers out, after waiting up to `patience` seconds for one to leave."""
-    with plain_errors(path):
-        _refuse_folder(path)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock, deadline = _lock_path(path), time.monotonic() + patience
-        while True:
-            before = _identity(lock)
-            holder = _try_lock(lock, "BEGIN EXCLUSIVE")
-            if holder is not None:
-                # The last writer removes the file, and a lock on a removed file keeps nobody out.
-                if before is not None and before == _identity(lock):
-                    break
-                holder.close()
-            elif time.monotonic() < deadline:
-                time.sleep(0.02)
-            else:
-                raise StoreInUseError(
-                    f"{path} is in use: another simreg process is writing to it, and a store has one writer. "
-                    "Wait for it, or use another store. `simreg status` shows how far it is."
-                )
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            lock.unlink()
-        holder.close()
-
-
-def has_writer(path: Path) -> bool:
-    lock = _lock_path(path)
-    try:
-        with closing(_open(lock, "mode=ro")) as probe:
-            probe.executescript("PRAGMA busy_timeout = 0; SELECT 1 FROM sqlite_master")
-    except sqlite3.Error as error:
-        return _code(error) == sqlite3.SQLITE_BUSY
-    return False
+def writing(
+    path: Path, patience: float, say: Callable[[str], None]
+) -> Iterator[tuple[sqlite3.Connection, Claim]]:
+    """Open the store, or make it, as its one writer. Another gets `patience` seconds to leave."""
+    with ExitStack() as held:
+        with plain_errors(path):
+            _refuse_other_things(path)
+            store = path.resolve()
+            store.parent.mkdir(parents=True, exist_ok=True)
+            claim = Claim(store, say)
+            held.enter_context(claim.held(patience))
+            locks = grants_locks(claim.file)
+            # A WAL needs memory that all who open the store share, which different machines cannot.
+            takes_wal = locks and is_local(store)
+            if store.exists() and (claim.contested or (not takes_wal and in_wal_mode(store))):
+                _replace_by_copy(claim)
+            held.enter_context(locks_kept(store))
+            connection = held.enter_context(closing(connect(store, f"mode=rwc&nolock={not locks:d}")))
+            connection.execute(f"PRAGMA busy_timeout = {QUERY_SECONDS * 1000}")
+            # Without it, macOS leaves what is flushed in the drive's own cache.
+            connection.execute("PRAGMA fullfsync = ON")
+            if not holds_store(connection, path):
+                connection.execute(f"PRAGMA journal_mode = {'WAL' if takes_wal else 'DELETE'}")
+                connection.execute("PRAGMA synchronous = NORMAL")
+                connection.executescript(f"BEGIN IMMEDIATE; {SCHEMA} COMMIT;")
+        yield connection, claim

@@ -10,7 +10,6 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,15 +18,20 @@ from simreg.errors import SimregError
 from simreg.factors import Level, Point
 from simreg.runs import Outcome, Task
 from simreg.store.background import in_background
+from simreg.store.claim import Claim
 from simreg.store.contents import ALL_COLUMNS, USUAL_COLUMNS, Change, Round, Stamp
-from simreg.store.file import UPGRADE, plain_errors
+from simreg.store.file import plain_errors
 from simreg.store.finished_runs import Repeat
+from simreg.store.schema import UPGRADE
 
 # Runs wait this long at most to share a commit, which leaves half of the promised 100 ms for making it.
 COMMIT_SECONDS = 0.05
 # Rows go in this many to a statement: within SQLite's oldest limit of 999 values, and with few hand-overs
 # of the interpreter's lock, each of which costs 5 ms while a model computes.
 ROWS_A_STATEMENT = 120
+# A reader must copy the store between two checkpoints, so the WAL may grow to a quarter of the store's size,
+# or to SQLite's usual size.
+LEAST_WAL_PAGES = 1000
 _TABLES = ("study", "settings", "runs", "repeats", "points", "decisions", "rounds", "wind_up")
 
 
@@ -62,8 +66,8 @@ class Writer:
     yet committed, also after an error.
     """
 
-    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
-        self.connection, self._path = connection, path
+    def __init__(self, connection: sqlite3.Connection, claim: Claim) -> None:
+        self.connection, self._claim = connection, claim
         self.waiting: list[tuple[Task, Outcome]] = []
         self._points: dict[Point, int] = {}
         self._lock = threading.RLock()
@@ -73,14 +77,29 @@ class Writer:
     @contextmanager
     def transaction(self, *, flushed: bool = False) -> Iterator[None]:
         """All of what is written inside, or nothing. It outlasts a kill and, if `flushed`, a power cut."""
-        with self._lock, plain_errors(self._path), self.connection:
-            self.connection.rollback()  # In case Ctrl-C left one open.
-            self.connection.execute(f"PRAGMA synchronous = {'FULL' if flushed else 'NORMAL'}")
-            self.connection.execute("BEGIN IMMEDIATE")
-            yield
-            if self._clock is not None:
-                earlier, self._clock = self._clock, time.monotonic()
-                self.connection.execute("UPDATE status SET seconds = seconds + ?", [self._clock - earlier])
+        with self._lock, plain_errors(self._claim.store):
+            self._claim.check()
+            try:
+                with self.connection:
+                    self._begin(flushed)
+                    yield
+                    self._count_time()
+            finally:
+                # A claim lost meanwhile means that this went to a file which is no longer the store.
+                self._claim.check()
+
+    def _begin(self, flushed: bool) -> None:
+        self.connection.rollback()  # In case Ctrl-C left one open.
+        # EXTRA also flushes the removal of a journal, which is what commits.
+        self.connection.execute(f"PRAGMA synchronous = {'EXTRA' if flushed else 'NORMAL'}")
+        (pages,) = self.connection.execute("PRAGMA page_count").fetchone()
+        self.connection.execute(f"PRAGMA wal_autocheckpoint = {max(LEAST_WAL_PAGES, pages // 4)}")
+        self.connection.execute("BEGIN IMMEDIATE")
+
+    def _count_time(self) -> None:
+        if self._clock is not None:
+            earlier, self._clock = self._clock, time.monotonic()
+            self.connection.execute("UPDATE status SET seconds = seconds + ?", [self._clock - earlier])
 
     def running(self) -> AbstractContextManager[None]:
         """While runs are being made: the wall time is counted, and no run waits long."""
@@ -161,13 +180,14 @@ class Writer:
 
     def commit(self) -> None:
         with self._lock:
-            self._due = time.monotonic() + COMMIT_SECONDS
             if runs := self.waiting[:]:
                 # Waiting for the disk would cost more than fast runs do. A told run's time is NaN.
                 fast = all(outcome.seconds < COMMIT_SECONDS for _, outcome in runs)
                 with self.transaction(flushed=not fast):
                     self._insert("runs", runs)
                 del self.waiting[: len(runs)]
+            # From the end, so that a slow disk leaves time for runs, and for readers.
+            self._due = time.monotonic() + COMMIT_SECONDS
 
     def _insert(self, table: str, runs: Sequence[tuple[Task, Outcome]]) -> None:
         for start in range(0, len(runs), ROWS_A_STATEMENT):

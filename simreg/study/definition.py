@@ -115,7 +115,11 @@ def _paths(written: Any) -> tuple[str, ...]:
         raise SimregError(
             f"reads must be the path of a file or a folder, or a list of them, not {written!r}."
         )
-    return tuple(os.path.abspath(path) for path in paths)
+    found = [os.path.expanduser(path) for path in paths]
+    for path in found:
+        if not (os.path.isfile(path) or os.path.isdir(path)):
+            raise SimregError(f"reads names {path!r}, which is no file or folder, seen from {os.getcwd()}.")
+    return tuple(map(os.path.abspath, found))
 
 
 def _check_names(names: list[str], fixed: Mapping[str, Any]) -> None:

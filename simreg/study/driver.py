@@ -19,6 +19,7 @@ from simreg.runs import Outcome, Run, Task
 from simreg.store.finished_runs import Repeat
 from simreg.study.definition import Study
 from simreg.study.failures import FailureWatch, OutputRules, describe_run
+from simreg.study.idle_workers import WorkerWatch
 from simreg.study.limits import DEFAULT_BUDGET, Limits, read_count
 from simreg.study.logbook import Logbook
 from simreg.study.progress import PURPOSES, Gauge, show_progress
@@ -47,14 +48,21 @@ class Driver(Generic[State]):
             )
         model = wrap(study.simulation, factor_names(study.factors), study.fixed)
         with logbook.running():
-            with open_runner(model, limits.workers, limits.executor, limits.timeout) as runner:
-                gauge = Gauge(logbook.finished)
-                with show_progress(gauge, limits.progress):
-                    logbook.stopped = self._make_rounds(runner, limits, deadline, gauge)
+            gauge = Gauge(logbook.finished)
+            workers = WorkerWatch(gauge, limits, study.batch)
+            with (
+                open_runner(
+                    model, limits.workers, limits.executor, limits.timeout, workers.see_workers
+                ) as runner,
+                show_progress(gauge, limits.progress),
+            ):
+                logbook.stopped = self._make_rounds(runner, limits, deadline, gauge, workers)
             logbook.wind_up()
         return self.history()
 
-    def _make_rounds(self, runner: Runner, limits: Limits, deadline: float, gauge: Gauge) -> str:
+    def _make_rounds(
+        self, runner: Runner, limits: Limits, deadline: float, gauge: Gauge, workers: WorkerWatch
+    ) -> str:
         """Returns why it could make no more, which counts only if the controller wanted more."""
         logbook, finished, judge = self._logbook, self._logbook.finished, self._rules.judge
         watch = FailureWatch(self.study.factors, finished)
@@ -81,6 +89,7 @@ class Driver(Generic[State]):
             gauge.expected = min(
                 limits.budget, max(logbook.rounds.last.outlook or 0, finished.spent + len(todo))
             )
+            workers.see_round(sum(len(order.replicates) for order in logbook.rounds.last.orders))
             watch.expect(tasks)
             runner(PendingRuns(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
 

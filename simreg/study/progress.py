@@ -28,6 +28,12 @@ PURPOSES = {"scatter": ", Kriging", "confirm": ", checking the fit"}
 Draw: TypeAlias = Callable[[], None]
 
 
+def say(notice: str) -> None:
+    """What concerns this call, and so has no place in the answer."""
+    if sys.stderr is not None:
+        print(notice, file=sys.stderr, flush=True)
+
+
 @attrs.define
 class Gauge:
     """What the bar shows. It is read from another thread, so a run costs it nothing."""
@@ -36,6 +42,7 @@ class Gauge:
     round: int = 1
     expected: int = 0
     purpose: str = ""
+    waiting: bool = False
     _started: float = attrs.field(factory=time.monotonic)
 
     def __str__(self) -> str:
@@ -43,7 +50,8 @@ class Gauge:
         elapsed = datetime.timedelta(seconds=round(time.monotonic() - self._started))
         outlook = f" of about {self.expected:,}" if self.expected > done else ""
         failures = f", {failed:,} failed" if failed else ""
-        return f"Round {self.round}{self.purpose}: {done:,}{outlook} runs{failures}, {elapsed}"
+        waiting = ", waiting for workers" if self.waiting else ""
+        return f"Round {self.round}{self.purpose}: {done:,}{outlook} runs{failures}{waiting}, {elapsed}"
 
 
 def _in_notebook() -> bool:

@@ -14,11 +14,12 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import attrs
+import psutil
 
-from simreg.execution.programs import watcher
+from simreg.execution.programs import job_objects, watcher
 
 # A result, or the cause of a failure, comes at the end of a log. Reading all of a long one would cost more
 # than many a run.
@@ -40,6 +41,31 @@ class Finished:
         if self.code < 0:
             return f"was killed by signal {-self.code} ({signal.strsignal(-self.code)})"
         return f"exited with code {self.code}"
+
+
+class Family(subprocess.Popen[bytes]):
+    """A process that Ctrl-C does not reach, and that can be ended with all that it has started."""
+
+    _job: int | None = None
+
+    def __init__(self, arguments: Sequence[str], **options: Any) -> None:
+        # On Windows it starts suspended, so that no child of it is born outside its job.
+        flags = APART and APART | job_objects.CREATE_SUSPENDED
+        super().__init__(arguments, start_new_session=True, creationflags=flags, **options)
+        if APART:
+            try:
+                self._job = job_objects.enclose(self.pid)
+                psutil.Process(self.pid).resume()
+            except BaseException:
+                self.kill()
+                raise
+
+    def kill_rest(self) -> None:
+        """End whatever it has left behind."""
+        watcher.kill_group(self.pid)
+        job, self._job = self._job, None
+        if job is not None:
+            job_objects.close(job)
 
 
 def decode(data: bytes) -> str:
@@ -98,15 +124,13 @@ def run_program(arguments: Sequence[str], folder: Path) -> Finished:
     """Run a program to its end, in a scratch folder. Whatever it started ends with it."""
     # Files, because a pipe stays open for as long as anything that the program left behind.
     with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
-        program = subprocess.Popen(
+        program = Family(
             arguments,
             cwd=folder,
             env={**os.environ, "PWD": str(folder)},
             stdin=subprocess.DEVNULL,
             stdout=stdout,
             stderr=stderr,
-            start_new_session=True,
-            creationflags=APART,
         )
         try:
             tell_watcher(folder, program.pid)
@@ -116,6 +140,6 @@ def run_program(arguments: Sequence[str], folder: Path) -> Finished:
             program.wait()
             raise
         finally:
-            watcher.kill_group(program.pid)
+            program.kill_rest()
             tell_watcher(folder, 0)
         return Finished(program.returncode, _log(stdout), _log(stderr))

@@ -15,7 +15,7 @@ import sys
 
 
 def kill_group(pid: int) -> None:
-    """End what is left in a program's process group. Windows has none."""
+    """End what is left in a program's process group. On Windows a job object does that."""
     if sys.platform != "win32":
         with contextlib.suppress(OSError):
             os.killpg(pid, signal.SIGKILL)

@@ -7,6 +7,7 @@ import math
 import queue
 import time
 import uuid
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from typing import Any
 
@@ -15,31 +16,35 @@ from simreg.execution.chunks import PendingRuns, next_chunk_size
 from simreg.execution.outputs import failure
 from simreg.execution.programs.command import Command
 from simreg.execution.simulation import Deliver, Model
+from simreg.execution.workers.executors import Dask, adapted
 from simreg.execution.workers.pickling import PickledModel, pack
-from simreg.execution.workers.remote import Guest, Job, guests, simreg_runs
+from simreg.execution.workers.remote import Guest, Job, guests
 from simreg.runs import Outcome, Task
 
-# Each slot has a chunk under way and one waiting. That hides the round trip, shows an adaptive cluster that
-# there is more to do, and leaves little to finish at a time limit.
+# Each slot has a chunk under way and one waiting, which hides the round trip.
 CHUNKS_A_SLOT = 2
 # For an executor that does not tell its size, unless `workers` does.
 DEFAULT_SLOTS = 32
 # A Dask cluster grows and shrinks, so it is counted again this often.
 RECOUNT_SECONDS = 1.0
+_KILLED = (
+    "The run crashed: each Dask worker that tried it died. It may need more memory or wall time than a "
+    "worker has."
+)
 
 
 class Cluster:
     """The executor stays the user's: it is neither started nor shut down here."""
 
-    def __init__(self, model: Model, executor: Any, workers: int, timeout: float | None) -> None:
-        if type(executor).__name__ == "ClientExecutor":
-            executor = executor._client
-        self._is_dask = hasattr(executor, "nthreads")
+    def __init__(
+        self, model: Model, executor: Any, workers: int, timeout: float | None, counted: Callable[[int], None]
+    ) -> None:
+        self._executor = adapted(executor)
         # Dask's own threads draw from the global generators, and a thread cannot be made to end its program.
         # Any timeout gives the runs a process of their own.
-        if timeout is None and (self._is_dask or isinstance(model.function, Command)):
+        if timeout is None and (isinstance(self._executor, Dask) or isinstance(model.function, Command)):
             timeout = math.inf
-        self._executor, self._workers, self._timeout = executor, workers, timeout
+        self._workers, self._timeout, self._counted = workers, timeout, counted
         self._key = uuid.uuid4().hex
         self._pickles: PickledModel = ()
         try:
@@ -49,20 +54,21 @@ class Cluster:
                 raise
         # For an executor whose workers are threads of this process.
         self._guest = guests[self._key] = Guest(self._pickles, timeout, model)
-        self._flying: dict[int, tuple[Any, list[Task]]] = {}
-        self._done: queue.SimpleQueue[int] = queue.SimpleQueue()
-        self._submitted = self._pickles_until = self._room = 0
-        self._counted_at = -math.inf
+        self._flying: dict[Any, list[Task]] = {}
+        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._retried: set[Task] = set()
+        self._room = 0
+        self._counted_at = self._withdrawn_at = -math.inf
         self._chunk_size = 1
 
     def run(self, pending: PendingRuns, deliver: Deliver) -> None:
         try:
             while pending or self._flying:
-                self._count_slots()
-                while len(self._flying) < self._room and pending:
-                    self._submit(pending.take(min(self._chunk_size, len(pending) // self._room + 1)))
-                if pending.expired:
-                    self._cancel_waiting()
+                with _executor_errors():
+                    self._count_slots()
+                    self._fill(pending)
+                    if pending.expired:
+                        self._withdraw()
                 with contextlib.suppress(queue.Empty):
                     self._collect(self._done.get(timeout=0.1), pending, deliver)
         except KeyboardInterrupt:
@@ -72,77 +78,92 @@ class Cluster:
             raise
 
     def close(self) -> None:
-        for future, _ in self._flying.values():
-            # The executor may be what has failed.
-            with contextlib.suppress(Exception):
-                future.cancel()
+        # The executor may be what has failed.
+        with contextlib.suppress(Exception):
+            self._executor.cancel(list(self._flying))
         guests.pop(self._key, None)
         self._guest.close()
-
-    def _cancel_waiting(self) -> None:
-        """Dask cannot tell which have started, and would discard their results."""
-        if not self._is_dask:
-            self._flying = {number: pair for number, pair in self._flying.items() if not pair[0].cancel()}
 
     def _count_slots(self) -> None:
         if time.monotonic() - self._counted_at < RECOUNT_SECONDS:
             return
-        slots = getattr(self._executor, "_max_workers", None) or DEFAULT_SLOTS
+        slots = self._executor.slots()
         if self._workers > 1:
-            slots = self._workers
-        elif self._is_dask:
-            try:
-                slots = max(1, sum(self._executor.nthreads().values()))
-            except Exception as error:
-                raise _broken(error) from error
-        if CHUNKS_A_SLOT * slots > self._room:
-            self._pickles_until = self._submitted + CHUNKS_A_SLOT * slots
-        self._room, self._counted_at = CHUNKS_A_SLOT * slots, time.monotonic()
-
-    def _submit(self, chunk: list[Task]) -> None:
-        number = self._submitted = self._submitted + 1
-        job = Job(self._key, self._pickles if number <= self._pickles_until else None, self._timeout, chunk)
-        try:
-            future = self._executor.submit(simreg_runs, job, **({"pure": False} if self._is_dask else {}))
-        except Exception as error:
-            raise _broken(error) from error
-        self._flying[number] = future, chunk
-        future.add_done_callback(lambda _: self._done.put(number))
-
-    def _collect(self, number: int, pending: PendingRuns, deliver: Deliver) -> None:
-        if number not in self._flying:
-            return
-        future, chunk = self._flying.pop(number)
-        try:
-            outcomes: list[Outcome] = future.result()
-        except SimregError:
-            raise
-        except (Exception, CancelledError) as error:
-            # Dask gives up on a task once several workers have died under it.
-            if type(error).__name__ != "KilledWorker":
-                raise _broken(error) from error
-            if len(chunk) > 1:
-                for task in chunk:
-                    self._submit([task])
-                return
-            outcomes = [failure("The run crashed: each Dask worker that tried it died.", math.nan)]
+            self._room = CHUNKS_A_SLOT * self._workers
+            slots = self._workers if slots is None else min(slots, self._workers)
         else:
-            if outcomes:
-                seconds = sum(outcome.seconds for outcome in outcomes)
-                self._chunk_size = next_chunk_size(self._chunk_size, len(outcomes), seconds)
+            self._room = CHUNKS_A_SLOT * (DEFAULT_SLOTS if slots is None else max(1, slots))
+        if slots is not None:
+            self._counted(slots)
+        self._counted_at = time.monotonic()
+
+    def _fill(self, pending: PendingRuns) -> None:
+        backlog = self._executor.backlog if self._workers == 1 else 0
+        chunks: list[list[Task]] = []
+        while len(self._flying) + len(chunks) < self._room + backlog and (
+            # Near the end of a round, an even share of what is left.
+            chunk := pending.take(min(self._chunk_size, len(pending) // self._room + 1))
+        ):
+            chunks.append(chunk)
+        if chunks:
+            self._submit(chunks)
+
+    def _submit(self, chunks: list[list[Task]]) -> None:
+        jobs = [Job(self._key, self._pickles, self._timeout, chunk) for chunk in chunks]
+        for future, chunk in zip(self._executor.submit(jobs, self._room), chunks, strict=True):
+            self._flying[future] = chunk
+            future.add_done_callback(self._done.put)
+
+    def _withdraw(self) -> None:
+        """Again and again, since the run of a worker that dies goes back to the queue."""
+        if self._flying and time.monotonic() - self._withdrawn_at >= RECOUNT_SECONDS:
+            for future in self._executor.withdraw(list(self._flying)):
+                del self._flying[future]
+            self._withdrawn_at = time.monotonic()
+
+    def _collect(self, future: Any, pending: PendingRuns, deliver: Deliver) -> None:
+        if (chunk := self._flying.pop(future, None)) is None:
+            return
+        with _executor_errors():
+            try:
+                outcomes = self._executor.outcomes(future)
+            except Exception as error:
+                if type(error).__name__ != "KilledWorker":
+                    raise
+                outcomes = self._after_deaths(chunk)
+                chunk = chunk[: len(outcomes)]
             else:
-                self._pickles_until = self._submitted + self._room
+                if outcomes:
+                    seconds = sum(outcome.seconds for outcome in outcomes)
+                    self._chunk_size = next_chunk_size(self._chunk_size, len(outcomes), seconds)
         pending.give_back(chunk[len(outcomes) :])
         for task, outcome in zip(chunk, outcomes, strict=False):
             deliver(task, outcome)
 
+    def _after_deaths(self, chunk: list[Task]) -> list[Outcome]:
+        """Dask gives up on a task once four workers have died with it, even if it only waited there.
 
-def _broken(error: BaseException) -> SimregError:
-    advice = (
-        "If a run crashed its process, pass a `timeout`: each run then gets a process that may crash alone."
-        if isinstance(error, BrokenExecutor)
-        else "Check that it is running, and that its workers have simreg and the model's packages."
-    )
-    return SimregError(
-        f"The executor failed: {type(error).__name__}: {error}\nThe finished runs are kept. {advice}"
-    )
+        Jobs that reach their wall time do that to innocent runs, so each gets another try, alone.
+        """
+        if len(chunk) == 1 and chunk[0] in self._retried:
+            return [failure(_KILLED, math.nan)]
+        self._retried.update(chunk)
+        self._submit([[task] for task in chunk])
+        return []
+
+
+@contextlib.contextmanager
+def _executor_errors() -> Iterator[None]:
+    try:
+        yield
+    except SimregError:
+        raise
+    except (Exception, CancelledError) as error:
+        advice = (
+            "If a run crashed its process, pass a `timeout`: each run then has a process to crash alone."
+            if isinstance(error, BrokenExecutor)
+            else "Check that it is running, and that its workers have simreg and the model's packages."
+        )
+        raise SimregError(
+            f"The executor failed: {type(error).__name__}: {error}\nThe finished runs are kept. {advice}"
+        ) from error

@@ -12,7 +12,6 @@ from typing import Any
 from simreg.errors import SimregError
 from simreg.execution.chunks import PendingRuns, next_chunk_size
 from simreg.execution.outputs import failure
-from simreg.execution.programs import watcher
 from simreg.execution.simulation import Deliver
 from simreg.execution.workers.pickling import PickledModel
 from simreg.execution.workers.process import GONE, PARTING_SECONDS, Worker
@@ -20,7 +19,7 @@ from simreg.runs import Outcome, Task
 
 # Timeouts are looked for this often.
 TICK_SECONDS = 0.02
-# Such an end comes from outside (an operator, a batch system, a lack of memory), so the run gets another try.
+# Such an end comes from outside (an operator, a batch system, a lack of memory), so there is another try.
 _OUTSIDE = {-getattr(signal, name) for name in ("SIGKILL", "SIGTERM", "SIGHUP") if hasattr(signal, name)}
 
 
@@ -39,6 +38,7 @@ class Pool:
         self._inbox: queue.SimpleQueue[tuple[Worker | None, Any]] = queue.SimpleQueue()
         self._chunk_size = 1
         self._retried: set[Task] = set()
+        self._spare_starts = size
         self._finished: list[tuple[Task, Outcome]] = []
 
     def run(self, pending: PendingRuns, deliver: Deliver) -> None:
@@ -128,7 +128,9 @@ class Pool:
     def _bury(self, worker: Worker, pending: PendingRuns) -> None:
         stack = worker.stack()
         self._remove(worker, time.monotonic() + PARTING_SECONDS)
-        if not worker.started:
+        if not worker.started and worker.process.returncode in _OUTSIDE and self._spare_starts:
+            self._spare_starts -= 1
+        elif not worker.started:
             raise SimregError(
                 f"A worker process {worker.ending} while it loaded the simulation. See its standard error. "
                 "With workers=1 and no timeout, the runs are made in this process."
@@ -147,7 +149,7 @@ class Pool:
                 continue
             if worker.process.poll() is not None:
                 # A process that the model forked is keeping the dead worker's pipe open.
-                watcher.kill_group(worker.process.pid)
+                worker.process.kill_rest()
             elif self._timeout is not None and silent > self._timeout:
                 worker.note_stack()
                 stack = worker.stack()

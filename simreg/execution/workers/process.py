@@ -18,7 +18,7 @@ import psutil
 
 from simreg.errors import is_driving
 from simreg.execution.programs import watcher
-from simreg.execution.programs.process import APART, Finished, scratch_folder, tell_watcher
+from simreg.execution.programs.process import APART, Family, Finished, scratch_folder, tell_watcher
 from simreg.execution.workers.main import GREETING, WHERE_SIGNAL
 from simreg.execution.workers.pickling import PickledModel, import_path
 from simreg.runs import Task
@@ -61,14 +61,12 @@ class Worker:
         with contextlib.ExitStack() as held:
             folder = held.enter_context(scratch_folder())
             self._stack = folder / "stack"
-            self.process = subprocess.Popen(
+            # Ctrl-C must reach the parent alone, or the runs under way would be stored as failures.
+            self.process = Family(
                 [sys.executable, "-P", "-c", _START, json.dumps([str(self._stack), import_path(), sys.argv])],
                 env={**caps, **os.environ},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                # Ctrl-C must reach the parent alone, or the runs under way would be stored as failures.
-                start_new_session=True,
-                creationflags=APART,
             )
             tell_watcher(folder, self.process.pid)
             self._held = held.pop_all()
@@ -140,5 +138,5 @@ class Worker:
             except subprocess.TimeoutExpired:
                 watcher.kill_program(self.process.pid)
                 self.process.wait()
-            watcher.kill_group(self.process.pid)
+            self.process.kill_rest()
             self.hang_up()

@@ -100,14 +100,20 @@ class Job:
     timeout: float | None
     chunk: Sequence[Task]
 
+    def without_model(self) -> Job:
+        return attrs.evolve(self, pickles=None)
 
-def simreg_runs(job: Job) -> list[Outcome]:
-    """The outcomes of the chunk's first runs: none if this process has not had the model yet."""
+
+def simreg_runs(job: Job, carrier: Job | None = None) -> list[Outcome]:
+    """The outcomes of the chunk's first runs: none if this process has not had the model yet.
+
+    The model may come with a `carrier` instead.
+    """
     guest = guests.get(job.key)
     if guest is None:
-        if job.pickles is None:
+        if (pickles := (carrier or job).pickles) is None:
             return []
-        guest = guests.setdefault(job.key, Guest(job.pickles, job.timeout))
+        guest = guests.setdefault(job.key, Guest(pickles, job.timeout))
         for key in list(guests)[:-MOST_KEPT]:
             guests.pop(key, None)
     return guest.run(job.chunk)

@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from simreg.errors import OtherStudyError, listing
-from simreg.execution.fingerprint import Fingerprint, main_function, value_text
+from simreg.execution.fingerprint import main_function, value_text
 from simreg.execution.programs.command import Command
 from simreg.factors import Factor, describe_point, factor_names, factor_to_json, name_point
 from simreg.store.contents import Contents
@@ -153,11 +153,10 @@ def check_same_study(study: Study, header: Mapping[str, Any], stored: Contents, 
         )
 
 
-def check_same_model(before: Fingerprint, now: Fingerprint, count: int, path: Path) -> None:
-    if difference := before.difference(now):
-        raise OtherStudyError(
-            f"The model's source has changed since the {count:,} runs in {path} were made:\n{difference}\n"
-            "Give the new model a new store. If the change cannot affect the outputs, pass "
-            "accept_change=True (--accept-change) to keep those runs.",
-            model_only=True,
-        )
+def changed_model(part: str, difference: str, count: int, path: Path) -> OtherStudyError:
+    return OtherStudyError(
+        f"The model's {part} has changed since the {count:,} runs in {path} were made:\n{difference}\n"
+        "Give the new model a new store. If the change cannot affect the outputs, pass "
+        "accept_change=True (--accept-change) to keep those runs.",
+        model_only=True,
+    )

@@ -5,35 +5,31 @@ from __future__ import annotations
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from simreg.control.plan import History, State, WindUp
-from simreg.errors import OtherStudyError
+from simreg.errors import OtherStudyError, SimregError
+from simreg.execution.data_files import data_changes, data_hashes
 from simreg.execution.fingerprint import Fingerprint, fingerprint
 from simreg.factors import factor_names
 from simreg.runs import Outcome, Task, count_runs
+from simreg.store.claim import StoreInUseError
 from simreg.store.contents import Change, Contents, read_contents, read_header, read_mark
-from simreg.store.file import (
-    StoreInUseError,
-    connect_writer,
-    is_outdated,
-    reading,
-    sole_writer,
-    sound_content,
-)
+from simreg.store.file import is_outdated, reading, sound_content, writing
 from simreg.store.finished_runs import Repeat
 from simreg.store.writer import Writer
 from simreg.study.definition import Study
 from simreg.study.logbook import Logbook
+from simreg.study.progress import say
 from simreg.study.rounds import Controller, Rounds
 from simreg.study.schedule import Schedule
 from simreg.study.stored.header import (
     as_stored,
-    check_same_model,
+    changed_model,
     check_same_study,
     origin,
     study_header,
@@ -44,10 +40,12 @@ from simreg.study.stored.plans import plan_fetcher, plan_row, read_wind_up, wind
 # A second `run` is a mistake, to be told at once. Many jobs may well `tell` at the same moment, and queue.
 RUN_PATIENCE = 1.0
 TELL_PATIENCE = 30.0
+# By the part of the model, the header's list of the counts of runs at which a change of it was accepted.
+_ACCEPTED = {"source": "accepted", "data": "accepted_data"}
 
 
 class StoredLogbook(Logbook[State]):
-    """The store is open, and locked, only during a call. Between calls other processes may add to it."""
+    """The store is open, and claimed, only during a call. Between calls other processes may add to it."""
 
     def __init__(self, study: Study, controller: Controller[State]) -> None:
         assert study.store is not None
@@ -113,13 +111,12 @@ class StoredLogbook(Logbook[State]):
     def _writing(self, patience: float) -> Iterator[None]:
         with ExitStack() as held:
             try:
-                held.enter_context(sole_writer(self.path, patience))
+                connection, claim = held.enter_context(writing(self.path, patience, say))
             except StoreInUseError:
                 self._refuse_another_study()
                 raise
-            connection = held.enter_context(closing(connect_writer(self.path)))
             self._catch_up(connection)
-            self._writer = Writer(connection, self.path)
+            self._writer = Writer(connection, claim)
             # Until the call has ended in good order, memory may differ from the store.
             self._mark, self._begun = None, False
             try:
@@ -186,33 +183,53 @@ class StoredLogbook(Logbook[State]):
                 self.start_afresh()
             # The answer will need every plan, and a damaged store must be refused before it is written to.
             self.rounds.plans()
-            model, accepted = self._follow_model(fingerprint(simulation, fixed))
-            self._begin({"model": attrs.asdict(model), "origin": origin(simulation), "accepted": accepted})
+            model, entries = self._follow_model(fingerprint(simulation, fixed))
+            self._begin({**self._follow_data(), **entries, "origin": origin(simulation)})
             try:
                 with self._writer.running(), super().running():
                     yield
             finally:
                 later = model.after_runs(fingerprint(simulation, fixed))
-                if later != model:
+                entries = ({"model": attrs.asdict(later)} if later != model else {}) | self._data_meanwhile()
+                if entries:
                     with self._writer.transaction():
-                        self._writer.set_header({"model": attrs.asdict(later)})
+                        self._writer.set_header(entries)
+                    self._header |= entries
 
-    def _follow_model(self, model: Fingerprint) -> tuple[Fingerprint, list[int]]:
-        """The model to record, and the numbers of runs at which a change of it was accepted."""
-        accepted = self._header.get("accepted", [])
-        if "model" not in self._header:
-            return model, accepted
-        before = Fingerprint(**self._header["model"])
+    def _follow_model(self, model: Fingerprint) -> tuple[Fingerprint, dict[str, Any]]:
+        """The model to record, and the header's entries for it."""
+        entries = {}
+        if "model" in self._header:
+            before = Fingerprint(**self._header["model"])
+            entries = self._allow_change("source", before.difference(model))
+            model = attrs.evolve(model, state=sorted({*before.state, *model.state}))
+        return model, {**entries, "model": attrs.asdict(model)}
+
+    def _follow_data(self) -> dict[str, Any]:
+        """The header's entries for the files that the model reads."""
+        data, before = data_hashes(self.study.reads, self.path), self._header.get("data", {})
+        changes = data_changes(before, data) if self.finished.has_success else ""
+        return {**self._allow_change("data", changes), "data": data} if data != before else {}
+
+    def _allow_change(self, part: str, difference: str) -> dict[str, Any]:
+        if not difference:
+            return {}
         if not self.study.accept_change:
-            check_same_model(before, model, self.finished.count, self.path)
-        elif before.difference(model):
-            accepted = [*accepted, self.finished.count]
-        return attrs.evolve(model, state=sorted({*before.state, *model.state})), accepted
+            raise changed_model(part, difference, self.finished.count, self.path)
+        return {_ACCEPTED[part]: [*self._header.get(_ACCEPTED[part], []), self.finished.count]}
+
+    def _data_meanwhile(self) -> dict[str, Any]:
+        """It is too late to refuse a change made during the runs, so the answer will tell of it."""
+        with suppress(SimregError):
+            if data_hashes(self.study.reads, self.path) == self._header.get("data", {}):
+                return {}
+        return {"data_unsteady": True}
 
     @contextmanager
     def conversing(self) -> Iterator[None]:
         with self._writing(TELL_PATIENCE):
-            self._begin({})
+            # A job that only tells its run need not name the files.
+            self._begin(self._follow_data() if self.study.reads else {})
             yield
             if self.asked and self._header.get("asked_round") != self.rounds.count:
                 with self._writer.transaction():
@@ -258,7 +275,12 @@ class StoredLogbook(Logbook[State]):
     def history_so_far(self) -> History[State]:
         history = super().history_so_far()
         changes = [
-            f"The model's source was changed after {count:,} runs, and those runs were kept on request."
-            for count in self._header.get("accepted", [])
+            f"The model's {part} was changed after {count:,} runs, and those runs were kept on request."
+            for part, name in _ACCEPTED.items()
+            for count in self._header.get(name, [])
         ]
+        if self._header.get("data_unsteady"):
+            changes.append(
+                "The model's data changed while runs were being made, so they may be of two models."
+            )
         return attrs.evolve(history, notes=(*history.notes, *changes), store=str(self.study.store))

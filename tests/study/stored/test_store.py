@@ -14,7 +14,7 @@ from simreg.api.status import read_status, stored_origin
 from simreg.control.plan import Plan, WindUp
 from simreg.errors import OtherStudyError
 from simreg.runs import count_runs
-from simreg.store import contents, finished_runs, writer
+from simreg.store import contents, file, finished_runs, writer
 from simreg.store.file import NotAStoreError
 from simreg.study import rounds
 from simreg.study.stored import logbook as stored_logbook
@@ -291,7 +291,7 @@ def overwrite_a_page(store):
     ("spoil", "message"),
     [
         (lambda store: store.write_text("a,b\n1,2\n" * 50), "no simreg store"),
-        (lambda store: store.write_text("x"), "not a simreg store"),
+        (lambda store: store.write_text("x"), "no simreg store"),
         (lambda store: (store.unlink(), sql(store, "CREATE TABLE customers (name)")), "not a simreg store"),
         (lambda store: sql(store, "PRAGMA user_version = 3"), "format 3, from a newer simreg"),
         (lambda store: store.write_bytes(store.read_bytes()[:9000]), "damaged"),
@@ -329,15 +329,15 @@ def test_a_folder_or_a_missing_file_is_no_store(drive, store):
 
 
 def test_a_full_disk_loses_no_run(drive, essence, store, monkeypatch):
-    def cramped(path):
-        connection = connect(path)
+    def cramped(*arguments):
+        connection = connect(*arguments)
         connection.execute("PRAGMA max_page_count = 20")
         return connection
 
-    calls, connect = [], stored_logbook.connect_writer
+    calls, connect = [], file.connect
     driver = drive(lambda a, b, rng: calls.append(a) or a + 2 * b + rng.normal(), store=store, most=400)
     with monkeypatch.context() as patch, pytest.raises(SimregError, match="disk is full"):
-        patch.setattr(stored_logbook, "connect_writer", cramped)
+        patch.setattr(file, "connect", cramped)
         driver.run()
     assert 0 < read_status(store).runs < count_runs(driver.history().runs)
     assert essence(driver.run()) == essence(drive(most=400).run())
