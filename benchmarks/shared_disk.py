@@ -1,6 +1,6 @@
 """Stores on a disk that two nodes share, whose locks and caches are each node's own.
 
-A node is a bindfs mount of one folder, and a host name. It needs Linux, bindfs, and the right to mount with FUSE.
+A node is a bindfs mount of one folder, and a host name. It needs Linux, bindfs and leave to mount.
 
 python benchmarks/shared_disk.py
 """

@@ -14,7 +14,10 @@ import psutil
 import pytest
 
 from simreg import SimregError
-from simreg.execution.workers import remote
+from simreg.execution import chunks
+from simreg.execution.workers import cluster, executors, remote
+from simreg.runs import count_runs
+from simreg.study import driver
 
 
 def drawing_slowly(a, b):
@@ -121,3 +124,79 @@ def test_dask_gives_the_same_result_although_a_worker_is_killed(drive, essence, 
     history = drive(model, most=64).run(executor=dask_client)
     assert len(dask_client.nthreads()) == 1
     assert essence(history) == essence(drive(drawing_slowly, most=64).run())
+
+
+@pytest.fixture
+def queued(tmp_path):
+    """A scheduler in this process, with no workers until the test asks for them."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    options["protocol"] = "tcp"
+    with (
+        distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **options) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_without_workers_dask_sees_the_whole_round_and_the_time_limit_holds(drive, queued, wait_for, capsys):
+    scheduler = queued.cluster.scheduler
+    with ThreadPoolExecutor(1) as thread:
+        seen = thread.submit(wait_for, lambda: len(scheduler.tasks) == 10)
+        history = drive().run(executor=queued, time_limit=1)
+    assert (seen.result(), history.stopped, history.runs) == (True, "time", {})
+    assert capsys.readouterr().err.count("no workers") == 1
+    wait_for(lambda: not scheduler.tasks)
+
+
+def test_at_the_time_limit_dask_finishes_the_run_under_way_and_starts_no_other(
+    drive, queued, tmp_path, monkeypatch, wait_for
+):
+    def model(a, b):
+        with (tmp_path / "started").open("a") as log:
+            log.write(".")
+        while not (tmp_path / "withdrawn").exists():
+            time.sleep(0.01)
+        return len(large)
+
+    def withdraw(self, futures, withdraw=executors.Dask.withdraw):
+        if withdrawn := withdraw(self, futures):
+            wait_for(lambda: len(next(iter(queued.cluster.workers.values())).state.ready) == 0)
+            (tmp_path / "withdrawn").touch()
+        return withdrawn
+
+    large = bytes(2 * executors.SMALL_MODEL_BYTES)
+    monkeypatch.setattr(executors.Dask, "withdraw", withdraw)
+    for module in (chunks, driver):
+        monkeypatch.setattr(module, "perf_counter", lambda: 10 * (tmp_path / "started").exists())
+    # The worker is a thread of this process, and must not find the model at home.
+    monkeypatch.setattr(cluster, "guests", {})
+    queued.cluster.scale(1)
+    history = drive(model).run(executor=queued, time_limit=5)
+    for guest in remote.guests.values():
+        guest.close()
+    assert [batch.outputs["y"].tolist() for batch in history.runs.values()] == [[len(large)]]
+    assert (tmp_path / "started").read_text() == "."
+
+
+@pytest.mark.parametrize(("deaths", "failed"), [(1, 0), (2, 1)])
+def test_a_run_that_dask_gave_up_on_gets_one_more_try(drive, deaths, failed):
+    class KilledWorker(Exception):
+        pass
+
+    class Mortal(ThreadPoolExecutor):
+        def submit(self, function, job):
+            return super().submit(self.work, function, job)
+
+        def work(self, function, job):
+            if len(killed) < deaths and job.chunk == (killed or [job.chunk])[0]:
+                killed.append(job.chunk)
+                raise KilledWorker
+            return function(job)
+
+    killed = []
+    with Mortal(1) as executor:
+        runs = drive().run(executor=executor).runs
+    errors = [error for batch in runs.values() for error in batch.errors.values()]
+    assert (count_runs(runs), len(errors)) == (20, failed)
+    assert all("wall time" in error for error in errors)

@@ -136,3 +136,15 @@ def test_a_model_that_a_worker_cannot_load_is_told_why(drive):
     part = Fragile()
     with pytest.raises(SimregError, match=r"(?s)could not load.*a_package_that_workers_lack"):
         drive(lambda a, b: id(part)).run(timeout=math.inf)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="a batch system's signal")
+def test_a_worker_ended_from_outside_while_it_loads_is_replaced(drive, essence, monkeypatch):
+    def start(self, *arguments, start=worker_process.Worker.__init__):
+        start(self, *arguments)
+        if not ended:
+            ended.append(self.process.terminate())
+
+    ended = []
+    monkeypatch.setattr(worker_process.Worker, "__init__", start)
+    assert essence(drive(lambda a, b: a).run(timeout=60)) == essence(drive(lambda a, b: a).run())
