@@ -38,9 +38,9 @@ def _short_names(paths: Collection[Path]) -> dict[Path, str]:
     return names
 
 
-def data_hashes(reads: Sequence[str], store: Path) -> dict[str, str]:
+def data_hashes(reads: Sequence[str], store: Path | None) -> dict[str, str]:
     """By each file's name. The store and its side files may lie in a folder among them, and do not count."""
-    own = re.compile(re.escape(str(store.resolve())) + r"(-[a-z-]+)?")
+    own = re.compile(re.escape(str(store.resolve())) + r"(-[a-z-]+)?" if store else "")
     hashes: dict[str, str] = {}
     try:
         for root, name in _short_names({Path(path) for path in reads}).items():

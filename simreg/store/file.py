@@ -146,7 +146,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
 
 def _replace_by_copy(claim: Claim) -> None:
     """An earlier writer that wakes then holds a file that is no longer the store. The copy has no WAL."""
-    store, copy = claim.store, beside(claim.store, "-copy")
+    store, copy = claim.store, beside(claim.file, "-copy")
     try:
         with sound_content(store), closing(snapshot(store, copy)) as connection:
             holds_store(connection, store)

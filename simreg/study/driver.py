@@ -105,7 +105,7 @@ class Driver(Generic[State]):
                 limits.budget + self.study.reused,
                 max(logbook.rounds.last.outlook or 0, finished.spent + len(todo)),
             )
-            workers.see_round(sum(len(order.replicates) for order in logbook.rounds.last.orders))
+            workers.see_round(count_ordered(logbook.rounds.last.orders))
             watch.expect(tasks)
             runner(PendingRuns(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
 

@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import IO, Any
 
 import attrs
-import psutil
 
 from simreg.execution.programs import job_objects, watcher
 
@@ -53,6 +52,8 @@ class Family(subprocess.Popen[bytes]):
         flags = APART and APART | job_objects.CREATE_SUSPENDED
         super().__init__(arguments, start_new_session=True, creationflags=flags, **options)
         if APART:
+            import psutil
+
             try:
                 self._job = job_objects.enclose(self.pid)
                 psutil.Process(self.pid).resume()
