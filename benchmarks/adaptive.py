@@ -1,16 +1,16 @@
 """A round on an adaptive Dask cluster, beside `client.map` of the same runs on another like it.
 
-python benchmarks/adaptive.py
+python benchmarks/adaptive.py [PAIRS]
 """
 
 from __future__ import annotations
 
 import logging
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 
-import dask
 import numpy as np
 from distributed import Client, LocalCluster
 
@@ -20,7 +20,7 @@ from simreg.execution.simulation import wrap
 
 RUN_SECONDS, MOST_WORKERS = 2.0, 8
 ROUNDS = (40, 40, 12)
-PAIRS = 3
+PAIRS = int(sys.argv[1]) if sys.argv[1:] else 3
 
 
 def model(a: float) -> float:
@@ -54,7 +54,6 @@ def timed(rounds: Callable[[Client], Iterator[None]]) -> list[float]:
 
 
 def main() -> None:
-    dask.config.set({"logging.distributed": "error"})
     pairs = np.array([(timed(by_simreg), timed(mapped)) for _ in range(PAIRS)])
     print(
         f"adapt(0, {MOST_WORKERS}), runs of {RUN_SECONDS:g} s, median of {PAIRS} pairs (target: at most 1.3)"

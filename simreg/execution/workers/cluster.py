@@ -7,6 +7,7 @@ import math
 import queue
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from typing import Any
@@ -56,6 +57,7 @@ class Cluster:
         self._guest = guests[self._key] = Guest(self._pickles, timeout, model)
         self._flying: dict[Any, list[Task]] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._arrived: deque[Any] = deque()
         self._retried: set[Task] = set()
         self._room = 0
         self._counted_at = self._withdrawn_at = -math.inf
@@ -69,12 +71,13 @@ class Cluster:
                     self._fill(pending)
                     if pending.expired:
                         self._withdraw()
-                with contextlib.suppress(queue.Empty):
-                    self._collect(self._done.get(timeout=0.1), pending, deliver)
+                self._receive(0.1)
+                self._deliver(pending, deliver)
         except KeyboardInterrupt:
-            while not self._done.empty():
+            self._receive(0)
+            while self._arrived:
                 with contextlib.suppress(SimregError):
-                    self._collect(self._done.get(), pending, deliver)
+                    self._deliver(pending, deliver)
             raise
 
     def close(self) -> None:
@@ -121,12 +124,25 @@ class Cluster:
                 del self._flying[future]
             self._withdrawn_at = time.monotonic()
 
-    def _collect(self, future: Any, pending: PendingRuns, deliver: Deliver) -> None:
-        if (chunk := self._flying.pop(future, None)) is None:
-            return
+    def _receive(self, wait: float) -> None:
+        with contextlib.suppress(queue.Empty):
+            self._arrived.append(self._done.get(timeout=wait))
+            while True:
+                self._arrived.append(self._done.get_nowait())
+
+    def _deliver(self, pending: PendingRuns, deliver: Deliver) -> None:
+        fetched = self._executor.fetch(self._arrived) if self._arrived else {}
+        while self._arrived:
+            if (future := self._arrived.popleft()) in self._flying:
+                self._collect(future, fetched.get(future), pending, deliver)
+
+    def _collect(
+        self, future: Any, outcomes: list[Outcome] | None, pending: PendingRuns, deliver: Deliver
+    ) -> None:
+        chunk = self._flying.pop(future)
         with _executor_errors():
             try:
-                outcomes = self._executor.outcomes(future)
+                outcomes = outcomes or self._executor.outcomes(future)
             except Exception as error:
                 if type(error).__name__ != "KilledWorker":
                     raise

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -40,6 +41,10 @@ class Standard:
             self._to_carry -= 1
             yield self.executor.submit(simreg_runs, job if self._to_carry >= 0 else job.without_model())
 
+    def fetch(self, futures: Sequence[Any]) -> Mapping[Any, list[Outcome]]:
+        """The outcomes of those done futures that are quicker to get together than one by one."""
+        return {}
+
     def outcomes(self, future: Any) -> list[Outcome]:
         outcomes: list[Outcome] = future.result()
         if not outcomes:
@@ -69,7 +74,16 @@ class Dask(Standard):
             if self._model is None:
                 self._model = self.executor.submit(copy.copy, attrs.evolve(jobs[0], chunk=()), pure=False)
             jobs, shared = [job.without_model() for job in jobs], {"carrier": self._model}
-        return iter(self.executor.map(simreg_runs, jobs, pure=False, **shared))
+        yield from self.executor.map(simreg_runs, jobs, pure=False, **shared)
+
+    def fetch(self, futures: Sequence[Any]) -> Mapping[Any, list[Outcome]]:
+        """A round trip for each would fall behind many workers, and an adaptive cluster shrinks meanwhile."""
+        finished = [future for future in futures if future.status == "finished"]
+        # What goes wrong here is met again by `outcomes`, which can tell whose it is.
+        with contextlib.suppress(Exception):
+            results = self.executor.sync(self.executor.gather, finished, callback_timeout=FETCH_SECONDS)
+            return dict(zip(finished, results, strict=True))
+        return {}
 
     def outcomes(self, future: Any) -> list[Outcome]:
         """Empty if they went down with their worker: Dask would wait for another, past any time limit."""

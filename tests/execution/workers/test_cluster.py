@@ -167,6 +167,7 @@ def test_at_the_time_limit_dask_finishes_the_run_under_way_and_starts_no_other(
 
     large = bytes(2 * executors.SMALL_MODEL_BYTES)
     monkeypatch.setattr(executors.Dask, "withdraw", withdraw)
+    monkeypatch.setattr(executors.Dask, "outcomes", lambda *_: pytest.fail("fetched one by one"))
     for module in (chunks, driver):
         monkeypatch.setattr(module, "perf_counter", lambda: 10 * (tmp_path / "started").exists())
     # The worker is a thread of this process, and must not find the model at home.
