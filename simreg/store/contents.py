@@ -145,6 +145,8 @@ def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
         changes: list[Change] = [(first, json.loads(text)) for first, text in settings]
         stopped, seconds = connection.execute("SELECT stopped, seconds FROM status").fetchone()
         contents = Contents(read_header(connection), changes, finished, stopped, seconds)
+        if contents.header and not changes:
+            raise ValueError("its settings are missing")
         if is_outdated(connection) or not contents.header:
             return contents
         wind_ups = connection.execute("SELECT runs, rounds, stopped, answer FROM wind_up")
