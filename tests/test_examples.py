@@ -9,12 +9,12 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 STUDIES = {
     "queue": (
         {"customers": 220, "budget": 60},
-        ["Metamodel of time_in_system", "theory gives 2", "queue.html"],
+        ["time_in_system: ", "theory gives 2", "queue.html"],
     ),
     "telephone": ({"calls": 1500, "budget": 12}, ["Is blocking above 1%", "'reference_blocking' removed"]),
     "inventory": (
         {"periods": 200, "budget": 200},
-        ["of cost, from", "of fill_rate, from", "cheapest"],
+        ["cost: ", "fill_rate: ", "cheapest"],
     ),
     "terminal": ({"days": 90}, ["new runs", "at 26 points", "production:dwell"]),
 }

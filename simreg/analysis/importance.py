@@ -54,7 +54,8 @@ def _kept(find: Callable[Concatenate[Fitted, Others], Found]) -> Callable[Concat
 
 def _ensemble(fitted: Fitted) -> Ensemble:
     if isinstance(fitted, KrigingFit):
-        return kriging_ensemble(fitted.accuracy.predictor, fitted.settings.confidence)
+        ensemble = kriging_ensemble(fitted.accuracy.predictor, fitted.settings.confidence)
+        return attrs.evolve(ensemble, rules=fitted.sample.rules)
     return polynomial_ensemble(fitted)
 
 
@@ -80,7 +81,9 @@ def strongest_at(fitted: Fitted, name: str, partner: str) -> list[Level]:
     """The value of the `partner` at which a factor does most; none unless one value stands out."""
     factors = fitted.sample.factors
     j, k = (factor_names(factors).index(each) for each in (name, partner))
-    first, second = region_pairs(factors)[:, :FEW_SETTINGS].copy()
+    if fitted.sample.rules and fitted.sample.rules.bound[[j, k]].any():
+        return []
+    first, second = region_pairs(factors, fitted.sample.rules)[:, :FEW_SETTINGS].copy()
     second[:, np.arange(len(factors)) != j] = first[:, np.arange(len(factors)) != j]
     values = (
         list(factors[k].levels or ()) if factors[k].qualitative else factors[k].decode(np.linspace(-1, 1, 7))
@@ -105,7 +108,7 @@ def _subruns_a_run(sample: Sample) -> float:
 
 def _run_variance(fitted: Fitted) -> float:
     """Over the region, and not over the runs: a campaign makes most of those where the noise is."""
-    sample, region = fitted.sample, region_pairs(fitted.sample.factors)[0, :NOISE_REGION]
+    sample, region = fitted.sample, region_pairs(fitted.sample.factors, fitted.sample.rules)[0, :NOISE_REGION]
     if not sample.counted:
         return np.nan
     if isinstance(fitted, KrigingFit) and not sample.pooled_df:

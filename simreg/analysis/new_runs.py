@@ -44,7 +44,10 @@ def _check_surface(fitted: KrigingFit, new: Sample) -> Validation:
     found = _errors(
         new, new.means - predictor.mean(new.coded), predictor.claims(new.coded), runs / new.counts
     )
-    belief, claims = believe(found, CLAIM), predictor.claims(region_points(new.factors))
+    belief, claims = (
+        believe(found, CLAIM),
+        predictor.claims(region_points(new.factors, rules=fitted.sample.rules)),
+    )
     factors = max(belief.safe, tail_factor(found)), belief.least
     error, least = (region_error(np.sqrt(factor * claims)) for factor in factors)
     reach = Reach(error, least, error, belief.real, len(found), 1)

@@ -26,8 +26,7 @@ from simreg.errors import OtherStudyError, SimregError, listing
 # A scheduler that is up answers at once, and Dask's own 30 seconds feel like a hang.
 DASK_PATIENCE = 10
 # Printing an answer needs these, and they take over a second to import. After Ctrl-C that is too long.
-_FOR_TEXT = ("simreg.api.result",)
-_FOR_JSON = (*_FOR_TEXT, "scipy.stats")
+_FOR_THE_ANSWER = ("simreg.api.result", "scipy.stats")
 
 
 @attrs.frozen
@@ -96,7 +95,7 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
 
         def prepare(path: Path | None) -> Callable[[], Ending]:
             conduct = _KINDS[request.kind](request.simulation, {**question, "store": path}, limits)
-            for module in _FOR_JSON if as_json else _FOR_TEXT:
+            for module in _FOR_THE_ANSWER:
                 importlib.import_module(module)
             return conduct
 

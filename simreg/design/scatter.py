@@ -111,10 +111,15 @@ def region_points(factors: Factors, count: int = REGION_POINTS, rules: Rules = N
     return _points(factors, rules, 0, count, None)
 
 
-def even_pairs(factors: Factors, bits: int) -> Matrix:
+def even_pairs(factors: Factors, bits: int, rules: Rules = NO_RULES) -> Matrix:
     """Two independent samples of 2^bits coded points, as [sample, point, factor]. Any first 2^m are even."""
     halves = np.hsplit(_sobol(2 * len(factors), bits, 0), 2)
-    return np.stack([_place(factors, NO_RULES, shares) for shares in halves])
+    pairs = np.stack([_place(factors, NO_RULES, shares) for shares in halves])
+    if rules:
+        # The factors that no rule binds stay as even as they were.
+        inside = region_points(factors, 2 << bits, rules)[np.random.default_rng(0).permutation(2 << bits)]
+        pairs[:, :, rules.bound] = inside.reshape(pairs.shape)[:, :, rules.bound]
+    return pairs
 
 
 def moved_inside(rules: Rules, points: Sequence[Point]) -> list[Point]:

@@ -45,7 +45,7 @@ def _heights(predictor: Predictor, transform: Transform, coded: Matrix) -> tuple
 
 def _grid(sample: Sample, terms: Terms) -> Matrix:
     columns = sum(term_widths(sample.factors, terms))
-    return region_points(sample.factors, max(POINTS, POINTS_A_COLUMN * columns))
+    return region_points(sample.factors, max(POINTS, POINTS_A_COLUMN * columns), sample.rules)
 
 
 def closest_terms(sample: Sample, predictor: Predictor, transform: Transform, relevance: Relevance) -> Terms:

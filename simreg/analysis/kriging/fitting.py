@@ -24,6 +24,7 @@ from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.projection import project
 from simreg.analysis.sample import Sample
 from simreg.analysis.sensitivity.effects import STEPS, Effect, Walk, by_importance, describe_effect
+from simreg.analysis.sensitivity.walks import allowed_walk
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
 from simreg.analysis.threads import one_thread
 from simreg.analysis.transforms import IDENTITY, Transform
@@ -108,6 +109,9 @@ class KrigingFit(Fitted):
             np.linspace(-1, 1, STEPS) if factor.count > STEPS and not factor.levels else _allowed(factors, j)
         )
         others = _middle(factors, j)
+        if rules := self.sample.rules:
+            allowed = allowed_walk(rules, j, values)
+            values, others[:, rules.bound] = allowed[:, j], allowed[0, rules.bound]
 
         def at(steps: Vector) -> Matrix:
             coded = np.tile(others, (len(steps), 1))

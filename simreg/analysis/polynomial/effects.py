@@ -22,6 +22,7 @@ from simreg.analysis.sensitivity.effects import (
     by_importance,
     describe_effect,
 )
+from simreg.analysis.sensitivity.walks import allowed_walk
 from simreg.analysis.validation.joint import wald
 from simreg.design.estimability import decompose
 from simreg.design.ties import Ties
@@ -150,7 +151,12 @@ def polynomial_effects(fit: Fit, mean: MeanAt, cautious: Solution, margin: float
             continue
         outers = [each.outer for each in ties.nestings if each.inner == j]
         coded = _path(ties, j, bends=mixed or len(own) > 1 or len(next(iter(own)).pieces) > 1)
-        rows, level = _averaged_rows(fit, coded, [j, *outers]), (1 - fit.settings.confidence) / family
+        held = [j, *outers]
+        if rules := fit.sample.rules:
+            values = factor.code(factor.levels) if factor.levels else np.linspace(-1, 1, STEPS)
+            steps = np.unique(factor.code(factor.decode(values))) if rules.bound[j] else coded[:, j]
+            coded, held = allowed_walk(rules, j, steps), [j, *np.flatnonzero(rules.bound)]
+        rows, level = _averaged_rows(fit, coded, held), (1 - fit.settings.confidence) / family
         if mixed or any(term.coding for term in own):
             shared = [term for term in own if not mixed or len(term.factors) > 1]
             forms = [form for term in shared for form in _own_forms(fit, factor, term, columns[term])]

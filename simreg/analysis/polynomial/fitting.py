@@ -26,6 +26,7 @@ from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Misfi
 from simreg.analysis.validation.verdict import Validation, by_errors, by_test, over_region
 from simreg.design.scatter import region_points
 from simreg.design.ties import Ties, find_ties
+from simreg.errors import listing
 from simreg.factors import Matrix, Vector
 from simreg.terms import Terms
 
@@ -75,7 +76,12 @@ class Fitted(Fit):
         return polynomial_effects(self, self.mean, self.cautious, self.effect_margin, self.ties)
 
     def doubt_about(self, coded: Matrix) -> str:
-        """A warning if some of these points break a tie between the factors; otherwise empty."""
+        """A warning if some of these points break a rule or a tie between the factors; otherwise empty."""
+        if len(outside := np.flatnonzero(~self.sample.rules.allows(coded))):
+            return (
+                f"Point {outside[0] + 1} breaks a rule ({listing(self.sample.rules.texts)}), so no run was "
+                "made near it. The metamodel says nothing about it."
+            )
         ties = self.ties.among(self.used)
         broken = np.flatnonzero(~ties.allows(coded))
         if not len(broken):
@@ -116,7 +122,7 @@ def _misfit(fit: Fit, validation: Validation) -> Misfit:
         return Misfit(Reach(error, np.nan, np.nan, False), 0.0, 0.0, np.zeros(0))
     if check is None:
         ties = find_ties(fit.sample.factors, fit.sample.coded, fit.terms)
-        region = ties.restrict(region_points(fit.sample.factors, FEW_REGION_POINTS))
+        region = ties.restrict(region_points(fit.sample.factors, FEW_REGION_POINTS, fit.sample.rules))
     rows = fit.rows(check.region if check else region if len(region) else fit.sample.coded)
     return measure_misfit(
         fit.sample, problem.means, fit.transform, problem.projection, rows, check, validation.tolerance

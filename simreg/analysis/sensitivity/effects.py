@@ -28,7 +28,8 @@ MeanAt: TypeAlias = Callable[[Matrix], Vector]
 class Effect:
     """The change in the response as a factor goes from `start` to `end`, with its interval.
 
-    The other factors stand in the middle of their ranges, and qualitative ones are averaged. A qualitative
+    The other factors stand in the middle of their ranges, and qualitative ones are averaged; under rules
+    they stand in the middle of the allowed region, and the factor goes as far as it may there. A qualitative
     factor of three levels or more goes from its lowest level to its highest. `swing` is the response's whole
     range on the way. If it `turns` there, that is the factor's value and how far the response has then moved.
     If the change depends on the `partners`, `between` holds its least and its most over the points.
@@ -70,7 +71,7 @@ def _between(sample: Sample, mean: MeanAt, j: int, ends: Vector) -> tuple[float,
     coded = np.vstack([others, others])
     coded[:, j] = np.repeat(ends, len(others))
     before, after = mean(coded).reshape(2, -1)
-    known = np.isfinite(before) & np.isfinite(after)
+    known = np.isfinite(before) & np.isfinite(after) & sample.rules.allows(coded).reshape(2, -1).all(axis=0)
     changes = after[known] - before[known]
     return (float(changes.min()), float(changes.max())) if known.any() else (np.nan, np.nan)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from simreg.design.scatter import even_pairs
 from simreg.factors import Factors, Matrix, Vector
+from simreg.rules import NO_RULES, Rules
 
 # An interval rests on this many draws, and on their mirror images.
 DRAWS = 48
@@ -35,16 +36,17 @@ class Ensemble:
     multiplier: float
     misfit: float
     affordable: float
+    rules: Rules = NO_RULES
 
     @property
     def region(self) -> Matrix:
-        return region_pairs(self.factors)
+        return region_pairs(self.factors, self.rules)
 
 
 @functools.lru_cache(maxsize=2)
-def region_pairs(factors: Factors) -> Matrix:
+def region_pairs(factors: Factors, rules: Rules = NO_RULES) -> Matrix:
     """The points that stand for the region in every share and profile, as [sample, point, factor]."""
-    return even_pairs(factors, MOST_PAIRS.bit_length() - 1)
+    return even_pairs(factors, MOST_PAIRS.bit_length() - 1, rules)
 
 
 def mirrored(heights: Vector, errors: Matrix) -> Matrix:

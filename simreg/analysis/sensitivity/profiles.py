@@ -32,9 +32,36 @@ def _values(factor: Factor) -> list[Level]:
     return list(dict.fromkeys(factor.decode(np.linspace(-1, 1, STEPS))))
 
 
+def _bound_profile(ensemble: Ensemble, j: int, values: list[Level]) -> tuple[list[Level], Vector, Vector]:
+    """The values that the rules allow, and the mean and its variance over the settings allowed with each."""
+    others = ensemble.region[0, :MOST_SETTINGS]
+    moved = np.stack(
+        [np.where(np.arange(others.shape[1]) == j, step, others) for step in ensemble.factors[j].code(values)]
+    )
+    allowed = np.array([ensemble.rules.allows(settings) for settings in moved])
+    # The region holds a setting of the others the more often, the more values of this factor go with it.
+    weights, kept, found = 1 / np.maximum(allowed.sum(axis=0), 1), np.flatnonzero(allowed.sum(axis=1) > 1), []
+    for i in kept:
+        rows = np.flatnonzero(allowed[i])[: 4 * FEWEST_SETTINGS]
+        heights, shares = ensemble.mean(moved[i, rows]), weights[rows] / weights[rows].sum()
+        drawn = ensemble.draws(moved[i, rows[:FEWEST_SETTINGS]]).mean(axis=0)
+        found.append((shares @ heights, drawn.var() + shares**2 @ (heights - shares @ heights) ** 2))
+    estimate, variance = np.reshape(found, (-1, 2)).T
+    return [values[i] for i in kept], estimate, variance
+
+
+def _banded(
+    ensemble: Ensemble, values: list[Level], estimate: Vector, variance: Vector, limits: tuple[float, float]
+) -> Profile:
+    half = ensemble.multiplier * np.sqrt(variance + ensemble.misfit)
+    return Profile(values, *np.clip([estimate, estimate - half, estimate + half], *limits))
+
+
 def find_profile(ensemble: Ensemble, j: int, mean: float, limits: tuple[float, float]) -> Profile:
     """`mean` is that over the whole region. The profile is measured from it, which takes fewer settings."""
     factor, values = ensemble.factors[j], _values(ensemble.factors[j])
+    if ensemble.rules and ensemble.rules.bound[j]:
+        return _banded(ensemble, *_bound_profile(ensemble, j, values), limits)
     count = power_of_two(ensemble.affordable / 3 / len(values), FEWEST_SETTINGS, MOST_SETTINGS)
     others = ensemble.region[0, :count]
 
@@ -46,6 +73,5 @@ def find_profile(ensemble: Ensemble, j: int, mean: float, limits: tuple[float, f
     stretches = changes.reshape(len(values), STRETCHES, -1).mean(axis=2)
     estimate = mean + stretches.mean(axis=1)
     drawn = along(lambda coded: ensemble.draws(coded).mean(axis=0), others[:FEWEST_SETTINGS])
-    variance = drawn.var(axis=1) + stretches.var(axis=1, ddof=1) / STRETCHES + ensemble.misfit
-    half = ensemble.multiplier * np.sqrt(variance)
-    return Profile(values, *np.clip([estimate, estimate - half, estimate + half], *limits))
+    variance = drawn.var(axis=1) + stretches.var(axis=1, ddof=1) / STRETCHES
+    return _banded(ensemble, values, estimate, variance, limits)

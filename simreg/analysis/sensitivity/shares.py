@@ -66,8 +66,9 @@ class _Estimator:
     """In standard deviations of the prediction, so that no square overflows."""
 
     def __init__(self, ensemble: Ensemble, centre: float, spread: float) -> None:
-        self.own = Swaps(lambda coded: (ensemble.mean(coded) - centre) / spread, ensemble.region)
-        self._drawn = Swaps(lambda coded: (ensemble.draws(coded) - centre) / spread, ensemble.region)
+        region = ensemble.region, ensemble.rules
+        self.own = Swaps(lambda coded: (ensemble.mean(coded) - centre) / spread, *region)
+        self._drawn = Swaps(lambda coded: (ensemble.draws(coded) - centre) / spread, *region)
         self._multiplier = ensemble.multiplier
         self._look = power_of_two(ensemble.affordable / 4 / len(ensemble.factors), BRIEFEST_LOOK, FIRST_LOOK)
 

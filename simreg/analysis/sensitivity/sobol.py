@@ -4,6 +4,7 @@ For a set of factors, d is the mixed difference of the prediction as they go fro
 of a pair to those at the other. It is taken twice, with the remaining factors as at each point. The product
 of the two measures the set's own share, and their squares its total. For one factor that is the estimator of
 Azzini, Mara and Rosati (2021): an idle factor gets exactly 0, and one that acts alone equal first and total.
+Under rules between factors, a pair counts only if its swapped points obey them too.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 
 from simreg.analysis.sensitivity.ensemble import STRETCHES
 from simreg.factors import Matrix, Vector
+from simreg.rules import NO_RULES, Rules
 
 Subset: TypeAlias = tuple[int, ...]
 # Points are predicted this many at a time, to keep the memory small.
@@ -25,17 +27,21 @@ BLOCK = 1_024
 class Swaps:
     """The predictions at the pairs of points, each made once. `predict` may give several columns a point."""
 
-    def __init__(self, predict: Callable[[Matrix], Matrix], pairs: Matrix) -> None:
-        self._predict, self._pairs = predict, pairs
+    def __init__(self, predict: Callable[[Matrix], Matrix], pairs: Matrix, rules: Rules = NO_RULES) -> None:
+        self._predict, self._pairs, self._rules = predict, pairs, rules
         self._made: dict[Subset, Matrix] = {}
+
+    def _points(self, swapped: Subset, start: int, stop: int) -> Matrix:
+        points = self._pairs[:, start:stop].copy()
+        points[:, :, swapped] = points[::-1][:, :, swapped]
+        return np.vstack(list(points))
 
     def values(self, swapped: Subset, count: int) -> Matrix:
         """At the first `count` pairs, as [sample, point, column]."""
         parts = [self._made[swapped]] if swapped in self._made else []
         for start in range(sum(part.shape[1] for part in parts), count, BLOCK):
-            points = self._pairs[:, start : min(start + BLOCK, count)].copy()
-            points[:, :, swapped] = points[::-1][:, :, swapped]
-            parts.append(self._predict(np.vstack(list(points))).reshape(2, points.shape[1], -1))
+            points = self._points(swapped, start, min(start + BLOCK, count))
+            parts.append(self._predict(points).reshape(2, len(points) // 2, -1))
         self._made[swapped] = np.hstack(parts) if len(parts) > 1 else parts[0]
         return self._made[swapped][:, :count]
 
@@ -46,7 +52,11 @@ class Swaps:
         plain, swapped = self.values((), count), self.values(subset, count)
         whole = ((plain[0] - plain[1]) ** 2 + (swapped[0] - swapped[1]) ** 2) / 4
         size = (-2) ** len(subset)
-        return np.stack([first * second / size, (first**2 + second**2) / 2 / abs(size), whole])
+        found = np.stack([first * second / size, (first**2 + second**2) / 2 / abs(size), whole])
+        if self._rules and self._rules.bound[list(subset)].any():
+            allowed = [self._rules.allows(self._points(part, 0, count)).reshape(2, -1) for part in within[1:]]
+            found[:, ~np.all(allowed, axis=(0, 1))] = 0
+        return found
 
 
 def shares_from(parts: Matrix) -> Matrix:

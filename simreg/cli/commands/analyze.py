@@ -250,3 +250,5 @@ def command(
     if report is not None:
         for each, path in zip(metamodels.values(), _report_paths(report, list(metamodels)), strict=True):
             output.notice(f"Wrote the report {each.report(path)}")
+        if len(metamodels) > 1:
+            output.notice(f"Wrote the report {metamodels.report(report)}")

@@ -23,6 +23,7 @@ from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
 from simreg.report.format import plain_data
 from simreg.report.page.packing import finest, packed
 from simreg.report.page.whatif_kriging import surface_data
+from simreg.report.page.whatif_rules import allowed_start, rules_data
 from simreg.report.plots.frame import mark
 from simreg.terms import Piece, Term, Terms, column_levels, has_intercept, piece_scale
 
@@ -195,12 +196,15 @@ def whatif_data(fits: Sequence[Fitted], start: Mapping[str, Level]) -> dict[str,
 
     `shown` has the positions of the factors that are in a metamodel.
     """
-    factors = fits[0].sample.factors
+    factors, rules = fits[0].sample.factors, fits[0].sample.rules
+    start = {**allowed_start(rules), **start}
     used = dict.fromkeys(effect.factor for fitted in fits for effect in fitted.effects)
     shown = [factor_names(factors).index(name) for name in used]
+    shown += [j for j in np.flatnonzero(rules.bound).tolist() if j not in shown]
     tables: list[dict[str, Any]] = []
     data = {
         "factors": [_control(factor, start) for factor in factors],
+        "rules": rules_data(rules),
         "shown": shown if len(shown) > FEW_FACTORS else sorted(shown),
         "metamodels": [_metamodel(fitted, ROOM // len(fits), tables) for fitted in fits],
         "tables": tables,

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from simreg.analysis.importance import profile_of, shares_of
 from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.sensitivity.walks import middle
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Factor, Level, Matrix, Vector, code_points, describe_point, factor_names
 from simreg.report.format import number
@@ -79,7 +80,8 @@ def _slice(fitted: Fitted, moving: Mapping[Factor, Vector], at: Held) -> tuple[M
     for name, value in at.items():
         if not (factor := _factor(fitted, name)).allows(value):
             raise SimregError(f"at gives {name} the value {value!r}, but it is {factor.describe()}.")
-    held = {factor: at.get(factor.name, factor.decode([0])[0]) for factor in factors}
+    centre = middle(fitted.sample.rules) if fitted.sample.rules else np.zeros(len(factors))
+    held = {f: at.get(f.name, f.decode([own])[0]) for f, own in zip(factors, centre, strict=True)}
     coded = code_points(factors, [tuple(held.values())]).repeat(len(next(iter(moving.values()))), axis=0)
     for factor, values in moving.items():
         coded[:, factors.index(factor)] = values
@@ -90,6 +92,12 @@ def _slice(fitted: Fitted, moving: Mapping[Factor, Vector], at: Held) -> tuple[M
             "." if at else ", in the middle of their ranges."
         )
     return coded, f" Held still: {describe_point(tuple(still), tuple(still.values()))}." if still else ""
+
+
+def _predicted(fitted: Fitted, coded: Matrix) -> list[Vector]:
+    """Blank where a rule between the factors is broken."""
+    allowed = fitted.sample.rules.allows(coded)
+    return [np.where(allowed, values, np.nan) for values in fitted.predict(coded)]
 
 
 def _steps(factor: Factor) -> Vector:
@@ -159,7 +167,7 @@ def profile_plot(fitted: Fitted, name: str | None = None, at: Held = None) -> Pl
         f"The predicted {fitted.sample.response} as {factor.name} alone changes, with its "
         f"{fitted.settings.confidence * 100:g}% interval.{held}"
     )
-    return _profile(fitted, factor, _steps(factor), fitted.predict(coded), caption)
+    return _profile(fitted, factor, _steps(factor), _predicted(fitted, coded), caption)
 
 
 def average_profile_plot(fitted: Fitted, name: str | None = None) -> Plot:
@@ -170,8 +178,13 @@ def average_profile_plot(fitted: Fitted, name: str | None = None) -> Plot:
         f"The predicted {fitted.sample.response} along {factor.name}{others}, "
         f"with its {fitted.settings.confidence * 100:g}% interval."
     )
-    steps = _steps(factor) if factor.qualitative else factor.code(found.values)
-    return _profile(fitted, factor, steps, (found.estimate, found.low, found.high), caption)
+    steps, ends = factor.code(found.values), np.array([found.estimate, found.low, found.high])
+    if factor.qualitative:
+        # A level that the rules forbid stays blank.
+        every = np.full((3, int(factor.count)), np.nan)
+        every[:, factor.level_index(steps)] = ends
+        steps, ends = _steps(factor), every
+    return _profile(fitted, factor, steps, list(ends), caption)
 
 
 def _profile(fitted: Fitted, factor: Factor, steps: Vector, found: Sequence[Vector], caption: str) -> Plot:
@@ -203,7 +216,7 @@ def interaction_plot(fitted: Fitted, x: str | None = None, lines: str | None = N
     for i, level in enumerate(shown):
         coded, held = _slice(fitted, {along: steps, other: other.code([level]).repeat(len(steps))}, at)
         shift = 0.1 * (i - (len(shown) - 1) / 2)
-        line = _curve(plot, fitted, along, steps, fitted.predict(coded), frame.SERIES[i], shift)
+        line = _curve(plot, fitted, along, steps, _predicted(fitted, coded), frame.SERIES[i], shift)
         value = f"{level:.4g}" if isinstance(level, float) else frame.shortened(level, 18)
         legend.append((line, value))
     plot.caption += held + f" Only the first {len(shown)} values are drawn." * (len(levels) > len(shown))
@@ -222,8 +235,12 @@ def contour_plot(fitted: Fitted, x: str | None = None, y: str | None = None, at:
     coded, held = _slice(fitted, {across: grid[0].ravel(), up: grid[1].ravel()}, at)
     caption = f"The predicted {fitted.sample.response} over {across.name} and {up.name}: darker is higher."
     plot, axes = frame.new_plot(heading, caption + held)
-    heights = _drawable(plot, fitted, fitted.mean(coded))
-    if not np.ptp(heights) > 1e-12 * np.abs(heights).max():
+    allowed = fitted.sample.rules.allows(coded)
+    if not allowed.any():
+        return frame.blank(heading, "The rules allow no setting of these two factors there.")
+    plot.caption += " Blank parts break a rule between the factors." * (not allowed.all())
+    heights = np.ma.masked_array(_drawable(plot, fitted, fitted.mean(coded)), ~allowed)
+    if not heights.max() - heights.min() > 1e-12 * np.abs(heights).max():
         return frame.blank(heading, "The prediction is the same all over these two factors.")
     levels = MaxNLocator(16, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
     surface = across.natural(grid[0]), up.natural(grid[1]), heights.reshape(STEPS, STEPS)

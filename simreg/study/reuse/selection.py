@@ -7,11 +7,13 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import attrs
 
 from simreg.errors import SimregError, SimregWarning, counted, listing
+from simreg.execution.data_files import data_changes, data_hashes
 from simreg.execution.fingerprint import fingerprint, value_text
 from simreg.factors import Factor, Level, Point, factor_names, factor_to_json, is_number
 from simreg.runs import Outcome, Task, run_seeds
@@ -71,9 +73,10 @@ def _other_model(study: Study, source: Source) -> str | None:
     now = fingerprint(study.simulation, {})
     before = attrs.evolve(source.model, code={name: source.model.code.get(name, "") for name in now.code})
     if before.difference(now):
-        return (
-            "came from another model, or another version of it (accept_change=True takes them all the same)"
-        )
+        return "came from another model, or another version of it (accept_change=True allows that)"
+    store = Path(study.store) if study.store else None
+    if source.data and data_changes(dict(source.data), data_hashes(study.reads, store)):
+        return "were made on other data than `reads` now holds"
     return None
 
 
@@ -126,7 +129,7 @@ def _gather(
 
 def _paired_order(study: Study, found: Found) -> list[int] | None:
     """The seeds in one order, if the points took them in that order, as under common seeds."""
-    order = list(max(found.values(), key=len, default={}))
+    order = list(max([{}, *found.values()], key=len))
     nested = all(list(own) == order[: len(own)] for own in found.values())
     level = study.kind != "campaign" or len({len(own) for own in found.values()}) == 1
     return order if study.seeds == "common" and nested and level else None

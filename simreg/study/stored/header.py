@@ -123,7 +123,7 @@ def _question(header: Mapping[str, Any], settings: Mapping[str, Any], free: froz
 
 
 def _scenarios(header: Mapping[str, Any]) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for name, own in header.get("scenarios", ()):
         found |= {repr(name): "present"} | {f"{name!r}: {argument}": text for argument, text in own.items()}
     return found

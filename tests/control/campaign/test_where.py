@@ -33,3 +33,22 @@ def test_no_run_breaks_a_rule(simulation, where, tmp_path):
 def test_a_design_that_breaks_a_rule_is_refused():
     with pytest.raises(simreg.SimregError, match="breaks a rule"):
         simreg.Campaign(curved, FACTORS, where="low < high", design=[{"low": 0.5, "high": 0.5, "n": 1}])
+
+
+@pytest.mark.parametrize("model", [None, "kriging"])
+def test_the_answer_keeps_to_the_allowed_triangle(model):
+    def plane(low, high, n):
+        return 6 * low + n
+
+    metamodel = simreg.Campaign(plane, FACTORS, where="low < high", model=model).run().metamodel
+    # On the triangle, 6 * low has the variance 2; n has 1.25.
+    assert metamodel.shares.loc["n", "total"] == pytest.approx(1.25 / 3.25, abs=0.08)
+    assert metamodel.shares.loc["high", "total"] < 0.01
+    effect = next(effect for effect in metamodel.fitted.effects if effect.factor == "low")
+    assert 0.6 < effect.end < 0.7 and effect.change == pytest.approx(6 * effect.end, rel=0.02)
+    # Given high, low is uniform below it.
+    profile = metamodel.profile("high")["estimate"]
+    assert 0 not in profile.index and profile[0.8] == pytest.approx(6 * 0.4 + 2.5, abs=0.3)
+    assert "Blank parts" in metamodel.plot_contour("low", "high").caption
+    with pytest.warns(simreg.SimregWarning, match="breaks a rule"):
+        metamodel.predict({"low": 0.9, "high": 0.1, "n": 1})

@@ -290,3 +290,20 @@ def test_panel_shows_a_share_by_kriging_beside_a_formula(browser, tmp_path):
     assert [each.kind for each in metamodels] == ["kriging", "polynomial"]
     open_panel(browser, tmp_path, *metamodels)
     assert_agreement(browser, *metamodels)
+
+
+@pytest.mark.parametrize(
+    "where", ["a + 0.5 < b or rule == 'x'", lambda a, b, rule: a + 0.5 < b or rule == "x"]
+)
+def test_the_panel_predicts_nothing_where_a_rule_is_broken(browser, tmp_path, where):
+    def model(a, b, rule):
+        return a + 2 * b + (rule == "x")
+
+    factors = {"a": (0.0, 2.0), "b": (0.0, 2.0), "rule": ["x", "y"]}
+    open_panel(browser, tmp_path, simreg.Campaign(model, factors, where=where).run().metamodel)
+    says = "() => document.querySelector('.broken').textContent"
+    assert browser.run(says) == ""
+    for a, b, rule, broken in [(1, 0.5, "y", True), (1, 0.5, "x", False), (0.2, 1.5, "y", False)]:
+        browser.run(TYPE, [{"a": str(a), "b": str(b), "rule": rule}])
+        assert ("the rule" in browser.run(says)) == broken
+    assert browser.errors == []

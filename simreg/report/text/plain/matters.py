@@ -242,6 +242,15 @@ def belief_sentence(fitted: Fitted) -> str:
 
 
 def correlation_sentence(fitted: Fitted) -> str:
+    if rules := fitted.sample.rules:
+        return (
+            f"All this is where {listing(rules.texts)}: a factor's share counts only moves that keep to that."
+        )
+    if fitted.ties.among(fitted.used).findings:
+        return (
+            "The factors are tied to each other, and the shares treat them as free, so they are only a rough "
+            "guide. The effects keep to the ties."
+        )
     if (found := correlation_of(fitted)) is None:
         return ""
     return (
