@@ -28,6 +28,7 @@ TRUSTED_DF = 60
 SHARE, EXTRA_DF, LEAD_DF = 0.7, 85, 20
 # Beyond this skewness of an estimate, the Cornish-Fisher term that it feeds means nothing.
 MOST_SKEWNESS = 1.5
+PAIRED = 0.5
 
 
 def l_skewness(sample: Sample) -> Vector:
@@ -64,3 +65,8 @@ def mean_skewness(sample: Sample) -> Vector:
 def allowance(skewness: Vector, df: Vector) -> Vector:
     """The skewness that an estimate's interval allows for, given its own."""
     return np.minimum(skewness * (SHARE + EXTRA_DF / (df + LEAD_DF)), MOST_SKEWNESS)
+
+
+def paired_skewness(differences: Sample) -> Vector:
+    """The skewness of the mean of each point's differences from runs on the same seeds."""
+    return PAIRED * mean_skewness(differences)

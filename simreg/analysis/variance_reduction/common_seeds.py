@@ -6,8 +6,10 @@ import attrs
 import numpy as np
 from scipy import special
 
+from simreg.analysis.differences import Response
 from simreg.analysis.means import combine
 from simreg.analysis.polynomial.fitting import Fitted
+from simreg.factors import Vector
 
 # The chance of claiming that common seeds helped, when they did nothing.
 GAIN_LEVEL = 0.05
@@ -15,7 +17,7 @@ GAIN_LEVEL = 0.05
 
 @attrs.frozen
 class SeedGain:
-    """The slopes' variance under common seeds, as a `share` of what independent seeds would give."""
+    """The variance of slopes or differences under common seeds, as a `share` of what independent seeds would give."""
 
     share: float
     helped: bool
@@ -28,6 +30,21 @@ def seed_gain(fit: Fitted) -> SeedGain | None:
         return None
     independent = attrs.evolve(means, variances=means.total_variances, deviations=None)
     apart, together = (combine(each, slopes).se ** 2 for each in (independent, means))
+    return _gain(apart, together, float(means.df.min()))
+
+
+def paired_gain(response: Response, reference: int) -> SeedGain | None:
+    """For the differences from one point. None without noise."""
+    found, variances = response.differences(reference), response.sample.variances
+    others = (np.arange(len(variances)) != reference) & (found.counts > 1)
+    apart = (variances + variances[reference])[others]
+    if not apart.sum() > 0:
+        return None
+    together = (found.estimates.se**2 * found.counts)[others]
+    return _gain(apart, together, float(found.counts[others].min() - 1))
+
+
+def _gain(apart: Vector, together: Vector, df: float) -> SeedGain:
     share = float(together.sum() / apart.sum())
-    df = float(means.df.min() * apart.sum() ** 2 / np.sum(apart**2))
+    df *= float(apart.sum() ** 2 / np.sum(apart**2))
     return SeedGain(share, bool(share < special.chdtri(df, 1 - GAIN_LEVEL) / df))

@@ -1,0 +1,127 @@
+"""Intervals for the points' own means, and for their differences from one of them, at a chosen stop."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.means import ROUNDING, Estimates, Means, combine, may_hide_events
+from simreg.analysis.sample import Sample
+from simreg.analysis.skewness import allowance, mean_skewness, paired_skewness
+from simreg.factors import Integers, Matrix, Vector
+
+# Runs that nearly all agree are given the variance of so many more events. With none seen in n runs, the
+# interval then reaches about 3 / n, as the exact one does.
+UNSEEN_EVENTS = 2
+# The allowance for skewness was set at this confidence.
+USUAL_CONFIDENCE = 0.95
+# Further out the allowance grows, but only as this power of what its formula gives.
+TAIL_POWER = 0.5
+
+
+@attrs.frozen(eq=False)
+class Figures:
+    """An estimate for each point, from `counts` values. With fewer than two, its interval is NaN."""
+
+    estimates: Estimates
+    counts: Integers
+
+    @property
+    def estimate(self) -> Vector:
+        return np.where(self.counts > 0, self.estimates.estimate, np.nan)
+
+    def margin(self, tail: float) -> Vector:
+        """How far above each estimate the truth lies with the chance `tail`; and likewise below.
+
+        Far out, the t of few runs is large already, and a Cornish-Fisher term in its square would be absurd.
+        """
+        found = self.estimates
+        t = -special.stdtrit(found.df, tail)
+        usual = -special.stdtrit(found.df, (1 - USUAL_CONFIDENCE) / 2)
+        term = (2 * usual**2 + 1) ** (1 - TAIL_POWER) * (2 * t**2 + 1) ** TAIL_POWER / 6
+        return np.where(self.counts > 1, (t + found.skewness * term) * found.se, np.nan)
+
+
+def is_yes_no(sample: Sample) -> bool:
+    assert sample.values is not None
+    return bool(np.all((sample.values == 0) | (sample.values == 1)))
+
+
+@attrs.frozen(eq=False)
+class Response:
+    """A sample, with the squared size of an `event` that sets a run apart, and whether values are `whole`."""
+
+    sample: Sample
+    event: float
+    whole: bool
+
+    def _variances(self, sample: Sample) -> Vector:
+        """Of the means. Values that are mostly zero, or one whole number, may have missed an event so far."""
+        assert sample.values is not None
+        n, usual = sample.counts, np.rint(sample.means) * self.whole
+        alike = np.bincount(sample.owners, sample.values == usual[sample.owners]) / n
+        variances: Vector = np.nan_to_num(sample.variances) / n + UNSEEN_EVENTS * alike**2 * self.event / n**2
+        return variances
+
+    def _figures(self, sample: Sample, skewness: Vector) -> Figures:
+        df, se = np.maximum(sample.counts - 1.0, 1), np.sqrt(self._variances(sample))
+        se[se <= ROUNDING * np.abs(self.sample.means).max()] = 0
+        return Figures(Estimates(sample.means, se, df, allowance(np.abs(skewness), df)), sample.counts)
+
+    def means(self) -> Figures:
+        return self._figures(self.sample, mean_skewness(self.sample))
+
+    def mean_limits(self, tail: float) -> tuple[Vector, Vector]:
+        """The ends of each mean's interval: Clopper and Pearson's for a yes/no output that is random."""
+        sample = self.sample
+        if self.event and is_yes_no(sample):
+            n, yes = sample.counts, np.rint(sample.means * sample.counts)
+            return (
+                np.where(yes > 0, special.betaincinv(np.maximum(yes, 1), n - yes + 1, tail), 0.0),
+                np.where(yes < n, special.betaincinv(yes + 1, np.maximum(n - yes, 1), 1 - tail), 1.0),
+            )
+        margin = self.means().margin(tail)
+        # A mean of runs that never went below zero is taken not to, either.
+        return np.maximum(sample.means - margin, sample.bounds[0]), sample.means + margin
+
+    def differences(self, reference: int) -> Figures:
+        """Each point's mean less the reference's: under common seeds, over the seeds that both have run."""
+        return self._paired(reference) if self.sample.common else self._apart(reference)
+
+    def _apart(self, reference: int) -> Figures:
+        sample = self.sample
+        n, size = sample.counts.astype(float), len(sample.counts)
+        df, lent = np.maximum(n - 1, 1), np.zeros(size, dtype=bool)
+        means = Means(sample.means, self._variances(sample), mean_skewness(sample), df, lent, n, guarded=True)
+        forms: Matrix = np.eye(size)
+        forms[:, reference] -= 1
+        found = combine(means, forms)
+        found.se[found.se <= 2 * means.rounding] = 0
+        return Figures(found, np.minimum(sample.counts, sample.counts[reference]))
+
+    def _paired(self, reference: int) -> Figures:
+        sample = self.sample
+        assert sample.values is not None and sample.replicates is not None
+        own = sample.owners == reference
+        labels = sample.replicates[own]
+        partners = labels.searchsorted(sample.replicates).clip(max=len(labels) - 1)
+        paired = labels[partners] == sample.replicates
+        counts = np.bincount(sample.owners[paired], minlength=len(sample.counts))
+        # A point that shares no seed keeps one value, to hold its place. Its count of zero hides it.
+        paired[(np.cumsum(sample.counts) - 1)[counts == 0]] = True
+        gaps = (sample.values - sample.values[own][partners])[paired]
+        pairs = attrs.evolve(sample, counts=np.maximum(counts, 1)).with_values(gaps)
+        return attrs.evolve(self._figures(pairs, paired_skewness(pairs)), counts=counts)
+
+
+def read_response(sample: Sample, *, certain: bool = False) -> Response:
+    """`certain` says that nothing in the simulation is random."""
+    assert sample.values is not None
+    values, owners = sample.values, sample.owners
+    whole = bool(np.all(values == np.rint(values)))
+    if certain or sample.noiseless or is_yes_no(sample):
+        return Response(sample, float(not certain and (may_hide_events(sample) or not sample.noiseless)), whole)
+    odd = np.count_nonzero(values != (np.rint(sample.means) * whole)[owners])
+    event = np.square(values - sample.means[owners]).sum() / max(odd, 1)
+    return Response(sample, max(float(event), float(whole)), whole)

@@ -1,0 +1,1 @@
+"""Named scenarios: how they differ from a baseline, which is best, or how one alone performs."""

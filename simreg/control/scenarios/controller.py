@@ -1,0 +1,145 @@
+"""The runs so far -> which scenarios to run next, or the reason to stop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from simreg.control.plan import Decision, Plan
+from simreg.control.scenarios import reasons
+from simreg.control.scenarios.observations import PILOT, Observations, gather
+from simreg.control.scenarios.precision import precisions
+from simreg.control.scenarios.question import Question, State
+from simreg.control.scenarios.selection import standing
+from simreg.errors import counted
+from simreg.factors import Integers, Vector
+from simreg.runs import Order, Runs, count_ordered, count_runs
+
+# Two runs show whether a model is random, and whether it returns subruns.
+FIRST_RUNS = 2
+# A round multiplies a scenario's runs by between these factors. The lower keeps a study from creeping up on
+# its goal, to stop at its luckiest look. A choice may be clear at any moment, so it takes small steps.
+MEASURING_STEP, SELECTING_STEP = (1.1, 1.6), (1.15, 1.25)
+PRECISE, NONE_FEASIBLE, FAILED = "precise", "no feasible scenario", "failed"
+
+
+@attrs.frozen(eq=False)
+class Need:
+    """The factor on each scenario's runs that would settle it, and why. The `reference` must keep up."""
+
+    growth: Vector
+    reference: int | None
+    reason: str
+
+    def counts(self, made: Integers, growth: Vector) -> Integers:
+        counts = np.where(self.growth > 1, np.ceil(made * growth), made).astype(np.int64)
+        if self.reference is not None and np.any(self.growth > 1):
+            counts[self.reference] = max(made[self.reference], counts[self.growth > 1].max())
+        return counts
+
+    def still_needed(self, made: Integers) -> int:
+        """About how many runs in all. Intervals narrow faster at first, as t and the guards relax."""
+        return int((self.counts(made, np.minimum(self.growth, 1e9)) - made).sum())
+
+
+def need(question: Question, seen: Observations) -> Need:
+    if question.selects:
+        found = standing(question, seen)
+        return Need(found.growth, found.leader, reasons.selecting(question, seen, found))
+    each = precisions(question, seen)
+    growth = np.max([precision.growth for precision in each], axis=0)
+    return Need(growth, seen.names.index(question.baseline), reasons.measuring(question, seen, each))
+
+
+def has_answer(question: Question, seen: Observations) -> bool:
+    """Whether the scenarios that work are enough for the question."""
+    return question.selects or question.alone or (question.baseline in seen.names and len(seen.names) > 1)
+
+
+def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
+    if state is None:
+        orders = _orders(question, runs, dict.fromkeys(question.names, FIRST_RUNS))
+        reason = f"Began with {counted(count_ordered(orders), 'run')}, to see how the outputs vary."
+        least = max(count_ordered(orders), FIRST_RUNS * len(question.names))
+        return Plan(State(question.names), (Decision("pilot", reason),), orders, outlook=least, pilot=True)
+    seen = gather(question, runs)
+    made = {name: len(runs[name,]) for name in question.names}
+    working = () if seen is None else seen.names
+    failed = tuple(name for name in question.names if name not in working and made[name] >= PILOT)
+    decisions = reasons.set_aside([name for name in failed if name not in state.failed])
+    state = attrs.evolve(state, failed=failed, best=None)
+
+    counts = {name: PILOT for name in question.names if name not in working and made[name] < PILOT}
+    if seen is not None:
+        lacking = zip(seen.names, (seen.pilot - seen.good).tolist(), strict=True)
+        counts |= {name: made[name] + more for name, more in lacking if more > 0}
+    if counts:
+        reason = "a scenario is judged only once its runs show how much they vary"
+        return _round(question, state, runs, counts, decisions, "pilot", reason, 0)
+    if seen is None or not has_answer(question, seen):
+        reason = "Stopped because too many runs failed to give an answer."
+        return Plan(state, (*decisions, Decision("stop", reason)), stopped=FAILED)
+
+    wanted = need(question, seen)
+    if not np.any(wanted.growth > 1):
+        best = seen.names[wanted.reference] if question.selects and wanted.reference is not None else None
+        return Plan(
+            State((), failed, best),
+            (*decisions, Decision("stop", f"Stopped because {wanted.reason}.")),
+            stopped=NONE_FEASIBLE if wanted.reference is None else PRECISE,
+        )
+    after = wanted.counts(seen.made, np.clip(wanted.growth, *SELECTING_STEP if question.selects else MEASURING_STEP))
+    if wanted.reference is not None:
+        after = _in_step(seen.made, after, wanted.reference)
+    counts = {name: count for name, count in zip(seen.names, after.tolist(), strict=True) if count > made[name]}
+    resting = [n for n in state.running if n in working and n not in counts]
+    if wanted.reference is not None and seen.names[wanted.reference] in resting:
+        resting.remove(seen.names[wanted.reference])
+    decisions += reasons.rested(question, resting)
+    return _round(
+        question, state, runs, counts, decisions, "replicate", wanted.reason, wanted.still_needed(seen.made)
+    )
+
+
+def _in_step(made: Integers, after: Integers, reference: int) -> Integers:
+    """One that is behind the reference goes no further than to catch up. Those level with it go on as one."""
+    behind, rising = made < made[reference], after > made
+    level = after[rising & ~behind & (np.arange(len(made)) != reference)]
+    front = max(int(level.max(initial=0)), int(after[reference]) if not np.any(rising & behind) else 0)
+    front = max(front, int(made[reference]))
+    counts = np.where(rising, np.where(behind, np.minimum(after, front), np.maximum(made, front)), made)
+    counts[reference] = front
+    return counts
+
+
+def _orders(question: Question, runs: Runs, counts: Mapping[str, int]) -> tuple[Order, ...]:
+    """Up to these counts. A round that is short of the batch gets more of the same scenarios."""
+    made = {name: len(runs[name,]) if (name,) in runs else 0 for name in counts}
+    short = question.batch - sum(counts.values()) + sum(made.values())
+    extra = max(math.ceil(short / len(counts)), 0)
+    return tuple(Order((name,), range(made[name] + 1, count + extra + 1)) for name, count in counts.items())
+
+
+def _round(
+    question: Question,
+    state: State,
+    runs: Runs,
+    counts: Mapping[str, int],
+    decisions: tuple[Decision, ...],
+    kind: str,
+    reason: str,
+    needed: int,
+) -> Plan[State]:
+    orders = _orders(question, runs, counts)
+    added = count_ordered(orders)
+    where = "" if question.alone else f" of {counted(len(orders), 'scenario')}"
+    decision = Decision(kind, f"Added {counted(added, 'run')}{where}: {reason}.")
+    return Plan(
+        attrs.evolve(state, running=tuple(counts)),
+        (*decisions, decision),
+        orders,
+        outlook=count_runs(runs) + max(needed, added),
+    )

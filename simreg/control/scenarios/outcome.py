@@ -1,0 +1,188 @@
+"""The answer of a comparison, from its runs as they stand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from simreg.analysis.variance_reduction.common_seeds import SeedGain, paired_gain
+from simreg.control.plan import Decision, History
+from simreg.control.scenarios.controller import has_answer, need
+from simreg.control.scenarios.observations import Observations, Observed, gather
+from simreg.control.scenarios.question import Question, State
+from simreg.control.scenarios.selection import Standing, standing
+from simreg.errors import counted, listing
+from simreg.factors import Vector
+from simreg.runs import count_ordered, count_runs
+
+Status = Literal["best", "leads", "tied", "contender", "worse", "infeasible", "failed"]
+UNFINISHED = {
+    "budget": "the budget is spent",
+    "time": "the time limit has passed",
+    "interrupted": "it was interrupted, or still waits for runs",
+}
+PERCENTILES = (5, 25, 50, 75, 95)
+
+
+@attrs.frozen
+class Row:
+    """A mean, or a difference from the baseline, with its interval."""
+
+    scenario: str
+    response: str
+    estimate: float
+    low: float
+    high: float
+    runs: int
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """`statuses` is empty unless the best was asked for. `needed` is about how many more runs it takes."""
+
+    question: Question
+    history: History[State]
+    responses: tuple[str, ...] = ()
+    means: tuple[Row, ...] = ()
+    differences: tuple[Row, ...] = ()
+    statuses: Mapping[str, Status] = attrs.field(factory=dict)
+    tolerance: float = math.nan
+    gains: Mapping[str, SeedGain] = attrs.field(factory=dict)
+    needed: int = 0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def finished(self) -> bool:
+        return self.history.stopped not in UNFINISHED
+
+    @property
+    def decisions(self) -> tuple[Decision, ...]:
+        if self.finished:
+            return self.history.decisions
+        reason = (
+            f"Stopped after {counted(count_runs(self.history.runs), 'run')}, because "
+            f"{UNFINISHED[self.history.stopped]}. About {self.needed:,} more are needed."
+        )
+        return (*self.history.decisions, Decision("stop", reason))
+
+    def having(self, *statuses: Status) -> list[str]:
+        return [name for name, status in self.statuses.items() if status in statuses]
+
+    @property
+    def best(self) -> str | None:
+        return next(iter(self.having("best", "leads")), None)
+
+    @property
+    def contenders(self) -> list[str]:
+        if not self.question.selects:
+            return list(self.question.names)
+        return [*self.having("best", "leads"), *self.having("tied", "contender")]
+
+    def single_runs(self, scenario: str, response: str) -> Vector:
+        """The successful runs as they came, without any adjustment for controls."""
+        batch = self.history.runs[scenario,]
+        return batch.outputs[response][batch.ok]
+
+    def percentiles(self, row: Row) -> Vector:
+        return np.percentile(self.single_runs(row.scenario, row.response), PERCENTILES)
+
+
+def conclude(question: Question, history: History[State]) -> Outcome:
+    seen, pending = gather(question, history.runs), count_ordered(history.pending)
+    failed = history.plans[-1].state.failed
+    statuses: dict[str, Status] = {}
+    if question.selects:
+        statuses = {name: "failed" if name in failed else "contender" for name in question.names}
+    notes = [*history.notes, *_failure_notes(question, history, failed)]
+    if seen is None:
+        return Outcome(question, history, statuses=statuses, needed=pending, notes=tuple(notes))
+    tolerance = math.nan
+    if question.selects:
+        found = standing(question, seen)
+        statuses |= _statuses(seen, found, history.plans[-1].state.best)
+        tolerance = found.tolerance
+        notes += _borderline_notes(seen, found)
+    if seen.certain:
+        notes.append(
+            "The replicates gave identical output, so the model is treated as deterministic. If it is "
+            "random, it may be setting its own seed: remove that, or take the `rng` argument."
+        )
+    means, differences, gains = list[Row](), list[Row](), {}
+    for name, observed in seen.responses.items():
+        notes += observed.sample.notes
+        # The winner's mean is flattered by having won, which intervals that hold together allow for.
+        tail = question.joint_tail(len(seen.names)) if question.selects else question.tail
+        columns = observed.sample.means, *observed.response.mean_limits(tail), seen.good
+        means += _rows(seen, name, *columns)
+        if question.baseline in seen.names and len(seen.names) > 1:
+            base = seen.names.index(question.baseline)
+            differences += _differences(question, seen, observed, base)
+            if question.common and (gain := paired_gain(observed.response, base)):
+                gains[name] = gain
+    needed = need(question, seen).still_needed(seen.made) if pending and has_answer(question, seen) else 0
+    return Outcome(
+        question,
+        history,
+        tuple(seen.responses),
+        tuple(means),
+        tuple(differences),
+        statuses,
+        tolerance,
+        gains,
+        max(needed, pending),
+        tuple(dict.fromkeys(notes)),
+    )
+
+
+def _rows(seen: Observations, response: str, *columns: np.ndarray) -> list[Row]:
+    cells = zip(seen.names, *(column.tolist() for column in columns), strict=True)
+    return [Row(name, response, *numbers) for name, *numbers in cells]
+
+
+def _differences(question: Question, seen: Observations, observed: Observed, base: int) -> list[Row]:
+    found = observed.response.differences(base)
+    estimate, margin = found.estimate, found.margin(question.joint_tail(len(seen.names) - 1))
+    runs = found.counts // observed.parts if question.common else seen.good
+    rows = _rows(seen, observed.sample.response, estimate, estimate - margin, estimate + margin, runs)
+    return [row for row in rows if row.scenario != question.baseline]
+
+
+def _statuses(seen: Observations, found: Standing, best: str | None) -> dict[str, Status]:
+    """`best` is the winner that the controller named, if it has finished."""
+    leader = best or (None if found.leader is None else seen.names[found.leader])
+
+    def status(i: int, name: str) -> Status:
+        if name == leader:
+            return "best" if best else "leads"
+        if found.feasibility.broken[i]:
+            return "infeasible"
+        return "worse" if found.worse[i] else "tied" if best else "contender"
+
+    return {name: status(i, name) for i, name in enumerate(seen.names)}
+
+
+def _borderline_notes(seen: Observations, found: Standing) -> list[str]:
+    names = [repr(seen.names[i]) for i in np.flatnonzero(found.feasibility.close & ~found.worse)]
+    note = f"In {listing(names)}, a constrained mean is too close to its bound to call. Its estimate decided."
+    return [note] if names else []
+
+
+def _failure_notes(question: Question, history: History[State], failed: tuple[str, ...]) -> list[str]:
+    batches = {str(point[0]): batch for point, batch in history.runs.items() if batch.errors}
+    if not batches:
+        return []
+    counts = listing(f"{len(b.errors):,} of {len(b):,} in {name!r}" for name, b in batches.items())
+    cause = next(iter(next(iter(batches.values())).errors.values())).strip().splitlines() or [""]
+    notes = [
+        f"Runs failed: {counts}. The figures describe the other runs, so they are biased if it is the high "
+        f"or the low ones that fail. The first failure: {cause[-1]}"
+    ]
+    if failed:
+        notes.append(f"Left out, because most runs failed there: {listing(map(repr, failed))}.")
+    if question.baseline in failed and not question.alone:
+        notes.append("The baseline failed, so there are no differences. Name another `baseline`.")
+    return notes

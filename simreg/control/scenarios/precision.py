@@ -1,0 +1,45 @@
+"""How far the differences from the baseline, or a lone scenario's means, are from the wanted precision."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from simreg.analysis.amounts import amount_for
+from simreg.control.scenarios.observations import Observations, Observed
+from simreg.control.scenarios.question import PRECISION, Question
+from simreg.factors import Vector
+
+
+@attrs.frozen(eq=False)
+class Precision:
+    """One response's half-widths, by scenario, and those that are `wanted`."""
+
+    response: str
+    widths: Vector
+    wanted: Vector
+
+    @property
+    def growth(self) -> Vector:
+        """The factor on each scenario's runs that would do. Above 1, it is not precise yet."""
+        return np.nan_to_num((self.widths / self.wanted) ** 2, nan=2)
+
+
+def _precision(question: Question, seen: Observations, name: str, observed: Observed) -> Precision:
+    amount = amount_for("precision", question.precision, name, PRECISION)
+    if question.alone:
+        (low, high), mean = observed.response.mean_limits(question.tail), observed.sample.means
+        widths, scales = np.maximum(high - mean, mean - low), observed.scales
+    else:
+        base = seen.names.index(question.baseline)
+        found = observed.response.differences(base)
+        widths = found.margin(question.joint_tail(len(seen.names) - 1))
+        widths[base] = 0
+        # A scenario that is far off, or far noisier, need not be measured on the baseline's small scale.
+        spreads = np.sqrt((observed.spreads**2 + observed.spreads[base] ** 2) / 2)
+        scales = np.fmax(np.maximum(abs(observed.sample.means[base]), spreads), np.abs(found.estimate))
+    return Precision(name, widths, observed.amount(amount, scales, question.tail))
+
+
+def precisions(question: Question, seen: Observations) -> list[Precision]:
+    return [_precision(question, seen, name, observed) for name, observed in seen.responses.items()]

@@ -1,0 +1,80 @@
+"""What a comparison of scenarios is asked, and what its controller remembers between rounds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from simreg.errors import SimregError, suggestion
+
+PRECISION = "5%"
+
+
+@attrs.frozen(eq=False)
+class Question:
+    """With one name, that scenario's means are wanted; with more, the differences or else the best.
+
+    `controls` maps an output to its known mean in each scenario, and `constraints` one to its bounds, of
+    which an open one is infinite. `precision` and `tolerance` are as the user wrote them.
+    """
+
+    names: tuple[str, ...]
+    baseline: str
+    responses: tuple[str, ...] | None = None
+    maximize: bool | None = None
+    precision: Any = PRECISION
+    tolerance: Any = None
+    confidence: float = 0.95
+    common: bool = True
+    controls: Mapping[str, Mapping[str, float]] = attrs.field(factory=dict)
+    constraints: Mapping[str, tuple[float, float]] = attrs.field(factory=dict)
+    batch: int = 1
+
+    @property
+    def alone(self) -> bool:
+        return len(self.names) == 1
+
+    @property
+    def selects(self) -> bool:
+        return self.maximize is not None
+
+    @property
+    def sign(self) -> float:
+        """Times this, less is better."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def tail(self) -> float:
+        """The chance beyond either end of an interval that stands by itself."""
+        return (1 - self.confidence) / 2
+
+    def joint_tail(self, intervals: int) -> float:
+        """The same for each of several that hold together, by Sidak's inequality."""
+        return float(1 - self.confidence ** (1 / max(intervals, 1))) / 2
+
+
+@attrs.frozen
+class State:
+    """`running` are the scenarios that the round runs, and `failed` those set aside. `best` is set at the end."""
+
+    running: tuple[str, ...] = ()
+    failed: tuple[str, ...] = ()
+    best: str | None = None
+
+
+def response_names(question: Question, outputs: Sequence[str]) -> list[str]:
+    """Unless they are named: every output but the controls, with the constrained ones last."""
+    aside = {*question.controls, *question.constraints}
+    first = question.responses or [name for name in outputs if name not in aside]
+    names = list(dict.fromkeys([*first, *question.constraints]))
+    if not names:
+        raise SimregError("Every output of the simulation is a control. Return a response as well.")
+    for argument, amounts in (("precision", question.precision), ("tolerance", question.tolerance)):
+        for name in amounts if isinstance(amounts, Mapping) else ():
+            if name not in names:
+                raise SimregError(
+                    f"{argument} names {name!r}, which is not a response. {suggestion(name, names)}"
+                )
+    return names
