@@ -1,9 +1,9 @@
 """Scenarios whose true means are known: is the choice right, do the intervals hold, and at what cost?
 
-python benchmarks/scenarios.py [choice differences estimate hospital] [--repeats 400] [--seed 0]
+python benchmarks/scenarios.py [choice ties differences estimate hospital] [--repeats 300] [--seed 0]
 
 The controller is fed with columns of runs that were drawn beforehand, which is far faster than calling a
-function for each. `tests/control/scenarios/test_benchmark.py` shows that `simreg.compare` decides the same.
+function for each. `tests/control/scenarios/test_promises.py` shows that `simreg.compare` decides the same.
 """
 
 from __future__ import annotations
@@ -70,7 +70,7 @@ def conduct(world: World, **asked: Any) -> Outcome:
 
 
 def kim_nelson(world: World, tolerance: float, alpha: float = 0.05) -> tuple[int, int]:
-    """The fully sequential procedure of Kim and Nelson (2001), for the least mean: its choice and its runs."""
+    """Kim and Nelson's fully sequential procedure (2001), for the least mean: its choice and its runs."""
     size, df = len(world.means), FIRST_STAGE - 1
     covariance = np.cov(world.first(FIRST_STAGE))
     variances = np.diag(covariance)[:, None] + np.diag(covariance) - 2 * covariance
@@ -114,19 +114,19 @@ class Case:
         return World(self.kind, level + gaps, spreads, SHARED[self.seeds], rng), tolerance
 
     def repeats(self, most: int, seed: int) -> Iterator[tuple[World, float]]:
-        """Half as many for the largest, and each case with seeds of its own."""
+        """A third as many for the largest, and each case with seeds of its own."""
         key = list(repr(self).encode())
-        for repeat in range(most // 2 if self.size == max(SIZES) else most):
+        for repeat in range(most // 3 if self.size == max(SIZES) else most):
             yield self.world(np.random.default_rng([seed, repeat, *key]))
 
 
 def cases(*layouts: str) -> list[Case]:
-    """Every size, kind and layout, each with two of the six pairings of variances and seeds, in turn."""
+    """Every size, kind and layout, each with one of the six pairings of variances and seeds, in turn."""
     pairings = itertools.cycle(zip([False, True] * 3, [*SHARED] * 2, strict=True))
     found = []
     for size in SIZES:
         for layout, kind in itertools.product(layouts, KINDS):
-            found += [Case(size, kind, *next(pairings), layout) for _ in range(2)]
+            found.append(Case(size, kind, *next(pairings), layout))
         next(pairings)
     return found
 
@@ -139,7 +139,12 @@ def tabulate(header: Sequence[str], rows: Iterator[tuple[Sequence[object], Seque
     """Print each row as it comes, and then each column's mean, least and most."""
 
     def show(labels: Sequence[object], figures: Sequence[float]) -> None:
-        print("|", " | ".join([*map(str, labels), *(f"{x:.0f}" if x > 100 else f"{x:.3g}" for x in figures)]), "|", flush=True)
+        print(
+            "|",
+            " | ".join([*map(str, labels), *(f"{x:.0f}" if x > 100 else f"{x:.3g}" for x in figures)]),
+            "|",
+            flush=True,
+        )
 
     show(header, [])
     table = []
@@ -205,7 +210,7 @@ def differences(repeats: int, seed: int) -> None:
         return [100 * together, 100 * each, count_runs(outcome.history.runs) / len(world.means)]
 
     header = [*LABELS, "differences hold", "a mean holds", "runs a scenario"]
-    tabulate(header, over_cases(cases("spread"), score, repeats, seed))
+    tabulate(header, over_cases(cases("spread", "slippage"), score, repeats, seed))
 
 
 # The kind of output, its mean and a run's standard deviation.
@@ -232,7 +237,7 @@ def replications_algorithm(world: World) -> tuple[bool, int]:
 
 
 def estimate(repeats: int, seed: int) -> None:
-    """One setting to 5%, beside sim-tools' rule on the same runs (a quarter of the repeats, for long ones)"""
+    """One setting to 5%, beside sim-tools' rule on the same runs (half of them, or a sixteenth of long ones)"""
 
     def rows() -> Iterator[tuple[Sequence[object], np.ndarray]]:
         for number, (kind, mean, spread) in enumerate(SETTINGS):
@@ -272,7 +277,7 @@ PARTS = {part.__name__: part for part in (choice, ties, differences, estimate, h
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS)
-    parser.add_argument("--repeats", type=int, default=400)
+    parser.add_argument("--repeats", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     for part in arguments.parts:

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from simreg.analysis.variance_reduction.controls.estimate import control_variates as control_variates
     from simreg.analysis.variance_reduction.subruns import subruns as subruns
     from simreg.api.campaign import Campaign as Campaign
+    from simreg.api.compare import compare as compare
+    from simreg.api.compare import estimate as estimate
+    from simreg.api.comparison import Comparison as Comparison
     from simreg.api.fit import fit as fit
     from simreg.api.load import load as load
     from simreg.api.metamodel import Metamodel as Metamodel
@@ -31,6 +34,7 @@ _HOMES = {
     "Campaign": "api.campaign",
     "CollinearityError": "errors",
     "Command": "execution.programs.command",
+    "Comparison": "api.comparison",
     "Design": "design",
     "Factor": "factors",
     "Metamodel": "api.metamodel",
@@ -38,7 +42,9 @@ _HOMES = {
     "Result": "api.result",
     "SimregError": "errors",
     "SimregWarning": "errors",
+    "compare": "api.compare",
     "control_variates": "analysis.variance_reduction.controls.estimate",
+    "estimate": "api.compare",
     "fit": "api.fit",
     "load": "api.load",
     "optimize": "api.optimize",

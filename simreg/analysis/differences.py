@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import functools
+
 import attrs
 import numpy as np
 from scipy import special
 
 from simreg.analysis.means import ROUNDING, Estimates, Means, combine, may_hide_events
 from simreg.analysis.sample import Sample
-from simreg.analysis.skewness import allowance, mean_skewness, paired_skewness
+from simreg.analysis.skewness import PAIRED, SEEN, allowance, mean_skewness
 from simreg.factors import Integers, Matrix, Vector
 
 # Runs that nearly all agree are given the variance of so many more events. With none seen in n runs, the
 # interval then reaches about 3 / n, as the exact one does.
 UNSEEN_EVENTS = 2
+# Runs that are too few to show their shape are taken to be this skewed.
+ASSUMED_SKEWNESS = 0.5
 # The allowance for skewness was set at this confidence.
 USUAL_CONFIDENCE = 0.95
 # Further out the allowance grows, but only as this power of what its formula gives.
-TAIL_POWER = 0.5
+TAIL_POWER = 0.25
 
 
 @attrs.frozen(eq=False)
@@ -31,16 +35,17 @@ class Figures:
     def estimate(self) -> Vector:
         return np.where(self.counts > 0, self.estimates.estimate, np.nan)
 
-    def margin(self, tail: float) -> Vector:
+    def margin(self, tail: float, exposure: Vector | float = 1.0) -> Vector:
         """How far above each estimate the truth lies with the chance `tail`; and likewise below.
 
+        Where only one side matters, `exposure` is the share of the skewness that could mislead on it.
         Far out, the t of few runs is large already, and a Cornish-Fisher term in its square would be absurd.
         """
         found = self.estimates
         t = -special.stdtrit(found.df, tail)
         usual = -special.stdtrit(found.df, (1 - USUAL_CONFIDENCE) / 2)
         term = (2 * usual**2 + 1) ** (1 - TAIL_POWER) * (2 * t**2 + 1) ** TAIL_POWER / 6
-        return np.where(self.counts > 1, (t + found.skewness * term) * found.se, np.nan)
+        return np.where(self.counts > 1, (t + exposure * found.skewness * term) * found.se, np.nan)
 
 
 def is_yes_no(sample: Sample) -> bool:
@@ -56,6 +61,10 @@ class Response:
     event: float
     whole: bool
 
+    @functools.cached_property
+    def yes_no(self) -> bool:
+        return is_yes_no(self.sample)
+
     def _variances(self, sample: Sample) -> Vector:
         """Of the means. Values that are mostly zero, or one whole number, may have missed an event so far."""
         assert sample.values is not None
@@ -64,18 +73,26 @@ class Response:
         variances: Vector = np.nan_to_num(sample.variances) / n + UNSEEN_EVENTS * alike**2 * self.event / n**2
         return variances
 
+    def _skewness(self, sample: Sample) -> Vector:
+        """A yes/no output has no tail to miss, beyond its unseen events."""
+        return np.zeros(len(sample.counts)) if self.yes_no else mean_skewness(sample, ASSUMED_SKEWNESS)
+
+    @functools.cached_property
+    def _own_skewness(self) -> Vector:
+        return self._skewness(self.sample)
+
     def _figures(self, sample: Sample, skewness: Vector) -> Figures:
         df, se = np.maximum(sample.counts - 1.0, 1), np.sqrt(self._variances(sample))
         se[se <= ROUNDING * np.abs(self.sample.means).max()] = 0
         return Figures(Estimates(sample.means, se, df, allowance(np.abs(skewness), df)), sample.counts)
 
     def means(self) -> Figures:
-        return self._figures(self.sample, mean_skewness(self.sample))
+        return self._figures(self.sample, self._own_skewness)
 
     def mean_limits(self, tail: float) -> tuple[Vector, Vector]:
         """The ends of each mean's interval: Clopper and Pearson's for a yes/no output that is random."""
         sample = self.sample
-        if self.event and is_yes_no(sample):
+        if self.event and self.yes_no:
             n, yes = sample.counts, np.rint(sample.means * sample.counts)
             return (
                 np.where(yes > 0, special.betaincinv(np.maximum(yes, 1), n - yes + 1, tail), 0.0),
@@ -85,6 +102,17 @@ class Response:
         # A mean of runs that never went below zero is taken not to, either.
         return np.maximum(sample.means - margin, sample.bounds[0]), sample.means + margin
 
+    def exposure(self, reference: int, sign: float) -> Vector:
+        """The share of each difference's variance whose missed tail would flatter the reference.
+
+        Times `sign`, less is better. A long tail of bad runs flatters the reference if its own runs miss it,
+        and one of good runs if the other point's do.
+        """
+        variances = np.nan_to_num(self.sample.variances)
+        total = variances + variances[reference]
+        own = np.divide(variances[reference], total, out=np.full(len(total), 0.5), where=total > 0)
+        return np.where(sign * self._own_skewness > 0, own, 1 - own)
+
     def differences(self, reference: int) -> Figures:
         """Each point's mean less the reference's: under common seeds, over the seeds that both have run."""
         return self._paired(reference) if self.sample.common else self._apart(reference)
@@ -93,7 +121,7 @@ class Response:
         sample = self.sample
         n, size = sample.counts.astype(float), len(sample.counts)
         df, lent = np.maximum(n - 1, 1), np.zeros(size, dtype=bool)
-        means = Means(sample.means, self._variances(sample), mean_skewness(sample), df, lent, n, guarded=True)
+        means = Means(sample.means, self._variances(sample), self._own_skewness, df, lent, n, guarded=True)
         forms: Matrix = np.eye(size)
         forms[:, reference] -= 1
         found = combine(means, forms)
@@ -112,7 +140,8 @@ class Response:
         paired[(np.cumsum(sample.counts) - 1)[counts == 0]] = True
         gaps = (sample.values - sample.values[own][partners])[paired]
         pairs = attrs.evolve(sample, counts=np.maximum(counts, 1)).with_values(gaps)
-        return attrs.evolve(self._figures(pairs, paired_skewness(pairs)), counts=counts)
+        skewness = np.maximum(SEEN * np.abs(self._skewness(pairs)), PAIRED * np.abs(self._own_skewness))
+        return attrs.evolve(self._figures(pairs, skewness), counts=counts)
 
 
 def read_response(sample: Sample, *, certain: bool = False) -> Response:
@@ -121,7 +150,9 @@ def read_response(sample: Sample, *, certain: bool = False) -> Response:
     values, owners = sample.values, sample.owners
     whole = bool(np.all(values == np.rint(values)))
     if certain or sample.noiseless or is_yes_no(sample):
-        return Response(sample, float(not certain and (may_hide_events(sample) or not sample.noiseless)), whole)
+        return Response(
+            sample, float(not certain and (may_hide_events(sample) or not sample.noiseless)), whole
+        )
     odd = np.count_nonzero(values != (np.rint(sample.means) * whole)[owners])
     event = np.square(values - sample.means[owners]).sum() / max(odd, 1)
     return Response(sample, max(float(event), float(whole)), whole)

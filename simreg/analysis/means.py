@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.sample import FEW_RUNS, Sample
-from simreg.analysis.skewness import allowance, mean_skewness
+from simreg.analysis.skewness import LEAD_DF, PAIRED, SEEN, allowance, mean_skewness
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.factors import Mask, Matrix, Vector
 
@@ -52,6 +52,21 @@ class Means:
     @property
     def rounding(self) -> float:
         return max(ROUNDING * float(np.abs(self.values).max()), float(np.finfo(float).tiny) ** 0.25)
+
+    @property
+    def seed_df(self) -> float:
+        """The degrees of freedom of the replicates, under common seeds."""
+        return float(max(self.df.min(initial=MOST_DF, where=~self.borrowed), 1))
+
+    @property
+    def paired_guard(self) -> tuple[float, float]:
+        """Under common seeds: the share of a form's own skewness to allow for, and the least skewness.
+
+        The allowance is largest for few runs that were stopped on their small variance. But where common seeds
+        leave a campaign with few replicates, it made those for the degrees of freedom, whatever they showed.
+        """
+        chosen = self.seed_df / (self.seed_df + LEAD_DF)
+        return chosen * SEEN, chosen * PAIRED * float(np.abs(self.skewness).mean())
 
     def transformed(self, transform: Transform) -> Means:
         """The transformed means, with their covariance by the delta method."""
@@ -154,11 +169,11 @@ def combine(means: Means, forms: Matrix) -> Estimates:
     if means.deviations is not None:
         shares = forms @ means.deviations / unit
         shared = np.einsum("jr,jr->j", shares, shares)
-        replicates = max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1)
-        variance, spread = variance + shared, spread + shared**2 / replicates
-        # A form of one replicate's runs may be as skewed as they are, or more.
-        seen = np.abs(np.einsum("jr,jr,jr->j", shares, shares, shares))
-        third += np.maximum(seen, shared**1.5 * np.abs(means.skewness).mean())
+        variance, spread = variance + shared, spread + shared**2 / means.seed_df
+        seen, least = means.paired_guard
+        third += np.maximum(
+            seen * np.abs(np.einsum("jr,jr,jr->j", shares, shares, shares)), least * shared**1.5
+        )
     known = variance > (means.rounding / unit) ** 2 * 1e-4
     df = np.where(known, variance**2 / np.maximum(spread, 1e-300), means.df.sum()).clip(1, MOST_DF)
     skewness = np.where(known & means.guarded, third / np.where(known, variance, 1) ** 1.5, 0)

@@ -28,7 +28,9 @@ TRUSTED_DF = 60
 SHARE, EXTRA_DF, LEAD_DF = 0.7, 85, 20
 # Beyond this skewness of an estimate, the Cornish-Fisher term that it feeds means nothing.
 MOST_SKEWNESS = 1.5
-PAIRED = 0.5
+# A contrast of runs on one seed loses much of their skewness, and what seems to be left is partly noise. It is
+# taken to have these shares of the skewness that is seen in it, or of its points' own, whichever is more.
+SEEN, PAIRED = 0.4, 0.5
 
 
 def l_skewness(sample: Sample) -> Vector:
@@ -47,7 +49,7 @@ def l_skewness(sample: Sample) -> Vector:
     return ratios
 
 
-def mean_skewness(sample: Sample) -> Vector:
+def mean_skewness(sample: Sample, assumed: float = ASSUMED_SKEWNESS) -> Vector:
     """The skewness of each point's mean."""
     counts, own = sample.counts, l_skewness(sample)
     weights = np.where(own != 0, counts - 2, 0)
@@ -57,7 +59,7 @@ def mean_skewness(sample: Sample) -> Vector:
     spread = np.exp(np.minimum(2.05 * np.abs(shape) + 0.5 * np.abs(shape) ** 3, WIDEST_SIGMA) ** 2)
     skewness = (spread + 2) * np.sqrt(spread - 1)
     df = counts.max() - 1 if sample.common else weights.sum()
-    skewness = np.maximum(skewness, ASSUMED_SKEWNESS * (1 - df / TRUSTED_DF))
+    skewness = np.maximum(skewness, assumed * (1 - df / TRUSTED_DF))
     signed: Vector = np.copysign(skewness / np.sqrt(counts), shape)
     return signed
 
@@ -65,8 +67,3 @@ def mean_skewness(sample: Sample) -> Vector:
 def allowance(skewness: Vector, df: Vector) -> Vector:
     """The skewness that an estimate's interval allows for, given its own."""
     return np.minimum(skewness * (SHARE + EXTRA_DF / (df + LEAD_DF)), MOST_SKEWNESS)
-
-
-def paired_skewness(differences: Sample) -> Vector:
-    """The skewness of the mean of each point's differences from runs on the same seeds."""
-    return PAIRED * mean_skewness(differences)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from simreg.control.campaign.outcome import Outcome as CampaignOutcome
+    from simreg.control.scenarios.outcome import Outcome as ScenariosOutcome
     from simreg.control.search.outcome import Outcome as SearchOutcome
     from simreg.report.page.record import Origin
 
@@ -37,7 +38,7 @@ def _stored_header(store: str | None) -> Mapping[str, Any]:
 
 class StudyAnswer(Displays):
     study: Study
-    outcome: CampaignOutcome | SearchOutcome
+    outcome: CampaignOutcome | SearchOutcome | ScenariosOutcome
 
     @abstractmethod
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]: ...
@@ -47,6 +48,7 @@ class StudyAnswer(Displays):
         """Why it ended: "budget", "time" or "interrupted" if it is unfinished.
 
         Otherwise a campaign says "precise" or "no valid metamodel", and a search "converged".
+        Scenarios say "precise", "no feasible scenario" or "failed".
         """
         return self.outcome.history.stopped
 

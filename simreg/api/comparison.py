@@ -11,7 +11,7 @@ from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.control.plan import History
 from simreg.control.scenarios.outcome import Outcome, Row, conclude
-from simreg.control.scenarios.question import State
+from simreg.control.scenarios.question import SCENARIO, State
 from simreg.errors import SimregError, check_choice
 from simreg.execution.scenarios import ScenarioRun
 from simreg.report.json.comparison import comparison_data, spread_rows
@@ -20,7 +20,7 @@ from simreg.report.text.comparison import comparison_details, comparison_text
 from simreg.runs import Run
 from simreg.study.definition import Study
 from simreg.study.driver import Driver
-from simreg.study.kinds.scenarios import SCENARIO, question_of
+from simreg.study.kinds.scenarios import question_of
 from simreg.study.limits import DEFAULT_BUDGET
 from simreg.tables.frames import runs_frame
 
@@ -82,7 +82,7 @@ class Comparison(StudyAnswer):
 
     @property
     def best(self) -> str | None:
-        """The winner or, if unfinished, the leader. None unless the best was asked for, and one is feasible."""
+        """The winner or, if unfinished, the leader. None without `maximize`, or if none is feasible."""
         return self.outcome.best
 
     @property
@@ -93,7 +93,7 @@ class Comparison(StudyAnswer):
     @property
     def replications(self) -> int:
         """The successful runs of the one setting, or of the scenario that has most."""
-        return max((row.runs for row in self.outcome.means), default=0)
+        return self.outcome.replications
 
     @property
     def runs_needed(self) -> int:

@@ -5,22 +5,25 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from simreg.api.comparison import Comparison
 from simreg.api.optimum import Optimum
 from simreg.api.result import Result
 from simreg.errors import SimregError
-from simreg.study.kinds import campaign, search
+from simreg.study.kinds import campaign, scenarios, search
 from simreg.study.rounds import Controller
 from simreg.study.stored.reading import read_stored
 
 # By the kind that a store names: its controller, and the answer that users hold.
-KINDS: dict[str, tuple[Controller[Any], type[Result | Optimum]]] = {
+KINDS: dict[str, tuple[Controller[Any], type[Result | Optimum | Comparison]]] = {
     "campaign": (campaign.CONTROLLER, Result),
     "optimize": (search.CONTROLLER, Optimum),
+    "compare": (scenarios.CONTROLLER, Comparison),
+    "estimate": (scenarios.CONTROLLER, Comparison),
 }
 
 
-def load(path: str | os.PathLike[str]) -> Result | Optimum:
-    """The result of the campaign or the optimisation in a store, as it stands.
+def load(path: str | os.PathLike[str]) -> Result | Optimum | Comparison:
+    """The answer of the study in a store, as it stands.
 
     It needs no model and runs no code from the store, and the study may still be running.
     """

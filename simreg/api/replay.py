@@ -11,6 +11,7 @@ import attrs
 from simreg.errors import SimregError, listing
 from simreg.execution.generators import global_generators_kept
 from simreg.execution.outputs import read_outcome
+from simreg.execution.scenarios import ScenarioRun
 from simreg.execution.simulation import check_signature, wrap
 from simreg.runs import Run
 from simreg.store.contents import StorePath, opened, read_header, read_numbered_run, read_spending
@@ -43,7 +44,8 @@ def stored_run(path: StorePath, number: int) -> tuple[Run, dict[str, float], str
             held = f"Its runs are numbered 1 to {count:,}." if count else "It has no runs yet."
             raise SimregError(f"{found} has no run {number}. {held}")
         run, outcome = read_numbered_run(connection, number)
-    return run, outcome.outputs, outcome.error
+        scenarios = stored_study(read_header(connection), {}, found).scenarios
+    return ScenarioRun.of(run, scenarios) if scenarios else run, outcome.outputs, outcome.error
 
 
 def replay_run(
@@ -51,19 +53,21 @@ def replay_run(
 ) -> Replay:
     """Make a stored run again, in this process, and let its exceptions through to a debugger.
 
-    `fixed` supplies the fixed arguments that a store cannot hold: those that are not plain data.
+    `fixed` supplies the arguments, fixed or a scenario's, that a store cannot hold: all but plain data.
     """
     run, stored_outputs, stored_error = stored_run(path, number)
     with opened(path) as (connection, found):
-        arguments = {**stored_study(read_header(connection), {}, found).fixed, **(fixed or {})}
+        study = stored_study(read_header(connection), {}, found)
+    own, point = (run.point, {}) if study.scenarios else ({}, run.point)
+    arguments = {**study.fixed, **own, **(fixed or {})}
     if lacking := [name for name, value in arguments.items() if isinstance(value, Unstored)]:
         raise SimregError(
             f"The store has only a description of the fixed {listing(map(repr, lacking))}. In Python, "
             f"simreg.replay_run({str(path)!r}, {number}, simulation, fixed=...) takes the value."
         )
-    check_signature(simulation, list(run.point), arguments)
+    check_signature(simulation, list(point), arguments)
     with global_generators_kept():
-        returned = wrap(simulation, list(run.point), arguments).call(tuple(run.point.values()), run.seed)
+        returned = wrap(simulation, list(point), arguments).call(tuple(point.values()), run.seed)
     outcome = read_outcome(returned, math.nan)
     if outcome.error is not None:
         raise SimregError(outcome.error)

@@ -1,8 +1,9 @@
-"""What `run` and `optimize` share: choose the store and the workers, make the runs, and print the answer."""
+"""What the studies' commands share: choose the store and the workers, make the runs, and print the answer."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib
 import itertools
 import math
@@ -59,18 +60,31 @@ def _optimize(simulation: Callable[..., Any], question: Arguments, limits: Argum
         raise SimregError(
             "An optimisation needs a budget: the most runs that it may make, as in --budget 500."
         )
+    return _in_one_call("optimize", "optimum", simulation, question, limits)
+
+
+def _in_one_call(
+    name: str, attribute: str, simulation: Callable[..., Any], question: Arguments, limits: Arguments
+) -> Callable[[], Ending]:
+    """For a function of simreg that leaves its answer so far on a KeyboardInterrupt, as this `attribute`."""
+    function = getattr(simreg, name)
 
     def conduct() -> Ending:
         try:
-            return Ending(simreg.optimize(simulation, **question, **limits))
+            return Ending(function(simulation, **question, **limits))
         except KeyboardInterrupt as interrupt:
-            return Ending(getattr(interrupt, "optimum", None), interrupted=True)
+            return Ending(getattr(interrupt, attribute, None), interrupted=True)
 
     return conduct
 
 
 # Each checks what it can of the question, and returns the function that makes the runs.
-_KINDS = {"campaign": _campaign, "optimize": _optimize}
+_KINDS: dict[str, Callable[[Callable[..., Any], Arguments, Arguments], Callable[[], Ending]]] = {
+    "campaign": _campaign,
+    "optimize": _optimize,
+    "compare": functools.partial(_in_one_call, "compare", "comparison"),
+    "estimate": functools.partial(_in_one_call, "estimate", "comparison"),
+}
 
 
 def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: bool, **flags: Any) -> None:
@@ -78,7 +92,7 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
     if no_store and flags.get("store"):
         raise SimregError("--store and --no-store contradict each other. Give one of them.")
     # These flags can only be switched on, so False means that they were not given.
-    flags |= {key: flags.get(key) or None for key in ("inline", "accept_change")}
+    flags |= {key: flags.get(key) or None for key in ("inline", "accept_change", "details")}
     home = Path.cwd()
 
     def placed(value: Any) -> Any:
@@ -90,6 +104,7 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
     request = read_request(kind, target, flags | ({"store": False} if no_store else {}))
     question = {key: placed(value) for key, value in request.settings.items()}
     store, report = question.pop("store", True), question.pop("report", None)
+    details = question.pop("details", False)
     if report is not None and (problem := path_problem(report, store)):
         raise SimregError(f"The report cannot be written: {problem}")
     with _limits(request, question) as limits:
@@ -105,7 +120,7 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
         else:
             ending = _conduct(prepare, store or None)
     if ending.answer is not None:
-        output.show(ending.answer, as_json, placed(report))
+        output.show(ending.answer, as_json, placed(report), details=details)
     if ending.interrupted:
         raise KeyboardInterrupt
 

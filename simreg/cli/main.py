@@ -10,7 +10,7 @@ import typer
 
 import simreg
 from simreg.cli import output
-from simreg.cli.commands import analyze, demo, design, optimize, replay, report, run, status
+from simreg.cli.commands import analyze, compare, demo, design, optimize, replay, report, run, status
 from simreg.errors import CollinearityError, SimregError
 
 DONE = 0
@@ -61,6 +61,8 @@ app.callback(help=_described(_overview), invoke_without_command=True)(_overview)
 _register("demo", demo.command)
 _register("run", run.command)
 _register("optimize", optimize.command)
+_register("compare", compare.compare)
+_register("estimate", compare.estimate)
 _register("design", design.command)
 _register("analyze", analyze.command)
 _register("status", status.command)

@@ -1,4 +1,4 @@
-"""Flags and a study file -> the arguments of a campaign or an optimisation."""
+"""Flags and a study file -> the arguments of a study."""
 
 from __future__ import annotations
 
@@ -16,7 +16,12 @@ from simreg.errors import SimregError, listing
 
 # A flag for one name in these tables leaves the file's other names as they are.
 _MERGED = ("factors", "fixed", "controls", "start", "constraints")
-_KIND_NAMES = {"campaign": "a campaign", "optimize": "an optimisation"}
+_KIND_NAMES = {
+    "campaign": "a campaign",
+    "optimize": "an optimisation",
+    "compare": "a comparison",
+    "estimate": "an estimate",
+}
 
 
 @attrs.frozen
@@ -48,10 +53,15 @@ def read_request(kind: str | None, target: str | None, flags: Mapping[str, Any])
         }
     settings = _overridden(_with_functions(written, folder), _with_functions(given, Path()))
     simulation = _simulation(settings, Path() if "command" in given else folder)
-    if not settings.get("factors"):
+    if settings["kind"] == "compare" and not settings.get("scenarios"):
+        raise SimregError(
+            "There are no scenarios. Give a table with --scenarios scenarios.csv, each one with -s, as in "
+            '-s today -s "extra nurse: nurses=5", or [scenarios] in a study file.'
+        )
+    if "factors" in KEYS[settings["kind"]] and not settings.get("factors"):
         raise SimregError(
             "There are no factors. Give each with -f, as in -f arrival=0.4:0.7, or under [factors] in a "
-            "study file."
+            "study file. To measure one setting, use `simreg estimate`."
         )
     rest = {key: value for key, value in settings.items() if key not in ("kind", "simulation", *PROGRAM_KEYS)}
     return Request(settings["kind"], name or getattr(simulation, "__name__", "study"), simulation, rest)
@@ -65,7 +75,7 @@ def _check_kind(path: Path, kind: str, wanted: str | None, given: Mapping[str, A
     if strays := [key for key in given if key not in KEYS[kind]]:
         raise SimregError(
             f"{path} describes {_KIND_NAMES[kind]}, which takes no {listing(strays)}. Leave that out, or see "
-            "`simreg optimize --help`."
+            f"`simreg {'run' if kind == 'campaign' else kind} --help`."
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from simreg.cli import options
 
+ReadOwn = Callable[..., tuple[str | None, dict[str, Any]]]
 # Parameter -> its option and default. In the help, the first stand above a subcommand's own options.
 _FIRST = {
     "simulation": (options.Simulation, None),
@@ -33,6 +34,7 @@ _LAST = {
     "accept_change": (options.AcceptChange, False),
     "progress": (options.Progress, None),
     "report": (options.Report, None),
+    "details": (options.Details, False),
     "as_json": (options.Json, False),
 }
 
@@ -44,7 +46,7 @@ def _parameters(table: dict[str, Any]) -> list[inspect.Parameter]:
     ]
 
 
-def study_command(read_own: Callable[..., tuple[str | None, dict[str, Any]]]) -> Callable[..., None]:
+def study_command(read_own: ReadOwn, first: dict[str, Any] = _FIRST) -> Callable[..., None]:
     """A subcommand that carries out a study.
 
     `read_own` takes the subcommand's own options. It returns the kind of study, or None where a study file
@@ -53,7 +55,7 @@ def study_command(read_own: Callable[..., tuple[str | None, dict[str, Any]]]) ->
 
     @functools.wraps(read_own)
     def command(
-        simulation: str | None, factor: list[str] | None, fixed: list[str] | None, **given: Any
+        simulation: str | None, fixed: list[str] | None, factor: list[str] | None = None, **given: Any
     ) -> None:
         from simreg.cli.launch import launch
 
@@ -66,7 +68,12 @@ def study_command(read_own: Callable[..., tuple[str | None, dict[str, Any]]]) ->
         launch(kind, simulation, **own, **shared)
 
     # typer finds the options in both.
-    parameters = [*_parameters(_FIRST), *inspect.signature(read_own).parameters.values(), *_parameters(_LAST)]
+    parameters = [*_parameters(first), *inspect.signature(read_own).parameters.values(), *_parameters(_LAST)]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
+
+
+def without_factors(read_own: ReadOwn) -> Callable[..., None]:
+    """The same, for a kind of study that has no factors."""
+    return study_command(read_own, {name: option for name, option in _FIRST.items() if name != "factor"})

@@ -22,7 +22,7 @@ _WORDS = {
     dict: "a table",
 }
 
-# Key -> the types of its value. The keys are named as the arguments of Command, Campaign, run and optimize.
+# Key -> the types of its value. The keys are named as the arguments of Command, Command and of the studies.
 PROGRAM_KEYS = {
     "command": (str, list),
     "template": (str, list),
@@ -41,7 +41,6 @@ _SHARED_KEYS: dict[str, tuple[type, ...]] = {
     "kind": (str,),
     "simulation": (str,),
     **PROGRAM_KEYS,
-    "factors": (dict,),
     "fixed": (dict,),
     "seeds": (str,),
     "seed": (int,),
@@ -53,15 +52,20 @@ _SHARED_KEYS: dict[str, tuple[type, ...]] = {
     "dask": (str,),
     "inline": (bool,),
     "report": (str,),
+    "details": (bool,),
+}
+_MEASURING_KEYS: dict[str, tuple[type, ...]] = {
+    "responses": (str, list),
+    "controls": (dict,),
+    "precision": _AMOUNT,
+    "confidence": (float,),
 }
 KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "campaign": {
         **_SHARED_KEYS,
-        "responses": (str, list),
-        "controls": (dict,),
-        "precision": _AMOUNT,
+        **_MEASURING_KEYS,
+        "factors": (dict,),
         "tolerance": _AMOUNT,
-        "confidence": (float,),
         "model": (str, list),
         "transform": (str, int, float),
         "design": (str, dict),
@@ -70,13 +74,24 @@ KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     },
     "optimize": {
         **_SHARED_KEYS,
+        "factors": (dict,),
         "response": (str,),
         "maximize": (bool,),
         "start": (dict,),
         "constraints": (dict,),
     },
+    "compare": {
+        **_SHARED_KEYS,
+        **_MEASURING_KEYS,
+        "scenarios": (str, dict),
+        "baseline": (str,),
+        "maximize": (bool,),
+        "tolerance": _AMOUNT,
+        "constraints": (dict,),
+    },
+    "estimate": {**_SHARED_KEYS, **_MEASURING_KEYS},
 }
-_PATH_KEYS = ("store", "report", "design")
+_PATH_KEYS = ("store", "report", "design", "scenarios")
 _PATH_LIST_KEYS = ("reads",)
 _FACTOR_KEYS = ("low", "high", "log", "integer", "levels", "qualitative")
 
@@ -93,6 +108,8 @@ def read_study_file(path: Path, kind: str) -> dict[str, Any]:
         raise SimregError(
             f"{path} is not valid TOML: {error}. Text needs quotes, and a range is written [0.4, 0.7]."
         ) from None
+    if "scenarios" in written:
+        kind = "compare"
     try:
         return _settings({"kind": kind, **written}, path.parent)
     except SimregError as error:
@@ -125,10 +142,11 @@ def _paths(key: str, written: str | list[Any], folder: Path) -> list[Path]:
 def _check_key(key: str, value: Any, kind: str) -> None:
     types = KEYS[kind].get(key)
     if types is None:
-        others = [f'It belongs to kind = "{other}". ' for other, keys in KEYS.items() if key in keys]
+        kinds = " or ".join(f'"{other}"' for other, keys in KEYS.items() if key in keys)
+        others = f"It belongs to kind = {kinds}. " if kinds else ""
         near = suggestion(key, KEYS[kind])
         advice = near if near.startswith("Did") or not others else ""
-        raise SimregError(f"The key {key!r} is not known. {''.join(others)}{advice}".strip())
+        raise SimregError(f"The key {key!r} is not known. {others}{advice}".strip())
     if type(value) not in types:
         wanted = [_WORDS[one] for one in types if one is not int or float not in types]
         raise SimregError(f"{key} must be {' or '.join(wanted)}, not {value!r}.")

@@ -46,6 +46,21 @@ def read_assignments(flag: str, written: list[str] | None, example: str) -> dict
     return pairs
 
 
+def read_scenarios(written: list[str]) -> dict[str, dict[str, Any]]:
+    """From "today" and "extra nurse: nurses=5, rule=triage". Arguments alone are their own name."""
+    scenarios: dict[str, dict[str, Any]] = {}
+    for text in written:
+        name, _, rest = (part.strip() for part in text.partition(":"))
+        if "=" in name:
+            name = rest = text.strip()
+        if name in scenarios:
+            raise SimregError(f"-s gives the scenario {name!r} twice. Keep one.")
+        # A comma in a list, as in staff=[2, 3], starts no new argument.
+        pairs = read_assignments("-s", re.split(r",(?=\s*\w+\s*=)", rest) if rest else [], '"more: nurses=5"')
+        scenarios[name] = {argument: read_value(value) for argument, value in pairs.items()}
+    return scenarios
+
+
 def read_factor(name: str, text: str) -> Any:
     """A factor from low:high or from levels with commas, either followed by marks such as :log."""
     from simreg.factors import Factor, is_number

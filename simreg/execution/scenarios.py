@@ -11,7 +11,19 @@ import numpy as np
 
 from simreg.execution.simulation import Model, wrap
 from simreg.factors import Level, Point
-from simreg.runs import Outcome, Task
+from simreg.runs import Outcome, Run, Task
+
+
+@attrs.frozen
+class ScenarioRun(Run):
+    """A run as users see it: its `point` holds the arguments of the `scenario`."""
+
+    scenario: str
+
+    @classmethod
+    def of(cls, run: Run, scenarios: Mapping[str, Mapping[str, Any]]) -> ScenarioRun:
+        name = str(*run.point.values())
+        return cls(dict(scenarios[name]), run.replicate, run.seed, name)
 
 
 @attrs.frozen(eq=False, kw_only=True)

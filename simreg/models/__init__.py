@@ -5,10 +5,12 @@ from simreg.models.flow_line import line
 from simreg.models.harbour import terminal
 from simreg.models.queueing import queue, times_in_system
 from simreg.models.stock import inventory
+from simreg.models.walk_in import clinic
 from simreg.models.wiring import grading
 
 __all__ = [
     "call_log",
+    "clinic",
     "erlang_b",
     "grading",
     "inventory",

@@ -17,7 +17,9 @@ NAME_COLUMNS = ("scenario", "name")
 
 
 def _is_blank(cell: Any) -> bool:
-    return (isinstance(cell, str) and not cell.strip()) or (np.isscalar(cell) and cell != cell) or cell is pd.NA
+    return (
+        (isinstance(cell, str) and not cell.strip()) or (np.isscalar(cell) and cell != cell) or cell is pd.NA
+    )
 
 
 def _from_text(cell: Any) -> Any:
@@ -56,7 +58,9 @@ def _columns(data: Any) -> dict[str, list[Any]]:
             f"a table or a file with a row a scenario; not {data!r:.200}."
         )
     # pandas writes None where a column of text has a gap.
-    columns = {str(name): [np.nan if x is None else x for x in cells.tolist()] for name, cells in frame.items()}
+    columns = {
+        str(name): [np.nan if x is None else x for x in cells.tolist()] for name, cells in frame.items()
+    }
     labelled = frame.index.name is not None or frame.index.dtype.kind == "O"
     named = any(folded(name) in NAME_COLUMNS for name in columns)
     return {NAME_COLUMNS[0]: frame.index.tolist(), **columns} if labelled and not named else columns

@@ -17,7 +17,7 @@ GAIN_LEVEL = 0.05
 
 @attrs.frozen
 class SeedGain:
-    """The variance of slopes or differences under common seeds, as a `share` of what independent seeds would give."""
+    """A variance under common seeds, as a `share` of what independent seeds would give."""
 
     share: float
     helped: bool

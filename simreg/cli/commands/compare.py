@@ -86,7 +86,7 @@ def compare(
     """Compare named scenarios with a baseline, or choose the best of them.
 
     Adds runs until every difference is precise or, with --maximize or --minimize, until the best is clear.
-    The runs are stored, and the same command again goes on from where it stopped. Flags override a study file.
+    The runs are stored, and the same command goes on from where it stopped. Flags override a study file.
 
     Examples:
       simreg compare model.py:clinic --scenarios scenarios.csv
@@ -123,4 +123,8 @@ def estimate(
       simreg estimate model.py:clinic --fixed nurses=5
       simreg estimate model.py:clinic -r wait --precision 0.5
     """
-    return "estimate", {**_measuring(response, control, precision), "confidence": confidence, "budget": budget}
+    return "estimate", {
+        **_measuring(response, control, precision),
+        "confidence": confidence,
+        "budget": budget,
+    }

@@ -48,10 +48,12 @@ def command(
     store = store.absolute()  # The model may change the working folder.
     stored, stored_outputs, stored_error = stored_run(store, run)
     function = _find_simulation(store, simulation)
-    title = f"Run {run}: {output.assignments(stored.point)}, replicate {stored.replicate}, seed {stored.seed}"
+    named = {"scenario": stored.scenario} if hasattr(stored, "scenario") else {}
+    setting = ", ".join(filter(None, map(output.assignments, (named, stored.point))))
+    title = f"Run {run}: {setting}, replicate {stored.replicate}, seed {stored.seed}"
     # Said first, since the run may hang or crash.
     (output.notice if as_json else output.write)(title)
-    facts = {"run": run, "point": stored.point, "replicate": stored.replicate, "seed": stored.seed}
+    facts = {"run": run, **named, "point": stored.point, "replicate": stored.replicate, "seed": stored.seed}
     facts |= {"stored_outputs": stored_outputs, "stored_error": stored_error}
     if not faulthandler.is_enabled():
         faulthandler.enable(STANDARD_ERROR)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import bisect
 from collections.abc import Mapping
 
 import attrs
@@ -22,7 +22,7 @@ from simreg.runs import Order, Runs, count_ordered, count_runs
 FIRST_RUNS = 2
 # A round multiplies a scenario's runs by between these factors. The lower keeps a study from creeping up on
 # its goal, to stop at its luckiest look. A choice may be clear at any moment, so it takes small steps.
-MEASURING_STEP, SELECTING_STEP = (1.1, 1.6), (1.15, 1.25)
+MEASURING_STEP, SELECTING_STEP = (1.1, 1.6), (1.05, 1.2)
 PRECISE, NONE_FEASIBLE, FAILED = "precise", "no feasible scenario", "failed"
 
 
@@ -41,7 +41,7 @@ class Need:
         return counts
 
     def still_needed(self, made: Integers) -> int:
-        """About how many runs in all. Intervals narrow faster at first, as t and the guards relax."""
+        """About how many more runs. It errs high at first, while t and the guards are large."""
         return int((self.counts(made, np.minimum(self.growth, 1e9)) - made).sum())
 
 
@@ -63,8 +63,7 @@ def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
     if state is None:
         orders = _orders(question, runs, dict.fromkeys(question.names, FIRST_RUNS))
         reason = f"Began with {counted(count_ordered(orders), 'run')}, to see how the outputs vary."
-        least = max(count_ordered(orders), FIRST_RUNS * len(question.names))
-        return Plan(State(question.names), (Decision("pilot", reason),), orders, outlook=least, pilot=True)
+        return Plan(State(question.names), (Decision("pilot", reason),), orders, pilot=True)
     seen = gather(question, runs)
     made = {name: len(runs[name,]) for name in question.names}
     working = () if seen is None else seen.names
@@ -91,14 +90,16 @@ def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
             (*decisions, Decision("stop", f"Stopped because {wanted.reason}.")),
             stopped=NONE_FEASIBLE if wanted.reference is None else PRECISE,
         )
-    after = wanted.counts(seen.made, np.clip(wanted.growth, *SELECTING_STEP if question.selects else MEASURING_STEP))
-    if wanted.reference is not None:
-        after = _in_step(seen.made, after, wanted.reference)
-    counts = {name: count for name, count in zip(seen.names, after.tolist(), strict=True) if count > made[name]}
-    resting = [n for n in state.running if n in working and n not in counts]
-    if wanted.reference is not None and seen.names[wanted.reference] in resting:
-        resting.remove(seen.names[wanted.reference])
-    decisions += reasons.rested(question, resting)
+    after = wanted.counts(
+        seen.made, np.clip(wanted.growth, *SELECTING_STEP if question.selects else MEASURING_STEP)
+    )
+    assert wanted.reference is not None
+    after = _in_step(seen.made, after, wanted.reference)
+    rising = [*np.flatnonzero(after > seen.made).tolist(), wanted.reference]
+    counts = {seen.names[i]: int(after[i]) for i in sorted(rising)}
+    decisions += reasons.rested(
+        question, [name for name in state.running if name in working and name not in counts]
+    )
     return _round(
         question, state, runs, counts, decisions, "replicate", wanted.reason, wanted.still_needed(seen.made)
     )
@@ -116,11 +117,12 @@ def _in_step(made: Integers, after: Integers, reference: int) -> Integers:
 
 
 def _orders(question: Question, runs: Runs, counts: Mapping[str, int]) -> tuple[Order, ...]:
-    """Up to these counts. A round that is short of the batch gets more of the same scenarios."""
+    """Up to these counts. A round that is short of the batch raises the lowest of them, to one level."""
     made = {name: len(runs[name,]) if (name,) in runs else 0 for name in counts}
-    short = question.batch - sum(counts.values()) + sum(made.values())
-    extra = max(math.ceil(short / len(counts)), 0)
-    return tuple(Order((name,), range(made[name] + 1, count + extra + 1)) for name, count in counts.items())
+    wanted, total = np.array(list(counts.values())), question.batch + sum(made.values())
+    level = bisect.bisect_left(range(total + 1), total, key=lambda level: np.maximum(wanted, level).sum())
+    orders = (Order((name,), range(made[name] + 1, max(count, level) + 1)) for name, count in counts.items())
+    return tuple(order for order in orders if order.replicates)
 
 
 def _round(

@@ -15,8 +15,8 @@ from simreg.analysis.differences import Response, read_response
 from simreg.analysis.means import may_hide_events
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
-from simreg.control.scenarios.question import Question, response_names
-from simreg.factors import Factor, Integers, Vector
+from simreg.control.scenarios.question import SCENARIO, Question, response_names
+from simreg.factors import Integers, Vector
 from simreg.runs import Batch, Runs, output_names
 
 # The values of each scenario from which a variance is worth estimating, as in Kim and Nelson (2001).
@@ -25,7 +25,7 @@ PILOT = 10
 AGREEING = 5
 # A scenario in which fewer of the runs succeed is one in which the simulation does not work.
 LEAST_SUCCESS = 0.25
-# Subruns stand in for runs until every scenario has this many. Few long parts are the most nearly independent.
+# Subruns stand in for runs until every scenario has this many. Few long parts are nearest to independent.
 ENOUGH_RUNS = 20
 
 
@@ -131,7 +131,7 @@ def _sample(question: Question, batches: Sequence[Batch], name: str) -> tuple[Sa
     note = f"The variance of {name} comes from its subruns, in {parts} parts a run, taken as independent."
     sample = sample_of_runs(
         name,
-        (Factor(0, len(batches), name="scenario"),),
+        (SCENARIO,),
         [(place,) for place in range(len(batches))],
         parts * np.array([len(batch) for batch in batches]),
         np.concatenate([_values(batch, name, parts) for batch in batches]),

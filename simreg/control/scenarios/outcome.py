@@ -19,7 +19,7 @@ from simreg.errors import counted, listing
 from simreg.factors import Vector
 from simreg.runs import count_ordered, count_runs
 
-Status = Literal["best", "leads", "tied", "contender", "worse", "infeasible", "failed"]
+Status = Literal["best", "leads", "tied", "contender", "ruled out", "infeasible", "failed"]
 UNFINISHED = {
     "budget": "the budget is spent",
     "time": "the time limit has passed",
@@ -68,6 +68,10 @@ class Outcome:
             f"{UNFINISHED[self.history.stopped]}. About {self.needed:,} more are needed."
         )
         return (*self.history.decisions, Decision("stop", reason))
+
+    @property
+    def replications(self) -> int:
+        return max((row.runs for row in self.means), default=0)
 
     def having(self, *statuses: Status) -> list[str]:
         return [name for name, status in self.statuses.items() if status in statuses]
@@ -160,7 +164,7 @@ def _statuses(seen: Observations, found: Standing, best: str | None) -> dict[str
             return "best" if best else "leads"
         if found.feasibility.broken[i]:
             return "infeasible"
-        return "worse" if found.worse[i] else "tied" if best else "contender"
+        return "ruled out" if found.worse[i] else "tied" if best else "contender"
 
     return {name: status(i, name) for i, name in enumerate(seen.names)}
 

@@ -8,8 +8,11 @@ from typing import Any
 import attrs
 
 from simreg.errors import SimregError, suggestion
+from simreg.factors import Factor
 
 PRECISION = "5%"
+# Only the name of this factor counts. Its value at a point is a scenario's name, which no range holds.
+SCENARIO = Factor(0, 1, name="scenario")
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +60,7 @@ class Question:
 
 @attrs.frozen
 class State:
-    """`running` are the scenarios that the round runs, and `failed` those set aside. `best` is set at the end."""
+    """The scenarios that are still `running`, those set aside as `failed`, and at the end the `best`."""
 
     running: tuple[str, ...] = ()
     failed: tuple[str, ...] = ()

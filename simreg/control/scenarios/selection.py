@@ -17,9 +17,6 @@ from simreg.control.scenarios.observations import Observations
 from simreg.control.scenarios.question import PRECISION, Question
 from simreg.factors import Mask, Vector
 
-# The chance of a wrong choice is shared between the rivals. Each is looked at many times, which costs a
-# factor of about this.
-LOOKS = 1.5
 # A mean this close to its bound, in a run's standard deviations, is too close to call: its estimate decides.
 BORDERLINE = 0.1
 
@@ -58,7 +55,8 @@ class Standing:
 
 
 def _risk(question: Question, rivals: int) -> float:
-    return (1 - question.confidence) / (LOOKS * max(rivals, 1))
+    """The chance of a wrong choice, shared between the ways to make one."""
+    return (1 - question.confidence) / max(rivals, 1)
 
 
 def _feasibility(question: Question, seen: Observations) -> Feasibility:
@@ -70,7 +68,9 @@ def _feasibility(question: Question, seen: Observations) -> Feasibility:
         low, high = observed.response.mean_limits(_risk(question, size * len(question.constraints)))
         mean, zone = observed.sample.means, BORDERLINE * observed.spreads
         if isinstance(question.tolerance, Mapping) and name in question.tolerance:
-            zone = observed.amount(read_amount(name, question.tolerance[name]), observed.scales, question.tail)
+            zone = observed.amount(
+                read_amount(name, question.tolerance[name]), observed.scales, question.tail
+            )
         inside, outside = (least <= low) & (high <= most), (high < least) | (most < low)
         seems_met, width = (least <= mean) & (mean <= most), np.maximum(high - mean, mean - low)
         near = ~inside & ~outside & (width <= zone)
@@ -108,10 +108,16 @@ def standing(question: Question, seen: Observations) -> Standing:
     amount = amount_for("tolerance", question.tolerance or fallback, name, str(fallback))
     tolerance = float(observed.amount(amount, observed.scales, question.tail)[leader])
 
-    behind, margin = question.sign * found.estimate, found.margin(_risk(question, size - 1))
-    clear = found.margin(max(_risk(question, size - 1), TIE))
+    behind, exposure = question.sign * found.estimate, observed.response.exposure(leader, question.sign)
+    margin, clear = (found.margin(tail, exposure) for tail in (_risk(question, size - 1), question.tail))
+    if question.baseline in seen.names:
+        # The answer says what the winner gains on the baseline, by an interval that must then bear it out.
+        base = seen.names.index(question.baseline)
+        clear[base] = found.margin(question.joint_tail(size - 1))[base]
     rivals = ~feasibility.broken & (np.arange(size) != leader)
-    beaten = rivals & (behind + tolerance >= margin) & (np.minimum(seen.good, seen.good[leader]) >= seen.pilot)
+    beaten = (
+        rivals & (behind + tolerance >= margin) & (np.minimum(seen.good, seen.good[leader]) >= seen.pilot)
+    )
     worse = beaten & (behind > clear)
     # One that seems to trail by more than the tolerance is no tie. It goes on until it is one or the other.
     tied = beaten & ~worse & (behind <= tolerance)
@@ -121,4 +127,3 @@ def standing(question: Question, seen: Observations) -> Standing:
     if not feasibility.met[leader]:
         worse, tied = np.zeros((2, size), dtype=bool)
     return Standing(leader, tolerance, feasibility, worse, tied, growth)
-TIE=0.0125

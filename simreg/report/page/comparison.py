@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import attrs
-
 from simreg.control.scenarios.outcome import Outcome
+from simreg.control.scenarios.question import SCENARIO
 from simreg.errors import counted, listing
-from simreg.factors import Factor
 from simreg.report.page import record
 from simreg.report.page.blocks import (
     Block,
@@ -74,7 +72,11 @@ def _pictures(outcome: Outcome, *kinds: Callable[[Outcome, str], Plot]) -> list[
 
 
 def comparison_cell(outcome: Outcome) -> tuple[str, list[Block]]:
-    first = [kind(outcome, name) for name in outcome.responses[:1] for kind in (plots.differences_plot, plots.spread_plot)]
+    first = [
+        kind(outcome, name)
+        for name in outcome.responses[:1]
+        for kind in (plots.differences_plot, plots.spread_plot)
+    ]
     return words.title(outcome), [*_answer(outcome, words.MOST_ROWS), pictures(*first)]
 
 
@@ -86,12 +88,14 @@ def _arguments(scenarios: Mapping[str, Mapping[str, Any]]) -> Table:
     return Table(["scenario", "arguments"], rows, 2, rest_note(len(scenarios), len(rows), "the JSON"))
 
 
-def comparison_page(outcome: Outcome, scenarios: Mapping[str, Mapping[str, Any]], origin: record.Origin) -> Page:
+def comparison_page(
+    outcome: Outcome, scenarios: Mapping[str, Mapping[str, Any]], origin: record.Origin
+) -> Page:
     alone, runs = outcome.question.alone, outcome.history.runs
     spread: list[Block] = []
     if outcome.means:
         spread = [Text(_SPREAD), Table(*words.spread_table(outcome, words.MOST_ROWS), 2 - alone)]
-    lost = record.lost_runs((Factor(0, 1, name="scenario"),), runs)
+    lost = record.lost_runs((SCENARIO,), runs)
     repeat = [*([] if alone else [_arguments(scenarios)]), *record.how_to_repeat((), origin)]
     drawn = _pictures(outcome, plots.differences_plot, plots.means_plot, plots.spread_plot)
     sections = [

@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from simreg.control.scenarios.outcome import Outcome, Row
 from simreg.report.plots import frame
@@ -57,10 +56,6 @@ def means_plot(outcome: Outcome, response: str) -> Plot:
     bounds = list(filter(math.isfinite, outcome.question.constraints.get(response, ())))
     plot = side_by_side("The means", _caption(outcome, caption), _estimates(rows), response, bounds, "bound")
     return _sized(plot, rows)
-
-
-def _boxes(axes: Axes, low: Sequence[float], high: Sequence[float], colour: str, width: float) -> None:
-    axes.hlines(range(len(low)), low, high, color=colour, linewidth=width)
 
 
 def spread_plot(outcome: Outcome, response: str) -> Plot:

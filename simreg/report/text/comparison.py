@@ -85,9 +85,13 @@ def headline(outcome: Outcome) -> str:
     if outcome.question.selects:
         return _choice(outcome)
     if not outcome.finished:
-        return f"Not yet as precise as was asked. That would take about {counted(outcome.needed, 'more run')}."
+        return (
+            f"Not yet as precise as was asked. That would take about {counted(outcome.needed, 'more run')}."
+        )
     if outcome.question.alone:
-        return f"It took {counted(outcome.replications, 'replication')} to reach the precision that was asked."
+        return (
+            f"It took {counted(outcome.replications, 'replication')} to reach the precision that was asked."
+        )
     return ""
 
 
@@ -114,7 +118,7 @@ def shown(outcome: Outcome, most: int) -> list[str]:
     if outcome.responses and (question.selects or len(names) > most):
         first = outcome.responses[0]
         values = {r.scenario: r.estimate for r in outcome.differences or outcome.means if r.response == first}
-        ranks = {"best": 0, "leads": 0, "tied": 1, "contender": 1, "worse": 2}
+        ranks = {"best": 0, "leads": 0, "tied": 1, "contender": 1, "ruled out": 2}
 
         def place(name: str) -> tuple[int, float]:
             value = values.get(name, 0)
@@ -127,7 +131,9 @@ def shown(outcome: Outcome, most: int) -> list[str]:
 
 
 def _scenario_table(outcome: Outcome, responses: Sequence[str], names: Sequence[str]) -> Cells:
-    means, changes = ({(r.scenario, r.response): r for r in rows} for rows in (outcome.means, outcome.differences))
+    means, changes = (
+        {(r.scenario, r.response): r for r in rows} for rows in (outcome.means, outcome.differences)
+    )
     header = ["scenario", *["verdict"] * outcome.question.selects]
     header += [*(label for name in responses for label in (name, "change")), "runs"]
     rows = []
@@ -179,8 +185,12 @@ def reading_sentences(outcome: Outcome, most: int = MOST_ROWS) -> str:
     hold = "means, and those of its changes," if question.selects else "changes"
     sentences = [f"The {_level(outcome)} intervals of a response's {hold} all hold together."]
     if question.common and outcome.differences and len({row.runs for row in outcome.means}) > 1:
-        sentences.append("A change uses only the seeds that both ran, so it need not be the gap between two means.")
-    sentences += [f"The mean of {name} must be {_bounds(*ends)}." for name, ends in question.constraints.items()]
+        sentences.append(
+            "A change uses only the seeds that both ran, so it need not be the gap between two means."
+        )
+    sentences += [
+        f"The mean of {name} must be {_bounds(*ends)}." for name, ends in question.constraints.items()
+    ]
     if len(question.names) > most:
         sentences.append(f"Only {most:,} scenarios are shown. The rest are in the details and the JSON.")
     return " ".join(sentences)
@@ -210,7 +220,9 @@ def ending_sentences(outcome: Outcome) -> str:
         return ""
     repeat = ", and one more to check a seed" if history.repeats else ""
     why = "" if outcome.finished else f" It stopped because {UNFINISHED[history.stopped]}."
-    return f"{seeds_sentence(outcome)} It made {counted(count_runs(history.runs), 'run')}{repeat}.{why}".strip()
+    return (
+        f"{seeds_sentence(outcome)} It made {counted(count_runs(history.runs), 'run')}{repeat}.{why}".strip()
+    )
 
 
 def comparison_text(outcome: Outcome, most: int = MOST_ROWS) -> str:

@@ -55,7 +55,7 @@ def _read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
     check_choice("allocation", given["allocation"], RULES)
     check_choice("outliers", given["outliers"], ("keep", "drop"))
     transform = read_transform(given["transform"])
-    responses, controls = _responses(given["responses"]), _controls(given["controls"])
+    responses, controls = read_responses(given["responses"]), read_controls(given["controls"])
     if both := [name for name in responses or () if name in controls]:
         raise SimregError(f"{listing(map(repr, both))} cannot be both a response and a control. Choose one.")
     if clash := [name for name in (*(responses or ()), *controls) if name in factor_names(factors)]:
@@ -65,8 +65,8 @@ def _read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
     return {
         "responses": responses,
         "controls": controls,
-        "precision": _amounts("precision", given["precision"], responses),
-        "tolerance": _amounts("tolerance", given["tolerance"], responses),
+        "precision": read_amounts("precision", given["precision"], responses),
+        "tolerance": read_amounts("tolerance", given["tolerance"], responses),
         "confidence": float(given["confidence"]),
         **_model(given["model"], factors),
         "transform": "auto" if transform is None else transform.name,
@@ -109,7 +109,7 @@ def question_of(study: Study) -> Question:
     )
 
 
-def _responses(written: Any) -> list[str] | None:
+def read_responses(written: Any) -> list[str] | None:
     names = [written] if isinstance(written, str) else written
     if written is None:
         return None
@@ -118,7 +118,7 @@ def _responses(written: Any) -> list[str] | None:
     return list(dict.fromkeys(names))
 
 
-def _controls(written: Any) -> dict[str, float | None]:
+def read_controls(written: Any) -> dict[str, float | None]:
     if written is None:
         return {}
     if not isinstance(written, Mapping) or not all(isinstance(name, str) for name in written):
@@ -143,7 +143,7 @@ def _known_means(
     return at if functions else None
 
 
-def _amounts(argument: str, written: Any, responses: list[str] | None) -> Any:
+def read_amounts(argument: str, written: Any, responses: list[str] | None) -> Any:
     if not isinstance(written, Mapping):
         return read_amount(argument, written).written
     for name in written:

@@ -1,4 +1,4 @@
-"""The arguments of `compare` and `estimate`: checked at the door, kept as JSON, and read back as a question."""
+"""The arguments of `compare` and `estimate`: checked at the door, kept as JSON, and read as a question."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ import attrs
 import numpy as np
 
 from simreg.control.scenarios.controller import step
-from simreg.control.scenarios.question import Question, State, response_names
+from simreg.control.scenarios.question import SCENARIO, Question, State, response_names
 from simreg.errors import SimregError, check_choice, check_probability, listing
 from simreg.execution.simulation import check_signature
-from simreg.factors import Factor, is_number
+from simreg.factors import is_number
 from simreg.runs import RANDOM_PARAMETERS, mean_at
 from simreg.study.definition import Study, read_study
 from simreg.study.kinds.campaign import read_amounts, read_controls, read_responses
@@ -24,8 +24,6 @@ from simreg.study.rounds import Controller
 
 # A round's work grows with the runs so far, and with independent seeds with the square of this.
 MOST_SCENARIOS = 2_000
-# The loop needs only the name of this factor. Its value at a point is a scenario's name, which no range holds.
-SCENARIO = Factor(0, 1, name="scenario")
 # What `estimate` calls its one setting.
 SOLE_SCENARIO = "base"
 # Every round is planned afresh from all the runs, so a stored run is still good whatever these are.
@@ -48,7 +46,10 @@ def read_scenarios(written: Any, simulation: Simulation) -> dict[str, dict[str, 
     )
     if is_table:
         from simreg.tables.scenarios import scenario_rows
-    rows = scenario_rows(written, _parameters(simulation)) if is_table else list(written.items())
+
+        rows = scenario_rows(written, _parameters(simulation))
+    else:
+        rows = list(written.items())
     if not 2 <= len(rows) <= MOST_SCENARIOS:
         advice = "For one setting, use `estimate`." if len(rows) < 2 else "For more, use `optimize`."
         raise SimregError(f"compare takes 2 to {MOST_SCENARIOS:,} scenarios, not {len(rows):,}. {advice}")
@@ -60,7 +61,7 @@ def read_scenarios(written: Any, simulation: Simulation) -> dict[str, dict[str, 
             raise SimregError(f"Two scenarios are called {str(name)!r}. Rename one, or leave it out.")
         if not isinstance(own, Mapping) or not all(isinstance(argument, str) for argument in own):
             raise SimregError(
-                f"The scenario {name!r} must map arguments to values, as in {{'nurses': 5}}, not {own!r:.200}. "
+                f"The scenario {name!r} must name its arguments, as in {{'nurses': 5}}, not {own!r:.80}. "
                 "Write {} for the model as it is."
             )
         if reserved := [argument for argument in own if argument in RANDOM_PARAMETERS]:
@@ -125,13 +126,17 @@ def _goal(study: Study, responses: list[str] | None, **given: Any) -> dict[str, 
 
 
 def scenario_study(
-    kind: str, simulation: Simulation, scenarios: Mapping[str, Any], shared: Mapping[str, Any], **given: Any
+    kind: str,
+    simulation: Simulation,
+    scenarios: Mapping[str, Any],
+    fixed: Any,
+    shared: Mapping[str, Any],
+    **given: Any,
 ) -> Study:
     """`shared` holds the arguments of `read_study`, and `given` those about the question."""
-    study = read_study(kind, None, (SCENARIO,), **{**shared, "fixed": None})
-    # Only a study without this factor may have a fixed argument of its name, as models with scenarios do.
-    fixed = read_study(kind, None, {"?": (0, 1)}, shared["fixed"]).fixed
-    study = attrs.evolve(study, simulation=simulation, scenarios=scenarios, fixed=fixed)
+    # The factor comes in afterwards: the simulation does not get it, and may have an argument of its name.
+    study = read_study(kind, None, {"?": SCENARIO}, fixed, **shared)
+    study = attrs.evolve(study, simulation=simulation, factors=(SCENARIO,), scenarios=scenarios)
     if simulation is not None:
         _check_arguments(simulation, study)
     check_probability("confidence", given["confidence"])
