@@ -237,7 +237,7 @@ def replications_algorithm(world: World) -> tuple[bool, int]:
 
 
 def estimate(repeats: int, seed: int) -> None:
-    """One setting to 5%, beside sim-tools' rule on the same runs (half of them, or a sixteenth of long ones)"""
+    """One setting to 5%, beside sim-tools' rule on the same runs: half, or a sixteenth of long ones"""
 
     def rows() -> Iterator[tuple[Sequence[object], np.ndarray]]:
         for number, (kind, mean, spread) in enumerate(SETTINGS):

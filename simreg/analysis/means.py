@@ -62,8 +62,8 @@ class Means:
     def paired_guard(self) -> tuple[float, float]:
         """Under common seeds: the share of a form's own skewness to allow for, and the least skewness.
 
-        The allowance is largest for few runs that were stopped on their small variance. But where common seeds
-        leave a campaign with few replicates, it made those for the degrees of freedom, whatever they showed.
+        The allowance is largest for few runs that were stopped on their small variance. But a campaign with
+        few common replicates made them for their degrees of freedom, whatever they showed.
         """
         chosen = self.seed_df / (self.seed_df + LEAD_DF)
         return chosen * SEEN, chosen * PAIRED * float(np.abs(self.skewness).mean())

@@ -28,8 +28,9 @@ TRUSTED_DF = 60
 SHARE, EXTRA_DF, LEAD_DF = 0.7, 85, 20
 # Beyond this skewness of an estimate, the Cornish-Fisher term that it feeds means nothing.
 MOST_SKEWNESS = 1.5
-# A contrast of runs on one seed loses much of their skewness, and what seems to be left is partly noise. It is
-# taken to have these shares of the skewness that is seen in it, or of its points' own, whichever is more.
+# A contrast of runs on one seed loses much of their skewness, and what seems to be left is partly noise. It
+# is taken to have these shares of the skewness seen in it, or of its points' own, whichever is more. They
+# were set by simulating choices among, and differences of, normal and lognormal scenarios.
 SEEN, PAIRED = 0.4, 0.5
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from simreg.cli import options
@@ -30,6 +30,7 @@ _LAST = {
     "inline": (options.Inline, False),
     "store": (options.Store, None),
     "no_store": (options.NoStore, False),
+    "reuse": (options.Reuse, None),
     "reads": (options.Reads, None),
     "accept_change": (options.AcceptChange, False),
     "progress": (options.Progress, None),
@@ -46,11 +47,12 @@ def _parameters(table: dict[str, Any]) -> list[inspect.Parameter]:
     ]
 
 
-def study_command(read_own: ReadOwn, first: dict[str, Any] = _FIRST) -> Callable[..., None]:
+def study_command(read_own: ReadOwn, without: Collection[str] = ()) -> Callable[..., None]:
     """A subcommand that carries out a study.
 
     `read_own` takes the subcommand's own options. It returns the kind of study, or None where a study file
-    may choose, and those options under the keys of a study file.
+    may choose, and those options under the keys of a study file. It is `without` the shared options
+    of these names.
     """
 
     @functools.wraps(read_own)
@@ -63,12 +65,13 @@ def study_command(read_own: ReadOwn, first: dict[str, Any] = _FIRST) -> Callable
             "factors": options.factors(factor),
             "fixed": options.values("--fixed", fixed),
         }
-        shared |= {name: given.pop(name) for name in _LAST}
+        shared |= {name: given.pop(name) for name in _LAST if name not in without}
         kind, own = read_own(**given)
         launch(kind, simulation, **own, **shared)
 
     # typer finds the options in both.
-    parameters = [*_parameters(first), *inspect.signature(read_own).parameters.values(), *_parameters(_LAST)]
+    parameters = [*_parameters(_FIRST), *inspect.signature(read_own).parameters.values(), *_parameters(_LAST)]
+    parameters = [parameter for parameter in parameters if parameter.name not in without]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
@@ -76,4 +79,4 @@ def study_command(read_own: ReadOwn, first: dict[str, Any] = _FIRST) -> Callable
 
 def without_factors(read_own: ReadOwn) -> Callable[..., None]:
     """The same, for a kind of study that has no factors."""
-    return study_command(read_own, {name: option for name, option in _FIRST.items() if name != "factor"})
+    return study_command(read_own, without=("factor", "reuse"))

@@ -65,19 +65,23 @@ KEYS: dict[str, dict[str, tuple[type, ...]]] = {
         **_SHARED_KEYS,
         **_MEASURING_KEYS,
         "factors": (dict,),
+        "reuse": (str, list),
         "tolerance": _AMOUNT,
         "model": (str, list),
         "transform": (str, int, float),
         "design": (str, dict),
         "allocation": (str,),
         "outliers": (str,),
+        "where": (str, list),
     },
     "optimize": {
         **_SHARED_KEYS,
         "factors": (dict,),
+        "reuse": (str, list),
         "response": (str,),
         "maximize": (bool,),
         "start": (dict,),
+        "where": (str, list),
         "constraints": (dict,),
     },
     "compare": {
@@ -92,7 +96,7 @@ KEYS: dict[str, dict[str, tuple[type, ...]]] = {
     "estimate": {**_SHARED_KEYS, **_MEASURING_KEYS},
 }
 _PATH_KEYS = ("store", "report", "design", "scenarios")
-_PATH_LIST_KEYS = ("reads",)
+_PATH_LIST_KEYS = ("reads", "reuse")
 _FACTOR_KEYS = ("low", "high", "log", "integer", "levels", "qualitative")
 
 
