@@ -96,7 +96,8 @@ class Factor:
                 )
         if len(levels) < 2:
             raise self._error(
-                "needs at least two levels. Pass a single value in `fixed`. If no factor is left, use simreg.estimate."
+                "needs at least two levels. Pass a single value in `fixed`. "
+                "If no factor is left, use simreg.estimate."
             )
         if len(set(levels)) < len(levels):
             raise self._error(f"repeats a level in {list(levels)}.")
@@ -222,8 +223,8 @@ def read_factors(written: Mapping[str, Any], *, continuous: Collection[str] = ()
     """The factors from a mapping of name -> range, levels or Factor."""
     if isinstance(written, Mapping) and not written:
         raise SimregError(
-            "There are no factors: map names to ranges or levels, such as {'arrival': (0.4, 0.7)}. To measure one "
-            "setting, use simreg.estimate(simulation, fixed=...), and for a few named ones simreg.compare."
+            "There are no factors: map names to ranges or levels, such as {'arrival': (0.4, 0.7)}. "
+            "To measure one setting, use simreg.estimate, and for a few named ones simreg.compare."
         )
     if not isinstance(written, Mapping):
         raise SimregError(

@@ -47,6 +47,12 @@ class Figures:
         term = (2 * usual**2 + 1) ** (1 - TAIL_POWER) * (2 * t**2 + 1) ** TAIL_POWER / 6
         return np.where(self.counts > 1, (t + exposure * found.skewness * term) * found.se, np.nan)
 
+    def ripening(self, tail: float) -> Vector:
+        """The factor on the squared margin as t and the allowance for skewness fade, with many more runs."""
+        margin, normal = self.margin(tail), -special.ndtri(tail) * self.estimates.se
+        factor: Vector = np.divide(normal, margin, out=np.ones(len(margin)), where=margin > 0) ** 2
+        return factor
+
 
 def is_yes_no(sample: Sample) -> bool:
     assert sample.values is not None

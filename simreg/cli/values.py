@@ -79,7 +79,8 @@ def read_factor(name: str, text: str) -> Any:
     elif len(parts) == 1 and extent:
         raise SimregError(
             f"The factor {name!r} has the one value {extent}. Write a range ({name}=0.4:0.7) or levels "
-            f"({name}=fifo,spt), or hold it constant with --fixed {name}={extent}."
+            f"({name}=fifo,spt), or hold it constant with --fixed {name}={extent}. "
+            "If no factor is left, use `simreg estimate`."
         )
     elif len(parts) > 2:
         raise SimregError(

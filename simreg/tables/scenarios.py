@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
+import json
 import os
+import re
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simreg.errors import SimregError
-from simreg.tables.cells import TRUTH, folded, read_number
-from simreg.tables.reading import read_table
+from simreg.tables.cells import TRUTH, Mark, folded, read_number
+from simreg.tables.decoding import decode
+from simreg.tables.formats.delimited import find_separator, split_rows
+from simreg.tables.formats.workbook import OLD_EXCEL, read_sheets
+from simreg.tables.grid import Grid, check_bytes, make_grid
 
 NAME_COLUMNS = ("scenario", "name")
 
@@ -22,30 +29,56 @@ def _is_blank(cell: Any) -> bool:
     )
 
 
-def _from_text(cell: Any) -> Any:
-    """In a file, a column may hold a number for one scenario and a word for another."""
+def _value(cell: Any, mark: Mark) -> Any:
+    """Each cell is read by itself, as a column may hold a number in one row and a word in another."""
     if not isinstance(cell, str):
-        return np.nan if cell is None else cell
-    number = read_number(cell, ".")
-    if number is None or (cell[:1] == "0" and cell.isdigit() and len(cell) > 1):
-        return None if cell == "None" else TRUTH.get(cell.lower(), cell)
-    return int(cell) if cell.lstrip("+-").isdigit() else number
+        # A spreadsheet keeps whole numbers as decimals.
+        return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+    if re.fullmatch(r"[+-]?[0-9]+", cell):
+        return cell if re.match(r"0[0-9]", cell) else int(cell)
+    if cell.startswith(("[", "{")):
+        with contextlib.suppress(ValueError):
+            return json.loads(cell)
+    number = read_number(cell, mark)
+    return (None if cell == "None" else TRUTH.get(cell.lower(), cell)) if number is None else number
 
 
-def _file_columns(path: str | os.PathLike[str]) -> dict[str, list[Any]]:
-    table = read_table(path)
-    columns = {}
-    for name in table.names:
-        cells = table.frame[name].tolist()
-        if not any(isinstance(cell, str) and any(map(str.isalpha, cell)) for cell in cells):
-            table.settle(name)
-        columns[name] = cells if folded(name) in NAME_COLUMNS else list(map(_from_text, cells))
+def _grid(path: Path) -> tuple[Grid, Mark]:
+    """The reader of runs would take a scenario that changes nothing for a note or a line of units."""
+    name, _, sheet = (path.name, "", "") if path.exists() else path.name.partition("#")
+    file = path.parent / name
+    try:
+        check_bytes(file.stat().st_size, name)
+        content = file.read_bytes()
+    except OSError as error:
+        raise SimregError(f"The scenarios in {path} cannot be read: {error.strerror}.") from None
+    if content.startswith((b"PK\x03\x04", OLD_EXCEL)):
+        sheets = (grid for _, grid in read_sheets(content, name, sheet or None) if len(grid.cells))
+        return next(sheets, make_grid((), name)), "."
+    text = decode(content, name, ())[0]
+    separator = find_separator(text)
+    # Spreadsheets turn to semicolons where the comma is the decimal mark.
+    mark: Mark = "," if separator == ";" and re.search(r"[0-9],[0-9]", text) else "."
+    return make_grid(split_rows(text, separator, name), name), mark
+
+
+def _file_columns(path: Path) -> dict[str, list[Any]]:
+    grid, mark = _grid(path.expanduser())
+    columns: dict[str, list[Any]] = {}
+    for place, (heading, *cells) in enumerate(filter(lambda column: any(column != ""), grid.cells.T)):
+        name = str(heading) or NAME_COLUMNS[0] * (place == 0)
+        if not name or name in columns:
+            raise SimregError(
+                f"The first row of {path.name} must give each column a name of its own, not {name!r}."
+            )
+        labels = folded(name) == NAME_COLUMNS[0]
+        columns[name] = [cell if labels and isinstance(cell, str) else _value(cell, mark) for cell in cells]
     return columns
 
 
 def _columns(data: Any) -> dict[str, list[Any]]:
     if isinstance(data, str | os.PathLike):
-        return _file_columns(data)
+        return _file_columns(Path(data))
     if isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data):
         names = dict.fromkeys(name for row in data for name in row)
         return {name: [row.get(name, np.nan) for row in data] for name in names}

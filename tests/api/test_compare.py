@@ -88,15 +88,16 @@ def test_ctrl_c_leaves_the_answer_so_far():
             raise KeyboardInterrupt
         return ward(rng, **arguments)
 
+    # One of the calls checks a seed.
     with pytest.raises(KeyboardInterrupt) as caught:
         simreg.compare(impatient, PLANS)
-    assert (caught.value.comparison.stopped, len(caught.value.comparison.runs)) == ("interrupted", 15)
+    assert (caught.value.comparison.stopped, len(caught.value.comparison.runs)) == ("interrupted", 14)
 
 
 def test_the_report_draws_differences_and_spread_and_keeps_names_as_text(tmp_path):
     result = simreg.compare(ward, {"<b>$x$\x1b": {}, "more": {"nurses": 5}})
     page = result.report(tmp_path / "ward.html").read_text(encoding="utf-8")
-    assert page.count("<svg") == 3
+    assert page.count("<figure") == 3
     assert "more cuts wait by" in page
     assert "<b>$" not in page
     assert "\x1b" not in result.details()

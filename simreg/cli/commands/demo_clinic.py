@@ -16,4 +16,4 @@ PLANS = {
 
 
 def compare_plans(seed: int) -> output.Answer:
-    return simreg.compare(simreg.models.clinic, PLANS, precision=1.0, seed=seed)
+    return simreg.compare(simreg.models.clinic, PLANS, precision={"wait": 1.5, "overtime": 3.0}, seed=seed)

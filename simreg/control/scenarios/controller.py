@@ -28,9 +28,13 @@ PRECISE, NONE_FEASIBLE, FAILED = "precise", "no feasible scenario", "failed"
 
 @attrs.frozen(eq=False)
 class Need:
-    """The factor on each scenario's runs that would settle it, and why. The `reference` must keep up."""
+    """The factor on each scenario's runs that would settle it, and why. The `reference` must keep up.
+
+    The `forecast` of that factor counts on t and the guards to relax.
+    """
 
     growth: Vector
+    forecast: Vector
     reference: int | None
     reason: str
 
@@ -41,17 +45,25 @@ class Need:
         return counts
 
     def still_needed(self, made: Integers) -> int:
-        """About how many more runs. It errs high at first, while t and the guards are large."""
-        return int((self.counts(made, np.minimum(self.growth, 1e9)) - made).sum())
+        """About how many more runs."""
+        return int((self.counts(made, np.clip(self.forecast, MEASURING_STEP[0], 1e9)) - made).sum())
 
 
 def need(question: Question, seen: Observations) -> Need:
     if question.selects:
         found = standing(question, seen)
-        return Need(found.growth, found.leader, reasons.selecting(question, seen, found))
+        return Need(
+            found.growth,
+            found.growth * found.ripening,
+            found.leader,
+            reasons.selecting(question, seen, found),
+        )
     each = precisions(question, seen)
     growth = np.max([precision.growth for precision in each], axis=0)
-    return Need(growth, seen.names.index(question.baseline), reasons.measuring(question, seen, each))
+    forecast = np.max([precision.growth * precision.ripening for precision in each], axis=0)
+    return Need(
+        growth, forecast, seen.names.index(question.baseline), reasons.measuring(question, seen, each)
+    )
 
 
 def has_answer(question: Question, seen: Observations) -> bool:

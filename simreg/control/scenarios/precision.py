@@ -13,11 +13,12 @@ from simreg.factors import Vector
 
 @attrs.frozen(eq=False)
 class Precision:
-    """One response's half-widths, by scenario, and those that are `wanted`."""
+    """One response's half-widths, by scenario, and those that are `wanted`. See `Figures.ripening`."""
 
     response: str
     widths: Vector
     wanted: Vector
+    ripening: Vector
 
     @property
     def growth(self) -> Vector:
@@ -27,18 +28,20 @@ class Precision:
 
 def _precision(question: Question, seen: Observations, name: str, observed: Observed) -> Precision:
     amount = amount_for("precision", question.precision, name, PRECISION)
+    tail = question.joint_tail(len(seen.names) - 1)
     if question.alone:
-        (low, high), mean = observed.response.mean_limits(question.tail), observed.sample.means
+        (low, high), mean = observed.response.mean_limits(tail), observed.sample.means
         widths, scales = np.maximum(high - mean, mean - low), observed.scales
+        found = observed.response.means()
     else:
         base = seen.names.index(question.baseline)
         found = observed.response.differences(base)
-        widths = found.margin(question.joint_tail(len(seen.names) - 1))
+        widths = found.margin(tail)
         widths[base] = 0
         # A scenario that is far off, or far noisier, need not be measured on the baseline's small scale.
         spreads = np.sqrt((observed.spreads**2 + observed.spreads[base] ** 2) / 2)
         scales = np.fmax(np.maximum(abs(observed.sample.means[base]), spreads), np.abs(found.estimate))
-    return Precision(name, widths, observed.amount(amount, scales, question.tail))
+    return Precision(name, widths, observed.amount(amount, scales, question.tail), found.ripening(tail))
 
 
 def precisions(question: Question, seen: Observations) -> list[Precision]:

@@ -39,7 +39,8 @@ class Standing:
     """By scenario, against the `leader`, which is None if each breaks a constraint.
 
     One that is `worse` is clearly so. One that is `tied` is not, but it cannot be better by more than the
-    `tolerance`. The others that are not broken are undecided, and their runs must grow by `growth`.
+    `tolerance`. The others that are not broken are undecided, and their runs must grow by `growth`,
+    less their `ripening`.
     """
 
     leader: int | None
@@ -48,10 +49,7 @@ class Standing:
     worse: Mask
     tied: Mask
     growth: Vector
-
-    @property
-    def contenders(self) -> Mask:
-        return ~self.worse & ~self.feasibility.broken
+    ripening: Vector | float = 1.0
 
 
 def _risk(question: Question, rivals: int) -> float:
@@ -126,4 +124,6 @@ def standing(question: Question, seen: Observations) -> Standing:
     growth[leader] = feasibility.growth[leader]
     if not feasibility.met[leader]:
         worse, tied = np.zeros((2, size), dtype=bool)
-    return Standing(leader, tolerance, feasibility, worse, tied, growth)
+    return Standing(
+        leader, tolerance, feasibility, worse, tied, growth, found.ripening(_risk(question, size - 1))
+    )

@@ -25,7 +25,7 @@ def _level(outcome: Outcome) -> str:
 def figure(row: Row, *, signed: bool = False, sign: float = 1.0) -> str:
     """'4.1 (3.2 to 5.0)': to the decimal place of the half-width's second digit."""
     width, size = (row.high - row.low) / 2, abs(row.estimate)
-    if not 1e-12 * size < width < math.inf:
+    if not 1e-14 * size < width < math.inf:
         return "+" * (signed and row.estimate > 0) + number(sign * row.estimate, 6)
     places = 1 - math.floor(math.log10(width))
 

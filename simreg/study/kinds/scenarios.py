@@ -79,8 +79,10 @@ def _check_arguments(simulation: Callable[..., Any], study: Study) -> None:
         try:
             check_signature(simulation, list(own), study.fixed)
         except SimregError as error:
-            said = str(error).replace("take the factor", "take the argument")
-            if len(study.scenarios) == 1:
+            said = (
+                str(error).replace("take the factor", "take the argument").replace("Each factor", "Each one")
+            )
+            if len(study.scenarios) == 1 or not callable(simulation):
                 raise SimregError(said.replace("a range among the factors, or ", "")) from None
             said = said.replace("a range among the factors, or a value in", "a value there, or in")
             raise SimregError(f"In the scenario {name!r}: {said}") from None

@@ -45,9 +45,9 @@ def test_a_scenario_may_hold_lists_and_text():
     assert found == {"late shift": {"staff": [2, 3], "rule": "triage"}}
 
 
-@pytest.mark.parametrize(("kind", "lacking"), [("compare", set()), ("estimate", {"seeds"})])
-def test_every_argument_has_a_key_and_an_option(kind, lacking):
+@pytest.mark.parametrize("kind", ["compare", "estimate"])
+def test_every_argument_has_a_key_and_an_option(kind):
     arguments = inspect.signature(getattr(simreg, kind)).parameters.keys() - {"executor"}
     flags = inspect.signature(getattr(compare, kind)).parameters.keys()
     assert arguments <= KEYS[kind].keys()
-    assert {name for name in arguments if not {name, name[:-1]} & flags} == lacking
+    assert {name for name in arguments if not {name, name[:-1]} & flags} == set()

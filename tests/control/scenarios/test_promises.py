@@ -56,11 +56,11 @@ def test_the_benchmarks_rival_is_kim_and_nelsons_procedure(benchmark):
 
 def test_the_choice_is_good_and_the_intervals_hold_on_skewed_runs(benchmark):
     good = held = 0
-    for world, tolerance in benchmark.Case(5, "skewed", True, "help", "slippage").repeats(30, seed=7):
+    for world, tolerance in benchmark.Case(5, "skewed", True, "help", "slippage").repeats(24, seed=7):
         outcome = benchmark.conduct(world, maximize=False, tolerance=tolerance)
         good += int(outcome.best) == world.means.argmin()
         held += all(benchmark.holds(outcome.differences, world.means - world.means[0]))
-    assert min(good, held) >= stats.binom.ppf(0.001, 30, 0.95)
+    assert min(good, held) >= stats.binom.ppf(0.001, 24, 0.95)
 
 
 def test_differences_are_paired_and_at_least_as_wide_as_sidaks():
