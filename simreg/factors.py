@@ -77,8 +77,7 @@ class Factor:
             raise self._error(f"has a reversed range. Write ({self.high}, {self.low}), the low end first.")
         if self.low == self.high:
             raise self._error(
-                f"has an empty range: both ends are {self.low}. Widen it, or pass it in `fixed`. "
-                "If no factor is left, use simreg.estimate."
+                f"has an empty range: both ends are {self.low}. Widen it, or pass it in `fixed`."
             )
         if self.log and self.low <= 0:
             raise self._error(
@@ -95,10 +94,7 @@ class Factor:
                     "pass a name, and look the object up in the model."
                 )
         if len(levels) < 2:
-            raise self._error(
-                "needs at least two levels. Pass a single value in `fixed`. "
-                "If no factor is left, use simreg.estimate."
-            )
+            raise self._error("needs at least two levels. Pass a single value in `fixed`.")
         if len(set(levels)) < len(levels):
             raise self._error(f"repeats a level in {list(levels)}.")
         if self.qualitative or not all(map(is_number, levels)):
@@ -209,7 +205,7 @@ def read_factor(name: str, written: Any, *, continuous: bool = False) -> Factor:
     if isinstance(written, str | bytes | Mapping) or not isinstance(written, Iterable):
         raise SimregError(
             f"The factor {name!r} is {written!r}, which is neither a range (low, high) nor a list of levels. "
-            "Pass a single value in `fixed`. If no factor is left, use simreg.estimate."
+            "Pass a single value in `fixed`."
         )
     values = [_plain(value) for value in written]
     if len(values) == 2 and all(map(is_number, values)):
@@ -221,12 +217,7 @@ def read_factor(name: str, written: Any, *, continuous: bool = False) -> Factor:
 
 def read_factors(written: Mapping[str, Any], *, continuous: Collection[str] = ()) -> Factors:
     """The factors from a mapping of name -> range, levels or Factor."""
-    if isinstance(written, Mapping) and not written:
-        raise SimregError(
-            "There are no factors: map names to ranges or levels, such as {'arrival': (0.4, 0.7)}. "
-            "To measure one setting, use simreg.estimate, and for a few named ones simreg.compare."
-        )
-    if not isinstance(written, Mapping):
+    if not isinstance(written, Mapping) or not written:
         raise SimregError(
             f"factors must map names to ranges or levels, such as {{'arrival': (0.4, 0.7)}}, not {written!r}."
         )

@@ -117,7 +117,8 @@ class Response:
         variances = np.nan_to_num(self.sample.variances)
         total = variances + variances[reference]
         own = np.divide(variances[reference], total, out=np.full(len(total), 0.5), where=total > 0)
-        return np.where(sign * self._own_skewness > 0, own, 1 - own)
+        shares: Vector = np.where(sign * self._own_skewness > 0, own, 1 - own)
+        return shares
 
     def differences(self, reference: int) -> Figures:
         """Each point's mean less the reference's: under common seeds, over the seeds that both have run."""

@@ -99,7 +99,8 @@ def _leader(question: Question, seen: Observations, allowed: Mask) -> tuple[int,
 def standing(question: Question, seen: Observations) -> Standing:
     feasibility, size = _feasibility(question, seen), len(seen.names)
     if feasibility.broken.all():
-        return Standing(None, np.nan, feasibility, *np.zeros((2, size), dtype=bool), np.zeros(size))
+        none = np.zeros(size, dtype=bool)
+        return Standing(None, np.nan, feasibility, none, none, np.zeros(size))
     leader, found = _leader(question, seen, ~feasibility.broken)
     name, observed = next(iter(seen.responses.items()))
     fallback = amount_for("precision", question.precision, name, PRECISION).written
