@@ -53,8 +53,8 @@ class Standing:
 
 
 def _risk(question: Question, rivals: int) -> float:
-    """The chance of a wrong choice, shared between the ways to make one."""
-    return (1 - question.confidence) / max(rivals, 1)
+    """The risk of a wrong choice, shared between the ways to make one, with one share for looking often."""
+    return (1 - question.confidence) / (rivals + 1)
 
 
 def _feasibility(question: Question, seen: Observations) -> Feasibility:
