@@ -7,6 +7,7 @@ import pytest
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 STUDIES = {
+    "clinic": ({"budget": 60}, ["extra nurse cuts wait", "for the lowest cost", "clinic.html"]),
     "queue": (
         {"customers": 220, "budget": 60},
         ["time_in_system: ", "theory gives 2", "queue.html"],
