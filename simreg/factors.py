@@ -77,7 +77,8 @@ class Factor:
             raise self._error(f"has a reversed range. Write ({self.high}, {self.low}), the low end first.")
         if self.low == self.high:
             raise self._error(
-                f"has an empty range: both ends are {self.low}. Widen it, or pass it in `fixed`."
+                f"has an empty range: both ends are {self.low}. Widen it, or pass it in `fixed`. "
+                "If no factor is left, use simreg.estimate."
             )
         if self.log and self.low <= 0:
             raise self._error(
@@ -94,7 +95,10 @@ class Factor:
                     "pass a name, and look the object up in the model."
                 )
         if len(levels) < 2:
-            raise self._error("needs at least two levels. Pass a single value in `fixed`.")
+            raise self._error(
+                "needs at least two levels. Pass a single value in `fixed`. "
+                "If no factor is left, use simreg.estimate."
+            )
         if len(set(levels)) < len(levels):
             raise self._error(f"repeats a level in {list(levels)}.")
         if self.qualitative or not all(map(is_number, levels)):
@@ -205,7 +209,7 @@ def read_factor(name: str, written: Any, *, continuous: bool = False) -> Factor:
     if isinstance(written, str | bytes | Mapping) or not isinstance(written, Iterable):
         raise SimregError(
             f"The factor {name!r} is {written!r}, which is neither a range (low, high) nor a list of levels. "
-            "Pass a single value in `fixed`."
+            "Pass a single value in `fixed`. If no factor is left, use simreg.estimate."
         )
     values = [_plain(value) for value in written]
     if len(values) == 2 and all(map(is_number, values)):
@@ -217,7 +221,12 @@ def read_factor(name: str, written: Any, *, continuous: bool = False) -> Factor:
 
 def read_factors(written: Mapping[str, Any], *, continuous: Collection[str] = ()) -> Factors:
     """The factors from a mapping of name -> range, levels or Factor."""
-    if not isinstance(written, Mapping) or not written:
+    if isinstance(written, Mapping) and not written:
+        raise SimregError(
+            "There are no factors: map names to ranges or levels, such as {'arrival': (0.4, 0.7)}. "
+            "To measure one setting, use simreg.estimate, and for a few named ones simreg.compare."
+        )
+    if not isinstance(written, Mapping):
         raise SimregError(
             f"factors must map names to ranges or levels, such as {{'arrival': (0.4, 0.7)}}, not {written!r}."
         )

@@ -39,6 +39,12 @@ def test_a_bad_request_is_refused_before_any_run(scenarios, asked, message):
         simreg.compare(never, scenarios, **asked)
 
 
+def test_a_campaign_without_factors_points_to_estimate():
+    for factors in ({}, {"nurses": [4]}):
+        with pytest.raises(SimregError, match=r"simreg\.estimate"):
+            simreg.Campaign(ward, factors)
+
+
 def test_tables_and_files_give_the_same_scenarios(tmp_path):
     path = tmp_path / "plans.csv"
     path.write_text("plan;nurses;rule\ntoday;;\nextra nurse;5;\ntriage;;triage\n")

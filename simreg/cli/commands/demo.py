@@ -7,6 +7,7 @@ import typer
 
 import simreg
 from simreg.cli import options, output
+from simreg.cli.commands import demo_clinic
 from simreg.errors import check_choice
 
 
@@ -54,12 +55,13 @@ DEMOS: dict[str, tuple[str, Callable[[int], output.Answer]]] = {
         "Which policy costs least, with at least 95% of the demand met from stock?",
         _inventory,
     ),
+    "clinic": (demo_clinic.QUESTION, demo_clinic.compare_plans),
 }
 
 
 def command(
     name: Annotated[
-        str, typer.Argument(metavar="[queue|line|telephone|inventory]", show_default=False)
+        str, typer.Argument(metavar="[queue|line|telephone|inventory|clinic]", show_default=False)
     ] = "queue",
     seed: options.Seed = None,
     report: options.Report = None,
@@ -71,6 +73,7 @@ def command(
     queue, the default, finds the law of an M/M/1 queue. line has a bottleneck, which takes Kriging.
     telephone repeats a published experiment with control variates.
     inventory finds the cheapest policy that keeps a fill rate of 95%.
+    clinic compares four plans for a walk-in clinic.
 
     Examples:
       simreg demo

@@ -10,6 +10,12 @@ from simreg.cli import options, output
 from simreg.errors import counted, listing
 from simreg.report.format import paragraph
 
+_KINDS = {
+    "campaign": "A campaign",
+    "optimize": "An optimisation",
+    "compare": "A comparison",
+    "estimate": "An estimate",
+}
 _RESUME = "The same command goes on from there"
 # Any other reason to stop is the controller's own, and final.
 _UNFINISHED = {
@@ -57,6 +63,7 @@ def _facts(store: Path) -> dict[str, Any]:
         "last_run_at": status.last_run_at,
         "last_decision": moves[-1].reason if moves else None,
         **(_campaign_facts(answer) if isinstance(answer, simreg.Result) else {"best": answer.best}),
+        **(_scenario_facts(answer) if isinstance(answer, simreg.Comparison) else {}),
     }
 
 
@@ -65,12 +72,22 @@ def _campaign_facts(result: "simreg.Result") -> dict[str, Any]:
     return {"verdicts": verdicts, "runs_needed": result.runs_needed}
 
 
+def _scenario_facts(answer: "simreg.Comparison") -> dict[str, Any]:
+    names = [] if answer.study.kind == "estimate" else list(answer.study.scenarios)
+    return {
+        "factors": [],
+        "scenarios": names,
+        "contenders": answer.contenders,
+        "runs_needed": answer.runs_needed,
+    }
+
+
 def _duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 60 else str(datetime.timedelta(seconds=round(seconds)))
 
 
 def _lines(facts: dict[str, Any]) -> list[str]:
-    kind = "A campaign" if facts["kind"] == "campaign" else "An optimisation"
+    kind, over = _KINDS[facts["kind"]], listing(facts["factors"] or facts["scenarios"])
     subject = f" of {facts['simulation']}" if facts["simulation"] else ""
     state = (
         "Running."
@@ -81,7 +98,7 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     if facts["last_run_at"] is not None:
         spent += f", the last {_duration(max(0, time.time() - facts['last_run_at']))} ago"
     needed = f" About {facts['runs_needed']:,} more are needed." if facts.get("runs_needed") else ""
-    lines = [f"{kind}{subject}, over {listing(facts['factors'])}.", state, f"{spent}.{needed}"]
+    lines = [f"{kind}{subject}{over and f', over {over}'}.", state, f"{spent}.{needed}"]
     if failed := facts["failed_runs"]:
         lines.append(
             f"Failed: {'runs' if len(failed) > 1 else 'run'} {listing(failed)}. "
@@ -91,7 +108,7 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     if verdicts := facts.get("verdicts"):
         lines.append(f"Verdict{so_far}: {listing(f'{name} is {word}' for name, word in verdicts.items())}.")
     if best := facts.get("best"):
-        lines.append(f"Best{so_far}: {output.assignments(best)}.")
+        lines.append(f"Best{so_far}: {best if isinstance(best, str) else output.assignments(best)}.")
     if facts["last_decision"]:
         lines.append(f"Last decision: {facts['last_decision']}")
     return lines

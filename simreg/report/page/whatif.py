@@ -93,10 +93,10 @@ def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) 
         "df": packed(np.where(borrowed, 0, np.maximum(means.df[own], 1)), "f4"),
         "skews": packed(means.skewness[own] if means.guarded else [], "f4"),
         "pooledDf": means.df.max(initial=1, where=means.borrowed),
-        "seedDf": max(means.df.min(initial=MOST_DF, where=~means.borrowed), 1),
+        "seedDf": means.seed_df,
         "guard": {
             "uncancelled": UNCANCELLED,
-            "shared": np.abs(means.skewness).mean(),
+            "paired": means.paired_guard,
             "allowance": [SHARE, EXTRA_DF, LEAD_DF, MOST_SKEWNESS],
         }
         if means.guarded

@@ -73,9 +73,10 @@ function multiplier(parts, direction) {
   const knots = parts.logT.map((_, i) => i / (parts.logT.length - 1));
   const t = Math.exp(interpolate(1 / df, knots, parts.logT));
   if (!parts.guard) return t;
+  const [seen, least] = parts.guard.paired;
   const skewness =
     Math.max(Math.abs(ownCubes), parts.guard.uncancelled * ownSizes) +
-    Math.max(Math.abs(sharedCubes), parts.guard.shared * shared ** 1.5);
+    Math.max(seen * Math.abs(sharedCubes), least * shared ** 1.5);
   const [share, extra, lead, most] = parts.guard.allowance;
   return t + (Math.min(skewness * (share + extra / (df + lead)), most) * (2 * t ** 2 + 1)) / 6;
 }
