@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from simreg.api.comparison import Comparison
+from simreg.api.reuse import reusing
 from simreg.control.scenarios.question import PRECISION
 from simreg.study.definition import Paths, Study
 from simreg.study.driver import Driver
@@ -21,9 +22,9 @@ def _conduct(study: Study, limits: Limits) -> Comparison:
     try:
         history = driver.history() if study.simulation is None else driver.run(limits)
     except KeyboardInterrupt as interrupt:
-        interrupt.comparison = Comparison(study, driver.history())  # type: ignore[attr-defined]
+        interrupt.comparison = Comparison(driver.study, driver.history())  # type: ignore[attr-defined]
         raise
-    return Comparison(study, history, driver, limits.budget)
+    return Comparison(driver.study, history, driver, limits.budget)
 
 
 def compare(
@@ -45,6 +46,7 @@ def compare(
     accept_change: bool = False,
     batch: int = 1,
     reads: Paths = None,
+    reuse: Any = None,
     budget: int = DEFAULT_BUDGET,
     time_limit: float | None = None,
     workers: int = 1,
@@ -87,7 +89,7 @@ def compare(
         constraints=constraints,
         controls=controls,
     )
-    return _conduct(study, limits)
+    return _conduct(reusing(study, reuse), limits)
 
 
 def estimate(
@@ -104,6 +106,7 @@ def estimate(
     accept_change: bool = False,
     batch: int = 1,
     reads: Paths = None,
+    reuse: Any = None,
     budget: int = DEFAULT_BUDGET,
     time_limit: float | None = None,
     workers: int = 1,
@@ -135,4 +138,4 @@ def estimate(
         confidence=confidence,
         controls=controls,
     )
-    return _conduct(study, limits)
+    return _conduct(reusing(study, reuse), limits)

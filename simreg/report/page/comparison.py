@@ -82,7 +82,7 @@ def comparison_cell(outcome: Outcome) -> tuple[str, list[Block]]:
 
 def _arguments(scenarios: Mapping[str, Mapping[str, Any]]) -> Table:
     rows = [
-        [name, cut(", ".join(f"{key}={record._written(value)}" for key, value in own.items())) or "none"]
+        [name, cut(", ".join(f"{key}={record.written(value)}" for key, value in own.items())) or "none"]
         for name, own in list(scenarios.items())[:MOST_ROWS]
     ]
     return Table(["scenario", "arguments"], rows, 2, rest_note(len(scenarios), len(rows), "the JSON"))

@@ -43,7 +43,7 @@ class Origin:
     stored_versions: Sequence[Mapping[str, str]] = ()
 
 
-def _written(value: Any, depth: int = 2) -> str:
+def written(value: Any, depth: int = 2) -> str:
     """A setting, for strangers to read: a path loses its folders, and an object shows only its type."""
     if isinstance(value, PathLike | str):
         return repr(_FOLDERS.sub("…/", str(value)))
@@ -52,16 +52,16 @@ def _written(value: Any, depth: int = 2) -> str:
     if isinstance(value, list | tuple | dict) and (len(value) > MOST_ITEMS or not depth):
         return f"({counted(len(value), 'item')})"
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_written(k, 0)}: {_written(v, depth - 1)}" for k, v in value.items()) + "}"
+        return "{" + ", ".join(f"{written(k, 0)}: {written(v, depth - 1)}" for k, v in value.items()) + "}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(_written(item, depth - 1) for item in value)}]"
+        return f"[{', '.join(written(item, depth - 1) for item in value)}]"
     return f"<{type(value).__name__}>"
 
 
 def how_to_repeat(factors: Factors, origin: Origin) -> list[Block]:
     given = {name: value for name, value in origin.settings.items() if value not in (None, {}, [])}
     fixed, settings = (
-        [[name, cut(_written(x), LONGEST_TEXT)] for name, x in each.items()] for each in (origin.fixed, given)
+        [[name, cut(written(x), LONGEST_TEXT)] for name, x in each.items()] for each in (origin.fixed, given)
     )
     simulation = [["simulation", origin.simulation]] if origin.simulation else []
     versions = [f"simreg {origin.version}", f"Python {platform.python_version()} on {platform.system()}"]
