@@ -45,7 +45,7 @@ def main(days: int = 365) -> None:
 
         print(f"\n== {response}: refitted on all 26 points, and simplified ==\n")
         refitted = simreg.fit(pd.concat([first, new]), response, FACTORS, model=MODEL)
-        print(f"{refitted.simplify()}\n")
+        print(f"{refitted.simplify().details()}\n")
 
 
 if __name__ == "__main__":

@@ -72,10 +72,11 @@ def has_answer(question: Question, seen: Observations) -> bool:
 
 
 def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
-    if state is None:
-        orders = _orders(question, runs, dict.fromkeys(question.names, FIRST_RUNS))
+    state = state or State(question.names)
+    if unrun := [name for name in question.names if len(runs.get((name,), ())) < FIRST_RUNS]:
+        orders = _orders(question, runs, dict.fromkeys(unrun, FIRST_RUNS))
         reason = f"Began with {counted(count_ordered(orders), 'run')}, to see how the outputs vary."
-        return Plan(State(question.names), (Decision("pilot", reason),), orders, pilot=True)
+        return Plan(state, (Decision("pilot", reason),), orders, pilot=True)
     seen = gather(question, runs)
     made = {name: len(runs[name,]) for name in question.names}
     working = () if seen is None else seen.names

@@ -95,6 +95,6 @@ def table_source(data: object, study: Study) -> Source:
     for values, runs in grouped.items():
         given = dict(zip(table.arguments, values, strict=True))
         # A table says nothing of the arguments that it has no column for.
-        named = study.scenarios.get(str(given.pop(name, ""))) if study.scenarios else {}
-        settings.append(Setting({**study.fixed, **(named or {}), **given}, runs))
+        named = study.scenarios[str(given.pop(name))] if str(given.get(name)) in study.scenarios else {}
+        settings.append(Setting({**study.fixed, **named, **given}, runs))
     return Source(table.label, settings, notes=table.notes)

@@ -96,3 +96,15 @@ def test_a_table_without_seeds_is_taken_on_trust():
     assert result.reused == 30 and "taken on trust" in result.warnings[0]
     with pytest.raises(simreg.SimregError, match="name the responses"):
         run(reuse=rows, responses=None)
+
+
+def test_a_new_scenario_joins_a_comparison_on_the_same_seeds():
+    scenarios, options = {"today": {"a": 0.2}, "more": {"a": 0.6}}, {"fixed": {"b": 0.5}, "responses": "cost"}
+    first = simreg.compare(shop, scenarios, **options)
+    scenarios = {"less": {"a": 0.0}, "as now": {"a": 0.2}, "more": {"a": 0.6}}
+    again = simreg.compare(shop, scenarios, reuse=first, **options)
+    assert again.reused == len(first.runs)
+    # The noise is all common, so it cancels only if the seeds are paired.
+    assert again.differences["estimate"].tolist() == pytest.approx([0.6, 1.8])
+    alone = simreg.estimate(shop, fixed={"a": 0.6, "b": 0.5}, reuse=first, responses="cost")
+    assert alone.reused == (first.runs["scenario"] == "more").sum()
