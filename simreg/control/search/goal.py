@@ -56,6 +56,7 @@ class Goal:
     common: bool
     budget: int
     batch: int = 1
+    search: str = "auto"
 
     @property
     def width(self) -> int:
