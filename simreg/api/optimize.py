@@ -8,7 +8,7 @@ from typing import Any
 
 from simreg.api.optimum import Optimum
 from simreg.errors import SimregError
-from simreg.study.definition import Paths, read_study
+from simreg.study.definition import Paths, Where, read_study
 from simreg.study.driver import Driver
 from simreg.study.kinds.search import CONTROLLER, search_study
 from simreg.study.limits import read_limits
@@ -23,6 +23,8 @@ def optimize(
     maximize: bool = False,
     start: Mapping[str, Any] | None = None,
     constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
+    where: Where = None,
+    search: str = "auto",
     seeds: str = "common",
     seed: int = 0,
     fixed: Mapping[str, Any] | None = None,
@@ -47,7 +49,7 @@ def optimize(
     if not callable(simulation):
         raise SimregError(f"optimize needs a simulation that it can call, not {simulation!r}.")
     study = read_study(
-        "optimize", simulation, factors, fixed, seeds, seed, store, accept_change, batch=batch, reads=reads
+        "optimize", simulation, factors, fixed, seeds, seed, store, accept_change, batch=batch, reads=reads, where=where
     )
     limits = read_limits(budget, time_limit, workers, executor, timeout, progress)
     study = search_study(
@@ -57,6 +59,7 @@ def optimize(
         maximize=maximize,
         start=start,
         constraints=constraints,
+        search=search,
     )
     driver = Driver(study, CONTROLLER)
     try:

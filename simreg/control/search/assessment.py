@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from simreg.control.search import choice, step_size
+from simreg.control.search.allowed import obeying
 from simreg.control.search.goal import Goal
 from simreg.control.search.hidden_constraints import failures, safe_bounds, step_limits
 from simreg.control.search.region import Change
@@ -45,7 +46,7 @@ class Assessment:
 
 def outlook_of(goal: Goal, search: Search, runs: Runs) -> Outlook:
     surfaces = fit_surfaces(search.region, search.blocks)
-    return Outlook(goal, search.region, surfaces, step_limits(search, runs), safe_bounds(search))
+    return Outlook(goal, search.region, surfaces, step_limits(goal, search, runs), safe_bounds(search))
 
 
 def assess(goal: Goal, search: Search, runs: Runs) -> Assessment:
@@ -68,7 +69,7 @@ def assess(goal: Goal, search: Search, runs: Runs) -> Assessment:
     advice = Advice(
         standard,
         *step_size.stretch(outlook, last.count),
-        logged=prefers_logs(search.region, search.blocks, outlook.surfaces),
+        logged=not goal.rules and prefers_logs(search.region, search.blocks, outlook.surfaces),
         settled=gain <= tolerance and not mending,
     )
 
@@ -98,4 +99,5 @@ def path_points(search: Search, found: Assessment) -> list[Point]:
     """The centre, then the points to try, the most promising first."""
     steps = search.region.points(path(found.outlook, found.far))
     fallback = choice.best_surveyed(search.blocks[-1], found.advice.standard)
-    return [search.centre, *steps[:1], *found.challengers, fallback, *steps[1:]]
+    points = [search.centre, *steps[:1], *found.challengers, fallback, *steps[1:]]
+    return obeying(found.outlook.goal.rules, search.region, points)

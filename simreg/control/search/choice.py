@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from simreg.control.search.allowed import settled
 from simreg.control.search.blocks import Measured, difference, works
 from simreg.control.search.goal import Goal
 from simreg.control.search.region import Change, Region, switched
@@ -100,14 +101,15 @@ class Prospect:
 def prospect(outlook: Outlook, standard: Standard, runs: Runs, change: Change) -> Prospect | None:
     """A rival's surfaces are the centre's, shifted by its runs and tilted by any axial runs of its own."""
     goal, region = outlook.goal, outlook.region
-    rival = switched(region.centre, change)
+    (rival,) = settled(goal.rules, [switched(region.centre, change)])
     if not works(runs, rival):
         return None
     shift, se = difference(goal, runs, rival, region.centre, standard.blur)
     if not np.isfinite(shift).all():
         return None
     tilts = np.zeros((len(region.axes), len(shift)))
-    for i, (theirs, ours) in enumerate(zip(star(region, 1, rival), star(region, 1), strict=True)):
+    stars = (settled(goal.rules, star(region, 1, levels_of)) for levels_of in (rival, None))
+    for i, (theirs, ours) in enumerate(zip(*stars, strict=True)):
         if works(runs, theirs) and works(runs, ours):
             tilts[i] = (difference(goal, runs, theirs, ours, standard.blur)[0] - shift) / arms(region)[1, i]
     surfaces = tuple(
@@ -127,7 +129,7 @@ def prospect(outlook: Outlook, standard: Standard, runs: Runs, change: Change) -
 
 def rivals_blurred(goal: Goal, runs: Runs, region: Region, rivals: Sequence[Change]) -> bool:
     """Whether a rival's lead over the centre has differed from seed to seed."""
-    points = (switched(region.centre, change) for change in rivals)
+    points = settled(goal.rules, [switched(region.centre, change) for change in rivals])
     calm = np.zeros(len(goal.losses))
     found = (difference(goal, runs, point, region.centre, calm) for point in points if works(runs, point))
     return any(se[0] > REPEATABLE * abs(change[0]) for change, se in found)

@@ -1,22 +1,25 @@
-"""The search, round by round: survey the region, fit it, try the path, move, and end on fresh runs."""
+"""The search, round by round: explore, then survey, fit, try the path and move, and end on fresh runs."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 import attrs
 import numpy as np
 
 from simreg.control.plan import Decision, Plan
-from simreg.control.search import choice, ending, reasons, rounds, step_size
+from simreg.control.search import choice, ending, race, reasons, rounds, step_size
+from simreg.control.search.allowed import all_settings
 from simreg.control.search.assessment import Assessment, assess, path_points
 from simreg.control.search.blocks import Block, loss_values, measure, works
-from simreg.control.search.goal import Goal, with_response
+from simreg.control.search.exploration import stage as exploring
+from simreg.control.search.goal import Goal, as_seen
 from simreg.control.search.region import FIRST_WIDTH, first_region
 from simreg.control.search.state import Reading, Search, Stage, Turn
 from simreg.control.search.surface import SURVEYS_KEPT
 from simreg.factors import Point
-from simreg.runs import Runs, count_runs, output_names
+from simreg.runs import Runs, count_runs
 
 # A search has converged when this many surveys in a row leave nothing to gain.
 QUIET_SURVEYS = 2
@@ -26,9 +29,10 @@ WIDER = 2.0
 
 def step(goal: Goal, search: Search | None, runs: Runs) -> Plan[Search]:
     """The next round, or the reason to stop."""
-    decisions = [reasons.start(goal)] if search is None else []
-    search = search or Search(first_region(goal.factors, goal.start), Block((), range(1, 1)))
-    goal = with_response(goal, output_names(runs))
+    goal, runs = as_seen(attrs.evolve(goal, given=search.given if search else count_runs(runs)), runs)
+    search, decisions = (search, []) if search else _begin(goal, runs)
+    if goal.search == "global" and exploring.is_overdue(goal, search, runs):
+        search, decisions = exploring.begin(goal, search, runs)
     # Without noise, a round may need only runs that have been made.
     while not (orders := search.block.orders(runs)):
         search, made = _AFTER[search.stage](goal, search, runs)
@@ -38,7 +42,46 @@ def step(goal: Goal, search: Search | None, runs: Runs) -> Plan[Search]:
     return Plan(search, tuple(decisions), orders, outlook=goal.budget)
 
 
+def _begin(goal: Goal, runs: Runs) -> Turn:
+    """Try every setting if they are few, or else explore, or else set out from the start."""
+    centre = goal.start
+    if not goal.chosen_start and (entrants := race.entrants_of(goal, runs, goal.rules.keep(list(runs)))):
+        centre = race.leader_of(entrants).point
+    settings = all_settings(goal.factors, goal.rules) if goal.rules or goal.search != "local" else []
+    region = first_region(goal.factors, centre, goal.rules.dependent)
+    search = Search(region, Block((), range(1, 1)), given=goal.given, settings=len(settings))
+    started = reasons.start(goal, centre)
+    if goal.search != "local" and race.affords(goal, search, runs, len(settings)):
+        return race.begin(search, settings, started)
+    if exploring.is_wanted(goal, search, runs):
+        search, made = exploring.begin(goal, search, runs)
+        return search, [started, *made]
+    return search, [started]
+
+
+def _after_exploring(goal: Goal, search: Search, runs: Runs) -> Turn:
+    assert search.exploration is not None
+    search = attrs.evolve(search, stage="start", quiet=0, converged=False)
+    if goal.stepped and (goal.coarse or not search.exploration.descends):
+        return race.begin(search, [basin.point for basin in search.exploration.basins])
+    if search.exploration.descends:
+        return _survey(goal, search, runs)
+    planned = rounds.fresh(goal, search, runs)
+    return planned, [reasons.spent(goal, count_runs(runs) - goal.given), reasons.fresh(goal, planned.block)]
+
+
+def _is_at_edge(goal: Goal, search: Search) -> bool:
+    """Whether the steps towards a constraint have stopped. What is left to learn is then which side is which."""
+    if not goal.stepped or (goal.search == "local" and goal.formula is None) or not search.blurred:
+        return False
+    whole = [factor.kind != "continuous" for factor in goal.factors]
+    centres = [tuple(itertools.compress(reading.region.centre, whole)) for reading in search.readings]
+    return centres.count(tuple(itertools.compress(search.centre, whole))) > (not all(whole))
+
+
 def _survey(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
+    if _is_at_edge(goal, search):
+        return race.begin(search, (), *made)
     if search.converged or (planned := rounds.survey(goal, search, runs)) is None:
         return ending.wind_up(goal, search, runs, *made)
     return planned, [*made, reasons.survey(planned, search)]
@@ -104,7 +147,7 @@ def _after_survey(goal: Goal, before: Search, runs: Runs) -> Turn:
         return _quiet(goal, search, runs, found.gain)
     if found.path_replicates:
         return _try_path(goal, search, runs, found)
-    point = search.region.points(found.near[None])[0]
+    point = outlook.point(found.near)
     return _move(goal, search, runs, point, reasons.trusted(outlook, found.near, point))
 
 
@@ -181,14 +224,26 @@ def _after_fresh(goal: Goal, before: Search, runs: Runs) -> Turn:
 
 
 def _when_done(goal: Goal, search: Search, runs: Runs) -> Turn:
-    """Go on if the budget has grown by enough for another survey."""
-    if goal.budget > search.budget and not search.converged and rounds.survey(goal, search, runs):
-        return _survey(goal, search, runs, reasons.resumed(search.budget, goal.budget))
+    """Go on if the budget has grown by enough for another round."""
+    if goal.budget <= search.budget or step_size.room(goal, search, runs) < goal.width:
+        return search, []
+    resumed = reasons.resumed(search.budget, goal.budget)
+    if exploring.may_go_on(goal, search, runs):
+        return exploring.again(search), [resumed]
+    if search.converged:
+        return search, []
+    if search.race is not None:
+        return race.begin(search, search.race.points, resumed)
+    if rounds.survey(goal, search, runs):
+        return _survey(goal, search, runs, resumed)
     return search, []
 
 
 _AFTER: dict[Stage, Callable[[Goal, Search, Runs], Turn]] = {
     "start": _survey,
+    "explore": exploring.after_round,
+    "explored": _after_exploring,
+    "race": race.after_round,
     "survey": _after_survey,
     "path": _after_path,
     "anchor": _after_anchor,

@@ -24,7 +24,7 @@ def _is_fitted(search: Search) -> bool:
 def wind_up(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
     if search.converged:
         return answer(goal, search, runs, *made)
-    made = (*made, reasons.spent(goal, count_runs(runs)))
+    made = (*made, reasons.spent(goal, count_runs(runs) - goal.given))
     count = step_size.anchor_runs(goal, search)
     count = min(count, count + step_size.room(goal, search, runs))
     if count < 2 or not _is_fitted(search):
@@ -52,7 +52,7 @@ def _settle(goal: Goal, search: Search, runs: Runs) -> Turn:
     for _ in range(SETTLING_STEPS if search.blurred else 0):
         outlook = outlook_of(goal, search, runs)
         step, here = near_step(outlook), outlook.still
-        point = search.region.points(step[None])[0]
+        point = outlook.point(step)
         unsafe = outlook.violation(outlook.excess(here[None]) + outlook.margins(here))[0] > 0
         sure = (
             -outlook.objective.change(step[None])[0] > outlook.objective.error(step[None], of_change=True)[0]

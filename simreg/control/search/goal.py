@@ -6,8 +6,14 @@ import math
 
 import attrs
 
+from simreg.control.search.formula import is_of_factors, read_formula, with_formula
 from simreg.errors import SimregError, listing
+from simreg.expressions import Expression
 from simreg.factors import Factors, Point, has_middle
+from simreg.rules import NO_RULES, Rules
+from simreg.runs import Runs, output_names
+
+SEARCHES = ("auto", "local", "global")
 
 # The share of the budget for fresh runs at the answer. A verdict on feasibility needs more than a mean does.
 FRESH_SHARE = 0.05
@@ -23,6 +29,8 @@ SMALLEST_PATH = 6
 SEED_CHECK = 1
 # However wide the rounds are asked to be, the budget must pay for a survey, a path and the fresh runs.
 FEWEST_ROUNDS = 3
+# With more values than this, the runs can seldom tell a factor's value from the next.
+MOST_STEPS = 60
 
 
 @attrs.frozen
@@ -46,7 +54,10 @@ class Loss:
 
 @attrs.frozen
 class Goal:
-    """`response` is None until the first run shows which output is meant."""
+    """`response` is None until the first run shows which output is meant, or that it is a `formula`.
+
+    `given` runs were there before the search began, and cost nothing of its budget.
+    """
 
     factors: Factors
     start: Point
@@ -57,13 +68,40 @@ class Goal:
     budget: int
     batch: int = 1
     search: str = "auto"
+    rules: Rules = NO_RULES
+    seed: int = 0
+    formula: Expression | None = None
+    given: int = 0
+    chosen_start: bool = False
+    """Whether the user chose the start. If not, such runs may show a better one."""
+
+    @property
+    def free(self) -> int:
+        """The number of factors that no equality ties to the others."""
+        return len(self.factors) - len(self.rules.dependent)
+
+    @property
+    def known(self) -> bool:
+        """Whether the response is known from the factors, without a run."""
+        return is_of_factors(self.formula, self.factors)
+
+    @property
+    def stepped(self) -> bool:
+        """Whether the response moves in steps towards a constraint, so that one setting just fails it."""
+        moving = [f for f in self.factors if not self.known or (self.formula and f.name in self.formula.names)]
+        return bool(self.constraints) and all(factor.kind != "continuous" for factor in moving)
+
+    @property
+    def coarse(self) -> bool:
+        """Whether each factor that moves in steps has so few that a race can walk them."""
+        return all(factor.count <= MOST_STEPS for factor in self.factors if factor.kind != "continuous")
 
     @property
     def width(self) -> int:
         """The least runs in a round, as far as the budget allows."""
         if self.batch == 1:
             return 1
-        rest = self.budget - _smallest_survey(self) - SMALLEST_PATH
+        rest = self.budget - smallest_survey(self) - SMALLEST_PATH
         return max(min(self.batch, self.budget // FEWEST_ROUNDS, rest), 1)
 
     @property
@@ -95,13 +133,13 @@ def fresh_at_start(fresh: int) -> int:
     return max(min(fresh, FEWEST_FRESH), fresh // 2)
 
 
-def _smallest_survey(goal: Goal) -> int:
+def smallest_survey(goal: Goal) -> int:
     return 1 + sum(2 if has_middle(factor) else int(factor.count) - 1 for factor in goal.factors)
 
 
 def least_budget(goal: Goal) -> int:
     """The smallest budget that pays for one survey, one path and the fresh runs."""
-    survey, budget = _smallest_survey(goal), 0
+    survey, budget = smallest_survey(goal), 0
     while budget < (needed := survey + SMALLEST_PATH + SEED_CHECK + _reserve(goal, budget)):
         budget = needed
     return budget
@@ -113,9 +151,11 @@ def _reserve(goal: Goal, budget: int) -> int:
 
 
 def with_response(goal: Goal, names: list[str]) -> Goal:
-    """The goal with its response named: the one of these outputs that is not constrained."""
-    if goal.response is not None or not names:
+    """The goal with its response known: a formula, or the one of these outputs that is not constrained."""
+    if not names or goal.response in names:
         return goal
+    if goal.response is not None:
+        return attrs.evolve(goal, formula=read_formula(goal.response, goal.factors, tuple(names)))
     free = [name for name in names if all(name != each.response for each in goal.constraints)] or names
     if len(free) > 1:
         raise SimregError(
@@ -123,3 +163,11 @@ def with_response(goal: Goal, names: list[str]) -> Goal:
             f"{'maximise' if goal.maximize else 'minimise'}, as in response={free[0]!r}."
         )
     return attrs.evolve(goal, response=free[0])
+
+
+def as_seen(goal: Goal, runs: Runs) -> tuple[Goal, Runs]:
+    """The goal as the runs show it, and the runs with its response among their outputs."""
+    goal = with_response(goal, output_names(runs))
+    if goal.formula is None or goal.response is None:
+        return goal, runs
+    return goal, with_formula(runs, goal.response, goal.formula, goal.factors)

@@ -6,7 +6,9 @@ import itertools
 
 import numpy as np
 
+from simreg.control.search.allowed import settled
 from simreg.control.search.blocks import recent_noise, works
+from simreg.control.search.goal import Goal
 from simreg.control.search.state import Search
 from simreg.control.search.survey_points import star
 from simreg.factors import Mask, Matrix, Point
@@ -32,12 +34,12 @@ def _unruly(search: Search) -> list[Point]:
     return list(itertools.compress(last.points, bad))
 
 
-def step_limits(search: Search, runs: Runs) -> Matrix:
+def step_limits(goal: Goal, search: Search, runs: Runs) -> Matrix:
     """The lowest and highest offsets for a step: the bounds, or half way to an axial point that was bad."""
     region, surveyed = search.region, search.readings[-1].region
     bad, found = {*failures(search, runs), *_unruly(search)}, region.bounds.copy()
     for side in (0, 1) if bad else ():
-        for i, point in enumerate(star(surveyed, side)):
+        for i, point in enumerate(settled(goal.rules, star(surveyed, side))):
             if point in bad:
                 offset = region.offsets(region.code([point]))[0, i]
                 end, limit = int(offset > 0), 0.0 if region.discrete[i] else offset / 2

@@ -16,12 +16,12 @@ from simreg.analysis.settings import Settings
 from simreg.control.plan import Decision, History
 from simreg.control.search import reasons
 from simreg.control.search.blocks import works
-from simreg.control.search.goal import Constraint, Goal, with_response
+from simreg.control.search.goal import Constraint, Goal, as_seen
 from simreg.control.search.state import Reading, Search
 from simreg.control.search.survey_points import unit_factors
 from simreg.design.estimability import is_estimable
 from simreg.factors import Integers, Level, Point, Vector, name_point
-from simreg.runs import Runs, output_names
+from simreg.runs import Runs
 from simreg.terms import interactions, main_effects, model_matrix, squares
 
 CONFIDENCE = 0.95
@@ -108,8 +108,9 @@ class Outcome:
 
 
 def conclude(goal: Goal, history: History[Search]) -> Outcome:
-    runs, search = history.runs, history.plans[-1].state
-    goal = with_response(goal, output_names(runs))
+    search = history.plans[-1].state
+    goal, runs = as_seen(attrs.evolve(goal, given=search.given), history.runs)
+    history = attrs.evolve(history, runs=runs)
     response = goal.response or ""
     best, used, fresh = _answer(history)
     # The start needs no fresh runs to be judged fairly, but they pair with the answer's.

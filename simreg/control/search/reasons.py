@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from simreg.control.plan import Decision
@@ -9,7 +11,7 @@ from simreg.control.search.blocks import Block
 from simreg.control.search.choice import Standard, Trial
 from simreg.control.search.goal import Goal
 from simreg.control.search.region import Region
-from simreg.control.search.state import Search
+from simreg.control.search.state import Basin, Search, Stop
 from simreg.control.search.subproblem import Outlook
 from simreg.errors import counted
 from simreg.factors import Factors, Point, Vector, describe_point
@@ -17,6 +19,8 @@ from simreg.runs import Runs, count_runs
 
 # A decision names this many factors' values, and counts the rest.
 MOST_NAMED = 6
+# A round of a race names this many of its settings.
+MOST_RACED = 2
 # A fit counts as a plane where its curvature takes back less than this share of the slopes' gain.
 PLANE = 0.1
 
@@ -44,8 +48,52 @@ def _each(block: Block) -> str:
     return f"{f'{count - 1:,} or ' if block.short else ''}{counted(count, 'replicate')} each"
 
 
-def start(goal: Goal) -> Decision:
-    return Decision("start", f"Started at {_place(goal.factors, goal.start)}.")
+def start(goal: Goal, centre: Point) -> Decision:
+    why = "" if centre == goal.start else f", the best point of the {goal.given:,} earlier runs"
+    return Decision("start", f"Started at {_place(goal.factors, centre)}{why}.")
+
+
+def scattered(block: Block, earlier: int) -> Decision:
+    beside = f", beside the {earlier:,} that had been run" if earlier else ""
+    return Decision(
+        "scatter",
+        f"Ran {counted(len(block.points), 'point')} scattered over the whole region{beside}, with "
+        f"{_each(block)}, to see where its basins lie.",
+    )
+
+
+def aimed(goal: Goal, block: Block, best: Stop, anchors: int) -> Decision:
+    return Decision(
+        "explore",
+        f"The best so far is {_place(goal.factors, best.point)}, with {goal.response} about "
+        f"{best.estimate:.3g}. Ran {'it again, and ' * anchors}{counted(len(block.points) - anchors, 'point')} "
+        f"where Kriging sees the best chance to beat it, with {_each(block)}.",
+    )
+
+
+def barren() -> Decision:
+    return Decision("basin", "Gave up exploring, since the simulation failed at nearly every point.")
+
+
+def explored(goal: Goal, best: Point, basins: Sequence[Basin]) -> Decision:
+    others = f"the best of {len(basins) + 1} good basins" if basins else "the only good basin"
+    return Decision("basin", f"Chose {_place(goal.factors, best)}, in {others} that Kriging shows.")
+
+
+def raced(goal: Goal, block: Block, new: bool, entrants: int) -> Decision:
+    if new:
+        return Decision("race", f"Tried {counted(len(block.points), 'setting')}, with {_each(block)}.")
+    named = "; ".join(_place(goal.factors, point) for point in block.points[:MOST_RACED])
+    return Decision(
+        "race",
+        f"Ran the {len(block.points):,} of {entrants:,} settings that are most in doubt, with {_each(block)}: "
+        f"{named}{' and others' * (len(block.points) > MOST_RACED)}.",
+    )
+
+
+def won(goal: Goal, point: Point, *, settled: bool) -> Decision:
+    why = "no setting in the race can still beat it" if settled else "it leads, and the budget allows no more"
+    return Decision("converge" if settled else "budget", f"Chose {_place(goal.factors, point)}: {why}.")
 
 
 def survey(planned: Search, before: Search) -> Decision:

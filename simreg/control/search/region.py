@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import attrs
@@ -35,17 +36,19 @@ GRAIN = 1e-3
 class Region:
     """If `logged`, offsets are in the logs of the factors that cannot be negative.
 
-    Costs such as x + 1/x are far from a quadratic in x, and near to one in its log.
+    Costs such as x + 1/x are far from a quadratic in x, and near to one in its log. The `tied` factors follow
+    from the others by equalities, and are neither axes nor switches.
     """
 
     factors: Factors
     centre: Point
     widths: Vector
     logged: bool = False
+    tied: tuple[int, ...] = ()
 
     @functools.cached_property
     def axes(self) -> list[int]:
-        return [j for j, factor in enumerate(self.factors) if has_middle(factor)]
+        return [j for j, factor in enumerate(self.factors) if has_middle(factor) and j not in self.tied]
 
     @functools.cached_property
     def discrete(self) -> Mask:
@@ -87,7 +90,7 @@ class Region:
             moves[:, bent] = self.heights[bent] * np.log1p(moves[:, bent] / self.heights[bent])
         return moves / self.widths
 
-    def _coded(self, offsets: Matrix) -> Matrix:
+    def coded(self, offsets: Matrix) -> Matrix:
         moves = np.clip(offsets, *self.bounds) * self.widths
         if self.logged:
             bent = np.isfinite(self.heights)
@@ -96,7 +99,7 @@ class Region:
 
     def neighbours(self, offset: Vector) -> Matrix:
         """Two rows: on each discrete axis, the offsets of the values below and above this one."""
-        coded = self._coded(np.array([offset, offset]))
+        coded = self.coded(np.array([offset, offset]))
         for i in np.flatnonzero(self.discrete):
             coded[:, i] = _adjacent(self.factors[self.axes[i]], coded[0, i])
         return np.where(self.discrete, self.offsets(coded), offset)
@@ -105,20 +108,20 @@ class Region:
         """The offsets with each discrete axis at its nearest value."""
         if not self.discrete.any():
             return offsets
-        coded = runnable(tuple(self.factors[j] for j in self.axes), self._coded(offsets))
+        coded = runnable(tuple(self.factors[j] for j in self.axes), self.coded(offsets))
         return np.where(self.discrete, self.offsets(coded), offsets)
 
     def points(self, offsets: Matrix, levels_of: Point | None = None) -> list[Point]:
         """The points at these offsets, with the switches of the centre or of another point."""
         columns: list[list[Level]] = [[value] * len(offsets) for value in levels_of or self.centre]
-        coded, still = self._coded(offsets), np.abs(offsets) < GRAIN / 2
+        coded, still = self.coded(offsets), np.abs(offsets) < GRAIN / 2
         for i, j in enumerate(self.axes if len(offsets) else ()):
             values = _readable(self.factors[j], coded[:, i], GRAIN * self.widths[i])
             columns[j] = [self.centre[j] if still[row, i] else value for row, value in enumerate(values)]
         return list(zip(*columns, strict=True))
 
     def switches(self, point: Point) -> Point:
-        return tuple(value for j, value in enumerate(point) if j not in self.axes)
+        return tuple(value for j, value in enumerate(point) if j not in self.axes and j not in self.tied)
 
     def is_own(self, point: Point) -> bool:
         """Whether a point has the centre's switches."""
@@ -129,7 +132,7 @@ class Region:
         return [
             (j, level)
             for j, factor in enumerate(self.factors)
-            if j not in self.axes
+            if j not in self.axes and j not in self.tied
             for level in factor.levels or factor.decode([-1, 1])
             if level != self.centre[j]
         ]
@@ -145,8 +148,9 @@ class Region:
         return not np.allclose(self.moved(self.centre, stretch).widths, self.widths, rtol=GRAIN, atol=0)
 
 
-def first_region(factors: Factors, start: Point) -> Region:
-    return Region(factors, start, np.full(sum(map(has_middle, factors)), FIRST_WIDTH)).moved(start)
+def first_region(factors: Factors, start: Point, tied: Sequence[int] = ()) -> Region:
+    count = sum(has_middle(factor) for j, factor in enumerate(factors) if j not in tied)
+    return Region(factors, start, np.full(count, FIRST_WIDTH), tied=tuple(tied)).moved(start)
 
 
 def switched(point: Point, *changes: Change) -> Point:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import attrs
 
 from simreg.control.search import step_size
+from simreg.control.search.allowed import obeying, settled
 from simreg.control.search.blocks import Block
 from simreg.control.search.goal import NOISELESS_FRESH, SMALLEST_PATH, Goal, fresh_at_start
 from simreg.control.search.region import switched
@@ -26,9 +27,14 @@ AMPLE_FRESH = 30
 FAILING_FRESH = 6
 
 
+def new_seed(runs: Runs) -> int:
+    """The first replicate that no point has had."""
+    return 1 + max((int(batch.replicates[-1]) for batch in runs.values()), default=0)
+
+
 def with_block(search: Search, stage: Stage, points: Iterable[Point], count: int, runs: Runs) -> Search:
     """The search with its next round. That is on new seeds, unless the last seed can serve for all points."""
-    first = 1 + max((int(batch.replicates[-1]) for batch in runs.values()), default=0)
+    first = new_seed(runs)
     if search.exact and count == 1 and stage != "fresh":
         first -= 1
     return attrs.evolve(search, stage=stage, block=Block(tuple(points), range(first, first + count)))
@@ -73,7 +79,7 @@ def survey(goal: Goal, search: Search, runs: Runs) -> Search | None:
     tilts = len(rivals) * len(region.axes) <= RIVALS_SHARE * goal.budget
     theirs = [point for rival in rivals if tilts for point in star(region, 1, rival)]
     for design in (axial + _cube(goal, search, len(axial)) + theirs, axial + theirs, axial):
-        points = list(dict.fromkeys(design))
+        points = list(dict.fromkeys(obeying(goal.rules, region, design)))
         # It takes two seeds to see noise.
         cheap = AFFORDABLE * 2 * len(points) <= goal.budget
         least = 2 if doubting or (cheap and not search.exact) else 1
@@ -94,7 +100,7 @@ def _in_batches(goal: Goal, planned: Search, runs: Runs, spare: int, ahead: Vect
     if goal.width == 1:
         return planned
     others = filling(planned.region, count_runs(runs), 4 * MOST_POINTS, ahead)
-    return widened(goal, planned, runs, spare, others)
+    return widened(goal, planned, runs, spare, goal.rules.keep(settled(goal.rules, others)))
 
 
 def path(
@@ -112,13 +118,13 @@ def path(
     return _in_batches(goal, with_block(search, "path", points, count, runs), runs, spare, far)
 
 
-def fresh(goal: Goal, search: Search, runs: Runs) -> Search:
+def fresh(goal: Goal, search: Search, runs: Runs, least: int = 0) -> Search:
     """Runs at the answer, on seeds that the search never used. The start gets the first of those seeds."""
     left = max(step_size.unspent(goal, runs), 0)
     if search.noiseless:
         count = FAILING_FRESH if any(batch.errors for batch in runs.values()) else NOISELESS_FRESH
     elif search.converged:
-        count = max(goal.fresh if goal.constraints else 0, AMPLE_FRESH)
+        count = max(goal.fresh if goal.constraints else 0, AMPLE_FRESH, least)
     else:
         count = left
     points = dict.fromkeys([search.centre, goal.start])

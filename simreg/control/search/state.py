@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
 import attrs
 
+from simreg.analysis.kriging.surface import Tuning
 from simreg.control.plan import Decision
 from simreg.control.search.blocks import Block, Measured
 from simreg.control.search.choice import Standard
 from simreg.control.search.region import Change, Region
 from simreg.factors import Point, Vector
 
-Stage: TypeAlias = Literal["start", "survey", "path", "anchor", "fresh", "done"]
+Stage: TypeAlias = Literal["start", "explore", "explored", "race", "survey", "path", "anchor", "fresh", "done"]
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +42,45 @@ class Advice:
     balance: Vector
     logged: bool
     settled: bool
+
+
+@attrs.frozen
+class Stop:
+    """The best point after a round that was no survey, with the runs so far and its estimated response."""
+
+    runs: int
+    point: Point
+    estimate: float
+
+
+@attrs.frozen
+class Basin:
+    """The bottom of another basin, and about how much its response differs from the best one's."""
+
+    point: Point
+    change: float
+
+
+@attrs.frozen(eq=False)
+class Exploration:
+    """The global stage. `firsts` holds the first replicate of each set of seeds that it has used."""
+
+    firsts: tuple[int, ...]
+    runs: int = 0
+    exact: bool = False
+    """Whether one seed serves for all points."""
+    tunings: Mapping[int, Tuning] = attrs.field(factory=dict)
+    """Of the last surfaces, by loss."""
+    calm: int = 0
+    """The rounds in a row in which no other basin promised anything."""
+    basins: tuple[Basin, ...] = ()
+    descends: bool = True
+    """Whether the trust region is to follow."""
+
+
+@attrs.frozen
+class Race:
+    points: tuple[Point, ...]
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +111,13 @@ class Search:
     converged: bool = False
     budget: int = 0
     """The budget under which the search ended."""
+    exploration: Exploration | None = None
+    race: Race | None = None
+    stops: tuple[Stop, ...] = ()
+    given: int = 0
+    """The runs that were there before it began."""
+    settings: int = 0
+    """How many settings the rules allow, if there are rules and that is known."""
 
     @property
     def centre(self) -> Point:

@@ -33,12 +33,12 @@ EXACT_TOLERANCE, NOISY_TOLERANCE, SHARE_OF_NOISE = 1e-9, 5e-4, 0.01
 
 
 def unspent(goal: Goal, runs: Runs) -> int:
-    return goal.budget - SEED_CHECK - count_runs(runs)
+    return goal.budget + goal.given - SEED_CHECK - count_runs(runs)
 
 
 def anchor_runs(goal: Goal, search: Search) -> int:
     """Common seeds sharpen differences, but a constraint is on a level, and that takes many seeds."""
-    if search.advice is None:
+    if search.advice is None or search.race is not None:
         return 0
     standard = search.advice.standard
     binding = np.any(standard.noisy & (standard.excess > -standard.scales))

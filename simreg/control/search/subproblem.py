@@ -7,11 +7,12 @@ import itertools
 import attrs
 import numpy as np
 
+from simreg.control.search.allowed import allows, best_allowed, obeying, walls
 from simreg.control.search.goal import Goal
 from simreg.control.search.region import FIRST_WIDTH, GRAIN, Region
 from simreg.control.search.surface import Surface
 from simreg.control.search.survey_points import span
-from simreg.factors import Mask, Matrix, Vector
+from simreg.factors import Mask, Matrix, Point, Vector
 
 # A step aims this many standard errors inside a constraint: those of the fit and of the fresh runs together,
 # so that the answer is feasible and the fresh runs can mostly show it.
@@ -66,6 +67,14 @@ class Outlook:
     def still(self) -> Vector:
         return np.zeros(len(self.region.axes))
 
+    def allows(self, offsets: Matrix) -> Mask:
+        return allows(self.goal.rules, self.region, offsets)
+
+    def point(self, step: Vector) -> Point:
+        """Where a step leads, or the centre if rounding takes it to where nothing is allowed."""
+        found = obeying(self.goal.rules, self.region, self.region.points(step[None]))
+        return found[0] if found else self.region.centre
+
     def excess(self, offsets: Matrix) -> Matrix:
         """How far each offset (a row) is predicted to lie beyond each constraint's end (a column)."""
         columns = [limit.level + limit.change(offsets) for limit in self.limits]
@@ -102,7 +111,15 @@ def best_step(outlook: Outlook, box: Matrix, radius: float = np.inf, stiffness: 
     for _ in range(2 if outlook.limits else 1):
         margins = outlook.margins(step)
         step = _solve(outlook, margins, box, radius, step)
-    return _made_whole(outlook, margins, box, radius, step) if outlook.region.discrete.any() else step
+    step = _made_whole(outlook, margins, box, radius, step) if outlook.region.discrete.any() else step
+    if outlook.allows(step[None])[0]:
+        return step
+
+    def cost(offsets: Matrix) -> Vector:
+        broken = outlook.violation(outlook.excess(offsets) + margins)
+        return objective.change(offsets) / objective.scale + PENALTY * broken
+
+    return best_allowed(outlook.goal.rules, outlook.region, cost, step, box)
 
 
 def _convex(surface: Surface) -> Matrix:
@@ -119,10 +136,11 @@ def _solve(outlook: Outlook, margins: Vector, box: Matrix, radius: float, start:
 
     objective, count, slacks = outlook.objective, len(start), len(margins)
     gradient, hessian = objective.gradient / objective.scale, objective.hessian / objective.scale
+    slopes, room = walls(outlook.goal.rules, outlook.region)
     if not slacks:
         newton = -np.linalg.lstsq(hessian, gradient)[0]
         inside = np.all((box[0] <= newton) & (newton <= box[1])) and newton @ newton <= radius**2
-        if inside and np.allclose(hessian @ newton, -gradient):
+        if inside and np.all(slopes @ newton <= room) and np.allclose(hessian @ newton, -gradient):
             return newton.astype(float)
     scales = np.array([limit.scale for limit in outlook.limits])
 
@@ -141,13 +159,17 @@ def _solve(outlook: Outlook, margins: Vector, box: Matrix, radius: float, start:
 
     first = np.append(np.clip(start, *box), np.zeros(slacks))
     first[count:] = PENALTY * np.maximum(-spare(first)[:-1], 0)
+    kept: list[dict[str, object]] = [{"type": "ineq", "fun": spare, "jac": spare_slopes}]
+    if len(room):
+        rows = np.pad(slopes, ((0, 0), (0, slacks)))
+        kept.append({"type": "ineq", "fun": lambda z: room - rows @ z, "jac": lambda z: -rows})
     found = minimize(  # type: ignore[call-overload]
         cost,
         first,
         jac=True,
         method="SLSQP",
         bounds=[*zip(*box, strict=True), *[(0, None)] * slacks],
-        constraints={"type": "ineq", "fun": spare, "jac": spare_slopes},
+        constraints=kept,
         options={"ftol": 1e-10, "maxiter": 50 + 5 * count},
     )
     step: Vector = np.clip(np.nan_to_num(found.x[:count]), *box)
@@ -162,6 +184,7 @@ def _made_whole(outlook: Outlook, margins: Vector, box: Matrix, radius: float, r
 
     def ranks(offsets: Matrix) -> list[tuple[float, float]]:
         violations = outlook.violation(outlook.excess(offsets) + allowed).round(4)
+        violations[~outlook.allows(offsets)] = np.inf
         return list(zip(violations.tolist(), outlook.objective.change(offsets).tolist(), strict=True))
 
     def best(offsets: Matrix) -> Vector:
@@ -262,4 +285,4 @@ def possible_gain(outlook: Outlook, steps: list[Vector]) -> float:
     excess = outlook.excess(probes)
     for j, limit in enumerate(outlook.limits):
         excess[:, j] -= DOUBT * limit.error(probes)
-    return float(hoped.max(initial=0, where=outlook.violation(excess) == 0))
+    return float(hoped.max(initial=0, where=(outlook.violation(excess) == 0) & outlook.allows(probes)))

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from simreg.control.search.controller import step
-from simreg.control.search.goal import Constraint, Goal, least_budget, with_response
+from simreg.control.search.formula import may_be_formula, read_formula
+from simreg.control.search.goal import SEARCHES, Constraint, Goal, least_budget, with_response
 from simreg.control.search.state import Search
 from simreg.design.candidates import centre_and_star
-from simreg.errors import SimregError, counted, listing, suggestion
+from simreg.design.scatter import region_points
+from simreg.errors import SimregError, check_choice, counted, listing, suggestion
+from simreg.expressions import Expression
 from simreg.factors import Factor, Factors, Level, decode_points, factor_names, is_number, name_point
+from simreg.rules import Rules
 from simreg.study.definition import Study
 from simreg.study.rounds import Controller
 
@@ -24,7 +30,7 @@ MOST_FACTORS = 50
 
 def search_study(study: Study, **given: Any) -> Study:
     """The study, with the arguments of `optimize` about the goal."""
-    settings = _read_settings(study.factors, **given)
+    settings = _read_settings(study.factors, study.rules, **given)
     goal, response = goal_of(study.asking(settings, frozenset())), settings["response"]
     if goal.budget < (least := least_budget(goal)):
         raise SimregError(
@@ -32,18 +38,22 @@ def search_study(study: Study, **given: Any) -> Study:
             f"{counted(len(study.factors), 'factor')}: it cannot pay for one step and a check of the result. "
             f"Give a budget of at least {least:,}; a noisy model needs several times that."
         )
+    named = response is not None and not may_be_formula(response, study.factors)
+    if response in factor_names(study.factors):
+        read_formula(response, study.factors, ())
     return study.asking(
         settings,
-        frozenset({"budget"}),
-        needed=(*([] if response is None else [response]), *settings["constraints"]),
+        frozenset({"budget", "search"}),
+        needed=(*([response] if named else []), *settings["constraints"]),
         only_needed=response is not None,
         check_outputs=functools.partial(with_response, goal),
     )
 
 
 def _read_settings(
-    factors: Factors, *, budget: int, response: Any, maximize: Any, start: Any, constraints: Any
+    factors: Factors, rules: Rules, *, budget: int, response: Any, maximize: Any, start: Any, constraints: Any, search: Any
 ) -> dict[str, Any]:
+    check_choice("search", search, SEARCHES)
     if len(factors) > MOST_FACTORS:
         raise SimregError(
             f"There are {len(factors):,} factors, and optimize takes {MOST_FACTORS}. Find those that matter "
@@ -51,7 +61,8 @@ def _read_settings(
         )
     if not isinstance(response, str | None):
         raise SimregError(
-            f"response must be the name of one output, not {response!r}. Bound the others with `constraints`."
+            f"response must be one output, one factor or a formula, not {response!r}. Bound other outputs "
+            "with `constraints`."
         )
     if not isinstance(maximize, bool | np.bool_):
         raise SimregError(f"maximize must be True or False, not {maximize!r}.")
@@ -63,8 +74,10 @@ def _read_settings(
         "budget": budget,
         "response": response,
         "maximize": bool(maximize),
-        "start": _start(factors, start),
+        "start": _start(factors, rules, start),
         "constraints": {name: _bounds(factors, name, ends) for name, ends in (constraints or {}).items()},
+        # The default is left out, as it is in stores from before there was a choice.
+        **({} if search == "auto" else {"search": search}),
     }
 
 
@@ -83,10 +96,14 @@ def goal_of(study: Study) -> Goal:
         study.seeds == "common",
         settings["budget"],
         study.batch,
+        settings.get("search", "auto"),
+        study.rules,
+        study.seed,
+        chosen_start=settings["start"] != _start(study.factors, study.rules, None),
     )
 
 
-def _start(factors: Factors, given: Any) -> dict[str, Level]:
+def _start(factors: Factors, rules: Rules, given: Any) -> dict[str, Level]:
     """A factor that is left out starts in the middle of its range, or at its first level."""
     start = name_point(factors, decode_points(factors, centre_and_star(factors)[:1])[0])
     if not isinstance(given, Mapping | None):
@@ -96,7 +113,34 @@ def _start(factors: Factors, given: Any) -> dict[str, Level]:
         if name not in named:
             raise SimregError(f"start names {name!r}, which is not a factor. {suggestion(name, named)}")
         start[name] = _value(named[name], value.item() if isinstance(value, np.generic) else value)
-    return start
+    return _allowed_start(rules, start, list(given or ())) if rules else start
+
+
+def _allowed_start(rules: Rules, start: dict[str, Level], given: list[str]) -> dict[str, Level]:
+    """If the start breaks a rule, the factors that were left out go to the middle of what is allowed."""
+    factors = rules.factors
+    if rules.keep([tuple(start.values())]):
+        return start
+    held = (
+        Expression(name, ("==", ("name", name), ("value", float(value) if is_number(value) else value)))
+        for name, value in start.items()
+        if name in given
+    )
+    with contextlib.suppress(SimregError):
+        if len(given) < len(factors):
+            coded = region_points(factors, rules=attrs.evolve(rules, written=(*rules.written, *held)))
+            middle = coded.mean(axis=0).round(1)
+            coded = np.vstack([rules.settle(middle[None]), coded[np.argsort(np.square(coded - middle).sum(axis=1))]])
+            points = [
+                tuple(start[name] if name in given else value for name, value in zip(start, point, strict=True))
+                for point in decode_points(factors, coded)
+            ]
+            for point in rules.keep(points):
+                return name_point(factors, point)
+    raise SimregError(
+        f"start has {listing(f'{name}={start[name]!r}' for name in given)}, which breaks the rules "
+        f"{listing(map(repr, rules.texts))}. Give a start that obeys them, or leave it out."
+    )
 
 
 def _value(factor: Factor, value: Any) -> Level:

@@ -1,0 +1,69 @@
+"""The basins of the surface: the good ones beside the best, and how wide the best one is."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simreg.control.search.exploration.landscape import Landscape
+from simreg.control.search.exploration.promise import NEAR, bottom, shortfalls
+from simreg.control.search.region import FIRST_WIDTH, Region
+from simreg.control.search.state import Basin
+from simreg.design.candidates import runnable
+from simreg.factors import Matrix, Vector, code_points, decode_points
+
+MOST_BASINS = 4
+# A basin is good if it has this share of the best one's depth below the region's usual height.
+GOOD = 0.3
+# Two points lie in different basins if the way between them rises by this share of that depth, and by this
+# many standard deviations of the height of the worse one.
+RIDGE, SURE = 0.05, 2.0
+# A valley may bend, so the way to each of this many better points near by is tried, at so many steps.
+WAYS, STEPS = 4, 9
+# The first trust region ends where the loss has risen by this share of the depth, and by this much noise.
+RISE, NOISES = 0.1, 3.0
+WIDTHS = FIRST_WIDTH * np.array([0.15, 0.25, 0.4, 0.65, 1.0])
+
+
+def _cut_off(landscape: Landscape, coded: Vector, better: Matrix, depth: float) -> bool:
+    """Whether a ridge, or ground that is not feasible, lies on the way to each of the nearest better points."""
+    goal, shares = landscape.goal, np.linspace(0, 1, STEPS + 2)[1:-1, None, None]
+    ends = better[np.argsort(np.square(better - coded).sum(axis=1), kind="stable")[:WAYS]]
+    labels = [factor.qualitative for factor in goal.factors]
+    ways = coded + np.where(labels, shares.round(), shares) * (ends - coded)
+    ways = goal.rules.settle(runnable(goal.factors, ways.reshape(-1, len(coded))))
+    ridge = landscape.heights(coded[None]) + max(RIDGE * depth, SURE * landscape.doubts(coded[None])[0])
+    barred = (landscape.heights(ways) > ridge) | ~goal.rules.allows(ways)
+    for barrier in landscape.barriers:
+        barred |= barrier.heights(ways) > SURE * barrier.doubts(ways)
+    return bool(barred.reshape(STEPS, -1).any(axis=0).all())
+
+
+def other_basins(landscape: Landscape, ranked: Matrix, depth: float) -> tuple[Basin, ...]:
+    """`ranked` holds the best point, and then the points that were run."""
+    heights = landscape.heights(ranked)
+    good = (heights <= heights[0] + (1 - GOOD) * depth) & (shortfalls(landscape, ranked) == 0)
+    bottoms = [ranked[0]]
+    for i in np.flatnonzero(good)[1:]:
+        if len(bottoms) > MOST_BASINS or np.abs(bottoms - ranked[i]).max(axis=1).min() < NEAR / 2:
+            continue
+        if _cut_off(landscape, ranked[i], ranked[:i], depth):
+            found = bottom(landscape, ranked[i])
+            bottoms += [found] if _cut_off(landscape, found, np.array(bottoms), depth) else []
+    responses = landscape.responses(np.array(bottoms))
+    points = decode_points(landscape.goal.factors, np.array(bottoms))
+    basins = (Basin(p, float(r - responses[0])) for p, r in zip(points[1:], responses[1:], strict=True))
+    return tuple(sorted(basins, key=lambda basin: landscape.goal.sign * basin.change))
+
+
+def basin_widths(landscape: Landscape, region: Region, depth: float) -> Vector:
+    """Half-widths for a first trust region, which stays within the basin of its centre."""
+    objective, centre = landscape.objective, code_points(region.factors, [region.centre])
+    if objective is None or not region.axes:
+        return np.full(len(region.axes), FIRST_WIDTH / 2)
+    steps = np.multiply.outer(np.outer(WIDTHS, [-1, 1]), np.eye(centre.shape[1])[region.axes])
+    coded = landscape.goal.rules.settle((centre + steps).clip(-1, 1).reshape(-1, centre.shape[1]))
+    rises = np.abs(objective.heights(coded) - objective.heights(centre)).reshape(steps.shape[:-1]).mean(axis=1)
+    enough = rises >= max(RISE * depth, NOISES * objective.noise**0.5)
+    enough[-1] = True
+    widths: Vector = WIDTHS[enough.argmax(axis=0)]
+    return widths

@@ -1,0 +1,219 @@
+"""A Kriging surface for each loss, over the whole region.
+
+Under common seeds each round's seeds are one more qualitative factor, so what a seed does to all its points
+is told apart from what the factors do (Pearce, Poloczek and Branke 2022). The mean is the surface at a level of
+that factor that was never run.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from simreg.analysis.geometry import axes_of
+from simreg.analysis.kriging.kernel import Kernel, covariance, place
+from simreg.analysis.kriging.likelihood import Observed, first_kernel, most_likely
+from simreg.analysis.kriging.links import Link
+from simreg.analysis.kriging.surface import Surface, Tuning, smoother_of
+from simreg.control.search.blocks import loss_values
+from simreg.control.search.formula import formula_at
+from simreg.control.search.goal import Goal
+from simreg.control.search.state import Exploration
+from simreg.factors import Factor, Factors, Integers, Mask, Matrix, Point, Vector, code_points, decode_points
+from simreg.runs import Runs
+
+# A fit's cost grows with the cube of its rows. Of more, it takes the best half and an even part of the rest.
+MOST_ROWS = 400
+# The steps of the search for a kernel: from scratch, and from the last round's.
+COLD_STEPS, WARM_STEPS = 40, 12
+# Before the runs say more, a change of seed matters this share as much as a factor does...
+SEED_SHARE = 0.2
+# ...and a run's own noise is this share of the variance, give or take this much in its log.
+USUAL_NOISE, NO_NOISE, NOISE_DOUBT = 0.02, 1e-6, 3.0
+# A loss is straight up to its median. Above, it bends to a log over this many times the drop to the least.
+STRAIGHT = 1.0
+# The place of the failures among the losses: a point is taken to work if under half of its runs fail.
+FAILURES = -1
+
+
+@attrs.frozen
+class Warp:
+    """Presses a loss's high values together, or else a few walls would hide the shape of the valleys."""
+
+    knee: float
+    span: float
+    both_ways: bool = False
+
+    def forward(self, values: Vector) -> Vector:
+        scaled = (values - self.knee) / self.span
+        return np.where((scaled > 0) | self.both_ways, np.arcsinh(scaled), scaled)
+
+    def inverse(self, heights: Vector) -> Vector:
+        return self.knee + self.span * np.where((heights > 0) | self.both_ways, np.sinh(heights), heights)
+
+
+def _warp(values: Vector, loss: int) -> Warp:
+    """A constraint's keeps zero, which is its bound."""
+    knee = 0.0 if loss else float(np.median(values))
+    span = np.median(np.abs(values)) if loss else STRAIGHT * (knee - values.min())
+    return Warp(knee, float(span or np.abs(values - knee).max() or 1), both_ways=bool(loss))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Relief:
+    """One loss, warped. A run has the variance `noise` of its own, and `seed_noise` from its seed."""
+
+    surface: Surface
+    warp: Warp
+    noise: float
+    seeded: bool
+
+    def _at_new_seed(self, coded: Matrix) -> Matrix:
+        return np.column_stack([coded, np.ones(len(coded))]) if self.seeded else coded
+
+    @functools.cached_property
+    def seed_noise(self) -> float:
+        if not self.seeded:
+            return 0.0
+        twins, tuning = self.surface.centres[[0, 0]], self.surface.tuning
+        twins[1, -1] = 1
+        placed = self.surface.placed(twins)
+        return float(-np.diff(covariance(tuning.kernel, placed, placed)[0])[0] * tuning.spread**2)
+
+    def heights(self, coded: Matrix) -> Vector:
+        return self.surface.heights(self._at_new_seed(coded))
+
+    def doubts(self, coded: Matrix) -> Vector:
+        """The standard deviations of the heights."""
+        return np.sqrt(np.maximum(self.surface.doubts(self._at_new_seed(coded)) ** 2 - self.seed_noise, 1e-18))
+
+    def joint_doubts(self, coded: Matrix) -> Matrix:
+        return self.surface.joint_doubts(self._at_new_seed(coded))
+
+
+@attrs.frozen(eq=False)
+class Landscape:
+    """`points` are those that were run and worked. A goal that is known from the factors has no `objective`."""
+
+    goal: Goal
+    points: list[Point]
+    coded: Matrix
+    objective: Relief | None
+    limits: tuple[Relief, ...]
+    failures: Relief | None
+    tunings: Mapping[int, Tuning]
+
+    @property
+    def barriers(self) -> tuple[Relief, ...]:
+        """All that must stay below zero."""
+        return self.limits if self.failures is None else (*self.limits, self.failures)
+
+    def heights(self, coded: Matrix) -> Vector:
+        if self.objective is not None:
+            return self.objective.heights(coded)
+        goal = self.goal
+        assert goal.formula is not None
+        values = goal.sign * formula_at(goal.formula, goal.factors, decode_points(goal.factors, coded))
+        return np.where(np.isfinite(values), values, np.abs(values[np.isfinite(values)]).max(initial=0))
+
+    def doubts(self, coded: Matrix) -> Vector:
+        return np.zeros(len(coded)) if self.objective is None else self.objective.doubts(coded)
+
+    def responses(self, coded: Matrix) -> Vector:
+        """In the response's own units."""
+        heights = self.heights(coded)
+        return self.goal.sign * (heights if self.objective is None else self.objective.warp.inverse(heights))
+
+
+@attrs.frozen(eq=False)
+class _Rows:
+    """A row for each point and round. `losses` has a column a loss, with NaN where no run succeeded."""
+
+    points: list[Point]
+    rounds: Integers
+    counts: Vector
+    losses: Matrix
+    failed: Vector
+
+
+def _gather(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> _Rows:
+    rows = []
+    for point, batch in runs.items():
+        ok = batch.ok
+        values = loss_values(batch, goal.losses) if ok.any() else np.zeros((len(goal.losses), len(batch)))
+        rounds = np.searchsorted(exploration.firsts, batch.replicates, side="right") * seeded
+        for turn in np.unique(rounds):
+            own = rounds == turn
+            count = int((own & ok).sum())
+            means = values[:, own & ok].sum(axis=1) / (count or np.nan)
+            rows.append((point, turn, count, means, 1 - count / own.sum()))
+    if len(rows) > MOST_ROWS:
+        rows.sort(key=lambda row: (np.nan_to_num(row[3][1:]).max(initial=0), np.nan_to_num(row[3][0], nan=np.inf)))
+        half = MOST_ROWS // 2
+        rows = rows[:half] + [rows[i] for i in np.linspace(half, len(rows) - 1, half).astype(int)]
+    points, *columns = zip(*rows, strict=True)
+    return _Rows(list(points), *map(np.array, columns))
+
+
+def _seed_weight(kernel: Kernel, share: float) -> Kernel:
+    shares = np.append(np.ones(len(kernel.weights) - 1), share)
+    return attrs.evolve(kernel, weights=kernel.weights * shares, lines=kernel.lines * shares)
+
+
+def _relief(
+    factors: Factors, coded: Matrix, values: Vector, noise: Vector, loss: int, last: Tuning | None, seeded: bool
+) -> tuple[Relief, Tuning]:
+    """The surface, and the tuning for the next round to start from. `noise` is for each row, up to a factor."""
+    warp = _warp(values, loss)
+    heights = warp.forward(values)
+    centre, spread = float(heights.mean()), float(heights.std()) or 1.0
+    standard, axes = (heights - centre) / spread, axes_of(factors, coded)
+    shares = np.where(seeded & (axes.owners == len(factors) - 1), SEED_SHARE, 1)
+    observed = Observed(attrs.evolve(axes, values=axes.values * shares), standard, noise, NOISE_DOUBT)
+    if last is None or len(last.kernel.weights) != len(factors):
+        kernel, loudness, _ = most_likely(observed, first_kernel(len(factors)), 1.0, COLD_STEPS)
+    else:
+        kernel, loudness, _ = most_likely(observed, last.kernel, last.loudness, WARM_STEPS)
+    tuning = Tuning(Link(), kernel, centre, spread, loudness)
+    kernel = _seed_weight(kernel, SEED_SHARE if seeded else 1)
+    weights = smoother_of(kernel, place(kernel, axes)).weights(standard, loudness * noise)
+    surface = Surface(
+        factors, attrs.evolve(tuning, kernel=kernel), coded, weights, loudness * noise, np.zeros((0, 0))
+    )
+    return Relief(surface, warp, float(loudness * noise.max() * spread**2), seeded), tuning
+
+
+def fit_landscape(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> Landscape:
+    """`seeded` says that points share seeds that matter."""
+    rows, factors = _gather(goal, runs, exploration, seeded), goal.factors
+    plain = coded = code_points(factors, rows.points)
+    if seeded:
+        # The last level stands for a new seed.
+        seeds = Factor(levels=range(len(exploration.firsts) + 2), qualitative=True, name="seed")
+        factors, coded = (*factors, seeds), np.column_stack([coded, seeds.code(rows.rounds.tolist())])
+    ran: Mask = rows.counts > 0
+    usual = NO_NOISE if exploration.exact else USUAL_NOISE
+    wanted = {
+        loss: (factors, coded[ran], rows.losses[ran, loss], usual / rows.counts[ran])
+        for loss in range(goal.known, len(goal.losses))
+    }
+    if (rows.failed >= 0.5).any():
+        wanted[FAILURES] = (goal.factors, plain, rows.failed - 0.5, np.full(len(plain), USUAL_NOISE))
+    fits = {
+        loss: _relief(*given, loss, exploration.tunings.get(loss), seeded and loss != FAILURES)
+        for loss, given in wanted.items()
+    }
+    reliefs = {loss: relief for loss, (relief, _) in fits.items()}
+    points = list(dict.fromkeys(p for p, failed in zip(rows.points, rows.failed, strict=True) if failed < 0.5))
+    return Landscape(
+        goal,
+        points,
+        code_points(goal.factors, points),
+        reliefs.get(0),
+        tuple(reliefs[loss] for loss in range(1, len(goal.losses))),
+        reliefs.get(FAILURES),
+        {loss: tuning for loss, (_, tuning) in fits.items()},
+    )

@@ -1,0 +1,144 @@
+"""Where the surfaces put the best point, and which points promise most to improve on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.control.search.exploration.landscape import Landscape
+from simreg.control.search.goal import Goal
+from simreg.control.search.subproblem import SAFETY
+from simreg.design.candidates import distinct, runnable, unseen
+from simreg.design.scatter import STEPS, scattered
+from simreg.factors import Matrix, Vector, has_middle
+
+# Candidates come from all over the region, and from clouds round this many good points.
+SCATTERED, CLOUD, LEADS = 400, 300, 10
+# The widths of the clouds, in coded units: the first round points that were run, the rest round candidates.
+WIDTHS = (0.3, 0.1)
+# The same for the search for a basin's bottom.
+FINE_WIDTHS = (0.1, 0.04, 0.015, 0.005)
+# A round's points are chosen among this many candidates, and twice its own number.
+SHORTLIST = 100
+# A surface is too sure of what it has not seen, so every other point is chosen with its doubts this much wider.
+BOLDNESS = 2.0
+# Points that differ by less than this in every coded factor are within the trust region's reach of each other.
+NEAR = 0.35
+# A point's height counts with this share of its doubt when the best is chosen.
+CAUTION = 0.3
+
+
+def cloud(goal: Goal, round_points: Matrix, width: float, count: int, rng: np.random.Generator) -> Matrix:
+    """Allowed points near these. Most differ in a few factors, and some of those by a jump to any value."""
+    factors, size = goal.factors, (count, len(goal.factors))
+    coded = round_points[np.arange(count) % len(round_points)]
+    axes = np.array([has_middle(factor) for factor in factors])
+    widths = np.maximum(width, [1.5 / factor.count for factor in factors]) * axes
+    moved = coded + widths * rng.normal(size=size) * rng.random((count, 1))
+    jumps = rng.random(size) < width / len(factors) * np.where(axes, 1, 2)
+    moved = np.where(jumps, rng.uniform(-1.1, 1.1, size), moved).clip(-1, 1)
+    moved = goal.rules.settle(runnable(factors, np.round(moved * STEPS) / STEPS))
+    return distinct(moved[goal.rules.allows(moved)])
+
+
+def shortfalls(landscape: Landscape, coded: Matrix) -> Vector:
+    """How far points are from being feasible by a margin that fresh runs could confirm."""
+    total = np.zeros(len(coded))
+    for limit, loss in zip(landscape.limits, landscape.goal.losses[1:], strict=True):
+        margin = SAFETY * np.sqrt(limit.doubts(coded) ** 2 + (limit.noise + limit.seed_noise) / landscape.goal.fresh)
+        total += np.maximum(limit.heights(coded) + margin.clip(0, loss.widest_margin / limit.warp.span), 0)
+    if landscape.failures is not None:
+        total += np.maximum(landscape.failures.heights(coded), 0)
+    return total
+
+
+def ranking(landscape: Landscape, coded: Matrix) -> Matrix:
+    """The points from best to worst. Feasibility comes first."""
+    heights = landscape.heights(coded) + CAUTION * landscape.doubts(coded)
+    ranked: Matrix = coded[np.lexsort((heights, shortfalls(landscape, coded)))]
+    return ranked
+
+
+def bottom(landscape: Landscape, coded: Vector) -> Vector:
+    """The best point close to this one."""
+    rng, best = np.random.default_rng(0), coded[None]
+    for width in FINE_WIDTHS:
+        near = cloud(landscape.goal, best, width, CLOUD // 3, rng)
+        near = near[np.abs(near - coded).max(axis=1) < NEAR]
+        best = ranking(landscape, np.vstack([best, near]))[:1]
+    found: Vector = best[0]
+    return found
+
+
+def _improvement(gain: Vector, doubts: Vector, noise: float) -> Vector:
+    """The expected improvement, less where a run's noise would drown it (Huang, Allen, Notz and Zeng 2006)."""
+    z = gain / doubts
+    expected = doubts * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+    return np.asarray(expected * (1 - np.sqrt(noise / (noise + doubts**2))))
+
+
+@attrs.frozen(eq=False)
+class Proposal:
+    """`elsewhere` is the most that a point out of the best one's reach promises, in the heights' units."""
+
+    coded: Matrix
+    elsewhere: float
+
+
+def _promise(landscape: Landscape, bar: float, coded: Matrix, replicates: int) -> Callable[..., Vector]:
+    """The promise of these points, given how bold to be and which share of their doubts is left."""
+    gain, doubts = bar - landscape.heights(coded), landscape.doubts(coded)
+    scores = [-barrier.heights(coded) / barrier.doubts(coded) for barrier in landscape.barriers]
+
+    def promise(boldness: float, left: Vector | float = 1.0) -> Vector:
+        chance = np.prod([special.ndtr(score / boldness) for score in scores], axis=0)
+        if landscape.objective is None:
+            return np.asarray(np.maximum(gain, 0) * chance * left)
+        noise = landscape.objective.noise / replicates
+        return np.asarray(_improvement(gain, boldness * doubts * left + 1e-12, noise) * chance)
+
+    return promise
+
+
+def propose(landscape: Landscape, ranked: Matrix, seen: Matrix, count: int, replicates: int, turn: int) -> Proposal:
+    """New points, each chosen as if those before it had given what was predicted."""
+    goal, rng = landscape.goal, np.random.default_rng(turn)
+    heights = landscape.heights(ranked)
+    # Until a point is feasible, any that is would be an improvement.
+    bar = float(heights.max() + np.ptp(heights) if shortfalls(landscape, ranked[:1])[0] else heights[0])
+    pool = scattered(goal.factors, SCATTERED + count, start=turn * SCATTERED, seed=goal.seed + 1, rules=goal.rules)
+    leads, kept = _apart(ranked), SHORTLIST + 2 * count
+    for width in WIDTHS:
+        pool = np.vstack([pool, cloud(goal, leads, width, CLOUD + count, rng)])
+        if not len(pool := pool[unseen(pool, seen)]):
+            return Proposal(pool, 0.0)
+        promise = _promise(landscape, bar, pool, replicates)
+        orders = np.argsort([-promise(1.0), -promise(BOLDNESS)], kind="stable")
+        pool = pool[list(dict.fromkeys(orders.T.ravel().tolist()))]
+        leads = np.vstack([ranked[0], _apart(pool)])
+        pool = distinct(np.vstack([leads[1:], pool[:kept]]))
+    promise = _promise(landscape, bar, pool, replicates)
+    far = np.abs(pool - ranked[0]).max(axis=1) > NEAR
+    elsewhere = float(promise(BOLDNESS).max(initial=0, where=far))
+    guide = landscape.objective or next(iter(landscape.barriers), None)
+    joint = np.eye(len(pool)) if guide is None else guide.joint_doubts(pool)
+    noise = 1e-12 + (0 if guide is None else guide.noise / replicates)
+    before, chosen = np.maximum(joint.diagonal(), 1e-18), list[int]()
+    for i in range(min(count, len(pool))):
+        scores = promise(BOLDNESS if i % 2 else 1.0, np.sqrt(np.maximum(joint.diagonal(), 0) / before))
+        scores[chosen] = -1
+        chosen.append(best := int(scores.argmax()))
+        joint = joint - np.outer(joint[best], joint[best]) / (max(joint[best, best], 0) + noise)
+    return Proposal(pool[chosen], elsewhere)
+
+
+def _apart(ranked: Matrix) -> Matrix:
+    """The first few points that are not near an earlier one."""
+    leads = []
+    while len(ranked) and len(leads) < LEADS:
+        leads.append(ranked[0])
+        ranked = ranked[np.abs(ranked - ranked[0]).max(axis=1) > NEAR]
+    return np.array(leads)

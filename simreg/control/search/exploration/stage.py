@@ -1,0 +1,210 @@
+"""The rounds of the global stage: scatter, run the most promising points, and hand over the best basin."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from simreg.analysis.threads import one_thread
+from simreg.control.plan import Decision
+from simreg.control.search import reasons, rounds, step_size
+from simreg.control.search.blocks import Block, loss_values, works
+from simreg.control.search.choice import REPEATABLE
+from simreg.control.search.exploration.basins import basin_widths, other_basins
+from simreg.control.search.exploration.landscape import Landscape, fit_landscape
+from simreg.control.search.exploration.promise import NEAR, bottom, propose, ranking
+from simreg.control.search.goal import Goal, smallest_survey
+from simreg.control.search.state import Exploration, Search, Stop, Turn
+from simreg.control.search.wide_rounds import MOST_POINTS, ragged, whole_batches
+from simreg.design.scatter import region_points, scattered
+from simreg.factors import Matrix, Point, code_points, decode_points
+from simreg.runs import Runs, count_runs
+
+# "auto" explores up to this many factors. In more, no budget can cover the region.
+MOST_FACTORS = 8
+# It also needs this many runs for each factor, and as many besides.
+FEWEST_RUNS = 4
+# The trust region follows if the budget would pay for this many of its smallest surveys, or batches.
+SURVEYS, BATCHES = 20, 6
+# The global stage then gets at most the first share of the budget, and of a large one the second.
+MOST_SHARE, AMPLE_SHARE = 0.55, 0.25
+# Of its runs, this share is scattered before any is aimed.
+SCATTERED_SHARE = 0.4
+# It aims at up to the first number of points and the second for each factor. More runs become replicates.
+POINTS, POINTS_A_FACTOR = 40, 40
+# Each round costs a fit, so the aimed points come in about this many.
+ROUNDS = 12
+# This many of the scattered points get a second seed, to see what a seed does.
+REPEATED = 3
+# It ends early once, for so many rounds, no point elsewhere promises this share of the best basin's depth.
+CALM_ROUNDS, WORTH = 2, 0.01
+# Fewer points that work cannot shape a surface.
+FEWEST_WORKING = 4
+# The region's usual height is the median over this many points.
+USUAL_POINTS = 128
+
+
+def is_wanted(goal: Goal, search: Search, runs: Runs) -> bool:
+    if goal.search != "auto":
+        return goal.search == "global"
+    runs_to_use = step_size.room(goal, search, runs) + len(runs)
+    return goal.free <= MOST_FACTORS and runs_to_use >= FEWEST_RUNS * (goal.free + 1)
+
+
+def _descends(goal: Goal) -> bool:
+    """Whether the trust region is to follow. On a small budget Kriging makes more of the runs."""
+    return goal.budget >= max(SURVEYS * smallest_survey(goal), BATCHES * goal.width)
+
+
+def _most_points(goal: Goal) -> int:
+    return min(POINTS + POINTS_A_FACTOR * goal.free, MOST_POINTS)
+
+
+def allowance(goal: Goal, search: Search, runs: Runs) -> int:
+    """The runs that the global stage may still make."""
+    room = step_size.room(goal, search, runs)
+    if not (_descends(goal) or goal.stepped):
+        return room
+    share = min(MOST_SHARE * goal.budget, max(_most_points(goal), AMPLE_SHARE * goal.budget))
+    share = max(share / (2 if goal.stepped else 1), 2 * goal.width)
+    return min(room, int(share) - (search.exploration.runs if search.exploration else 0))
+
+
+def _with_round(search: Search, exploration: Exploration, block: Block, runs: Runs) -> Search:
+    made = exploration.runs + sum(len(order.replicates) for order in block.orders(runs))
+    return attrs.evolve(search, stage="explore", block=block, exploration=attrs.evolve(exploration, runs=made))
+
+
+def begin(goal: Goal, search: Search, runs: Runs) -> Turn:
+    """Scatter points over the region, as far as earlier runs have not."""
+    spare, first = allowance(goal, search, runs), rounds.new_seed(runs)
+    wanted = max(round(SCATTERED_SHARE * min(spare, _most_points(goal))) - len(runs), FEWEST_WORKING)
+    total = whole_batches(goal, wanted + REPEATED, spare)
+    coded = scattered(goal.factors, 2 * total, seed=goal.seed, rules=goal.rules)
+    new = (point for point in decode_points(goal.factors, coded) if point not in runs)
+    points = list(dict.fromkeys([search.centre, *new]))[: min(max(total - REPEATED, 1), MOST_POINTS)]
+    block = ragged(points, first, total if goal.width > 1 else min(total, len(points) + REPEATED))
+    planned = _with_round(search, Exploration(firsts=(first, first + 1)), block, runs)
+    return planned, [reasons.scattered(block, len(runs))]
+
+
+def _piloted(goal: Goal, search: Search, runs: Runs) -> Search:
+    """What the points that were run on two seeds show: no noise, or none that blurs a comparison, or some."""
+    assert search.exploration is not None
+    seeds, pairs = search.block.replicates[:2], []
+    for batch in (runs[point] for point in search.block.points):
+        if (both := np.isin(batch.replicates, seeds) & batch.ok).sum() == 2:
+            pairs.append(loss_values(batch, goal.losses)[:, both])
+    if len(pairs) < 2:
+        return search
+    values = np.array(pairs)[:, goal.known :]
+    shifts, spreads = values[..., 1] - values[..., 0], np.ptp(values[..., 0], axis=0)
+    # Outputs that are alike at all points, such as counts of a rare event, agree by chance.
+    if not spreads.all() or np.any(np.ptp(shifts, axis=0) > REPEATABLE * spreads):
+        return search
+    if shifts[:, 1 - goal.known :].any():
+        return search
+    exploration = attrs.evolve(search.exploration, exact=True)
+    return attrs.evolve(search, exploration=exploration, replicated=True, varies=bool(shifts.any()))
+
+
+@one_thread
+def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
+    """The next round. If there is none, the centre is the best point, and the stage is `explored`."""
+    assert search.exploration is not None
+    if not search.exploration.tunings:
+        search = _piloted(goal, search, runs)
+    assert (exploration := search.exploration) is not None
+    if sum(works(runs, point) for point in runs) < FEWEST_WORKING:
+        return _ended(search, attrs.evolve(exploration, calm=CALM_ROUNDS), reasons.barren())
+    landscape = fit_landscape(goal, runs, exploration, seeded=goal.common and not search.noiseless)
+    ranked = ranking(landscape, landscape.coded)
+    usual = landscape.heights(region_points(goal.factors, USUAL_POINTS, goal.rules))
+    depth = max(abs(float(np.median(usual) - landscape.heights(ranked[:1])[0])), float(usual.std()))
+    best = _as_run(landscape, ranked[0])
+    stop = Stop(count_runs(runs), best, float(landscape.responses(ranked[:1])[0]))
+    search = attrs.evolve(search, region=search.region.moved(best), stops=(*search.stops, stop))
+    exploration = attrs.evolve(exploration, tunings=landscape.tunings)
+    spare = allowance(goal, search, runs)
+    if spare >= goal.width and goal.search != "local":
+        total, count, anchors = _round_size(goal, search, exploration, spare)
+        seen = code_points(goal.factors, list(runs))
+        proposal = propose(landscape, ranked, seen, count - anchors, total // count, len(search.stops))
+        calm = proposal.elsewhere < WORTH * depth and (_descends(goal) or goal.stepped)
+        exploration = attrs.evolve(exploration, calm=exploration.calm + 1 if calm else 0)
+        if len(proposal.coded) and exploration.calm < CALM_ROUNDS:
+            points = [best] * anchors + decode_points(goal.factors, proposal.coded)
+            if exploration.exact:
+                block = ragged(points, exploration.firsts[0], len(points))
+            else:
+                block = ragged(points, rounds.new_seed(runs), total)
+                exploration = attrs.evolve(exploration, firsts=(*exploration.firsts, block.replicates.start))
+            return _with_round(search, exploration, block, runs), [reasons.aimed(goal, block, stop, anchors)]
+    return _hand_over(goal, search, exploration, landscape, ranked, depth)
+
+
+def _as_run(landscape: Landscape, coded: Matrix) -> Point:
+    """The point with its values as they were run, which decoding may not give to the last digit."""
+    return landscape.points[int(np.abs(landscape.coded - coded).sum(axis=1).argmin())]
+
+
+def _round_size(goal: Goal, search: Search, exploration: Exploration, spare: int) -> tuple[int, int, int]:
+    """The runs and the points of the next round, and whether the best point so far is among them."""
+    whole = exploration.runs + spare
+    points = min(whole, _most_points(goal))
+    aimed = (1 - SCATTERED_SHARE) * points
+    replicates = 1 if exploration.exact else max(round((whole - SCATTERED_SHARE * points) / aimed), 1)
+    count = max(math.ceil(aimed / ROUNDS), 2)
+    # Running the best point again ties the new seeds to the old, and shows if it was best by luck.
+    anchors = int(not exploration.exact and spare > 1 and (count > 3 or len(search.stops) % 2 == 0))
+    total = whole_batches(goal, (count + anchors) * replicates, spare)
+    count = max(min(total // replicates, MOST_POINTS // 2), 1 + anchors)
+    return max(total, count), count, anchors
+
+
+def _hand_over(
+    goal: Goal, search: Search, exploration: Exploration, landscape: Landscape, ranked: Matrix, depth: float
+) -> Turn:
+    best, region = search.centre, search.region
+    # Without noise a run is surer than a prediction, and near failures it is safer.
+    if not exploration.exact and landscape.failures is None:
+        ranked = np.vstack([bottom(landscape, ranked[0]), ranked])
+        best = decode_points(goal.factors, ranked[:1])[0]
+    if not depth:
+        best = goal.start if goal.start in landscape.points and not goal.constraints else best
+    basins = other_basins(landscape, ranked, depth) if depth else ()
+    surveyed = search.readings[-1].region if search.readings else None
+    if surveyed and np.abs(np.diff(code_points(goal.factors, [surveyed.centre, best]), axis=0)).max() < NEAR:
+        region = surveyed
+    else:
+        region = region.moved(best)
+        region = attrs.evolve(region, widths=basin_widths(landscape, region, depth), logged=False).moved(best)
+    exploration = attrs.evolve(exploration, basins=basins, descends=_descends(goal))
+    return _ended(attrs.evolve(search, region=region), exploration, reasons.explored(goal, region.centre, basins))
+
+
+def _ended(search: Search, exploration: Exploration, *made: Decision) -> Turn:
+    return attrs.evolve(search, stage="explored", block=Block((), range(1, 1)), exploration=exploration), [*made]
+
+
+def may_go_on(goal: Goal, search: Search, runs: Runs) -> bool:
+    """Whether a larger budget is of use to a global stage that has ended."""
+    exploration = search.exploration
+    unfinished = exploration is not None and exploration.calm < CALM_ROUNDS and goal.search != "local"
+    return unfinished and allowance(goal, search, runs) >= max(goal.width, REPEATED)
+
+
+def again(search: Search) -> Search:
+    """The stage opened again. The runs made since count as one more set of seeds."""
+    assert (exploration := search.exploration) is not None
+    later = () if exploration.exact else (search.block.replicates.start,)
+    exploration = attrs.evolve(exploration, firsts=(*exploration.firsts, *later))
+    return attrs.evolve(search, stage="explore", block=Block((), range(1, 1)), exploration=exploration, race=None)
+
+
+def is_overdue(goal: Goal, search: Search, runs: Runs) -> bool:
+    """Whether a search that began as a local one still has the runs to explore."""
+    unexplored = search.exploration is None and not 0 < search.settings <= len(runs) and search.stage != "race"
+    return unexplored and allowance(goal, search, runs) >= max(FEWEST_RUNS * goal.free, goal.width)
