@@ -40,16 +40,28 @@ def optimize(
 ) -> Optimum:
     """Find the setting of the factors with the least mean response (or the most), within `budget` runs.
 
-    The simulation and the factors are those of a `Campaign`. The search is local: it sets out from `start`,
-    by default the middle of the ranges. `constraints` bounds other responses' means, as in
-    `{"wait": (None, 2.0)}`. The end of the budget goes to fresh runs, which give the answer's interval. With
-    a `store`, the same call resumes, and a larger budget goes on from the answer. After Ctrl-C, the
-    KeyboardInterrupt holds the answer so far as its `optimum`.
+    The simulation and the factors are those of a `Campaign`. `response` is an output, a factor, or a formula
+    of both. `constraints` bounds outputs' means, as in `{"wait": (None, 2.0)}`, and `where` holds rules between
+    the factors, which no run breaks. A "global" `search` looks over the whole region first, a "local" one sets
+    out from `start`, and "auto" chooses. The end of the budget goes to fresh runs, which give the answer's
+    interval and compare it with `start`, by default the middle of the ranges. With a `store`, the same call
+    resumes, and a larger budget goes on from the answer. After Ctrl-C, the KeyboardInterrupt holds the answer
+    so far as its `optimum`.
     """
     if not callable(simulation):
         raise SimregError(f"optimize needs a simulation that it can call, not {simulation!r}.")
     study = read_study(
-        "optimize", simulation, factors, fixed, seeds, seed, store, accept_change, batch=batch, reads=reads, where=where
+        "optimize",
+        simulation,
+        factors,
+        fixed,
+        seeds,
+        seed,
+        store,
+        accept_change,
+        batch=batch,
+        reads=reads,
+        where=where,
     )
     limits = read_limits(budget, time_limit, workers, executor, timeout, progress)
     study = search_study(

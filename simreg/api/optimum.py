@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.control.plan import History
-from simreg.control.search.outcome import Feasibility, Mean, Outcome, conclude, local_fit
+from simreg.control.search.local_fit import local_fit
+from simreg.control.search.outcome import Feasibility, Mean, Outcome, conclude
 from simreg.control.search.state import Search
 from simreg.errors import SimregError
 from simreg.factors import Level, name_point
-from simreg.report.json.optimum import optimum_data
+from simreg.report.json.optimum import basins_data, neighbour_data, optimum_data
 from simreg.report.tally import Tally, tally_runs
 from simreg.report.text.optimum import optimum_text
 from simreg.study.definition import Study
@@ -83,6 +84,21 @@ class Optimum(StudyAnswer):
         """By response: its `mean` at `best`, the `confidence` that the constraint holds, and a `verdict`."""
         return {each.constraint.response: each for each in self.outcome.constraints}
 
+    @property
+    def scope(self) -> str:
+        """How widely it looked: "local", "global", or "exhaustive" if it tried every setting."""
+        return self.outcome.scope
+
+    @property
+    def basins(self) -> list[dict[str, Any]]:
+        """The other good basins, the best first: each one's `point`, and Kriging's rough `estimate` there."""
+        return basins_data(self.outcome)
+
+    @property
+    def neighbour(self) -> dict[str, Any] | None:
+        """The `point` one step away that would be better, its `estimate`, and the `constraint` that stops it."""
+        return neighbour_data(self.outcome)
+
     @functools.cached_property
     def runs(self) -> pd.DataFrame:
         """A row a run: the factors, `replicate`, `seed`, `status` and the outputs."""
@@ -90,14 +106,14 @@ class Optimum(StudyAnswer):
 
     @functools.cached_property
     def metamodel(self) -> Metamodel:
-        """A metamodel of the last region surveyed, for `predict` and `canonical` near the answer."""
+        """A metamodel of the runs round the answer, for `predict` and `canonical` near the answer."""
         from simreg.api.metamodel import Metamodel
 
         fitted = local_fit(self.outcome)
         if fitted is None:
             raise SimregError(
                 "There is no metamodel near the answer: that takes a quantitative factor, and a finished "
-                "survey whose points worked. Run a Campaign on a region round `best`."
+                "round whose points worked. Run a Campaign on a region round `best`."
             )
         return Metamodel(fitted)
 

@@ -17,7 +17,10 @@ Budget = Annotated[
 Response = Annotated[
     str | None,
     option(
-        "--response", "-r", metavar="NAME", help="The output to optimise. Default: the one not constrained."
+        "--response",
+        "-r",
+        metavar="GOAL",
+        help='An output, a factor, or a formula such as "40*nurses+wait". Default: the output not constrained.',
     ),
 ]
 Maximize = Annotated[
@@ -43,6 +46,14 @@ Constraints = Annotated[
         help='On another output\'s mean: "wait<=2" or "fill>=0.95" in quotes, or '
         "wait=:2, fill=0.95:, load=0.6:0.8.",
     ),
+]
+Where = Annotated[
+    list[str] | None,
+    option("--where", metavar="RULE", help='Between factors, in quotes: "low < high", "a + b == 12".'),
+]
+Search = Annotated[
+    str | None,
+    option("--search", metavar="KIND", help="global, local (from the start), or auto (the default)."),
 ]
 Seeds = Annotated[
     str | None,
@@ -81,6 +92,8 @@ def command(
     maximize: Maximize = None,
     constraint: Constraints = None,
     start: Start = None,
+    where: Where = None,
+    search: Search = None,
     seeds: Seeds = None,
 ) -> tuple[str | None, dict[str, Any]]:
     """Find the best setting of a simulation's factors, within a budget of runs.
@@ -98,5 +111,7 @@ def command(
         "maximize": maximize,
         "start": options.values("--start", start),
         "constraints": read_constraints(constraint),
+        "where": where,
+        "search": search,
         "seeds": seeds,
     }

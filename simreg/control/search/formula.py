@@ -70,7 +70,11 @@ def with_formula(runs: Runs, response: str, formula: Expression, factors: Factor
 
 
 def _with_value(batch: Batch, response: str, formula: Expression, names: Collection[str]) -> Batch:
-    given = {**dict.fromkeys(formula.names, np.nan), **batch.outputs, **dict(zip(names, batch.point, strict=True))}
+    given = {
+        **dict.fromkeys(formula.names, np.nan),
+        **batch.outputs,
+        **dict(zip(names, batch.point, strict=True)),
+    }
     values = np.where(batch.ok, np.asarray(formula.evaluate(given), dtype=float), np.nan)
     lost = dict.fromkeys(batch.replicates[~np.isfinite(values)].tolist(), f"{response} has no finite value.")
     return attrs.evolve(batch, outputs={**batch.outputs, response: values}, errors=lost | dict(batch.errors))

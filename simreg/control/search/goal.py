@@ -88,7 +88,9 @@ class Goal:
     @property
     def stepped(self) -> bool:
         """Whether the response moves in steps towards a constraint, so that one setting just fails it."""
-        moving = [f for f in self.factors if not self.known or (self.formula and f.name in self.formula.names)]
+        moving = [
+            f for f in self.factors if not self.known or (self.formula and f.name in self.formula.names)
+        ]
         return bool(self.constraints) and all(factor.kind != "continuous" for factor in moving)
 
     @property

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Collection, Sequence
 from typing import Literal
 
 import attrs
 import numpy as np
+from scipy import special
 
 from simreg.analysis.means import combine, point_means
-from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.sample import sample_of_runs
-from simreg.analysis.settings import Settings
+from simreg.analysis.skewness import l_skewness
 from simreg.control.plan import Decision, History
 from simreg.control.search import reasons
 from simreg.control.search.blocks import works
+from simreg.control.search.exploration.promise import NEAR
 from simreg.control.search.goal import Constraint, Goal, as_seen
-from simreg.control.search.state import Reading, Search
+from simreg.control.search.race import neighbours
+from simreg.control.search.state import Basin, Reading, Search
 from simreg.control.search.survey_points import unit_factors
-from simreg.design.estimability import is_estimable
-from simreg.factors import Integers, Level, Point, Vector, name_point
+from simreg.factors import Integers, Level, Point, Vector, code_points, name_point
 from simreg.runs import Runs
-from simreg.terms import interactions, main_effects, model_matrix, squares
 
 CONFIDENCE = 0.95
+# The L-skewness that is expected of an amount, times the runs that this expectation is worth.
+USUAL_LEAN = 0.3 * 5
 
 
 @attrs.frozen
@@ -60,7 +63,10 @@ class Feasibility:
 
 @attrs.frozen
 class Waypoint:
-    """One survey: its centre, its region's ends along each axis, and the fit's estimate at the centre."""
+    """One survey: its centre, its region's ends along each axis, and the fit's estimate at the centre.
+
+    After a round of another kind it is the best point so far, with no region.
+    """
 
     runs: int
     centre: Point
@@ -68,6 +74,15 @@ class Waypoint:
     replicates: int
     estimate: float
     se: float
+
+
+@attrs.frozen
+class Neighbour:
+    """A setting one step from the answer that has a better response, but fails a constraint or may."""
+
+    point: Point
+    mean: Mean
+    constraint: Feasibility
 
 
 @attrs.frozen(eq=False)
@@ -89,6 +104,13 @@ class Outcome:
     path: tuple[Waypoint, ...]
     decisions: tuple[Decision, ...]
     notes: tuple[str, ...]
+    scope: Literal["local", "global", "exhaustive"]
+    basins: tuple[Basin, ...]
+    neighbour: Neighbour | None
+
+    def estimate_in(self, basin: Basin) -> float:
+        """Kriging knows differences better than levels, which common seeds may all have lifted."""
+        return basin.estimate if self.goal.known else self.mean.estimate + basin.change
 
     @property
     def improved(self) -> bool:
@@ -116,6 +138,10 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
     # The start needs no fresh runs to be judged fairly, but they pair with the answer's.
     at_start = used if fresh else None
     constraints = tuple(_feasibility(each, runs, best, used) for each in goal.constraints)
+    values = run_values(runs, response, best, used)[1]
+    mean = _mean(runs, response, [values])
+    if search.exploration or search.race:
+        mean = _leaning(runs, response, values, mean)
     decisions = history.decisions
     if history.pending or history.stopped == "interrupted":
         decisions += (reasons.cut_short(history.stopped),)
@@ -124,14 +150,57 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
         history,
         best,
         fresh,
-        _mean(runs, response, [_values(runs, response, best, used)[1]]),
-        _mean(runs, response, [_values(runs, response, goal.start, at_start)[1]]),
+        mean,
+        _mean(runs, response, [run_values(runs, response, goal.start, at_start)[1]]),
         None if best == goal.start else _change(goal, runs, best, used, at_start),
         constraints,
         not any(_feasibility(c, runs, goal.start, None).verdict == "infeasible" for c in goal.constraints),
-        tuple(map(_waypoint, search.readings)),
+        _path(search),
         decisions,
         (*history.notes, *reasons.cautions(goal, search, runs, best)),
+        _scope(goal, search, runs),
+        _basins(goal, search, best),
+        _neighbour(goal, runs, best, mean) if goal.stepped and all(c.met for c in constraints) else None,
+    )
+
+
+def _scope(goal: Goal, search: Search, runs: Runs) -> Literal["local", "global", "exhaustive"]:
+    settings = search.settings if goal.rules else math.prod(factor.count for factor in goal.factors)
+    if 0 < settings <= len(runs):
+        return "exhaustive"
+    return "global" if search.exploration and search.exploration.tunings else "local"
+
+
+def _basins(goal: Goal, search: Search, best: Point) -> tuple[Basin, ...]:
+    """The search may have ended in one that it had passed over."""
+    basins = search.exploration.basins if search.exploration else ()
+    coded = code_points(goal.factors, [best, *(basin.point for basin in basins)])
+    return tuple(itertools.compress(basins, np.abs(coded[1:] - coded[0]).max(axis=1) >= NEAR / 2))
+
+
+def _neighbour(goal: Goal, runs: Runs, best: Point, mean: Mean) -> Neighbour | None:
+    """Of those that were run and fail, the one that comes nearest. One step is nearer than two."""
+    response = goal.response or ""
+    # A stored study knows a rule that was a function only roughly, but what was run was allowed.
+    goal = attrs.evolve(goal, rules=attrs.evolve(goal.rules, functions=()))
+    for points in neighbours(goal, best):
+        found = []
+        for point in (point for point in points if works(runs, point)):
+            own = _mean(runs, response, [run_values(runs, response, point, None)[1]])
+            checks = (_feasibility(each, runs, point, None) for each in goal.constraints)
+            worst = max(checks, key=_miss)
+            if goal.sign * (own.estimate - mean.estimate) < 0 and (goal.known or worst.verdict != "feasible"):
+                found.append(Neighbour(point, own, worst))
+        if found:
+            return min(found, key=lambda each: _miss(each.constraint))
+    return None
+
+
+def _miss(found: Feasibility) -> float:
+    """How far a mean lies beyond its bound, as a share of the bound. Negative within it."""
+    ends = ((1, found.constraint.low), (-1, found.constraint.high))
+    return max(
+        sign * (end - found.mean.estimate) / (abs(end) or 1) for sign, end in ends if math.isfinite(end)
     )
 
 
@@ -151,7 +220,9 @@ def _answer(history: History[Search]) -> tuple[Point, Collection[int] | None, bo
     return best, later if enough(best, later) else None, False
 
 
-def _values(runs: Runs, response: str, point: Point, used: Collection[int] | None) -> tuple[Integers, Vector]:
+def run_values(
+    runs: Runs, response: str, point: Point, used: Collection[int] | None
+) -> tuple[Integers, Vector]:
     """The replicate numbers and values of a point's successful runs."""
     if point not in runs or response not in runs[point].outputs:
         return np.empty(0, dtype=np.int64), np.empty(0)
@@ -181,12 +252,35 @@ def _mean(runs: Runs, response: str, groups: Sequence[Vector], against: float = 
     return Mean(estimate, estimate - half, estimate + half, p, int(counts.min()))
 
 
+def _leaning(runs: Runs, response: str, values: Vector, guarded: Mean) -> Mean:
+    """The interval with its allowance for skewness on one side only: that of the runs' long tail.
+
+    A skewed mean misses on that side. Widened on both, an interval covers more often than it claims.
+    """
+    if not guarded.low < guarded.high or not np.ptp(values):
+        return guarded
+    others = [
+        batch.outputs[response][batch.ok] for batch in runs.values() if len(batch) - len(batch.errors) > 2
+    ]
+    groups = [values, *others]
+    points, counts = [(float(i),) for i in range(len(groups))], np.array(list(map(len, groups)))
+    sample = sample_of_runs(response, unit_factors(1), points, counts, np.concatenate(groups))
+    # Few runs may have missed the tail, and an amount that cannot be negative mostly has it on the right.
+    lean = (counts[1:] - 2) @ l_skewness(sample)[1:] + USUAL_LEAN * np.sign(sample.bounds).sum()
+    half = float(
+        -special.stdtrit(len(values) - 1, (1 - CONFIDENCE) / 2) * values.std(ddof=1) / len(values) ** 0.5
+    )
+    if lean >= 0:
+        return attrs.evolve(guarded, low=guarded.estimate - half)
+    return attrs.evolve(guarded, high=guarded.estimate + half)
+
+
 def _change(
     goal: Goal, runs: Runs, best: Point, used: Collection[int] | None, at_start: Collection[int] | None
 ) -> Mean:
     response = goal.response or ""
-    ours, here = _values(runs, response, best, used)
-    theirs, there = _values(runs, response, goal.start, at_start)
+    ours, here = run_values(runs, response, best, used)
+    theirs, there = run_values(runs, response, goal.start, at_start)
     _, i, j = np.intersect1d(ours, theirs, return_indices=True)
     apart = _mean(runs, response, [here, there])
     if not goal.common or len(i) < 2:
@@ -199,13 +293,18 @@ def _change(
 def _feasibility(
     constraint: Constraint, runs: Runs, point: Point, used: Collection[int] | None
 ) -> Feasibility:
-    values = _values(runs, constraint.response, point, used)[1]
+    values = run_values(runs, constraint.response, point, used)[1]
     mean, doubt = _mean(runs, constraint.response, [values]), 0.0
     for sign, bound in ((1, constraint.low), (-1, constraint.high)):
         if math.isfinite(bound):
             beyond = 0.0 if mean.low == mean.high else _mean(runs, constraint.response, [values], bound).p / 2
             doubt += beyond if sign * (mean.estimate - bound) >= 0 else 1 - beyond
     return Feasibility(constraint, mean, float(np.maximum(1 - doubt, 0)))
+
+
+def _path(search: Search) -> tuple[Waypoint, ...]:
+    others = (Waypoint(stop.runs, stop.point, {}, 0, stop.estimate, math.nan) for stop in search.stops)
+    return tuple(sorted([*map(_waypoint, search.readings), *others], key=lambda each: each.runs))
 
 
 def _waypoint(reading: Reading) -> Waypoint:
@@ -215,37 +314,3 @@ def _waypoint(reading: Reading) -> Waypoint:
     spans = {name: (low[name], high[name]) for name in (region.factors[j].name for j in region.axes)}
     count = len(reading.block.replicates)
     return Waypoint(reading.runs, region.centre, spans, count, reading.estimate, reading.se)
-
-
-def local_fit(outcome: Outcome) -> Fitted | None:
-    """An ordinary metamodel of the last survey, over the axes and their ranges in it, if there is one."""
-    runs, response = outcome.history.runs, outcome.goal.response or ""
-    readings = outcome.history.plans[-1].state.readings
-    if not readings or not readings[-1].region.axes:
-        return None
-    region, block = readings[-1].region, readings[-1].block
-    seeds = block.replicates[:-1] if block.short else block.replicates
-    found = {
-        tuple(point[j] for j in region.axes): values
-        for point in block.points
-        if region.switches(point) == region.switches(outcome.best)
-        and len((values := _values(runs, response, point, seeds))[0]) == len(seeds)
-    }
-    columns = [sorted(set(column)) for column in zip(*found, strict=True)]
-    if not columns or min(map(len, columns)) < 2:
-        return None
-    factors = tuple(
-        attrs.evolve(own, levels=column) if own.levels else attrs.evolve(own, low=column[0], high=column[-1])
-        for own, column in zip((region.factors[j] for j in region.axes), columns, strict=True)
-    )
-    replicates, responses = (np.concatenate(part) for part in zip(*found.values(), strict=True))
-    counts = np.full(len(found), len(seeds))
-    common = outcome.goal.common and len(seeds) > 1
-    sample = sample_of_runs(
-        response, factors, list(found), counts, responses, replicates=replicates, common=common
-    )
-    plane = main_effects(factors)
-    for terms in (plane + interactions(factors) + squares(factors), plane + squares(factors), plane):
-        if is_estimable(model_matrix(factors, terms, sample.coded)):
-            return fit_sample(sample, terms, Settings())
-    return None

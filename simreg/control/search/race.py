@@ -102,7 +102,9 @@ def entrants_of(goal: Goal, runs: Runs, points: Sequence[Point]) -> list[Entrant
     entrants = []
     for point, table in zip(points, tables, strict=True):
         count = table.shape[1]
-        blended = (count * (table - table[:, :1]).var(axis=1) + BORROWED_DF * usual) / (count - 1 + BORROWED_DF)
+        blended = (count * (table - table[:, :1]).var(axis=1) + BORROWED_DF * usual) / (
+            count - 1 + BORROWED_DF
+        )
         entrants.append(Entrant(point, count, table.mean(axis=1), np.sqrt(blended)))
     return entrants
 
@@ -202,12 +204,17 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     if (new or doubtful) and spare >= max(goal.width, 2):
         block = _next_block(goal, search, runs, new, doubtful, spare)
         if len(block.points):
-            return attrs.evolve(search, block=block), [reasons.raced(goal, block, bool(new), len(race.points))]
+            return attrs.evolve(search, block=block), [
+                reasons.raced(goal, block, bool(new), len(race.points))
+            ]
     settled_all = not new and not doubtful and bool(entrants)
     enough = wanted <= left or math.isinf(wanted)
     search = attrs.evolve(search, converged=settled_all and enough)
     planned = rounds.fresh(goal, search, runs, least=0 if math.isinf(wanted) else math.ceil(wanted))
-    return planned, [reasons.won(goal, search.centre, settled=settled_all), reasons.fresh(goal, planned.block)]
+    return planned, [
+        reasons.won(goal, search.centre, settled=settled_all),
+        reasons.fresh(goal, planned.block),
+    ]
 
 
 def _next_block(

@@ -15,7 +15,9 @@ from simreg.control.search.choice import Standard
 from simreg.control.search.region import Change, Region
 from simreg.factors import Point, Vector
 
-Stage: TypeAlias = Literal["start", "explore", "explored", "race", "survey", "path", "anchor", "fresh", "done"]
+Stage: TypeAlias = Literal[
+    "start", "explore", "explored", "race", "survey", "path", "anchor", "fresh", "done"
+]
 
 
 @attrs.frozen(eq=False)
@@ -55,9 +57,10 @@ class Stop:
 
 @attrs.frozen
 class Basin:
-    """The bottom of another basin, and about how much its response differs from the best one's."""
+    """The bottom of another basin, with Kriging's response there, and that less the best basin's."""
 
     point: Point
+    estimate: float
     change: float
 
 

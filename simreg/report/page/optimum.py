@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from simreg.analysis.diagnostics.findings import Diagnostics
 from simreg.analysis.polynomial.fitting import Fitted
-from simreg.control.search.outcome import Outcome, local_fit
+from simreg.control.search.local_fit import local_fit
+from simreg.control.search.outcome import Outcome
 from simreg.factors import name_point
 from simreg.report.page import metamodel, pages, record
 from simreg.report.page.blocks import (
@@ -28,8 +29,8 @@ _NOT_FRESH = (
     "The search ended before its fresh runs, so these figures come from runs that may flatter the answer."
 )
 _SCOPE = (
-    "The next three sections are about a metamodel: a formula fitted to the last region that the search "
-    "surveyed. The figures above do not rest on it."
+    "The next three sections are about a metamodel: a formula fitted to the runs round the answer. "
+    "The figures above do not rest on it."
 )
 # So many constraints get a plot.
 MOST_CONSTRAINTS = 5
@@ -45,9 +46,9 @@ def _status(outcome: Outcome) -> tuple[Tone, str, str]:
         return "doubt", "UNFINISHED", "This setting has not been checked on fresh runs."
     if "unsure" in verdicts:
         return "doubt", "UNSURE", "The runs cannot tell for sure whether this setting meets the constraints."
-    if outcome.improved:
+    if outcome.improved and not (outcome.goal.known and outcome.constraints):
         return "good", "IMPROVED", "Fresh runs confirm that this setting beats the start."
-    if not outcome.start_feasible:
+    if not outcome.start_feasible or (outcome.goal.known and outcome.constraints):
         return "good", "FEASIBLE", "Fresh runs confirm that this setting meets the constraints."
     return "doubt", "NO CLEAR GAIN", "No setting was shown to beat the start."
 
@@ -55,11 +56,15 @@ def _status(outcome: Outcome) -> tuple[Tone, str, str]:
 def _answer(outcome: Outcome) -> list[Block]:
     ran = bool(outcome.mean.runs)
     evidence = f"{words.estimate_sentence(outcome)} {words.start_sentence(outcome)}" if ran else ""
+    near: list[Block] = [Text(words.neighbour_sentence(outcome))] if outcome.neighbour else []
+    if outcome.basins and ran:
+        near += [Heading(words.BASINS), Table(*words.basins_table(outcome))]
     return [
         Table(["factor", "best", "start", "read as"], words.setting_rows(outcome), 4),
         Verdict(*_status(outcome), evidence),
         Bullets(words.constraint_sentences(outcome) if ran else []),
         Bullets(outcome.notes, "warnings"),
+        *near,
         Text(words.ending_sentences(outcome)),
     ]
 
@@ -74,7 +79,9 @@ def optimum_cell(outcome: Outcome) -> tuple[str, list[Block]]:
 def _checks(outcome: Outcome, fitted: Fitted | None) -> Section:
     blocks: list[Block] = []
     if outcome.mean.runs:
-        constraints = map(search.constraint_plot, outcome.constraints[:MOST_CONSTRAINTS])
+        constraints = (
+            search.constraint_plot(each, outcome.neighbour) for each in outcome.constraints[:MOST_CONSTRAINTS]
+        )
         blocks += [
             Text(_FRESH if outcome.fresh else _NOT_FRESH),
             pictures(search.gain_plot(outcome), *constraints),
@@ -86,7 +93,7 @@ def _checks(outcome: Outcome, fitted: Fitted | None) -> Section:
 
 
 def optimum_page(outcome: Outcome, origin: record.Origin) -> Page:
-    factors, fitted = outcome.goal.factors, local_fit(outcome)
+    factors, fitted = outcome.goal.factors, None if outcome.goal.known else local_fit(outcome)
     tally = tally_runs(factors, outcome.history.runs)
     runs = [
         pictures(search.progress_plot(outcome), search.path_plot(outcome), spending.replicates_plot(tally)),

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.artist import Artist
 
-from simreg.control.search.outcome import Feasibility, Outcome
+from simreg.control.search.outcome import Feasibility, Neighbour, Outcome
 from simreg.factors import code_points
 from simreg.report.plots import frame
 from simreg.report.plots.estimates import side_by_side
 from simreg.report.plots.frame import Plot
 from simreg.runs import count_runs
 
-_NO_PATH = "The search ended before its first region was surveyed."
+_NO_PATH = "The search ended before its first round was finished."
 
 
 def gain_plot(outcome: Outcome) -> Plot:
@@ -26,7 +26,7 @@ def gain_plot(outcome: Outcome) -> Plot:
     return side_by_side(heading, caption, found, outcome.goal.response or "")
 
 
-def constraint_plot(found: Feasibility) -> Plot:
+def constraint_plot(found: Feasibility, neighbour: Neighbour | None = None) -> Plot:
     constraint, mean = found.constraint, found.mean
     caption = (
         f"The mean {constraint.response} at the answer, with its 95% interval. The further that lies on the "
@@ -35,6 +35,9 @@ def constraint_plot(found: Feasibility) -> Plot:
     bounds = [bound for bound in (constraint.low, constraint.high) if np.isfinite(bound)]
     heading = f"The constraint on {frame.shortened(constraint.response, 20)}"
     estimates = {"answer": (mean.estimate, mean.low, mean.high)}
+    if neighbour and neighbour.constraint.constraint == constraint:
+        beyond = neighbour.constraint.mean
+        estimates["next better"] = (beyond.estimate, beyond.low, beyond.high)
     return side_by_side(heading, caption, estimates, constraint.response, bounds, "bound")
 
 

@@ -7,7 +7,7 @@ import math
 from simreg.control.search.goal import Constraint
 from simreg.control.search.outcome import Feasibility, Mean, Outcome
 from simreg.errors import counted, listing
-from simreg.factors import Factor, Level, has_middle
+from simreg.factors import Factor, Level, describe_point, factor_names, has_middle
 from simreg.report.format import number, paragraph, printable, table
 from simreg.report.text.metamodel import bullets
 from simreg.runs import count_runs
@@ -18,11 +18,16 @@ _ENDINGS = {
     "time": "The time limit passed before the search was finished.",
     "interrupted": "The search was interrupted before it was finished.",
 }
+_SCOPES = {
+    "local": "The optimum is local: a search from another start may find a better one.",
+    "global": "It looked over the whole region, but a basin between its points can have been missed.",
+    "exhaustive": "It tried every setting.",
+}
 
 
 def title(outcome: Outcome) -> str:
     goal = outcome.goal
-    aim = f"{'highest' if goal.maximize else 'lowest'} mean {goal.response or 'response'}"
+    aim = f"{'highest' if goal.maximize else 'lowest'} {'mean ' * (not goal.known)}{goal.response or 'response'}"
     if not outcome.mean.runs:
         return "No setting was found: no run has succeeded near the start"
     if any(each.verdict == "infeasible" for each in outcome.constraints):
@@ -58,6 +63,9 @@ def _interval(mean: Mean, sign: float = 1.0) -> tuple[str, str]:
 def estimate_sentence(outcome: Outcome) -> str:
     value, interval = _interval(outcome.mean)
     text, runs = f"There, {outcome.goal.response} is {value}{interval}", outcome.mean.runs
+    if outcome.goal.known:
+        checked = f" The constraints were checked on {counted(runs, 'fresh run')}."
+        return f"{text}.{checked * (outcome.fresh and bool(outcome.constraints))}"
     if outcome.fresh:
         return f"{text}, from {counted(runs, 'fresh run')}."
     return f"{text}. There are no fresh runs: that is from {runs:,} of the search's, which may flatter it."
@@ -71,6 +79,8 @@ def start_sentence(outcome: Outcome) -> str:
         return "It cannot be compared with the start, whose runs failed."
     size, interval = _interval(change, math.copysign(1, change.estimate))
     by = f"{size} {'lower' if change.estimate < 0 else 'higher'}{interval}"
+    if goal.known and outcome.start_feasible:
+        return f"That is {by} than at the start." if change.estimate else "That is the same as at the start."
     if outcome.improved:
         return f"That is significantly better than the start: {by}."
     if not outcome.start_feasible:
@@ -118,6 +128,38 @@ def constraint_sentences(outcome: Outcome) -> list[str]:
     return sentences
 
 
+def neighbour_sentence(outcome: Outcome) -> str:
+    """What stops the next step."""
+    if (found := outcome.neighbour) is None:
+        return ""
+    goal, check = outcome.goal, found.constraint
+    moved = [j for j, value in enumerate(found.point) if value != outcome.best[j]]
+    place = describe_point(tuple(goal.factors[j] for j in moved), tuple(found.point[j] for j in moved))
+    gain = (
+        ""
+        if goal.response in factor_names(goal.factors)
+        else f" ({goal.response} {_interval(found.mean)[0]})"
+    )
+    value, interval = _interval(check.mean)
+    evidence = f"{check.constraint.response} is {value}{interval}, from {counted(check.mean.runs, 'run')}"
+    if check.met:
+        return f"The next better setting, {place}{gain}, may do too, but that was not shown: {evidence}."
+    fails = "fails" if check.verdict == "infeasible" else "probably fails"
+    return f"The next better setting, {place}{gain}, {fails}: {evidence}."
+
+
+BASINS = "Other good basins, by a rough estimate"
+
+
+def basins_table(outcome: Outcome) -> tuple[list[str], list[list[str]]]:
+    """A header and a row a factor, with a column a basin. The last row is the response."""
+    goal, basins = outcome.goal, outcome.basins
+    rows = [[f.name, *(_value(basin.point[j]) for basin in basins)] for j, f in enumerate(goal.factors)]
+    if goal.response not in factor_names(goal.factors):
+        rows.append([goal.response or "", *(number(outcome.estimate_in(basin), 3) for basin in basins)])
+    return ["", *(f"basin {n}" for n in range(2, len(basins) + 2))], rows
+
+
 def _on_bound(factor: Factor, value: Level) -> bool:
     return has_middle(factor) and value in (factor.low, factor.high)
 
@@ -127,12 +169,14 @@ def ending_sentences(outcome: Outcome) -> str:
     history, goal = outcome.history, outcome.goal
     ends = [f.name for f, value in zip(goal.factors, outcome.best, strict=True) if _on_bound(f, value)]
     repeat = ", and one more to check a seed" if history.repeats else ""
+    surveyed_only = all(each.replicates for each in outcome.path)
+    regions = f" in {counted(len(outcome.path), 'region')}" if surveyed_only else ""
     sentences = [
         _ENDINGS[history.stopped],
-        "The optimum is local: a search from another start may find a better one.",
+        _SCOPES[outcome.scope],
         f"A wider range may do better for {listing(ends)}, now on a bound." if ends else "",
-        f"It made {counted(count_runs(history.runs), 'run')} at {counted(len(history.runs), 'point')} in "
-        f"{counted(len(outcome.path), 'region')}{repeat}, of a budget of {goal.budget:,}.",
+        f"It made {counted(count_runs(history.runs) - goal.given, 'run')} at {counted(len(history.runs), 'point')}"
+        f"{regions}{repeat}, of a budget of {goal.budget:,}.",
     ]
     return " ".join(filter(None, sentences))
 
@@ -145,6 +189,8 @@ def optimum_text(outcome: Outcome) -> str:
     if outcome.mean.runs:
         parts.append(paragraph(printable(f"{estimate_sentence(outcome)} {start_sentence(outcome)}")))
         parts.append(f"Constraints:\n{bullets(constraint_sentences(outcome))}" if outcome.constraints else "")
+        parts.append(paragraph(printable(neighbour_sentence(outcome))))
+        parts.append(f"{BASINS}:\n\n{table(*basins_table(outcome))}" if outcome.basins else "")
     parts.append(f"Warnings:\n{bullets(outcome.notes)}" if outcome.notes else "")
     parts.append(paragraph(printable(ending_sentences(outcome))))
     return "\n\n".join(filter(None, parts))

@@ -51,7 +51,15 @@ def search_study(study: Study, **given: Any) -> Study:
 
 
 def _read_settings(
-    factors: Factors, rules: Rules, *, budget: int, response: Any, maximize: Any, start: Any, constraints: Any, search: Any
+    factors: Factors,
+    rules: Rules,
+    *,
+    budget: int,
+    response: Any,
+    maximize: Any,
+    start: Any,
+    constraints: Any,
+    search: Any,
 ) -> dict[str, Any]:
     check_choice("search", search, SEARCHES)
     if len(factors) > MOST_FACTORS:
@@ -130,9 +138,13 @@ def _allowed_start(rules: Rules, start: dict[str, Level], given: list[str]) -> d
         if len(given) < len(factors):
             coded = region_points(factors, rules=attrs.evolve(rules, written=(*rules.written, *held)))
             middle = coded.mean(axis=0).round(1)
-            coded = np.vstack([rules.settle(middle[None]), coded[np.argsort(np.square(coded - middle).sum(axis=1))]])
+            coded = np.vstack(
+                [rules.settle(middle[None]), coded[np.argsort(np.square(coded - middle).sum(axis=1))]]
+            )
             points = [
-                tuple(start[name] if name in given else value for name, value in zip(start, point, strict=True))
+                tuple(
+                    start[name] if name in given else value for name, value in zip(start, point, strict=True)
+                )
                 for point in decode_points(factors, coded)
             ]
             for point in rules.keep(points):

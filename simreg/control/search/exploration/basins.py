@@ -51,7 +51,9 @@ def other_basins(landscape: Landscape, ranked: Matrix, depth: float) -> tuple[Ba
             bottoms += [found] if _cut_off(landscape, found, np.array(bottoms), depth) else []
     responses = landscape.responses(np.array(bottoms))
     points = decode_points(landscape.goal.factors, np.array(bottoms))
-    basins = (Basin(p, float(r - responses[0])) for p, r in zip(points[1:], responses[1:], strict=True))
+    basins = (
+        Basin(p, float(r), float(r - responses[0])) for p, r in zip(points[1:], responses[1:], strict=True)
+    )
     return tuple(sorted(basins, key=lambda basin: landscape.goal.sign * basin.change))
 
 
@@ -62,7 +64,9 @@ def basin_widths(landscape: Landscape, region: Region, depth: float) -> Vector:
         return np.full(len(region.axes), FIRST_WIDTH / 2)
     steps = np.multiply.outer(np.outer(WIDTHS, [-1, 1]), np.eye(centre.shape[1])[region.axes])
     coded = landscape.goal.rules.settle((centre + steps).clip(-1, 1).reshape(-1, centre.shape[1]))
-    rises = np.abs(objective.heights(coded) - objective.heights(centre)).reshape(steps.shape[:-1]).mean(axis=1)
+    rises = (
+        np.abs(objective.heights(coded) - objective.heights(centre)).reshape(steps.shape[:-1]).mean(axis=1)
+    )
     enough = rises >= max(RISE * depth, NOISES * objective.noise**0.5)
     enough[-1] = True
     widths: Vector = WIDTHS[enough.argmax(axis=0)]

@@ -88,7 +88,9 @@ class Relief:
 
     def doubts(self, coded: Matrix) -> Vector:
         """The standard deviations of the heights."""
-        return np.sqrt(np.maximum(self.surface.doubts(self._at_new_seed(coded)) ** 2 - self.seed_noise, 1e-18))
+        return np.sqrt(
+            np.maximum(self.surface.doubts(self._at_new_seed(coded)) ** 2 - self.seed_noise, 1e-18)
+        )
 
     def joint_doubts(self, coded: Matrix) -> Matrix:
         return self.surface.joint_doubts(self._at_new_seed(coded))
@@ -151,7 +153,9 @@ def _gather(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> _
             means = values[:, own & ok].sum(axis=1) / (count or np.nan)
             rows.append((point, turn, count, means, 1 - count / own.sum()))
     if len(rows) > MOST_ROWS:
-        rows.sort(key=lambda row: (np.nan_to_num(row[3][1:]).max(initial=0), np.nan_to_num(row[3][0], nan=np.inf)))
+        rows.sort(
+            key=lambda row: (np.nan_to_num(row[3][1:]).max(initial=0), np.nan_to_num(row[3][0], nan=np.inf))
+        )
         half = MOST_ROWS // 2
         rows = rows[:half] + [rows[i] for i in np.linspace(half, len(rows) - 1, half).astype(int)]
     points, *columns = zip(*rows, strict=True)
@@ -164,7 +168,13 @@ def _seed_weight(kernel: Kernel, share: float) -> Kernel:
 
 
 def _relief(
-    factors: Factors, coded: Matrix, values: Vector, noise: Vector, loss: int, last: Tuning | None, seeded: bool
+    factors: Factors,
+    coded: Matrix,
+    values: Vector,
+    noise: Vector,
+    loss: int,
+    last: Tuning | None,
+    seeded: bool,
 ) -> tuple[Relief, Tuning]:
     """The surface, and the tuning for the next round to start from. `noise` is for each row, up to a factor."""
     warp = _warp(values, loss)
@@ -207,7 +217,9 @@ def fit_landscape(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool
         for loss, given in wanted.items()
     }
     reliefs = {loss: relief for loss, (relief, _) in fits.items()}
-    points = list(dict.fromkeys(p for p, failed in zip(rows.points, rows.failed, strict=True) if failed < 0.5))
+    points = list(
+        dict.fromkeys(p for p, failed in zip(rows.points, rows.failed, strict=True) if failed < 0.5)
+    )
     return Landscape(
         goal,
         points,

@@ -25,6 +25,7 @@ FINE_WIDTHS = (0.1, 0.04, 0.015, 0.005)
 SHORTLIST = 100
 # A surface is too sure of what it has not seen, so every other point is chosen with its doubts this much wider.
 BOLDNESS = 2.0
+TURNS = (1.0, 2.0)
 # Points that differ by less than this in every coded factor are within the trust region's reach of each other.
 NEAR = 0.35
 # A point's height counts with this share of its doubt when the best is chosen.
@@ -48,7 +49,9 @@ def shortfalls(landscape: Landscape, coded: Matrix) -> Vector:
     """How far points are from being feasible by a margin that fresh runs could confirm."""
     total = np.zeros(len(coded))
     for limit, loss in zip(landscape.limits, landscape.goal.losses[1:], strict=True):
-        margin = SAFETY * np.sqrt(limit.doubts(coded) ** 2 + (limit.noise + limit.seed_noise) / landscape.goal.fresh)
+        margin = SAFETY * np.sqrt(
+            limit.doubts(coded) ** 2 + (limit.noise + limit.seed_noise) / landscape.goal.fresh
+        )
         total += np.maximum(limit.heights(coded) + margin.clip(0, loss.widest_margin / limit.warp.span), 0)
     if landscape.failures is not None:
         total += np.maximum(landscape.failures.heights(coded), 0)
@@ -103,20 +106,24 @@ def _promise(landscape: Landscape, bar: float, coded: Matrix, replicates: int) -
     return promise
 
 
-def propose(landscape: Landscape, ranked: Matrix, seen: Matrix, count: int, replicates: int, turn: int) -> Proposal:
+def propose(
+    landscape: Landscape, ranked: Matrix, seen: Matrix, count: int, replicates: int, turn: int
+) -> Proposal:
     """New points, each chosen as if those before it had given what was predicted."""
     goal, rng = landscape.goal, np.random.default_rng(turn)
     heights = landscape.heights(ranked)
     # Until a point is feasible, any that is would be an improvement.
     bar = float(heights.max() + np.ptp(heights) if shortfalls(landscape, ranked[:1])[0] else heights[0])
-    pool = scattered(goal.factors, SCATTERED + count, start=turn * SCATTERED, seed=goal.seed + 1, rules=goal.rules)
+    pool = scattered(
+        goal.factors, SCATTERED + count, start=turn * SCATTERED, seed=goal.seed + 1, rules=goal.rules
+    )
     leads, kept = _apart(ranked), SHORTLIST + 2 * count
     for width in WIDTHS:
         pool = np.vstack([pool, cloud(goal, leads, width, CLOUD + count, rng)])
         if not len(pool := pool[unseen(pool, seen)]):
             return Proposal(pool, 0.0)
         promise = _promise(landscape, bar, pool, replicates)
-        orders = np.argsort([-promise(1.0), -promise(BOLDNESS)], kind="stable")
+        orders = np.argsort([-promise(each) for each in TURNS], kind="stable")
         pool = pool[list(dict.fromkeys(orders.T.ravel().tolist()))]
         leads = np.vstack([ranked[0], _apart(pool)])
         pool = distinct(np.vstack([leads[1:], pool[:kept]]))
@@ -128,7 +135,9 @@ def propose(landscape: Landscape, ranked: Matrix, seen: Matrix, count: int, repl
     noise = 1e-12 + (0 if guide is None else guide.noise / replicates)
     before, chosen = np.maximum(joint.diagonal(), 1e-18), list[int]()
     for i in range(min(count, len(pool))):
-        scores = promise(BOLDNESS if i % 2 else 1.0, np.sqrt(np.maximum(joint.diagonal(), 0) / before))
+        scores = promise(
+            TURNS[(i + turn * count) % len(TURNS)], np.sqrt(np.maximum(joint.diagonal(), 0) / before)
+        )
         scores[chosen] = -1
         chosen.append(best := int(scores.argmax()))
         joint = joint - np.outer(joint[best], joint[best]) / (max(joint[best, best], 0) + noise)

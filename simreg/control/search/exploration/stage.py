@@ -74,7 +74,9 @@ def allowance(goal: Goal, search: Search, runs: Runs) -> int:
 
 def _with_round(search: Search, exploration: Exploration, block: Block, runs: Runs) -> Search:
     made = exploration.runs + sum(len(order.replicates) for order in block.orders(runs))
-    return attrs.evolve(search, stage="explore", block=block, exploration=attrs.evolve(exploration, runs=made))
+    return attrs.evolve(
+        search, stage="explore", block=block, exploration=attrs.evolve(exploration, runs=made)
+    )
 
 
 def begin(goal: Goal, search: Search, runs: Runs) -> Turn:
@@ -182,11 +184,15 @@ def _hand_over(
         region = region.moved(best)
         region = attrs.evolve(region, widths=basin_widths(landscape, region, depth), logged=False).moved(best)
     exploration = attrs.evolve(exploration, basins=basins, descends=_descends(goal))
-    return _ended(attrs.evolve(search, region=region), exploration, reasons.explored(goal, region.centre, basins))
+    return _ended(
+        attrs.evolve(search, region=region), exploration, reasons.explored(goal, region.centre, basins)
+    )
 
 
 def _ended(search: Search, exploration: Exploration, *made: Decision) -> Turn:
-    return attrs.evolve(search, stage="explored", block=Block((), range(1, 1)), exploration=exploration), [*made]
+    return attrs.evolve(search, stage="explored", block=Block((), range(1, 1)), exploration=exploration), [
+        *made
+    ]
 
 
 def may_go_on(goal: Goal, search: Search, runs: Runs) -> bool:
@@ -201,10 +207,14 @@ def again(search: Search) -> Search:
     assert (exploration := search.exploration) is not None
     later = () if exploration.exact else (search.block.replicates.start,)
     exploration = attrs.evolve(exploration, firsts=(*exploration.firsts, *later))
-    return attrs.evolve(search, stage="explore", block=Block((), range(1, 1)), exploration=exploration, race=None)
+    return attrs.evolve(
+        search, stage="explore", block=Block((), range(1, 1)), exploration=exploration, race=None
+    )
 
 
 def is_overdue(goal: Goal, search: Search, runs: Runs) -> bool:
     """Whether a search that began as a local one still has the runs to explore."""
-    unexplored = search.exploration is None and not 0 < search.settings <= len(runs) and search.stage != "race"
+    unexplored = (
+        search.exploration is None and not 0 < search.settings <= len(runs) and search.stage != "race"
+    )
     return unexplored and allowance(goal, search, runs) >= max(FEWEST_RUNS * goal.free, goal.width)

@@ -1,0 +1,65 @@
+"""An ordinary metamodel near a search's answer."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import attrs
+import numpy as np
+
+from simreg.analysis.polynomial.fitting import Fitted, fit_sample
+from simreg.analysis.sample import sample_of_runs
+from simreg.analysis.settings import Settings
+from simreg.control.search.blocks import works
+from simreg.control.search.outcome import Outcome, run_values
+from simreg.design.estimability import is_estimable
+from simreg.factors import Point
+from simreg.terms import interactions, main_effects, model_matrix, squares
+
+# Without a survey, the fit takes this many of the nearest points for each term of a quadratic.
+POINTS_A_TERM = 2
+
+
+def local_fit(outcome: Outcome) -> Fitted | None:
+    """Of the last survey or, if the search ended on none, of the points nearest to the answer."""
+    search, runs = outcome.history.plans[-1].state, outcome.history.runs
+    region = search.region.moved(outcome.best)
+    if not region.axes:
+        return None
+    if search.readings and search.readings[-1].runs >= max((stop.runs for stop in search.stops), default=0):
+        block = search.readings[-1].block
+        seeds = block.replicates[:-1] if block.short else block.replicates
+        response = outcome.goal.response or ""
+        whole = (p for p in block.points if len(run_values(runs, response, p, seeds)[0]) == len(seeds))
+        return _fit(outcome, [point for point in whole if region.is_own(point)], seeds)
+    points = [point for point in runs if region.is_own(point) and works(runs, point)]
+    if not search.stops or not points:
+        return None
+    order = np.argsort(np.square(region.code(points) - region.origin).sum(axis=1), kind="stable")
+    count = len(region.axes)
+    return _fit(outcome, [points[i] for i in order[: POINTS_A_TERM * (count + 1) * (count + 2) // 2]], None)
+
+
+def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | None) -> Fitted | None:
+    """Over the axes and their ranges among the points, on these seeds or else on all."""
+    runs, response = outcome.history.runs, outcome.goal.response or ""
+    region = outcome.history.plans[-1].state.region
+    found = {tuple(p[j] for j in region.axes): run_values(runs, response, p, seeds) for p in points}
+    columns = [sorted(set(column)) for column in zip(*found, strict=True)]
+    if not columns or min(map(len, columns)) < 2:
+        return None
+    factors = tuple(
+        attrs.evolve(own, levels=column) if own.levels else attrs.evolve(own, low=column[0], high=column[-1])
+        for own, column in zip((region.factors[j] for j in region.axes), columns, strict=True)
+    )
+    replicates, responses = (np.concatenate(part) for part in zip(*found.values(), strict=True))
+    counts = np.array([len(values) for _, values in found.values()])
+    common = outcome.goal.common and len(seeds or ()) > 1
+    sample = sample_of_runs(
+        response, factors, list(found), counts, responses, replicates=replicates, common=common
+    )
+    plane = main_effects(factors)
+    for terms in (plane + interactions(factors) + squares(factors), plane + squares(factors), plane):
+        if is_estimable(model_matrix(factors, terms, sample.coded)):
+            return fit_sample(sample, terms, Settings())
+    return None
