@@ -28,17 +28,27 @@ def even_points(experiment: Experiment, state: State, count: int) -> tuple[list[
     """The next new points of the campaign's own sequence; fewer if the region has no more."""
     question, found, drawn = experiment.question, dict[Point, None](), state.drawn
     while len(found) < count and drawn < state.drawn + PATIENCE * count:
-        coded = scattered(question.factors, count - len(found), start=drawn, seed=2 * question.seed)
+        coded = scattered(
+            question.factors, count - len(found), start=drawn, seed=2 * question.seed, rules=question.rules
+        )
         drawn += len(coded)
         points = decode_points(question.factors, coded[experiment.works_near(coded)])
-        found |= dict.fromkeys(point for point in points if point not in experiment.runs)
+        found |= dict.fromkeys(
+            point for point in points if point not in experiment.runs and point not in experiment.unseen
+        )
     return list(found), attrs.evolve(state, drawn=drawn)
 
 
 def candidates(experiment: Experiment) -> Matrix:
     """Coded points, other ones in each round."""
     question = experiment.question
-    coded = scattered(question.factors, CANDIDATES, start=len(experiment.runs), seed=2 * question.seed + 1)
+    coded = scattered(
+        question.factors,
+        CANDIDATES,
+        start=len(experiment.runs),
+        seed=2 * question.seed + 1,
+        rules=question.rules,
+    )
     works = experiment.works_near(coded)
     return np.unique(coded[works], axis=0) if works.any() else experiment.region
 
@@ -78,5 +88,7 @@ def scatter(
     what = counted(len(new), "fresh point") if new else ""
     if old := len(runs) - len(new):
         what += f"{' and ' * bool(new)}replicates at {counted(old, 'point')}"
-    reason = f"Added {what} ({counted(count_ordered(orders), 'run')}): {why}."
+    free = sum(len(experiment.unseen.get(point, ())) for point in new)
+    cost = counted(count_ordered(orders), "run") + (f", {free:,} of them reused" if free else "")
+    reason = f"Added {what} ({cost}): {why}."
     return Plan(attrs.evolve(state, scattered=(*state.scattered, *new)), (Decision(kind, reason),), orders)
