@@ -138,18 +138,20 @@ def gap(case: Case, x: Setting) -> float:
     return (mean_loss(case, x) - best) / (mean_loss(case, case.start) - best)
 
 
-def optimum(case: Case, budget: int, seed: int, loss: Callable[[Setting, int], float]) -> simreg.Optimum:
+def optimum(case: Case, budget: int, seed: int, loss: Callable[[Setting, int], float], search: str = "auto") -> simreg.Optimum:
     names = [f"x{j}" for j in range(len(case.start))]
 
     def simulation(seed: int, **x: float) -> float:
         return loss(tuple(x[name] for name in names), seed)
 
     start = dict(zip(names, case.start, strict=True))
-    return simreg.optimize(simulation, dict.fromkeys(names, case.box), budget=budget, start=start, seed=seed)
+    factors = dict.fromkeys(names, case.box)
+    return simreg.optimize(simulation, factors, budget=budget, start=start, search=search, seed=seed)
 
 
-def by_simreg(case: Case, budget: int, repeats: int) -> list[Setting]:
-    return [tuple(optimum(case, budget, seed, loss_function(case)).best.values()) for seed in range(repeats)]
+def by_simreg(search: str, case: Case, budget: int, repeats: int) -> list[Setting]:
+    answers = (optimum(case, budget, seed, loss_function(case), search) for seed in range(repeats))
+    return [tuple(answer.best.values()) for answer in answers]
 
 
 def by_simopt(solver: str, case: Case, budget: int, repeats: int) -> list[Setting]:
@@ -177,7 +179,8 @@ def by_optuna(case: Case, budget: int, repeats: int) -> list[Setting]:
 
 
 SOLVERS = {
-    "simreg": by_simreg,
+    "simreg": functools.partial(by_simreg, "auto"),
+    "local": functools.partial(by_simreg, "local"),
     "ASTRO-DF": functools.partial(by_simopt, "ASTRODF"),
     "Nelder-Mead": functools.partial(by_simopt, "NELDMD"),
     "STRONG": functools.partial(by_simopt, "STRONG"),

@@ -22,7 +22,7 @@ from pathlib import Path
 
 import numpy as np
 import optuna
-from optimisation import Case, Setting, by_simopt, gap, loss_function, optimum, verdict
+from optimisation import Case, Setting, by_simopt, by_simreg, gap, loss_function, verdict
 
 from simreg.report.format import table
 
@@ -89,10 +89,6 @@ CASES = (
 )
 
 
-def by_simreg(search: str, case: Case, budget: int, seed: int) -> Setting:
-    return tuple(optimum(case, budget, seed, loss_function(case), search=search).best.values())
-
-
 def by_optuna(case: Case, budget: int, seed: int) -> Setting:
     """Multivariate TPE, at one run a trial."""
     loss, names = loss_function(case), [f"x{j}" for j in range(len(case.start))]
@@ -128,8 +124,8 @@ def repeated(solve: Callable[[Case, int, int], Setting]) -> Callable[[Case, int,
 
 
 OWN = {
-    "simreg": repeated(functools.partial(by_simreg, "auto")),
-    "local": repeated(functools.partial(by_simreg, "local")),
+    "simreg": functools.partial(by_simreg, "auto"),
+    "local": functools.partial(by_simreg, "local"),
 }
 PEERS = {
     "Optuna": repeated(by_optuna),

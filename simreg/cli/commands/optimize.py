@@ -47,10 +47,6 @@ Constraints = Annotated[
         "wait=:2, fill=0.95:, load=0.6:0.8.",
     ),
 ]
-Where = Annotated[
-    list[str] | None,
-    option("--where", metavar="RULE", help='Between factors, in quotes: "low < high", "a + b == 12".'),
-]
 Search = Annotated[
     str | None,
     option("--search", metavar="KIND", help="global, local (from the start), or auto (the default)."),
@@ -92,7 +88,7 @@ def command(
     maximize: Maximize = None,
     constraint: Constraints = None,
     start: Start = None,
-    where: Where = None,
+    where: options.Where = None,
     search: Search = None,
     seeds: Seeds = None,
 ) -> tuple[str | None, dict[str, Any]]:
