@@ -138,7 +138,9 @@ def gap(case: Case, x: Setting) -> float:
     return (mean_loss(case, x) - best) / (mean_loss(case, case.start) - best)
 
 
-def optimum(case: Case, budget: int, seed: int, loss: Callable[[Setting, int], float], search: str = "auto") -> simreg.Optimum:
+def optimum(
+    case: Case, budget: int, seed: int, loss: Callable[[Setting, int], float], search: str = "auto"
+) -> simreg.Optimum:
     names = [f"x{j}" for j in range(len(case.start))]
 
     def simulation(seed: int, **x: float) -> float:

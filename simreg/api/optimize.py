@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from simreg.api.optimum import Optimum
+from simreg.api.reuse import reusing
 from simreg.errors import SimregError
 from simreg.study.definition import Paths, Where, read_study
 from simreg.study.driver import Driver
@@ -25,6 +26,7 @@ def optimize(
     constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
     where: Where = None,
     search: str = "auto",
+    reuse: Any = None,
     seeds: str = "common",
     seed: int = 0,
     fixed: Mapping[str, Any] | None = None,
@@ -44,7 +46,8 @@ def optimize(
     of both. `constraints` bounds outputs' means, as in `{"wait": (None, 2.0)}`, and `where` holds rules between
     the factors, which no run breaks. A "global" `search` looks over the whole region first, a "local" one sets
     out from `start`, and "auto" chooses. The end of the budget goes to fresh runs, which give the answer's
-    interval and compare it with `start`, by default the middle of the ranges. With a `store`, the same call
+    interval and compare it with `start`, by default the middle of the ranges. The runs of an earlier result,
+    store or table in `reuse` steer the search, and cost nothing of its budget. With a `store`, the same call
     resumes, and a larger budget goes on from the answer. After Ctrl-C, the KeyboardInterrupt holds the answer
     so far as its `optimum`.
     """
@@ -73,7 +76,7 @@ def optimize(
         constraints=constraints,
         search=search,
     )
-    driver = Driver(study, CONTROLLER)
+    driver = Driver(reusing(study, reuse), CONTROLLER)
     try:
         history = driver.run(limits)
     except KeyboardInterrupt as interrupt:

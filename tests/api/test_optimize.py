@@ -56,7 +56,10 @@ def test_the_estimate_comes_from_seeds_that_the_search_never_saw():
 
 
 def test_the_interval_covers_the_true_mean_of_skewed_runs():
-    answers = [simreg.optimize(noisy, FACTORS, budget=30, seeds="independent", seed=n) for n in range(60)]
+    answers = [
+        simreg.optimize(noisy, FACTORS, budget=30, seeds="independent", search="local", seed=n)
+        for n in range(60)
+    ]
     # At 95%, fewer than 52 of 60 happens three times in a thousand trials.
     assert sum(found.low <= mean(**found.best) <= found.high for found in answers) >= 52
 
@@ -64,7 +67,12 @@ def test_the_interval_covers_the_true_mean_of_skewed_runs():
 def test_noise_alone_is_seldom_called_an_improvement():
     answers = [
         simreg.optimize(
-            lambda a, rng: rng.normal(), {"a": (0.0, 1.0)}, budget=40, seeds="independent", seed=n
+            lambda a, rng: rng.normal(),
+            {"a": (0.0, 1.0)},
+            budget=40,
+            seeds="independent",
+            search="local",
+            seed=n,
         )
         for n in range(20)
     ]
@@ -185,6 +193,7 @@ def test_names_cannot_steer_the_terminal():
         ({"constraints": {"a": (0, 1)}}, "names a factor"),
         ({"constraints": {"wait": (0, 1)}}, "no output 'wait'"),
         ({"response": ["y"]}, "one output"),
+        ({"search": "glob"}, "Did you mean 'global'"),
         ({"maximize": "yes"}, "True or False"),
         ({"budget": 99.5}, "whole number"),
     ],

@@ -14,6 +14,7 @@ from simreg.control.search.allowed import all_settings
 from simreg.control.search.assessment import Assessment, assess, path_points
 from simreg.control.search.blocks import Block, loss_values, measure, works
 from simreg.control.search.exploration import stage as exploring
+from simreg.control.search.formula import check_has_value
 from simreg.control.search.goal import Goal, as_seen
 from simreg.control.search.region import FIRST_WIDTH, first_region
 from simreg.control.search.state import Reading, Search, Stage, Turn
@@ -29,7 +30,8 @@ WIDER = 2.0
 
 def step(goal: Goal, search: Search | None, runs: Runs) -> Plan[Search]:
     """The next round, or the reason to stop."""
-    goal, runs = as_seen(attrs.evolve(goal, given=search.given if search else count_runs(runs)), runs)
+    goal, runs = as_seen(attrs.evolve(goal, reused=search.reused if search else count_runs(runs)), runs)
+    check_has_value(goal.formula, runs)
     search, decisions = (search, []) if search else _begin(goal, runs)
     if goal.search == "global" and exploring.is_overdue(goal, search, runs):
         search, decisions = exploring.begin(goal, search, runs)
@@ -49,7 +51,7 @@ def _begin(goal: Goal, runs: Runs) -> Turn:
         centre = race.leader_of(entrants).point
     settings = all_settings(goal.factors, goal.rules) if goal.rules or goal.search != "local" else []
     region = first_region(goal.factors, centre, goal.rules.dependent)
-    search = Search(region, Block((), range(1, 1)), given=goal.given, settings=len(settings))
+    search = Search(region, Block((), range(1, 1)), reused=goal.reused, settings=len(settings))
     started = reasons.start(goal, centre)
     if goal.search != "local" and race.affords(goal, search, runs, len(settings)):
         return race.begin(search, settings, started)
@@ -64,10 +66,13 @@ def _after_exploring(goal: Goal, search: Search, runs: Runs) -> Turn:
     search = attrs.evolve(search, stage="start", quiet=0, converged=False)
     if goal.stepped and (goal.coarse or not search.exploration.descends):
         return race.begin(search, [basin.point for basin in search.exploration.basins])
+    if search.exploration.exact and 0 < search.settings <= len(runs):
+        planned = rounds.fresh(goal, attrs.evolve(search, converged=True), runs)
+        return planned, [reasons.fresh(goal, planned.block)]
     if search.exploration.descends:
         return _survey(goal, search, runs)
     planned = rounds.fresh(goal, search, runs)
-    return planned, [reasons.spent(goal, count_runs(runs) - goal.given), reasons.fresh(goal, planned.block)]
+    return planned, [reasons.spent(goal, count_runs(runs) - goal.reused), reasons.fresh(goal, planned.block)]
 
 
 def _is_at_edge(goal: Goal, search: Search) -> bool:
@@ -230,11 +235,10 @@ def _when_done(goal: Goal, search: Search, runs: Runs) -> Turn:
     resumed = reasons.resumed(search.budget, goal.budget)
     if exploring.may_go_on(goal, search, runs):
         return exploring.again(search), [resumed]
-    if search.converged:
-        return search, []
     if search.race is not None:
-        return race.begin(search, search.race.points, resumed)
-    if rounds.survey(goal, search, runs):
+        unfinished = search.race.short or not search.converged
+        return race.begin(search, search.race.points, resumed) if unfinished else (search, [])
+    if not search.converged and rounds.survey(goal, search, runs):
         return _survey(goal, search, runs, resumed)
     return search, []
 

@@ -24,7 +24,7 @@ def _is_fitted(search: Search) -> bool:
 def wind_up(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
     if search.converged:
         return answer(goal, search, runs, *made)
-    made = (*made, reasons.spent(goal, count_runs(runs) - goal.given))
+    made = (*made, reasons.spent(goal, count_runs(runs) - goal.reused))
     count = step_size.anchor_runs(goal, search)
     count = min(count, count + step_size.room(goal, search, runs))
     if count < 2 or not _is_fitted(search):

@@ -15,6 +15,9 @@ from simreg.runs import Batch, Runs
 
 # Text with these signs is meant as a formula, so if it is no output's name, it is told why it cannot be read.
 _SIGNS = "*+^"
+_NO_VALUE = "The formula of the response has no finite value."
+# A formula that has no value in this many runs, and one in none, is a mistake.
+MOST_VALUELESS = 10
 
 
 def may_be_formula(response: str, factors: Factors) -> bool:
@@ -76,5 +79,18 @@ def _with_value(batch: Batch, response: str, formula: Expression, names: Collect
         **dict(zip(names, batch.point, strict=True)),
     }
     values = np.where(batch.ok, np.asarray(formula.evaluate(given), dtype=float), np.nan)
-    lost = dict.fromkeys(batch.replicates[~np.isfinite(values)].tolist(), f"{response} has no finite value.")
+    lost = dict.fromkeys(batch.replicates[~np.isfinite(values)].tolist(), _NO_VALUE)
     return attrs.evolve(batch, outputs={**batch.outputs, response: values}, errors=lost | dict(batch.errors))
+
+
+def check_has_value(formula: Expression | None, runs: Runs) -> None:
+    """`runs` are those with the formula."""
+    if formula is None or any(len(batch.errors) < len(batch) for batch in runs.values()):
+        return
+    if (
+        count := sum(list(batch.errors.values()).count(_NO_VALUE) for batch in runs.values())
+    ) >= MOST_VALUELESS:
+        raise SimregError(
+            f"response is {formula.text!r}, which has no finite value in any of {count:,} runs. Look for a "
+            "division by zero, the log of a negative number, or an output that is NaN."
+        )

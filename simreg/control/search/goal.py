@@ -56,7 +56,7 @@ class Loss:
 class Goal:
     """`response` is None until the first run shows which output is meant, or that it is a `formula`.
 
-    `given` runs were there before the search began, and cost nothing of its budget.
+    `reused` runs were there before the search began, and cost nothing of its budget.
     """
 
     factors: Factors
@@ -71,9 +71,9 @@ class Goal:
     rules: Rules = NO_RULES
     seed: int = 0
     formula: Expression | None = None
-    given: int = 0
+    reused: int = 0
     chosen_start: bool = False
-    """Whether the user chose the start. If not, such runs may show a better one."""
+    """Whether to set out from the user's start although reused runs may show a better one."""
 
     @property
     def free(self) -> int:

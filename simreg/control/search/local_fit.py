@@ -22,7 +22,7 @@ POINTS_A_TERM = 2
 
 def local_fit(outcome: Outcome) -> Fitted | None:
     """Of the last survey or, if the search ended on none, of the points nearest to the answer."""
-    search, runs = outcome.history.plans[-1].state, outcome.history.runs
+    search, runs = outcome.history.plans[-1].state, outcome.runs
     region = search.region.moved(outcome.best)
     if not region.axes:
         return None
@@ -42,7 +42,7 @@ def local_fit(outcome: Outcome) -> Fitted | None:
 
 def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | None) -> Fitted | None:
     """Over the axes and their ranges among the points, on these seeds or else on all."""
-    runs, response = outcome.history.runs, outcome.goal.response or ""
+    runs, response = outcome.runs, outcome.goal.response or ""
     region = outcome.history.plans[-1].state.region
     found = {tuple(p[j] for j in region.axes): run_values(runs, response, p, seeds) for p in points}
     columns = [sorted(set(column)) for column in zip(*found, strict=True)]

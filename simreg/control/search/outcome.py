@@ -19,7 +19,7 @@ from simreg.control.search import reasons
 from simreg.control.search.blocks import works
 from simreg.control.search.exploration.promise import NEAR
 from simreg.control.search.goal import Constraint, Goal, as_seen
-from simreg.control.search.race import neighbours
+from simreg.control.search.race import FEWEST_TO_SHOW, neighbours
 from simreg.control.search.state import Basin, Reading, Search
 from simreg.control.search.survey_points import unit_factors
 from simreg.factors import Integers, Level, Point, Vector, code_points, name_point
@@ -94,6 +94,8 @@ class Outcome:
 
     goal: Goal
     history: History[Search]
+    runs: Runs
+    """The history's, with a response that is a formula among their outputs."""
     best: Point
     fresh: bool
     mean: Mean
@@ -131,10 +133,9 @@ class Outcome:
 
 def conclude(goal: Goal, history: History[Search]) -> Outcome:
     search = history.plans[-1].state
-    goal, runs = as_seen(attrs.evolve(goal, given=search.given), history.runs)
-    history = attrs.evolve(history, runs=runs)
+    goal, runs = as_seen(attrs.evolve(goal, reused=search.reused), history.runs)
     response = goal.response or ""
-    best, used, fresh = _answer(history)
+    best, used, fresh = _answer(attrs.evolve(history, runs=runs))
     # The start needs no fresh runs to be judged fairly, but they pair with the answer's.
     at_start = used if fresh else None
     constraints = tuple(_feasibility(each, runs, best, used) for each in goal.constraints)
@@ -148,6 +149,7 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
     return Outcome(
         goal,
         history,
+        runs,
         best,
         fresh,
         mean,
@@ -168,7 +170,7 @@ def _scope(goal: Goal, search: Search, runs: Runs) -> Literal["local", "global",
     settings = search.settings if goal.rules else math.prod(factor.count for factor in goal.factors)
     if 0 < settings <= len(runs):
         return "exhaustive"
-    return "global" if search.exploration and search.exploration.tunings else "local"
+    return "global" if search.exploration and search.stops else "local"
 
 
 def _basins(goal: Goal, search: Search, best: Point) -> tuple[Basin, ...]:
@@ -179,21 +181,20 @@ def _basins(goal: Goal, search: Search, best: Point) -> tuple[Basin, ...]:
 
 
 def _neighbour(goal: Goal, runs: Runs, best: Point, mean: Mean) -> Neighbour | None:
-    """Of those that were run and fail, the one that comes nearest. One step is nearer than two."""
+    """Of those that were run and fail, the one that comes nearest."""
     response = goal.response or ""
     # A stored study knows a rule that was a function only roughly, but what was run was allowed.
     goal = attrs.evolve(goal, rules=attrs.evolve(goal.rules, functions=()))
-    for points in neighbours(goal, best):
-        found = []
-        for point in (point for point in points if works(runs, point)):
-            own = _mean(runs, response, [run_values(runs, response, point, None)[1]])
-            checks = (_feasibility(each, runs, point, None) for each in goal.constraints)
-            worst = max(checks, key=_miss)
-            if goal.sign * (own.estimate - mean.estimate) < 0 and (goal.known or worst.verdict != "feasible"):
-                found.append(Neighbour(point, own, worst))
-        if found:
-            return min(found, key=lambda each: _miss(each.constraint))
-    return None
+    found = []
+    for point in (point for point in itertools.chain(*neighbours(goal, best)) if works(runs, point)):
+        own = _mean(runs, response, [run_values(runs, response, point, None)[1]])
+        worst = max((_feasibility(each, runs, point, None) for each in goal.constraints), key=_miss)
+        if goal.sign * (own.estimate - mean.estimate) < 0 and (goal.known or worst.verdict != "feasible"):
+            found.append(Neighbour(point, own, worst))
+    # A setting with few runs may come near by chance, so those that the runs can judge go first.
+    return min(
+        found, key=lambda each: (each.mean.runs < FEWEST_TO_SHOW, _miss(each.constraint)), default=None
+    )
 
 
 def _miss(found: Feasibility) -> float:

@@ -25,8 +25,8 @@ from simreg.control.search.wide_rounds import ragged, whole_batches
 from simreg.factors import Level, Point, Vector
 from simreg.runs import Runs, count_runs
 
-# Every setting is tried if the budget has this many runs for each.
-RUNS_A_SETTING = 5
+# Every setting is tried if the budget has this many runs for each. Among more, neighbours tell of each other.
+RUNS_A_SETTING, MOST_SETTINGS = 5, 300
 # A question is settled at this many standard errors. It is asked in every round, hence more than two.
 SETTLED = 3.0
 # The leader must be this many inside its bounds, and the runs that are left must promise as many again.
@@ -35,6 +35,8 @@ LIKELY = 1.3
 CONFIRMING = 4.0
 # Fewer runs than this cannot show that a setting is feasible, since they may have missed a long tail.
 FEWEST_TO_PASS = 5
+# The runs of the neighbour that is shown to fail.
+FEWEST_TO_SHOW = 12
 # A setting's variance is blended with this many runs' worth of its fellows'.
 BORROWED_DF = 3
 # A round gives each setting in doubt this share more runs, and takes at most this share of those left.
@@ -90,8 +92,8 @@ class Entrant:
         return (CONFIRMING / self.inside(1)) ** 2 if self.inside(1) > 0 else math.inf
 
 
-def entrants_of(goal: Goal, runs: Runs, points: Sequence[Point]) -> list[Entrant]:
-    """Those of the points that work."""
+def entrants_of(goal: Goal, runs: Runs, points: Sequence[Point], base: Point | None = None) -> list[Entrant]:
+    """Those of the points that work. A response is put level with the `base`'s on the seeds that they share."""
     points = [point for point in points if works(runs, point)]
     tables = [loss_values(runs[point], goal.losses)[:, runs[point].ok] for point in points]
     variances = np.array([(t - t[:, :1]).var(axis=1, ddof=1) for t in tables if t.shape[1] > 1])
@@ -99,13 +101,18 @@ def entrants_of(goal: Goal, runs: Runs, points: Sequence[Point]) -> list[Entrant
     usual = np.full(len(goal.losses), np.nan)
     if len(variances):
         usual = np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in variances.T])
-    entrants = []
+    entrants, paired = [], goal.common and not goal.known and base in points
+    level = float(tables[points.index(base)][0].mean()) if base is not None and paired else math.nan
     for point, table in zip(points, tables, strict=True):
         count = table.shape[1]
         blended = (count * (table - table[:, :1]).var(axis=1) + BORROWED_DF * usual) / (
             count - 1 + BORROWED_DF
         )
-        entrants.append(Entrant(point, count, table.mean(axis=1), np.sqrt(blended)))
+        means = table.mean(axis=1)
+        if base is not None and paired:
+            change = difference(goal, runs, point, base, 0 * means)[0][0]
+            means[0] = level + change if math.isfinite(change) else means[0]
+        entrants.append(Entrant(point, count, means, np.sqrt(blended)))
     return entrants
 
 
@@ -124,7 +131,7 @@ def _behind(goal: Goal, runs: Runs, each: Entrant, leader: Entrant, blur: Vector
         change = each.means[0] - leader.means[0]
         se = math.hypot(each.sds[0] / each.count**0.5, leader.sds[0] / leader.count**0.5)
     if goal.known or se <= 1e-9 * abs(change):
-        return math.inf if each.means[0] >= leader.means[0] or (not goal.known and change >= 0) else -math.inf
+        return math.inf if each.means[0] >= leader.means[0] else -math.inf
     return float(np.nan_to_num(change / se))
 
 
@@ -154,6 +161,14 @@ def _in_doubt(goal: Goal, runs: Runs, entrants: Sequence[Entrant], leader: Entra
     return [leader, *rivals] if compared or abs(leader.score) < SETTLED else rivals
 
 
+def _thinly_run(goal: Goal, entrants: Sequence[Entrant], leader: Entrant) -> list[Entrant]:
+    """The neighbour that just fails, while it has too few runs for an interval that shows it."""
+    near = set(itertools.chain(*neighbours(goal, leader.point))) if goal.stepped else set()
+    better = (each for each in entrants if each.point in near and each.means[0] < leader.means[0])
+    nearest = max(better, key=lambda each: each.inside(1), default=None)
+    return [nearest] if nearest and nearest.sds[1:].any() and nearest.count < FEWEST_TO_SHOW else []
+
+
 def _joining(goal: Goal, race: Race, leader: Entrant) -> list[Point]:
     """The leader's neighbours that are not in the race yet, and may beat it."""
     singles, swaps = neighbours(goal, leader.point)
@@ -168,7 +183,8 @@ def _joining(goal: Goal, race: Race, leader: Entrant) -> list[Point]:
 
 
 def affords(goal: Goal, search: Search, runs: Runs, settings: int) -> bool:
-    return 0 < settings * RUNS_A_SETTING <= step_size.room(goal, search, runs) + count_runs(runs)
+    most = (step_size.room(goal, search, runs) + count_runs(runs)) / RUNS_A_SETTING
+    return 0 < settings <= min(most, MOST_SETTINGS)
 
 
 def begin(search: Search, points: Sequence[Point], *made: Decision) -> Turn:
@@ -180,11 +196,12 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     """More runs where there is doubt, or else the fresh runs at the leader."""
     assert (race := search.race) is not None
     left = step_size.unspent(goal, runs) - fresh_at_start(goal.fresh)
-    entrants, doubtful, wanted = entrants_of(goal, runs, race.points), list[Entrant](), 0.0
+    entrants, doubtful, wanted = entrants_of(goal, runs, race.points, search.centre), list[Entrant](), 0.0
     if entrants:
         leader = leader_of(entrants, left)
         race = Race((*race.points, *_joining(goal, race, leader)))
-        doubtful, wanted = _in_doubt(goal, runs, entrants, leader), leader.confirming_runs
+        doubtful = _in_doubt(goal, runs, entrants, leader) + _thinly_run(goal, entrants, leader)
+        doubtful, wanted = list(dict.fromkeys(doubtful)), leader.confirming_runs
         stop = Stop(count_runs(runs), leader.point, goal.sign * float(leader.means[0]))
         replicated = any(each.count > 1 for each in entrants)
         varies = replicated and bool(leader.sds.any())
@@ -207,9 +224,9 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
             return attrs.evolve(search, block=block), [
                 reasons.raced(goal, block, bool(new), len(race.points))
             ]
-    settled_all = not new and not doubtful and bool(entrants)
-    enough = wanted <= left or math.isinf(wanted)
-    search = attrs.evolve(search, converged=settled_all and enough)
+    settled_all = bool(entrants) and not new and all(each.point == search.centre for each in doubtful)
+    race = attrs.evolve(race, short=bool(doubtful) or left < wanted < math.inf)
+    search = attrs.evolve(search, converged=settled_all, race=race)
     planned = rounds.fresh(goal, search, runs, least=0 if math.isinf(wanted) else math.ceil(wanted))
     return planned, [
         reasons.won(goal, search.centre, settled=settled_all),

@@ -49,7 +49,7 @@ def _each(block: Block) -> str:
 
 
 def start(goal: Goal, centre: Point) -> Decision:
-    why = "" if centre == goal.start else f", the best point of the {goal.given:,} earlier runs"
+    why = "" if centre == goal.start else f", the best point of the {goal.reused:,} earlier runs"
     return Decision("start", f"Started at {_place(goal.factors, centre)}{why}.")
 
 

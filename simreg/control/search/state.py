@@ -83,7 +83,10 @@ class Exploration:
 
 @attrs.frozen
 class Race:
+    """It is `short` if it ended with fewer runs than it takes to be sure of the winner."""
+
     points: tuple[Point, ...]
+    short: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -117,7 +120,7 @@ class Search:
     exploration: Exploration | None = None
     race: Race | None = None
     stops: tuple[Stop, ...] = ()
-    given: int = 0
+    reused: int = 0
     """The runs that were there before it began."""
     settings: int = 0
     """How many settings the rules allow, if there are rules and that is known."""

@@ -33,7 +33,7 @@ EXACT_TOLERANCE, NOISY_TOLERANCE, SHARE_OF_NOISE = 1e-9, 5e-4, 0.01
 
 
 def unspent(goal: Goal, runs: Runs) -> int:
-    return goal.budget + goal.given - SEED_CHECK - count_runs(runs)
+    return goal.budget + goal.reused - SEED_CHECK - count_runs(runs)
 
 
 def anchor_runs(goal: Goal, search: Search) -> int:

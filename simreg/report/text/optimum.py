@@ -64,8 +64,7 @@ def estimate_sentence(outcome: Outcome) -> str:
     value, interval = _interval(outcome.mean)
     text, runs = f"There, {outcome.goal.response} is {value}{interval}", outcome.mean.runs
     if outcome.goal.known:
-        checked = f" The constraints were checked on {counted(runs, 'fresh run')}."
-        return f"{text}.{checked * (outcome.fresh and bool(outcome.constraints))}"
+        return f"{text}."
     if outcome.fresh:
         return f"{text}, from {counted(runs, 'fresh run')}."
     return f"{text}. There are no fresh runs: that is from {runs:,} of the search's, which may flatter it."
@@ -125,6 +124,10 @@ def constraint_sentences(outcome: Outcome) -> list[str]:
     sentences = [constraint_sentence(each) for each in outcome.constraints]
     if len(sentences) > 1 and outcome.feasible and not math.isnan(outcome.confidence):
         sentences.append(f"That all hold at once is {_sureness(outcome.confidence)}.")
+    if sentences and outcome.goal.known:
+        runs, kind = outcome.mean.runs, "fresh run" if outcome.fresh else "run"
+        flattered = "" if outcome.fresh else " of the search's own, which may flatter it"
+        sentences[-1] += f" That is from {counted(runs, kind)}{flattered}."
     return sentences
 
 
@@ -175,7 +178,7 @@ def ending_sentences(outcome: Outcome) -> str:
         _ENDINGS[history.stopped],
         _SCOPES[outcome.scope],
         f"A wider range may do better for {listing(ends)}, now on a bound." if ends else "",
-        f"It made {counted(count_runs(history.runs) - goal.given, 'run')} at {counted(len(history.runs), 'point')}"
+        f"It made {counted(count_runs(history.runs) - goal.reused, 'run')} at {counted(len(history.runs), 'point')}"
         f"{regions}{repeat}, of a budget of {goal.budget:,}.",
     ]
     return " ".join(filter(None, sentences))

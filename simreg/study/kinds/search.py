@@ -107,7 +107,7 @@ def goal_of(study: Study) -> Goal:
         settings.get("search", "auto"),
         study.rules,
         study.seed,
-        chosen_start=settings["start"] != _start(study.factors, study.rules, None),
+        chosen_start=bool(study.earlier) and settings["start"] != _start(study.factors, study.rules, None),
     )
 
 

@@ -1,5 +1,6 @@
-"""The search finds optima that are known from calculus or by enumeration, on models of every kind."""
+"""The trust region finds optima that are known from calculus or by enumeration, on models of every kind."""
 
+import functools
 import itertools
 import math
 
@@ -9,6 +10,7 @@ import pytest
 import simreg
 
 BOX = (-5.0, 5.0)
+descend = functools.partial(simreg.optimize, search="local")
 
 
 def bowl(a, b):
@@ -21,7 +23,7 @@ def unshared(seed, *point):
 
 
 def test_without_noise_it_converges_early_and_exactly():
-    found = simreg.optimize(bowl, {"a": BOX, "b": BOX}, budget=1000)
+    found = descend(bowl, {"a": BOX, "b": BOX}, budget=1000)
     assert found.stopped == "converged"
     assert found.best == pytest.approx({"a": 1, "b": -2}, abs=1e-3)
     assert found.low == found.estimate == found.high == bowl(**found.best)
@@ -29,9 +31,7 @@ def test_without_noise_it_converges_early_and_exactly():
 
 
 def test_noise_that_common_seeds_cancel_costs_few_runs():
-    found = simreg.optimize(
-        lambda a, b, rng: bowl(a, b) + rng.normal(0, 50), {"a": BOX, "b": BOX}, budget=2000
-    )
+    found = descend(lambda a, b, rng: bowl(a, b) + rng.normal(0, 50), {"a": BOX, "b": BOX}, budget=2000)
     assert found.best == pytest.approx({"a": 1, "b": -2}, abs=1e-3)
     assert found.high - found.low > 10
     assert len(found.runs) < 200
@@ -43,7 +43,7 @@ def test_noise_that_seeds_do_not_cancel_is_averaged_out(seeds):
         return -bowl(a, b) + unshared(seed, a, b).normal(0, 3)
 
     start = {"a": -4, "b": 4}
-    found = simreg.optimize(model, {"a": BOX, "b": BOX}, budget=400, maximize=True, start=start, seeds=seeds)
+    found = descend(model, {"a": BOX, "b": BOX}, budget=400, maximize=True, start=start, seeds=seeds)
     assert bowl(**found.best) < 0.01 * bowl(**start)
     assert found.stopped == "budget"
     assert found.improved
@@ -51,7 +51,7 @@ def test_noise_that_seeds_do_not_cancel_is_averaged_out(seeds):
 
 
 def test_it_follows_a_curved_valley():
-    found = simreg.optimize(
+    found = descend(
         lambda a, b: 100 * (b - a * a) ** 2 + (1 - a) ** 2,
         {"a": (-2.0, 2.0), "b": (-2.0, 2.0)},
         start={"a": -1.2, "b": 1},
@@ -61,7 +61,7 @@ def test_it_follows_a_curved_valley():
 
 
 def test_it_leaves_a_saddle():
-    found = simreg.optimize(lambda a, b: a * a - b * b, {"a": BOX, "b": BOX}, budget=200)
+    found = descend(lambda a, b: a * a - b * b, {"a": BOX, "b": BOX}, budget=200)
     assert found.estimate == pytest.approx(-25)
 
 
@@ -69,7 +69,7 @@ def test_it_finds_the_newsvendors_fractile_and_not_that_of_a_few_seeds():
     def profit(order, rng):
         return 4 * min(order, rng.exponential(10)) - order
 
-    found = simreg.optimize(profit, {"order": (0.0, 60.0)}, maximize=True, budget=1500)
+    found = descend(profit, {"order": (0.0, 60.0)}, maximize=True, budget=1500)
     # The 3/4 fractile. Some 250 seeds give it with a standard error of 1.1.
     assert found.best["order"] == pytest.approx(10 * math.log(4), abs=3.5)
 
@@ -84,13 +84,13 @@ def test_seeds_that_agree_by_chance_do_not_pass_for_no_noise(lucky):
         )
         return (a - target) ** 2
 
-    found = simreg.optimize(model, {"a": BOX}, budget=400)
+    found = descend(model, {"a": BOX}, budget=400)
     assert found.best["a"] == pytest.approx(-2, abs=0.5)
     assert not found.warnings
 
 
 def test_an_optimum_in_a_corner_is_reached_exactly_and_no_run_leaves_the_box():
-    found = simreg.optimize(
+    found = descend(
         lambda a, b, rng: a - b + rng.normal(0, 0.1),
         {"a": (0.1, 0.7), "b": (2.0, 3.0)},
         budget=500,
@@ -102,7 +102,7 @@ def test_an_optimum_in_a_corner_is_reached_exactly_and_no_run_leaves_the_box():
 
 
 def test_ranges_may_be_badly_scaled():
-    found = simreg.optimize(
+    found = descend(
         lambda a, b, c: math.log1p((a - 3) ** 2) + (1e6 * b - 2) ** 2 + math.log(c / 1e-4) ** 2,
         {"a": (0.0, 1e4), "b": (0.0, 1e-5), "c": simreg.Factor(1e-8, 1.0, log=True)},
         budget=600,
@@ -116,7 +116,7 @@ def test_thirty_factors():
     def model(rng, **x):
         return float(np.square(np.array(list(x.values())) - target).sum()) + rng.normal()
 
-    found = simreg.optimize(model, {f"x{j}": BOX for j in range(30)}, budget=400)
+    found = descend(model, {f"x{j}": BOX for j in range(30)}, budget=400)
     assert list(found.best.values()) == pytest.approx(target, abs=0.05)
 
 
@@ -132,7 +132,7 @@ def test_mixed_kinds_and_a_level_that_is_best_only_elsewhere():
         "rule": ["fifo", "spt", "lifo"],
         "night": [False, True],
     }
-    found = simreg.optimize(model, factors, start={"rate": 2}, budget=600)
+    found = descend(model, factors, start={"rate": 2}, budget=600)
     assert found.best == {
         "rate": pytest.approx(-2, abs=0.01),
         "staff": 6,
@@ -145,7 +145,7 @@ def test_mixed_kinds_and_a_level_that_is_best_only_elsewhere():
 
 
 def test_qualitative_factors_alone_are_raced():
-    found = simreg.optimize(
+    found = descend(
         lambda rule, shift, rng: "bdac".index(rule) + (shift == "x") + rng.normal(0, 0.7),
         {"rule": list("abcd"), "shift": list("xy")},
         budget=400,
@@ -163,16 +163,14 @@ def test_it_keeps_out_of_a_region_where_the_model_breaks(trouble):
             return math.nan if trouble == "nan" else 1e12 * rng.exponential()
         return (a - 1) ** 2 + (b - 1) ** 2 + rng.normal(0, 0.1)
 
-    found = simreg.optimize(
-        model, {"a": BOX, "b": BOX}, start={"a": 4.5, "b": -3}, budget=400, seeds="independent"
-    )
+    found = descend(model, {"a": BOX, "b": BOX}, start={"a": 4.5, "b": -3}, budget=400, seeds="independent")
     assert 2 <= found.best["a"] < 2.3
     assert found.best["b"] == pytest.approx(1, abs=0.5)
     assert any("runs failed" in warning for warning in found.warnings) == (trouble != "explodes")
 
 
 def test_a_start_that_fails_is_left():
-    found = simreg.optimize(lambda a: 1 / a + a, {"a": (0.0, 5.0)}, start={"a": 0}, budget=200)
+    found = descend(lambda a: 1 / a + a, {"a": (0.0, 5.0)}, start={"a": 0}, budget=200)
     assert found.best["a"] == pytest.approx(1, abs=0.01)
     assert "cannot be compared with the start" in " ".join(str(found).split())
 
@@ -182,17 +180,17 @@ def test_runs_that_fail_at_random_do_not_derail_it():
         rng = unshared(seed, a, b)
         return math.nan if rng.random() < 0.1 else bowl(a, b) + rng.normal(0, 0.5)
 
-    found = simreg.optimize(model, {"a": BOX, "b": BOX}, budget=500)
+    found = descend(model, {"a": BOX, "b": BOX}, budget=500)
     assert bowl(**found.best) < 0.1 * bowl(0, 0)
 
 
 def test_a_plateau_is_searched_more_widely():
-    found = simreg.optimize(lambda a: min(0, (a - 3.5) ** 2 - 1), {"a": BOX}, budget=200)
+    found = descend(lambda a: min(0, (a - 3.5) ** 2 - 1), {"a": BOX}, budget=200)
     assert found.best["a"] == pytest.approx(3.5, abs=0.01)
 
 
 def test_a_constraint_without_noise_is_met_and_nothing_is_given_away():
-    found = simreg.optimize(
+    found = descend(
         lambda a, b: {"sum": a + b, "radius": a * a + b * b},
         {"a": BOX, "b": BOX},
         start={"a": 4, "b": 4},
@@ -209,7 +207,7 @@ def test_whole_numbers_may_meet_a_constraint_exactly():
 
     allowed = (point for point in itertools.product(range(15), repeat=3) if sum(point) <= 14)
     best = max(allowed, key=lambda point: model(*point)["gain"])
-    found = simreg.optimize(
+    found = descend(
         model, dict.fromkeys("abc", (0, 20)), maximize=True, constraints={"used": (None, 14)}, budget=400
     )
     assert tuple(found.best.values()) == best
@@ -221,7 +219,7 @@ def test_a_noisy_constraint_gets_a_margin_but_not_a_wide_one():
 
     answers = np.array(
         [
-            simreg.optimize(
+            descend(
                 model, {"stock": (0.0, 10.0)}, constraints={"fill": (0.9, None)}, budget=200, seed=seed
             ).best["stock"]
             for seed in range(12)

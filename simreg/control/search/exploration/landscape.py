@@ -171,13 +171,14 @@ def _relief(
     factors: Factors,
     coded: Matrix,
     values: Vector,
-    noise: Vector,
+    usual: Vector,
+    counts: Vector,
     loss: int,
     last: Tuning | None,
     seeded: bool,
 ) -> tuple[Relief, Tuning]:
-    """The surface, and the tuning for the next round to start from. `noise` is for each row, up to a factor."""
-    warp = _warp(values, loss)
+    """The surface, and the tuning for the next round to start from. A run's noise is `usual`, up to a factor."""
+    warp, noise = _warp(values, loss), usual / counts
     heights = warp.forward(values)
     centre, spread = float(heights.mean()), float(heights.std()) or 1.0
     standard, axes = (heights - centre) / spread, axes_of(factors, coded)
@@ -193,7 +194,7 @@ def _relief(
     surface = Surface(
         factors, attrs.evolve(tuning, kernel=kernel), coded, weights, loudness * noise, np.zeros((0, 0))
     )
-    return Relief(surface, warp, float(loudness * noise.max() * spread**2), seeded), tuning
+    return Relief(surface, warp, float(loudness * usual.min() * spread**2), seeded), tuning
 
 
 def fit_landscape(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> Landscape:
@@ -205,13 +206,20 @@ def fit_landscape(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool
         seeds = Factor(levels=range(len(exploration.firsts) + 2), qualitative=True, name="seed")
         factors, coded = (*factors, seeds), np.column_stack([coded, seeds.code(rows.rounds.tolist())])
     ran: Mask = rows.counts > 0
-    usual = NO_NOISE if exploration.exact else USUAL_NOISE
+    # On the one seed of an exact stage there is no noise. Runs from before and after it may have any.
+    usual = np.where(exploration.exact & ((rows.rounds == 1) | (not seeded)), NO_NOISE, USUAL_NOISE)
     wanted = {
-        loss: (factors, coded[ran], rows.losses[ran, loss], usual / rows.counts[ran])
+        loss: (factors, coded[ran], rows.losses[ran, loss], usual[ran], rows.counts[ran])
         for loss in range(goal.known, len(goal.losses))
     }
     if (rows.failed >= 0.5).any():
-        wanted[FAILURES] = (goal.factors, plain, rows.failed - 0.5, np.full(len(plain), USUAL_NOISE))
+        wanted[FAILURES] = (
+            goal.factors,
+            plain,
+            rows.failed - 0.5,
+            np.full(len(plain), USUAL_NOISE),
+            np.ones(len(plain)),
+        )
     fits = {
         loss: _relief(*given, loss, exploration.tunings.get(loss), seeded and loss != FAILURES)
         for loss, given in wanted.items()

@@ -25,7 +25,6 @@ FINE_WIDTHS = (0.1, 0.04, 0.015, 0.005)
 SHORTLIST = 100
 # A surface is too sure of what it has not seen, so every other point is chosen with its doubts this much wider.
 BOLDNESS = 2.0
-TURNS = (1.0, 2.0)
 # Points that differ by less than this in every coded factor are within the trust region's reach of each other.
 NEAR = 0.35
 # A point's height counts with this share of its doubt when the best is chosen.
@@ -61,7 +60,9 @@ def shortfalls(landscape: Landscape, coded: Matrix) -> Vector:
 def ranking(landscape: Landscape, coded: Matrix) -> Matrix:
     """The points from best to worst. Feasibility comes first."""
     heights = landscape.heights(coded) + CAUTION * landscape.doubts(coded)
-    ranked: Matrix = coded[np.lexsort((heights, shortfalls(landscape, coded)))]
+    # Of points with one response, as with one number of nurses, the best is furthest inside the constraints.
+    slack = sum((limit.heights(coded) for limit in landscape.limits), 0 * heights)
+    ranked: Matrix = coded[np.lexsort((slack, heights, shortfalls(landscape, coded)))]
     return ranked
 
 
@@ -123,7 +124,7 @@ def propose(
         if not len(pool := pool[unseen(pool, seen)]):
             return Proposal(pool, 0.0)
         promise = _promise(landscape, bar, pool, replicates)
-        orders = np.argsort([-promise(each) for each in TURNS], kind="stable")
+        orders = np.argsort([-promise(1.0), -promise(BOLDNESS)], kind="stable")
         pool = pool[list(dict.fromkeys(orders.T.ravel().tolist()))]
         leads = np.vstack([ranked[0], _apart(pool)])
         pool = distinct(np.vstack([leads[1:], pool[:kept]]))
@@ -136,7 +137,7 @@ def propose(
     before, chosen = np.maximum(joint.diagonal(), 1e-18), list[int]()
     for i in range(min(count, len(pool))):
         scores = promise(
-            TURNS[(i + turn * count) % len(TURNS)], np.sqrt(np.maximum(joint.diagonal(), 0) / before)
+            BOLDNESS if (i + turn * count) % 2 else 1.0, np.sqrt(np.maximum(joint.diagonal(), 0) / before)
         )
         scores[chosen] = -1
         chosen.append(best := int(scores.argmax()))

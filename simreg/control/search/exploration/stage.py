@@ -132,7 +132,10 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     spare = allowance(goal, search, runs)
     if spare >= goal.width and goal.search != "local":
         total, count, anchors = _round_size(goal, search, exploration, spare)
-        seen = code_points(goal.factors, list(runs))
+        # With noise, a setting may be worth running again.
+        seen = code_points(
+            goal.factors, [p for p in runs if exploration.exact or p == best or not works(runs, p)]
+        )
         proposal = propose(landscape, ranked, seen, count - anchors, total // count, len(search.stops))
         calm = proposal.elsewhere < WORTH * depth and (_descends(goal) or goal.stepped)
         exploration = attrs.evolve(exploration, calm=exploration.calm + 1 if calm else 0)
