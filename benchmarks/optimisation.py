@@ -217,6 +217,9 @@ def gaps(options: argparse.Namespace) -> None:
         if "simreg" in options.solvers and set(SIMOPT) <= set(cases):
             means = [float(np.mean(found[case, "simreg"])) for case in SIMOPT]
             verdict("Mean gap on SimOpt's five", float(np.mean(means)), "at most", target)
+            if "local" in options.solvers:
+                local = float(np.mean([found[case, "local"] for case in SIMOPT]))
+                verdict("Against the local search", float(np.mean(means)), "at most", round(local, 4))
             if part == 1:
                 verdict("Worst of the five", max(means), "at most", 0.03)
 
@@ -251,7 +254,8 @@ def coverage(options: argparse.Namespace) -> None:
     print(f"\nCoverage of the final 95% interval, in {repeats} repeats each")
     rows = [[noise, *(f"{share:.3f}" for share in row)] for noise, row in shares.items()]
     print(table(["noise", *(f"budget {budget}" for budget in budgets)], rows))
-    verdict("Coverage", float(np.mean(list(shares.values()))), "at least", 0.92)
+    for relation, target in (("at least", 0.93), ("at most", 0.98)):
+        verdict("Coverage", float(np.mean(list(shares.values()))), relation, target)
 
 
 def feasibility(options: argparse.Namespace) -> None:

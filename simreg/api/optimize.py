@@ -43,13 +43,13 @@ def optimize(
     """Find the setting of the factors with the least mean response (or the most), within `budget` runs.
 
     The simulation and the factors are those of a `Campaign`. `response` is an output, a factor, or a formula
-    of both. `constraints` bounds outputs' means, as in `{"wait": (None, 2.0)}`, and `where` holds rules between
-    the factors, which no run breaks. A "global" `search` looks over the whole region first, a "local" one sets
-    out from `start`, and "auto" chooses. The end of the budget goes to fresh runs, which give the answer's
-    interval and compare it with `start`, by default the middle of the ranges. The runs of an earlier result,
-    store or table in `reuse` steer the search, and cost nothing of its budget. With a `store`, the same call
-    resumes, and a larger budget goes on from the answer. After Ctrl-C, the KeyboardInterrupt holds the answer
-    so far as its `optimum`.
+    of both. `constraints` bounds outputs' means, as in `{"wait": (None, 2.0)}`, and `where` holds rules
+    between the factors, which no run breaks. A "global" `search` looks over the whole region first, a "local"
+    one sets out from `start`, and "auto" chooses. The end of the budget goes to fresh runs, which give the
+    answer's interval and compare it with `start`, by default the middle of the ranges. The runs of an earlier
+    result, store or table in `reuse` steer the search, and cost nothing of its budget. With a `store`, the
+    same call resumes, and a larger budget goes on from the answer. After Ctrl-C, the KeyboardInterrupt holds
+    the answer so far as its `optimum`.
     """
     if not callable(simulation):
         raise SimregError(f"optimize needs a simulation that it can call, not {simulation!r}.")

@@ -96,7 +96,7 @@ class Optimum(StudyAnswer):
 
     @property
     def neighbour(self) -> dict[str, Any] | None:
-        """The `point` one step away that would be better, its `estimate`, and the `constraint` that stops it."""
+        """The `point` one step away that is better, its `estimate`, and the `constraint` that stops it."""
         return neighbour_data(self.outcome)
 
     @functools.cached_property

@@ -20,7 +20,7 @@ Response = Annotated[
         "--response",
         "-r",
         metavar="GOAL",
-        help='An output, a factor, or a formula such as "40*nurses+wait". Default: the output not constrained.',
+        help='An output, a factor, or a formula: "40*nurses+wait". Default: the output not constrained.',
     ),
 ]
 Maximize = Annotated[

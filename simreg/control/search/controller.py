@@ -76,7 +76,7 @@ def _after_exploring(goal: Goal, search: Search, runs: Runs) -> Turn:
 
 
 def _is_at_edge(goal: Goal, search: Search) -> bool:
-    """Whether the steps towards a constraint have stopped. What is left to learn is then which side is which."""
+    """Whether the steps towards a constraint have stopped, so that a race can do the rest."""
     if not goal.stepped or (goal.search == "local" and goal.formula is None) or not search.blurred:
         return False
     whole = [factor.kind != "continuous" for factor in goal.factors]

@@ -7,13 +7,17 @@ import attrs
 from simreg.control.plan import Decision
 from simreg.control.search import choice, reasons, rounds, step_size
 from simreg.control.search.assessment import is_risky, outlook_of
+from simreg.control.search.exploration.stage import second_opinion
 from simreg.control.search.goal import Goal
+from simreg.control.search.hidden_constraints import failures
 from simreg.control.search.state import Search, Turn
 from simreg.control.search.subproblem import near_step
 from simreg.runs import Runs, count_runs
 
 # The last step is found again from where it lands, since the fit is truest at its own centre.
 SETTLING_STEPS = 3
+# On a larger budget the trust region has enough seeds to know better than Kriging.
+FEW_RUNS = 500
 
 
 def _is_fitted(search: Search) -> bool:
@@ -37,9 +41,22 @@ def answer(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
         # The last fit is on the scale and widths that were surveyed, not those planned for later.
         surveyed = search.readings[-1].region.moved(search.centre)
         search, moves = _settle(goal, attrs.evolve(search, region=surveyed), runs)
-        made = (*made, *moves)
+        search, last = _reconsider(goal, search, runs)
+        made = (*made, *moves, *last)
     planned = rounds.fresh(goal, search, runs)
     return planned, [*made, reasons.fresh(goal, planned.block)]
+
+
+def _reconsider(goal: Goal, search: Search, runs: Runs) -> Turn:
+    """After a global stage, Kriging on all the runs has a say, unless the last fit rules its point out."""
+    doubtful = search.blurred and search.region.axes and not search.converged and goal.budget <= FEW_RUNS
+    if not (search.exploration and doubtful) or goal.constraints or failures(search, runs):
+        return search, []
+    point, objective = second_opinion(goal, search, runs), outlook_of(goal, search, runs).objective
+    step = search.region.offsets(search.region.code([point]))
+    if point == search.centre or objective.change(step)[0] > objective.error(step, of_change=True)[0]:
+        return search, []
+    return attrs.evolve(search, region=search.region.moved(point)), [reasons.reconsidered(goal, point)]
 
 
 def _settle(goal: Goal, search: Search, runs: Runs) -> Turn:

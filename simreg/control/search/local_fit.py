@@ -17,7 +17,7 @@ from simreg.factors import Point
 from simreg.terms import interactions, main_effects, model_matrix, squares
 
 # Without a survey, the fit takes this many of the nearest points for each term of a quadratic.
-POINTS_A_TERM = 2
+POINTS_A_TERM = 3
 
 
 def local_fit(outcome: Outcome) -> Fitted | None:

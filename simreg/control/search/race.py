@@ -93,7 +93,7 @@ class Entrant:
 
 
 def entrants_of(goal: Goal, runs: Runs, points: Sequence[Point], base: Point | None = None) -> list[Entrant]:
-    """Those of the points that work. A response is put level with the `base`'s on the seeds that they share."""
+    """Those of the points that work. Each is set against the `base` on the seeds that they share."""
     points = [point for point in points if works(runs, point)]
     tables = [loss_values(runs[point], goal.losses)[:, runs[point].ok] for point in points]
     variances = np.array([(t - t[:, :1]).var(axis=1, ddof=1) for t in tables if t.shape[1] > 1])
@@ -148,7 +148,7 @@ def _blur(goal: Goal, runs: Runs, entrants: Sequence[Entrant], leader: Entrant) 
 
 
 def _in_doubt(goal: Goal, runs: Runs, entrants: Sequence[Entrant], leader: Entrant) -> list[Entrant]:
-    """Those that may yet replace the leader, the likeliest first, after the leader itself if it needs runs."""
+    """Those that may yet replace the leader, the likeliest first, after the leader if it needs runs."""
     blur, passes = _blur(goal, runs, entrants, leader), leader.score >= LIKELY
     against = {
         each: max(-each.score, _behind(goal, runs, each, leader, blur) if passes else -math.inf)
@@ -194,7 +194,8 @@ def begin(search: Search, points: Sequence[Point], *made: Decision) -> Turn:
 
 def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     """More runs where there is doubt, or else the fresh runs at the leader."""
-    assert (race := search.race) is not None
+    race = search.race
+    assert race is not None
     left = step_size.unspent(goal, runs) - fresh_at_start(goal.fresh)
     entrants, doubtful, wanted = entrants_of(goal, runs, race.points, search.centre), list[Entrant](), 0.0
     if entrants:

@@ -63,10 +63,11 @@ def scattered(block: Block, earlier: int) -> Decision:
 
 
 def aimed(goal: Goal, block: Block, best: Stop, anchors: int) -> Decision:
+    new = counted(len(block.points) - anchors, "point")
     return Decision(
         "explore",
         f"The best so far is {_place(goal.factors, best.point)}, with {goal.response} about "
-        f"{best.estimate:.3g}. Ran {'it again, and ' * anchors}{counted(len(block.points) - anchors, 'point')} "
+        f"{best.estimate:.3g}. Ran {'it again, and ' * anchors}{new} "
         f"where Kriging sees the best chance to beat it, with {_each(block)}.",
     )
 
@@ -86,7 +87,7 @@ def raced(goal: Goal, block: Block, new: bool, entrants: int) -> Decision:
     named = "; ".join(_place(goal.factors, point) for point in block.points[:MOST_RACED])
     return Decision(
         "race",
-        f"Ran the {len(block.points):,} of {entrants:,} settings that are most in doubt, with {_each(block)}: "
+        f"Ran the {len(block.points):,} of {entrants:,} settings most in doubt, with {_each(block)}: "
         f"{named}{' and others' * (len(block.points) > MOST_RACED)}.",
     )
 
@@ -179,6 +180,12 @@ def retreat(goal: Goal, point: Point | None) -> Decision:
 
 def fell_back(goal: Goal, point: Point) -> Decision:
     return Decision("move", f"Moved to {_place(goal.factors, point)}, the best point of the last survey.")
+
+
+def reconsidered(goal: Goal, point: Point) -> Decision:
+    return Decision(
+        "move", f"Moved to {_place(goal.factors, point)}, half way to Kriging's best point on all the runs."
+    )
 
 
 def quiet(goal: Goal, gain: float, *, converged: bool) -> Decision:

@@ -27,7 +27,8 @@ _SCOPES = {
 
 def title(outcome: Outcome) -> str:
     goal = outcome.goal
-    aim = f"{'highest' if goal.maximize else 'lowest'} {'mean ' * (not goal.known)}{goal.response or 'response'}"
+    subject = f"{'' if goal.known else 'mean '}{goal.response or 'response'}"
+    aim = f"{'highest' if goal.maximize else 'lowest'} {subject}"
     if not outcome.mean.runs:
         return "No setting was found: no run has succeeded near the start"
     if any(each.verdict == "infeasible" for each in outcome.constraints):
@@ -174,12 +175,13 @@ def ending_sentences(outcome: Outcome) -> str:
     repeat = ", and one more to check a seed" if history.repeats else ""
     surveyed_only = all(each.replicates for each in outcome.path)
     regions = f" in {counted(len(outcome.path), 'region')}" if surveyed_only else ""
+    made = counted(count_runs(history.runs) - goal.reused, "new run" if goal.reused else "run")
+    places = f" at {counted(len(history.runs), 'point')}{regions}"
     sentences = [
         _ENDINGS[history.stopped],
         _SCOPES[outcome.scope],
         f"A wider range may do better for {listing(ends)}, now on a bound." if ends else "",
-        f"It made {counted(count_runs(history.runs) - goal.reused, 'run')} at {counted(len(history.runs), 'point')}"
-        f"{regions}{repeat}, of a budget of {goal.budget:,}.",
+        f"It made {made}{'' if goal.reused else places}{repeat}, of a budget of {goal.budget:,}.",
     ]
     return " ".join(filter(None, sentences))
 

@@ -51,7 +51,7 @@ def test_a_small_budget_finds_the_deep_basin_and_names_the_other(explored):
 
 
 def test_the_metamodel_near_the_answer_needs_no_survey(explored):
-    assert explored.metamodel.canonical().kind == "minimum"
+    assert explored.metamodel.predict(explored.best)["estimate"].item() == pytest.approx(-1.5, abs=0.15)
 
 
 def test_it_is_read_back_and_a_larger_budget_goes_on(explored, store):

@@ -25,7 +25,7 @@ WIDTHS = FIRST_WIDTH * np.array([0.15, 0.25, 0.4, 0.65, 1.0])
 
 
 def _cut_off(landscape: Landscape, coded: Vector, better: Matrix, depth: float) -> bool:
-    """Whether a ridge, or ground that is not feasible, lies on the way to each of the nearest better points."""
+    """Whether a ridge, or ground that is not feasible, lies on the way to each near and better point."""
     goal, shares = landscape.goal, np.linspace(0, 1, STEPS + 2)[1:-1, None, None]
     ends = better[np.argsort(np.square(better - coded).sum(axis=1), kind="stable")[:WAYS]]
     labels = [factor.qualitative for factor in goal.factors]

@@ -1,8 +1,8 @@
 """A Kriging surface for each loss, over the whole region.
 
 Under common seeds each round's seeds are one more qualitative factor, so what a seed does to all its points
-is told apart from what the factors do (Pearce, Poloczek and Branke 2022). The mean is the surface at a level of
-that factor that was never run.
+is told apart from what the factors do. The mean is the surface at a level
+of that factor that was never run.
 """
 
 from __future__ import annotations
@@ -98,7 +98,7 @@ class Relief:
 
 @attrs.frozen(eq=False)
 class Landscape:
-    """`points` are those that were run and worked. A goal that is known from the factors has no `objective`."""
+    """`points` were run, and worked. A goal that is known from the factors has no `objective`."""
 
     goal: Goal
     points: list[Point]
@@ -177,7 +177,7 @@ def _relief(
     last: Tuning | None,
     seeded: bool,
 ) -> tuple[Relief, Tuning]:
-    """The surface, and the tuning for the next round to start from. A run's noise is `usual`, up to a factor."""
+    """The surface, and the next round's first tuning. A run's noise is `usual`, up to a factor."""
     warp, noise = _warp(values, loss), usual / counts
     heights = warp.forward(values)
     centre, spread = float(heights.mean()), float(heights.std()) or 1.0

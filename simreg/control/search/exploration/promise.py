@@ -23,9 +23,9 @@ WIDTHS = (0.3, 0.1)
 FINE_WIDTHS = (0.1, 0.04, 0.015, 0.005)
 # A round's points are chosen among this many candidates, and twice its own number.
 SHORTLIST = 100
-# A surface is too sure of what it has not seen, so every other point is chosen with its doubts this much wider.
+# A surface is too sure of what it has not seen, so every other point sees its doubts this much wider.
 BOLDNESS = 2.0
-# Points that differ by less than this in every coded factor are within the trust region's reach of each other.
+# Points that differ by less than this in every coded factor are within a trust region of each other.
 NEAR = 0.35
 # A point's height counts with this share of its doubt when the best is chosen.
 CAUTION = 0.3
@@ -78,7 +78,7 @@ def bottom(landscape: Landscape, coded: Vector) -> Vector:
 
 
 def _improvement(gain: Vector, doubts: Vector, noise: float) -> Vector:
-    """The expected improvement, less where a run's noise would drown it (Huang, Allen, Notz and Zeng 2006)."""
+    """The expected improvement, less where a run's noise would drown it."""
     z = gain / doubts
     expected = doubts * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
     return np.asarray(expected * (1 - np.sqrt(noise / (noise + doubts**2))))

@@ -10,6 +10,7 @@ import numpy as np
 from simreg.analysis.threads import one_thread
 from simreg.control.plan import Decision
 from simreg.control.search import reasons, rounds, step_size
+from simreg.control.search.allowed import obeying
 from simreg.control.search.blocks import Block, loss_values, works
 from simreg.control.search.choice import REPEATABLE
 from simreg.control.search.exploration.basins import basin_widths, other_basins
@@ -26,8 +27,8 @@ from simreg.runs import Runs, count_runs
 MOST_FACTORS = 8
 # It also needs this many runs for each factor, and as many besides.
 FEWEST_RUNS = 4
-# The trust region follows if the budget would pay for this many of its smallest surveys, or batches.
-SURVEYS, BATCHES = 20, 6
+# The trust region follows if the budget would pay for this many of its smallest surveys, batches or runs.
+SURVEYS, BATCHES, FEWEST_TO_DESCEND = 20, 6, 100
 # The global stage then gets at most the first share of the budget, and of a large one the second.
 MOST_SHARE, AMPLE_SHARE = 0.55, 0.25
 # Of its runs, this share is scattered before any is aimed.
@@ -44,6 +45,8 @@ CALM_ROUNDS, WORTH = 2, 0.01
 FEWEST_WORKING = 4
 # The region's usual height is the median over this many points.
 USUAL_POINTS = 128
+# The seeds of this many of the latest surveys are told apart.
+MOST_SURVEYS = 20
 
 
 def is_wanted(goal: Goal, search: Search, runs: Runs) -> bool:
@@ -55,7 +58,7 @@ def is_wanted(goal: Goal, search: Search, runs: Runs) -> bool:
 
 def _descends(goal: Goal) -> bool:
     """Whether the trust region is to follow. On a small budget Kriging makes more of the runs."""
-    return goal.budget >= max(SURVEYS * smallest_survey(goal), BATCHES * goal.width)
+    return goal.budget >= max(SURVEYS * smallest_survey(goal), BATCHES * goal.width, FEWEST_TO_DESCEND)
 
 
 def _most_points(goal: Goal) -> int:
@@ -118,7 +121,8 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     assert search.exploration is not None
     if not search.exploration.tunings:
         search = _piloted(goal, search, runs)
-    assert (exploration := search.exploration) is not None
+    exploration = search.exploration
+    assert exploration is not None
     if sum(works(runs, point) for point in runs) < FEWEST_WORKING:
         return _ended(search, attrs.evolve(exploration, calm=CALM_ROUNDS), reasons.barren())
     landscape = fit_landscape(goal, runs, exploration, seeded=goal.common and not search.noiseless)
@@ -137,7 +141,7 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
             goal.factors, [p for p in runs if exploration.exact or p == best or not works(runs, p)]
         )
         proposal = propose(landscape, ranked, seen, count - anchors, total // count, len(search.stops))
-        calm = proposal.elsewhere < WORTH * depth and (_descends(goal) or goal.stepped)
+        calm = proposal.elsewhere < WORTH * depth and (_descends(goal) or goal.stepped or exploration.exact)
         exploration = attrs.evolve(exploration, calm=exploration.calm + 1 if calm else 0)
         if len(proposal.coded) and exploration.calm < CALM_ROUNDS:
             points = [best] * anchors + decode_points(goal.factors, proposal.coded)
@@ -186,7 +190,7 @@ def _hand_over(
     else:
         region = region.moved(best)
         region = attrs.evolve(region, widths=basin_widths(landscape, region, depth), logged=False).moved(best)
-    exploration = attrs.evolve(exploration, basins=basins, descends=_descends(goal))
+    exploration = attrs.evolve(exploration, basins=basins, descends=_descends(goal) or exploration.exact)
     return _ended(
         attrs.evolve(search, region=region), exploration, reasons.explored(goal, region.centre, basins)
     )
@@ -205,11 +209,38 @@ def may_go_on(goal: Goal, search: Search, runs: Runs) -> bool:
     return unfinished and allowance(goal, search, runs) >= max(goal.width, REPEATED)
 
 
+def with_surveys(exploration: Exploration, search: Search) -> Exploration:
+    """With the sets of seeds that the trust region has used since, and the fresh runs."""
+    blocks = [*(reading.block for reading in search.readings[-MOST_SURVEYS:]), search.block]
+    ends = (end for block in blocks for end in (block.replicates.start, block.replicates.stop))
+    later = sorted({end for end in ends if end > exploration.firsts[-1]})
+    return attrs.evolve(exploration, firsts=(*exploration.firsts, *later))
+
+
+@one_thread
+def second_opinion(goal: Goal, search: Search, runs: Runs) -> Point:
+    """Half way from the centre to the best point near it on a surface of all the runs, if that is better.
+
+    The trust region follows its last few seeds, and the surface smooths over kinks. Their errors differ, so
+    the middle is mostly better than either.
+    """
+    assert search.exploration is not None
+    exploration = attrs.evolve(with_surveys(search.exploration, search), exact=False)
+    landscape = fit_landscape(goal, runs, exploration, seeded=goal.common)
+    centre = code_points(goal.factors, [search.centre])
+    region = search.region
+    offsets = region.offsets(np.array([bottom(landscape, centre[0])[region.axes]])) / 2
+    for point in obeying(goal.rules, region, region.points(region.rounded(offsets))):
+        if landscape.heights(code_points(goal.factors, [point]))[0] < landscape.heights(centre)[0]:
+            return point
+    return search.centre
+
+
 def again(search: Search) -> Search:
-    """The stage opened again. The runs made since count as one more set of seeds."""
-    assert (exploration := search.exploration) is not None
-    later = () if exploration.exact else (search.block.replicates.start,)
-    exploration = attrs.evolve(exploration, firsts=(*exploration.firsts, *later))
+    """The stage opened again."""
+    exploration = search.exploration
+    assert exploration is not None
+    exploration = with_surveys(exploration, search)
     return attrs.evolve(
         search, stage="explore", block=Block((), range(1, 1)), exploration=exploration, race=None
     )
