@@ -60,7 +60,8 @@ def other_basins(landscape: Landscape, ranked: Matrix, depth: float) -> tuple[Ba
 def basin_widths(landscape: Landscape, region: Region, depth: float) -> Vector:
     """Half-widths for a first trust region, which stays within the basin of its centre."""
     objective, centre = landscape.objective, code_points(region.factors, [region.centre])
-    if objective is None or not region.axes:
+    # Against a constraint the response has no bottom to measure.
+    if objective is None or landscape.limits or not region.axes:
         return np.full(len(region.axes), FIRST_WIDTH / 2)
     steps = np.multiply.outer(np.outer(WIDTHS, [-1, 1]), np.eye(centre.shape[1])[region.axes])
     coded = landscape.goal.rules.settle((centre + steps).clip(-1, 1).reshape(-1, centre.shape[1]))

@@ -29,6 +29,8 @@ MOST_FACTORS = 8
 FEWEST_RUNS = 4
 # The trust region follows if the budget would pay for this many of its smallest surveys, batches or runs.
 SURVEYS, BATCHES, FEWEST_TO_DESCEND = 20, 6, 100
+# It has to learn a constraint's level anew, on seeds of its own, which takes this many times the runs.
+CONSTRAINED = 3
 # The global stage then gets at most the first share of the budget, and of a large one the second.
 MOST_SHARE, AMPLE_SHARE = 0.55, 0.25
 # Of its runs, this share is scattered before any is aimed.
@@ -58,7 +60,8 @@ def is_wanted(goal: Goal, search: Search, runs: Runs) -> bool:
 
 def _descends(goal: Goal) -> bool:
     """Whether the trust region is to follow. On a small budget Kriging makes more of the runs."""
-    return goal.budget >= max(SURVEYS * smallest_survey(goal), BATCHES * goal.width, FEWEST_TO_DESCEND)
+    least = max(SURVEYS * smallest_survey(goal), FEWEST_TO_DESCEND) * (CONSTRAINED if goal.constraints else 1)
+    return goal.budget >= max(least, BATCHES * goal.width)
 
 
 def _most_points(goal: Goal) -> int:
@@ -86,7 +89,7 @@ def begin(goal: Goal, search: Search, runs: Runs) -> Turn:
     """Scatter points over the region, as far as earlier runs have not."""
     spare, first = allowance(goal, search, runs), rounds.new_seed(runs)
     wanted = max(round(SCATTERED_SHARE * min(spare, _most_points(goal))) - len(runs), FEWEST_WORKING)
-    total = whole_batches(goal, wanted + REPEATED, spare)
+    total = whole_batches(goal, wanted + REPEATED, spare - goal.width if spare >= 2 * goal.width else spare)
     coded = scattered(goal.factors, 2 * total, seed=goal.seed, rules=goal.rules)
     new = (point for point in decode_points(goal.factors, coded) if point not in runs)
     points = list(dict.fromkeys([search.centre, *new]))[: min(max(total - REPEATED, 1), MOST_POINTS)]
