@@ -58,6 +58,10 @@ class Block:
         return tuple(orders)
 
 
+NO_RUNS = Block((), range(1, 1))
+"""The block of a stage that is to plan its next round at once."""
+
+
 @attrs.frozen
 class Noise:
     """The variance of one run, in three parts.

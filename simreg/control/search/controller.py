@@ -12,7 +12,7 @@ from simreg.control.plan import Decision, Plan
 from simreg.control.search import choice, ending, race, reasons, rounds, step_size
 from simreg.control.search.allowed import all_settings
 from simreg.control.search.assessment import Assessment, assess, path_points
-from simreg.control.search.blocks import Block, loss_values, measure, works
+from simreg.control.search.blocks import NO_RUNS, loss_values, measure, works
 from simreg.control.search.exploration import stage as exploring
 from simreg.control.search.formula import check_has_value
 from simreg.control.search.goal import Goal, as_seen
@@ -51,7 +51,7 @@ def _begin(goal: Goal, runs: Runs) -> Turn:
         centre = race.leader_of(entrants).point
     settings = all_settings(goal.factors, goal.rules) if goal.rules or goal.search != "local" else []
     region = first_region(goal.factors, centre, goal.rules.dependent)
-    search = Search(region, Block((), range(1, 1)), reused=goal.reused, settings=len(settings))
+    search = Search(region, NO_RUNS, reused=goal.reused, settings=len(settings))
     started = reasons.start(goal, centre)
     if goal.search != "local" and race.affords(goal, search, runs, len(settings)):
         return race.begin(search, settings, started)

@@ -16,7 +16,7 @@ import numpy as np
 from simreg.control.plan import Decision
 from simreg.control.search import reasons, rounds, step_size
 from simreg.control.search.allowed import settled
-from simreg.control.search.blocks import Block, difference, loss_values, works
+from simreg.control.search.blocks import NO_RUNS, Block, difference, loss_values, works
 from simreg.control.search.formula import formula_at
 from simreg.control.search.goal import Goal, fresh_at_start
 from simreg.control.search.region import switched
@@ -189,7 +189,7 @@ def affords(goal: Goal, search: Search, runs: Runs, settings: int) -> bool:
 
 def begin(search: Search, points: Sequence[Point], *made: Decision) -> Turn:
     race = Race(tuple(dict.fromkeys([search.centre, *points])))
-    return attrs.evolve(search, stage="race", block=Block((), range(1, 1)), race=race), [*made]
+    return attrs.evolve(search, stage="race", block=NO_RUNS, race=race), [*made]
 
 
 def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:

@@ -11,7 +11,7 @@ from simreg.analysis.threads import one_thread
 from simreg.control.plan import Decision
 from simreg.control.search import reasons, rounds, step_size
 from simreg.control.search.allowed import obeying
-from simreg.control.search.blocks import Block, loss_values, works
+from simreg.control.search.blocks import NO_RUNS, Block, loss_values, works
 from simreg.control.search.choice import REPEATABLE
 from simreg.control.search.exploration.basins import basin_widths, other_basins
 from simreg.control.search.exploration.landscape import Landscape, fit_landscape
@@ -21,7 +21,7 @@ from simreg.control.search.state import Exploration, Search, Stop, Turn
 from simreg.control.search.wide_rounds import MOST_POINTS, ragged, whole_batches
 from simreg.design.scatter import region_points, scattered
 from simreg.factors import Matrix, Point, code_points, decode_points
-from simreg.runs import Runs, count_runs
+from simreg.runs import Runs, count_ordered, count_runs
 
 # "auto" explores up to this many factors. In more, no budget can cover the region.
 MOST_FACTORS = 8
@@ -79,7 +79,7 @@ def allowance(goal: Goal, search: Search, runs: Runs) -> int:
 
 
 def _with_round(search: Search, exploration: Exploration, block: Block, runs: Runs) -> Search:
-    made = exploration.runs + sum(len(order.replicates) for order in block.orders(runs))
+    made = exploration.runs + count_ordered(block.orders(runs))
     return attrs.evolve(
         search, stage="explore", block=block, exploration=attrs.evolve(exploration, runs=made)
     )
@@ -199,10 +199,8 @@ def _hand_over(
     )
 
 
-def _ended(search: Search, exploration: Exploration, *made: Decision) -> Turn:
-    return attrs.evolve(search, stage="explored", block=Block((), range(1, 1)), exploration=exploration), [
-        *made
-    ]
+def _ended(search: Search, exploration: Exploration, reason: Decision) -> Turn:
+    return attrs.evolve(search, stage="explored", block=NO_RUNS, exploration=exploration), [reason]
 
 
 def may_go_on(goal: Goal, search: Search, runs: Runs) -> bool:
@@ -244,9 +242,7 @@ def again(search: Search) -> Search:
     exploration = search.exploration
     assert exploration is not None
     exploration = with_surveys(exploration, search)
-    return attrs.evolve(
-        search, stage="explore", block=Block((), range(1, 1)), exploration=exploration, race=None
-    )
+    return attrs.evolve(search, stage="explore", block=NO_RUNS, exploration=exploration, race=None)
 
 
 def is_overdue(goal: Goal, search: Search, runs: Runs) -> bool:
