@@ -8,7 +8,7 @@ of that factor that was never run.
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -28,11 +28,16 @@ from simreg.runs import Runs
 # A fit's cost grows with the cube of its rows. Of more, it takes the best half and an even part of the rest.
 MOST_ROWS = 400
 # The steps of the search for a kernel: from scratch, and from the last round's.
-COLD_STEPS, WARM_STEPS = 40, 12
+COLD_STEPS, WARM_STEPS = 30, 12
+# Up to this many rows it also sets out from a kernel whose lengths are this many times shorter than usual.
+FEW_ROWS, RUGGED = 60, 10.0
 # Before the runs say more, a change of seed matters this share as much as a factor does...
 SEED_SHARE = 0.2
 # ...and a run's own noise is this share of the variance, give or take this much in its log.
 USUAL_NOISE, NO_NOISE, NOISE_DOUBT = 0.02, 1e-6, 3.0
+# Replicates that scatter by less than this share show the noise, give or take this much. A larger scatter may
+# be that of common seeds.
+QUIET, SHOWN_DOUBT = 0.1, 0.8
 # A loss is straight up to its median. Above, it bends to a log over this many times the drop to the least.
 STRAIGHT = 1.0
 # The place of the failures among the losses: a point is taken to work if under half of its runs fail.
@@ -167,32 +172,51 @@ def _seed_weight(kernel: Kernel, share: float) -> Kernel:
     return attrs.evolve(kernel, weights=kernel.weights * shares, lines=kernel.lines * shares)
 
 
-def _relief(
-    factors: Factors,
-    coded: Matrix,
-    values: Vector,
-    usual: Vector,
-    counts: Vector,
-    loss: int,
-    last: Tuning | None,
-    seeded: bool,
-) -> tuple[Relief, Tuning]:
-    """The surface, and the next round's first tuning. A run's noise is `usual`, up to a factor."""
-    warp, noise = _warp(values, loss), usual / counts
-    heights = warp.forward(values)
-    centre, spread = float(heights.mean()), float(heights.std()) or 1.0
-    standard, axes = (heights - centre) / spread, axes_of(factors, coded)
-    shares = np.where(seeded & (axes.owners == len(factors) - 1), SEED_SHARE, 1)
-    observed = Observed(attrs.evolve(axes, values=axes.values * shares), standard, noise, NOISE_DOUBT)
-    if last is None or len(last.kernel.weights) != len(factors):
-        kernel, loudness, _ = most_likely(observed, first_kernel(len(factors)), 1.0, COLD_STEPS)
+@attrs.frozen(eq=False)
+class _Data:
+    """One loss's means, of so many runs each. A run's noise is `usual` up to a factor, as a share of the
+    variance. `repeats` holds the runs of each point that has several.
+    """
+
+    factors: Factors
+    coded: Matrix
+    values: Vector
+    counts: Vector
+    usual: Vector
+    repeats: Sequence[Vector] = ()
+
+
+def _likeliest(observed: Observed, count: int, last: Tuning | None, seeded: bool) -> tuple[Kernel, float]:
+    """A rugged surface passes for a smooth and noisy one, and no small step leads between the two."""
+    smooth = first_kernel(count)
+    if last is None or len(last.kernel.weights) != count:
+        starts = [(smooth, 1.0, COLD_STEPS)]
     else:
-        kernel, loudness, _ = most_likely(observed, last.kernel, last.loudness, WARM_STEPS)
+        starts = [(last.kernel, last.loudness, WARM_STEPS)]
+    if last is None or len(observed.values) <= FEW_ROWS:
+        weights = np.where(np.arange(count) < count - seeded, RUGGED, 1) * smooth.weights
+        starts.append((attrs.evolve(smooth, weights=weights, smooth=1.0), 1.0, WARM_STEPS))
+    return max((most_likely(observed, *start) for start in starts), key=lambda fit: fit[2])[:2]
+
+
+def _relief(data: _Data, loss: int, last: Tuning | None, seeded: bool) -> tuple[Relief, Tuning]:
+    """The surface, and the tuning for the next round to start from."""
+    warp, factors, usual, doubt = _warp(data.values, loss), data.factors, data.usual, NOISE_DOUBT
+    heights = warp.forward(data.values)
+    centre, spread = float(heights.mean()), float(heights.std()) or 1.0
+    if df := sum(len(runs) - 1 for runs in data.repeats):
+        shown = sum(len(runs) * warp.forward(runs).var() for runs in data.repeats) / df / spread**2
+        if NO_NOISE < shown < QUIET:
+            usual, doubt = np.full(len(usual), shown), SHOWN_DOUBT
+    standard, axes, noise = (heights - centre) / spread, axes_of(factors, data.coded), usual / data.counts
+    shares = np.where(seeded & (axes.owners == len(factors) - 1), SEED_SHARE, 1)
+    observed = Observed(attrs.evolve(axes, values=axes.values * shares), standard, noise, doubt)
+    kernel, loudness = _likeliest(observed, len(factors), last, seeded)
     tuning = Tuning(Link(), kernel, centre, spread, loudness)
-    kernel = _seed_weight(kernel, SEED_SHARE if seeded else 1)
-    weights = smoother_of(kernel, place(kernel, axes)).weights(standard, loudness * noise)
+    kernel, noise = _seed_weight(kernel, SEED_SHARE if seeded else 1), loudness * noise
+    weights = smoother_of(kernel, place(kernel, axes)).weights(standard, noise)
     surface = Surface(
-        factors, attrs.evolve(tuning, kernel=kernel), coded, weights, loudness * noise, np.zeros((0, 0))
+        factors, attrs.evolve(tuning, kernel=kernel), data.coded, weights, noise, np.zeros((0, 0))
     )
     return Relief(surface, warp, float(loudness * usual.min() * spread**2), seeded), tuning
 
@@ -208,21 +232,25 @@ def fit_landscape(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool
     ran: Mask = rows.counts > 0
     # On the one seed of an exact stage there is no noise. Runs from before and after it may have any.
     usual = np.where(exploration.exact & ((rows.rounds == 1) | (not seeded)), NO_NOISE, USUAL_NOISE)
+    several = () if exploration.exact else (runs[point] for point in dict.fromkeys(rows.points))
+    repeats = [loss_values(b, goal.losses)[:, b.ok] for b in several if len(b) - len(b.errors) > 1]
     wanted = {
-        loss: (factors, coded[ran], rows.losses[ran, loss], usual[ran], rows.counts[ran])
+        loss: _Data(
+            factors,
+            coded[ran],
+            rows.losses[ran, loss],
+            rows.counts[ran],
+            usual[ran],
+            [r[loss] for r in repeats],
+        )
         for loss in range(goal.known, len(goal.losses))
     }
     if (rows.failed >= 0.5).any():
-        wanted[FAILURES] = (
-            goal.factors,
-            plain,
-            rows.failed - 0.5,
-            np.full(len(plain), USUAL_NOISE),
-            np.ones(len(plain)),
-        )
+        ones = np.ones(len(plain))
+        wanted[FAILURES] = _Data(goal.factors, plain, rows.failed - 0.5, ones, USUAL_NOISE * ones)
     fits = {
-        loss: _relief(*given, loss, exploration.tunings.get(loss), seeded and loss != FAILURES)
-        for loss, given in wanted.items()
+        loss: _relief(data, loss, exploration.tunings.get(loss), seeded and loss != FAILURES)
+        for loss, data in wanted.items()
     }
     reliefs = {loss: relief for loss, (relief, _) in fits.items()}
     points = list(
