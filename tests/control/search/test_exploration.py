@@ -76,6 +76,12 @@ def test_a_seed_that_lifts_every_point_does_not_hide_the_basins():
     assert math.dist(place(simreg.optimize(lifted, SQUARE, budget=50).best), DEEP) < 0.1
 
 
+def test_noise_that_common_seeds_cancel_leaves_most_of_a_large_budget_unspent():
+    found = simreg.optimize(lambda a, b, rng: wells(a, b) + rng.normal(0, 50), SQUARE, budget=2000)
+    assert place(found.best) == pytest.approx(DEEP, abs=0.001)
+    assert len(found.runs) < 250
+
+
 def test_a_basin_that_fails_or_breaks_a_constraint_is_not_chosen():
     def model(a, b):
         return {"cost": math.nan if b < 0.2 else wells(a, b), "risk": 1 - a}

@@ -73,7 +73,9 @@ def allowance(goal: Goal, search: Search, runs: Runs) -> int:
     room = step_size.room(goal, search, runs)
     if not (_descends(goal) or goal.stepped):
         return room
-    share = min(MOST_SHARE * goal.budget, max(_most_points(goal), AMPLE_SHARE * goal.budget))
+    # Without noise, replicates are of no use.
+    ample = 0 if search.exploration and search.exploration.exact else AMPLE_SHARE * goal.budget
+    share = min(MOST_SHARE * goal.budget, max(_most_points(goal), ample))
     share = max(share / (2 if goal.stepped else 1), 2 * goal.width)
     return min(room, int(share) - (search.exploration.runs if search.exploration else 0))
 
@@ -128,7 +130,7 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     assert exploration is not None
     if sum(works(runs, point) for point in runs) < FEWEST_WORKING:
         return _ended(search, attrs.evolve(exploration, calm=CALM_ROUNDS), reasons.barren())
-    landscape = fit_landscape(goal, runs, exploration, seeded=goal.common and not search.noiseless)
+    landscape = _fit(goal, search, exploration, runs)
     ranked = ranking(landscape, landscape.coded)
     usual = landscape.heights(region_points(goal.factors, USUAL_POINTS, goal.rules))
     depth = max(abs(float(np.median(usual) - landscape.heights(ranked[:1])[0])), float(usual.std()))
@@ -155,6 +157,15 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
                 exploration = attrs.evolve(exploration, firsts=(*exploration.firsts, block.replicates.start))
             return _with_round(search, exploration, block, runs), [reasons.aimed(goal, block, stop, anchors)]
     return _hand_over(goal, search, exploration, landscape, ranked, depth)
+
+
+def _fit(goal: Goal, search: Search, exploration: Exploration, runs: Runs) -> Landscape:
+    """Where a seed only lifts all points alike, the runs on one seed are a surface without noise."""
+    if exploration.exact and search.varies and not goal.reused:
+        first = exploration.firsts[0]
+        own = {p: b.select(b.replicates == first) for p, b in runs.items() if first in b.replicates}
+        return fit_landscape(goal, own, exploration, seeded=False)
+    return fit_landscape(goal, runs, exploration, seeded=goal.common and not search.noiseless)
 
 
 def _as_run(landscape: Landscape, coded: Matrix) -> Point:
