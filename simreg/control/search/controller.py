@@ -62,14 +62,15 @@ def _begin(goal: Goal, runs: Runs) -> Turn:
 
 
 def _after_exploring(goal: Goal, search: Search, runs: Runs) -> Turn:
-    assert search.exploration is not None
+    exploration = search.exploration
+    assert exploration is not None
     search = attrs.evolve(search, stage="start", quiet=0, converged=False)
-    if goal.stepped and (goal.coarse or not search.exploration.descends):
-        return race.begin(search, [basin.point for basin in search.exploration.basins])
-    if search.exploration.exact and 0 < search.settings <= len(runs):
+    if goal.stepped and (goal.coarse or not exploration.descends):
+        return race.begin(search, [basin.point for basin in exploration.basins])
+    if exploration.exact and 0 < search.settings <= len(runs):
         planned = rounds.fresh(goal, attrs.evolve(search, converged=True), runs)
         return planned, [reasons.fresh(goal, planned.block)]
-    if search.exploration.descends:
+    if exploration.descends:
         return _survey(goal, search, runs)
     planned = rounds.fresh(goal, search, runs)
     return planned, [reasons.spent(goal, count_runs(runs) - goal.reused), reasons.fresh(goal, planned.block)]

@@ -130,7 +130,7 @@ def _allowed_start(rules: Rules, start: dict[str, Level], given: list[str]) -> d
     if rules.keep([tuple(start.values())]):
         return start
     held = (
-        Expression(name, ("==", ("name", name), ("value", float(value) if is_number(value) else value)))
+        Expression(name, ("==", ("name", name), ("value", float(value) if type(value) is int else value)))
         for name, value in start.items()
         if name in given
     )

@@ -147,7 +147,7 @@ def propose(
 
 def _apart(ranked: Matrix) -> Matrix:
     """The first few points that are not near an earlier one."""
-    leads = []
+    leads: list[Vector] = []
     while len(ranked) and len(leads) < LEADS:
         leads.append(ranked[0])
         ranked = ranked[np.abs(ranked - ranked[0]).max(axis=1) > NEAR]
