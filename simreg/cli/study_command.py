@@ -2,11 +2,12 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from simreg.cli import options
 
+ReadOwn = Callable[..., tuple[str | None, dict[str, Any]]]
 # Parameter -> its option and default. In the help, the first stand above a subcommand's own options.
 _FIRST = {
     "simulation": (options.Simulation, None),
@@ -34,6 +35,7 @@ _LAST = {
     "accept_change": (options.AcceptChange, False),
     "progress": (options.Progress, None),
     "report": (options.Report, None),
+    "details": (options.Details, False),
     "as_json": (options.Json, False),
 }
 
@@ -45,16 +47,17 @@ def _parameters(table: dict[str, Any]) -> list[inspect.Parameter]:
     ]
 
 
-def study_command(read_own: Callable[..., tuple[str | None, dict[str, Any]]]) -> Callable[..., None]:
+def study_command(read_own: ReadOwn, without: Collection[str] = ()) -> Callable[..., None]:
     """A subcommand that carries out a study.
 
     `read_own` takes the subcommand's own options. It returns the kind of study, or None where a study file
-    may choose, and those options under the keys of a study file.
+    may choose, and those options under the keys of a study file. It is `without` the shared options
+    of these names.
     """
 
     @functools.wraps(read_own)
     def command(
-        simulation: str | None, factor: list[str] | None, fixed: list[str] | None, **given: Any
+        simulation: str | None, fixed: list[str] | None, factor: list[str] | None = None, **given: Any
     ) -> None:
         from simreg.cli.launch import launch
 
@@ -62,12 +65,18 @@ def study_command(read_own: Callable[..., tuple[str | None, dict[str, Any]]]) ->
             "factors": options.factors(factor),
             "fixed": options.values("--fixed", fixed),
         }
-        shared |= {name: given.pop(name) for name in _LAST}
+        shared |= {name: given.pop(name) for name in _LAST if name not in without}
         kind, own = read_own(**given)
         launch(kind, simulation, **own, **shared)
 
     # typer finds the options in both.
     parameters = [*_parameters(_FIRST), *inspect.signature(read_own).parameters.values(), *_parameters(_LAST)]
+    parameters = [parameter for parameter in parameters if parameter.name not in without]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
+
+
+def without_factors(read_own: ReadOwn) -> Callable[..., None]:
+    """The same, for a kind of study that has no factors."""
+    return study_command(read_own, without=("factor", "reuse"))
