@@ -13,7 +13,8 @@ from simreg.analysis.settings import Settings
 from simreg.control.search.blocks import works
 from simreg.control.search.outcome import Outcome, run_values
 from simreg.design.estimability import is_estimable
-from simreg.factors import Point
+from simreg.factors import Factors, Point, factor_names
+from simreg.rules import NO_RULES, FunctionRule, Rules
 from simreg.terms import interactions, main_effects, model_matrix, squares
 
 # Without a survey, the fit takes this many of the nearest points for each term of a quadratic.
@@ -40,6 +41,14 @@ def local_fit(outcome: Outcome) -> Fitted | None:
     return _fit(outcome, [points[i] for i in order[: POINTS_A_TERM * (count + 1) * (count + 2) // 2]], None)
 
 
+def _rules_among(rules: Rules, factors: Factors) -> Rules:
+    """Those that can be judged from the metamodel's factors alone."""
+    written = tuple(rule for rule in rules.written if set(rule.names) <= set(factor_names(factors)))
+    whole = len(factors) == len(rules.factors)
+    functions = tuple(rule for rule in rules.functions if whole and isinstance(rule, FunctionRule))
+    return Rules(factors, written, functions) if written or functions else NO_RULES
+
+
 def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | None) -> Fitted | None:
     """Over the axes and their ranges among the points, on these seeds or else on all."""
     runs, response = outcome.runs, outcome.goal.response or ""
@@ -58,6 +67,7 @@ def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | Non
     sample = sample_of_runs(
         response, factors, list(found), counts, responses, replicates=replicates, common=common
     )
+    sample = attrs.evolve(sample, rules=_rules_among(outcome.goal.rules, factors))
     plane = main_effects(factors)
     for terms in (plane + interactions(factors) + squares(factors), plane + squares(factors), plane):
         if is_estimable(model_matrix(factors, terms, sample.coded)):
