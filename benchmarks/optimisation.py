@@ -255,7 +255,7 @@ def coverage(options: argparse.Namespace) -> None:
     rows = [[noise, *(f"{share:.3f}" for share in row)] for noise, row in shares.items()]
     print(table(["noise", *(f"budget {budget}" for budget in budgets)], rows))
     for relation, target in (("at least", 0.93), ("at most", 0.98)):
-        verdict("Coverage", float(np.mean(list(shares.values()))), relation, target)
+        verdict("Coverage", round(float(np.mean(list(shares.values()))), 6), relation, target)
 
 
 def feasibility(options: argparse.Namespace) -> None:
