@@ -138,18 +138,22 @@ def gap(case: Case, x: Setting) -> float:
     return (mean_loss(case, x) - best) / (mean_loss(case, case.start) - best)
 
 
-def optimum(case: Case, budget: int, seed: int, loss: Callable[[Setting, int], float]) -> simreg.Optimum:
+def optimum(
+    case: Case, budget: int, seed: int, loss: Callable[[Setting, int], float], search: str = "auto"
+) -> simreg.Optimum:
     names = [f"x{j}" for j in range(len(case.start))]
 
     def simulation(seed: int, **x: float) -> float:
         return loss(tuple(x[name] for name in names), seed)
 
     start = dict(zip(names, case.start, strict=True))
-    return simreg.optimize(simulation, dict.fromkeys(names, case.box), budget=budget, start=start, seed=seed)
+    factors = dict.fromkeys(names, case.box)
+    return simreg.optimize(simulation, factors, budget=budget, start=start, search=search, seed=seed)
 
 
-def by_simreg(case: Case, budget: int, repeats: int) -> list[Setting]:
-    return [tuple(optimum(case, budget, seed, loss_function(case)).best.values()) for seed in range(repeats)]
+def by_simreg(search: str, case: Case, budget: int, repeats: int) -> list[Setting]:
+    answers = (optimum(case, budget, seed, loss_function(case), search) for seed in range(repeats))
+    return [tuple(answer.best.values()) for answer in answers]
 
 
 def by_simopt(solver: str, case: Case, budget: int, repeats: int) -> list[Setting]:
@@ -177,7 +181,8 @@ def by_optuna(case: Case, budget: int, repeats: int) -> list[Setting]:
 
 
 SOLVERS = {
-    "simreg": by_simreg,
+    "simreg": functools.partial(by_simreg, "auto"),
+    "local": functools.partial(by_simreg, "local"),
     "ASTRO-DF": functools.partial(by_simopt, "ASTRODF"),
     "Nelder-Mead": functools.partial(by_simopt, "NELDMD"),
     "STRONG": functools.partial(by_simopt, "STRONG"),
@@ -212,6 +217,9 @@ def gaps(options: argparse.Namespace) -> None:
         if "simreg" in options.solvers and set(SIMOPT) <= set(cases):
             means = [float(np.mean(found[case, "simreg"])) for case in SIMOPT]
             verdict("Mean gap on SimOpt's five", float(np.mean(means)), "at most", target)
+            if "local" in options.solvers:
+                local = float(np.mean([found[case, "local"] for case in SIMOPT]))
+                verdict("Against the local search", float(np.mean(means)), "at most", round(local, 4))
             if part == 1:
                 verdict("Worst of the five", max(means), "at most", 0.03)
 
@@ -246,7 +254,8 @@ def coverage(options: argparse.Namespace) -> None:
     print(f"\nCoverage of the final 95% interval, in {repeats} repeats each")
     rows = [[noise, *(f"{share:.3f}" for share in row)] for noise, row in shares.items()]
     print(table(["noise", *(f"budget {budget}" for budget in budgets)], rows))
-    verdict("Coverage", float(np.mean(list(shares.values()))), "at least", 0.92)
+    for relation, target in (("at least", 0.93), ("at most", 0.98)):
+        verdict("Coverage", round(float(np.mean(list(shares.values()))), 6), relation, target)
 
 
 def feasibility(options: argparse.Namespace) -> None:
