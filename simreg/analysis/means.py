@@ -30,6 +30,7 @@ class Means:
 
     `variances` is the diagonal part of S, and `deviations` is D, or None with independent seeds. A point
     that `borrowed` the pooled variance has the pool's `df`. `skewness` is zero unless they are `guarded`.
+    Under common seeds that guard is `eased`, but in the endings that stores of format 1 show.
     """
 
     values: Vector
@@ -40,6 +41,7 @@ class Means:
     counts: Vector
     deviations: Matrix | None = None
     guarded: bool = False
+    eased: bool = True
 
     @property
     def total_variances(self) -> Vector:
@@ -65,6 +67,8 @@ class Means:
         The allowance is largest for few runs that were stopped on their small variance. But a campaign with
         few common replicates made them for their degrees of freedom, whatever they showed.
         """
+        if not self.eased:
+            return 1.0, float(np.abs(self.skewness).mean())
         chosen = self.seed_df / (self.seed_df + LEAD_DF)
         return chosen * SEEN, chosen * PAIRED * float(np.abs(self.skewness).mean())
 

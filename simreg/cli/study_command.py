@@ -79,4 +79,4 @@ def study_command(read_own: ReadOwn, without: Collection[str] = ()) -> Callable[
 
 def without_factors(read_own: ReadOwn) -> Callable[..., None]:
     """The same, for a kind of study that has no factors."""
-    return study_command(read_own, without=("factor", "reuse"))
+    return study_command(read_own, without=("factor",))

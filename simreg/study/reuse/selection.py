@@ -129,7 +129,7 @@ def _gather(
 
 def _paired_order(study: Study, found: Found) -> list[int] | None:
     """The seeds in one order, if the points took them in that order, as under common seeds."""
-    order = list(max([{}, *found.values()], key=len))
+    order = sorted(map(list, found.values()), key=len)[-1] if found else []
     nested = all(list(own) == order[: len(own)] for own in found.values())
     level = study.kind != "campaign" or len({len(own) for own in found.values()}) == 1
     return order if study.seeds == "common" and nested and level else None

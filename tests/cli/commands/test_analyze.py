@@ -104,4 +104,8 @@ def test_a_refusal_is_json_too(runs, capsys):
 def test_each_response_gets_its_own_report(runs, capsys):
     runs.rename(columns={"load": "../load"}).to_csv("runs.csv", index=False)
     analysed(capsys, "runs.csv -r wait,../load --factors a --report page.html")
-    assert sorted(path.name for path in Path().glob("*.html")) == ["page-load.html", "page-wait.html"]
+    assert sorted(path.name for path in Path().glob("*.html")) == [
+        "page-load.html",
+        "page-wait.html",
+        "page.html",
+    ]

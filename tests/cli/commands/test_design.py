@@ -36,7 +36,7 @@ def test_a_filled_sheet_goes_into_the_command_that_is_shown(shell):
     following = shell(line).json["sheet"]["next"]
     sheet = pd.read_csv("runs.csv")
     sheet.assign(wait=sheet["trial"] ** 2 + sheet["seed"] % 7).to_csv("runs.csv", index=False)
-    text = shell(following.removeprefix("simreg ")).out
+    text = shell(following.removeprefix("simreg ") + " --details").out
     assert "trial^2" in text
     assert "=1+1 and b" in text
 

@@ -22,7 +22,9 @@ def search_plans(record: Record) -> list[Plan[Search]]:
     last_change = record.stored.changes[-1][0]
     while True:
         number, state = len(plans) + 1, plans[-1].state if plans else None
-        plan = step(goal_of(record.study_at(number)), state, record.runs_up_to(highest))
+        plan = step(
+            attrs.evolve(goal_of(record.study_at(number)), search="local"), state, record.runs_up_to(highest)
+        )
         plans.append(attrs.evolve(plan, decisions=record.decisions.get(number, plan.decisions)))
         if unfinished(plan.orders, record.runs) or (not plan.orders and number >= last_change):
             return [*plans[:-1], *_stored_rest(record, plans[-1], number)]

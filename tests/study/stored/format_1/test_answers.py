@@ -136,7 +136,7 @@ def test_a_search_ends_as_the_release_would_have_ended_it(name, store, kept):
         return simreg.optimize(STUDIES["bowl"], STUDIES["SQUARE"], budget=120, **options)
 
     rows, optimum = sql(store, "SELECT * FROM runs"), search(store=store)
-    expected = kept["shown"] if name == "search" else shown(search())
+    expected = kept["shown"] if name == "search" else shown(search(search="local"))
     assert shown(optimum) == expected
     assert sql(store, "SELECT * FROM runs")[: len(rows)] == rows
 
