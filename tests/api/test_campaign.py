@@ -191,3 +191,12 @@ def test_what_only_runs_can_show_is_refused_within_the_pilot(options, budget, ca
 def test_a_model_that_the_levels_cannot_carry_is_refused():
     with pytest.raises(SimregError, match="too few values"):
         Campaign(lambda n, rng: n, {"n": (1, 2)}, model="n + n^2").run()
+
+
+def test_there_is_an_answer_after_each_of_the_first_runs():
+    campaign, rng, told = simreg.Campaign(None, {"a": (0.0, 1.0)}), np.random.default_rng(0), 0
+    for _ in range(2):
+        for run in campaign.ask()[:5]:
+            campaign.tell(run, run.point["a"] + rng.normal(0, 0.01))
+            told += 1
+            assert len(campaign.result().runs) == told and not campaign.result().valid

@@ -286,7 +286,7 @@ def test_panel_shows_a_share_by_kriging_beside_a_formula(browser, tmp_path):
             "cost": a + 0.1 * rng.normal(),
         }
 
-    metamodels = simreg.Campaign(model, dict.fromkeys("ab", (0.0, 1.0))).run().metamodels.values()
+    metamodels = simreg.Campaign(model, dict.fromkeys("ab", (0.0, 1.0))).run(budget=150).metamodels.values()
     assert [each.kind for each in metamodels] == ["kriging", "polynomial"]
     open_panel(browser, tmp_path, *metamodels)
     assert_agreement(browser, *metamodels)
