@@ -6,12 +6,13 @@ import hashlib
 import inspect
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 
+from simreg.curves import Curve
 from simreg.errors import SimregError
 from simreg.factors import Integers, Level, Mask, Point, Vector, is_number
 
@@ -23,6 +24,7 @@ RUN_COLUMNS = ("replicate", "seed", "status")
 # The one output of a simulation that returns a bare number.
 SOLE_RESPONSE = "y"
 _SEED_MASK = np.uint64(2**31 - 1)
+_Part = TypeVar("_Part")
 
 
 Task: TypeAlias = tuple[Point, int, int]
@@ -51,6 +53,7 @@ class Outcome(NamedTuple):
 
     `misshapen` marks an error in what was returned, which no other seed or point is likely to mend.
     `warnings` are those that `simreg.subruns` attached to an output, which a worker could show to nobody.
+    Each of the `curves` has its summaries among the `outputs`.
     """
 
     outputs: dict[str, float]
@@ -59,6 +62,7 @@ class Outcome(NamedTuple):
     error: str | None = None
     misshapen: bool = False
     warnings: tuple[str, ...] = ()
+    curves: dict[str, Curve] | None = None
 
 
 @attrs.frozen(eq=False)
@@ -67,6 +71,7 @@ class Batch:
 
     A failed run has NaN outputs and its traceback in `errors`, under its replicate number. Where a simulation
     returned subruns, `outputs` holds their mean and `subruns` the values, by output and replicate number.
+    `curves` are held likewise.
     """
 
     point: Point
@@ -76,6 +81,7 @@ class Batch:
     seconds: Vector
     errors: Mapping[int, str] = attrs.field(factory=dict)
     subruns: Mapping[str, Mapping[int, Vector]] = attrs.field(factory=dict)
+    curves: Mapping[str, Mapping[int, Curve]] = attrs.field(factory=dict)
 
     def __len__(self) -> int:
         return len(self.replicates)
@@ -89,7 +95,11 @@ class Batch:
 
     def select(self, keep: Mask) -> Batch:
         """The runs where `keep` is true."""
-        kept = set(self.replicates[keep].tolist()) if self.errors or self.subruns else set()
+        kept = set(self.replicates[keep].tolist()) if self.errors or self.subruns or self.curves else set()
+
+        def of_kept(held: Mapping[str, Mapping[int, _Part]]) -> dict[str, dict[int, _Part]]:
+            return {name: {n: part for n, part in parts.items() if n in kept} for name, parts in held.items()}
+
         return Batch(
             self.point,
             self.replicates[keep],
@@ -97,11 +107,20 @@ class Batch:
             {name: values[keep] for name, values in self.outputs.items()},
             self.seconds[keep],
             {number: error for number, error in self.errors.items() if number in kept},
-            {
-                name: {n: part for n, part in parts.items() if n in kept}
-                for name, parts in self.subruns.items()
-            },
+            of_kept(self.subruns),
+            of_kept(self.curves),
         )
+
+    def outcomes(self) -> Iterator[Outcome]:
+        """Each run as it came, in the order of `replicates`. Only its warnings are lost."""
+
+        def own(held: Mapping[str, Mapping[int, _Part]], number: int) -> dict[str, _Part] | None:
+            return {name: parts[number] for name, parts in held.items() if number in parts} or None
+
+        for row, number in enumerate(self.replicates.tolist()):
+            error, seconds = self.errors.get(number), float(self.seconds[row])
+            outputs = {} if error is not None else {n: float(v[row]) for n, v in self.outputs.items()}
+            yield Outcome(outputs, seconds, own(self.subruns, number), error, curves=own(self.curves, number))
 
 
 Runs: TypeAlias = Mapping[Point, Batch]
@@ -119,10 +138,12 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
         parts = [b.outputs[name] if name in b.outputs else np.full(len(b), np.nan) for b in batches]
         return np.concatenate(parts)[order]
 
-    subruns: dict[str, dict[int, Vector]] = {}
-    for batch in batches:
-        for name, parts in batch.subruns.items():
-            subruns.setdefault(name, {}).update(parts)
+    def joined(held: Iterable[Mapping[str, Mapping[int, _Part]]]) -> dict[str, dict[int, _Part]]:
+        found: dict[str, dict[int, _Part]] = {}
+        for name, parts in (item for each in held for item in each.items()):
+            found.setdefault(name, {}).update(parts)
+        return found
+
     return Batch(
         batches[0].point,
         replicates[order],
@@ -130,7 +151,8 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
         {name: output(name) for name in dict.fromkeys(name for batch in batches for name in batch.outputs)},
         np.concatenate([batch.seconds for batch in batches])[order],
         dict(sorted((number, error) for batch in batches for number, error in batch.errors.items())),
-        subruns,
+        joined(batch.subruns for batch in batches),
+        joined(batch.curves for batch in batches),
     )
 
 

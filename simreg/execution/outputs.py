@@ -1,17 +1,19 @@
-"""What a simulation returned -> named numbers."""
+"""What a simulation returned -> named numbers and curves."""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import decimal
 import math
 import numbers
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
+from simreg.curves import MOST_CURVE_VALUES, Curve, names_time, read_times, summary_outputs, summed_curve, with_bare_names
 from simreg.errors import SimregError
 from simreg.factors import Vector
 from simreg.runs import SOLE_RESPONSE, Outcome
@@ -38,8 +40,13 @@ def read_outcome(returned: Any, seconds: float) -> Outcome:
     outputs: dict[str, float] = {}
     subruns: dict[str, Vector] = {}
     warnings: list[str] = []
+    curves: dict[str, Curve] = {}
     try:
         for name, given in _by_name(returned).items():
+            if type(given) is Curve:
+                curves[name] = given
+                outputs |= summary_outputs(name, given)
+                continue
             value = float(given) if type(given) in _FLOATS else _read_value(name, given)
             if not isinstance(value, float):
                 subruns[name], value = value, float(value.mean())
@@ -47,6 +54,8 @@ def read_outcome(returned: Any, seconds: float) -> Outcome:
                     f"{name!r} gave a warning. {warning}" for warning in getattr(given, "warnings", ())
                 ]
             outputs[name] = value
+        if curves:
+            _check_size(sum(map(len, curves.values())))
     except SimregError as error:
         return failure(str(error), seconds, misshapen=True)
     if isinstance(returned, list | np.ndarray) and subruns and len(returned) <= DOUBTFUL_SUBRUNS:
@@ -54,13 +63,80 @@ def read_outcome(returned: Any, seconds: float) -> Outcome:
             f"{SOLE_RESPONSE!r} were {len(returned)} values without names, and were averaged. If they are "
             "different outputs, return a dict of names and numbers."
         )
-    return Outcome(outputs, seconds, subruns or None, None, False, tuple(warnings))
+    return Outcome(outputs, seconds, subruns or None, None, False, tuple(warnings), curves or _first_step(returned))
+
+
+def _first_step(returned: Any) -> dict[str, Curve] | None:
+    """A table of one row holds plain numbers, unless `as_wanted` finds that it is a run which ended at once."""
+    with contextlib.suppress(SimregError):
+        return table_curves(returned) if _is_table(returned) else None
+    return None
+
+
+def as_wanted(outcome: Outcome, wanted: Collection[str]) -> Outcome:
+    """With the outputs that the study names, where the run has them in another form.
+
+    A list or a table of one row is a curve if a summary of it is `wanted`, and a curve's bare name stands for
+    its final value.
+    """
+    outputs, subruns, curves = dict(outcome.outputs), dict(outcome.subruns or {}), dict(outcome.curves or {})
+    summed = {summed_curve(name) for name in wanted if name not in outputs}
+    for name in [name for name in (*subruns, *curves) if name in outputs]:
+        if name in summed:
+            curves[name] = Curve(subruns.pop(name)) if name in subruns else curves[name]
+            del outputs[name]
+            outputs |= summary_outputs(name, curves[name])
+        elif name in curves:
+            del curves[name]
+    outputs = with_bare_names(outputs, wanted)
+    return outcome._replace(outputs=outputs, subruns=subruns or None, curves=curves or None)
+
+
+def _check_size(values: int) -> None:
+    if values > MOST_CURVE_VALUES:
+        raise SimregError(
+            f"The run's curves have {values:,} values, and may have {MOST_CURVE_VALUES:,} together. "
+            "Return fewer of them, or record them less often."
+        )
+
+
+def _is_table(value: Any) -> bool:
+    return hasattr(value, "iloc") and value.ndim == 2
+
+
+def table_curves(table: Any) -> dict[str, Curve]:
+    """A curve for each column of a DataFrame. The time is its index or, if that only counts rows, a column."""
+    _check_size(table.size)
+    if table.columns.has_duplicates:
+        raise SimregError("Two columns of the DataFrame that the simulation returned have one name.")
+    columns, times = dict(table.items()), table.index
+    if times.name is None and type(times).__name__ == "RangeIndex" and len(columns) > 1:
+        clocks = [n for n, column in columns.items() if names_time(n) and column.is_monotonic_increasing]
+        times = columns.pop(clocks[0]) if clocks else times
+    try:
+        times = read_times(times)
+        if len(times) > 1 and times[0] == times[-1]:
+            raise SimregError(f"All its {len(times):,} rows are at time {times[0]:g}.")
+    except SimregError as error:
+        raise SimregError(
+            f"The simulation returned a DataFrame, whose index must be the time. {error}"
+        ) from None
+    curves = {}
+    for name, column in columns.items():
+        try:
+            curves[name] = Curve(column.to_numpy(), times)
+        except SimregError:
+            raise SimregError(
+                f"The column {name!r} of the DataFrame that the simulation returned does not hold numbers. "
+                "Leave it out, or make it the index if it is the time."
+            ) from None
+    return curves
 
 
 def _by_name(returned: Any) -> Mapping[str, Any]:
     if isinstance(returned, Mapping):
         named = returned
-    elif type(returned) is int:
+    elif type(returned) in (int, Curve):
         return {SOLE_RESPONSE: returned}
     elif hasattr(returned, "_asdict"):
         named = returned._asdict()
@@ -72,8 +148,8 @@ def _by_name(returned: Any) -> Mapping[str, Any]:
         )
     elif _is_labelled_series(returned):
         named = dict(returned.items())
-    elif hasattr(returned, "iloc") and returned.ndim == 2 and len(returned) == 1:
-        named = dict(returned.iloc[0].items())
+    elif _is_table(returned):
+        named = dict(returned.iloc[0].items()) if len(returned) == 1 else table_curves(returned)
     elif dataclasses.is_dataclass(returned) and not isinstance(returned, type):
         named = {field.name: getattr(returned, field.name) for field in dataclasses.fields(returned)}
     else:
@@ -129,7 +205,7 @@ def _read_value(name: str, value: Any) -> float | Vector:
     if array.dtype.kind not in "biuf" or array.ndim > 1:
         raise SimregError(
             f"The output {name!r} is not a number, but {_shown(value)}. "
-            "Return only numbers, or for subruns a flat list of numbers."
+            "Return only numbers, a simreg.Curve for an output over time, or for subruns a flat list of numbers."
         )
     if array.size <= 1:
         return float(array.item()) if array.size else math.nan

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
+from simreg.curves import Curve
 from simreg.factors import Point, Vector
 from simreg.runs import Batch, Outcome, Runs, Task, join_batches
 
@@ -34,6 +35,7 @@ class _Page:
         self.rows: dict[tuple[str, ...], array[float]] = defaultdict(lambda: array("d"))
         self.errors: dict[int, str] = {}
         self.subruns: dict[str, dict[int, Vector]] = defaultdict(dict)
+        self.curves: dict[str, dict[int, Curve]] = defaultdict(dict)
         self.batch: Batch | None = None
 
     def gather(self, point: Point, names: tuple[str, ...], known: Mapping[str, float]) -> Batch:
@@ -46,6 +48,7 @@ class _Page:
                 outputs={**blank, **batch.outputs},
                 errors=dict(sorted(self.errors.items())),
                 subruns={name: dict(sorted(parts.items())) for name, parts in self.subruns.items()},
+                curves={name: dict(sorted(parts.items())) for name, parts in self.curves.items()},
             )
         return self.batch
 
@@ -90,7 +93,7 @@ class FinishedRuns:
 
     def add(self, task: Task, outcome: Outcome) -> None:
         point, replicate, seed = task
-        outputs, seconds, subruns, error, _, warnings = outcome
+        outputs, seconds, subruns, error, _, warnings, curves = outcome
         page, names = self._pages[point], tuple(outputs)
         page.batch = None
         if error is not None:
@@ -100,6 +103,9 @@ class FinishedRuns:
             self.warnings.update(warnings)
             for name, values in subruns.items():
                 page.subruns[name][replicate] = values
+        if curves:
+            for name, curve in curves.items():
+                page.curves[name][replicate] = curve
         # One call adds the whole row, so Ctrl-C cannot leave half of one.
         page.rows[names].fromlist([replicate, seed, seconds, *outputs.values()])
         self.count += 1

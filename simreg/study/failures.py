@@ -9,8 +9,9 @@ from itertools import islice
 
 import attrs
 
+from simreg.curves import curve_names, summed_curve
 from simreg.errors import SimregError, listing, suggestion
-from simreg.execution.outputs import failure
+from simreg.execution.outputs import as_wanted, failure
 from simreg.factors import Factors, Point, describe_point, factor_names
 from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE, Outcome, Task
 from simreg.store.finished_runs import FinishedRuns
@@ -45,11 +46,13 @@ class OutputRules:
 
         Until one has, outputs of the wrong shape raise an error, since every run would have them.
         """
-        outputs = outcome.outputs
         if outcome.error is not None:
             if outcome.misshapen and not names:
                 raise SimregError(outcome.error)
             return outcome
+        if outcome.curves or outcome.subruns:
+            outcome = self._conformed(outcome, names)
+        outputs = outcome.outputs
         if tuple(outputs) != names and (problem := self._misnamed(outputs, names)):
             if not names:
                 raise SimregError(problem)
@@ -66,12 +69,19 @@ class OutputRules:
 
     def judge_told(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
         """As `judge`, but a slip in an answer is always refused: the one who told it can tell it again."""
-        problem = (
-            outcome.error if outcome.misshapen else outcome.outputs and self._misnamed(outcome.outputs, names)
-        )
+        outputs = self._conformed(outcome, names).outputs
+        problem = outcome.error if outcome.misshapen else outputs and self._misnamed(outputs, names)
         if problem:
             raise SimregError(problem)
         return self.judge(outcome, names)
+
+    def _conformed(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
+        outcome = as_wanted(outcome, (*self.needed, *names))
+        if outcome.curves and names and not self.only_needed and not curve_names(names):
+            # The first run ended at once, so its one row gave the study plain names for the final values.
+            plain = {n: v for n, v in outcome.outputs.items() if summed_curve(n) not in outcome.curves}
+            return outcome._replace(outputs=plain)
+        return outcome
 
     def _misnamed(self, outputs: dict[str, float], names: tuple[str, ...]) -> str | None:
         for name in outputs:
@@ -85,6 +95,8 @@ class OutputRules:
             if name in RUN_COLUMNS:
                 return f"The output {name!r} has a name reserved for a column of the runs. Rename the output."
         for name in self.needed:
+            if name not in outputs and (curve := summed_curve(name)) in outputs:
+                return f"{name!r} sums up a curve, and {curve!r} is one number. Return it as a simreg.Curve."
             if name not in outputs:
                 return f"The simulation gave no output {name!r}. {suggestion(name, outputs)}"
         if names and not self.only_needed and set(outputs) != set(names):

@@ -13,7 +13,9 @@ from simreg.analysis.noise import with_noise_trend
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.validation.cross_validation import ALPHA
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
+from simreg.analysis.variance_reduction.independence import doubt_about_subruns
 from simreg.control.campaign.question import PRECISION, TOLERANCE, Question
+from simreg.curves import default_responses
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Integers, Point, Vector
 from simreg.runs import Batch, Runs, output_names
@@ -47,7 +49,7 @@ def works(batch: Batch) -> bool:
 
 def response_names(question: Question, runs: Runs) -> list[str]:
     aside = {*question.controls, *map(known_mean, question.controls)}
-    names = list(question.responses or (name for name in output_names(runs) if name not in aside))
+    names = list(question.responses or (n for n in default_responses(output_names(runs)) if n not in aside))
     if not names:
         raise SimregError("Every output of the simulation is a control. Return a response as well.")
     for argument, amounts in (("precision", question.precision), ("tolerance", question.tolerance)):
@@ -103,12 +105,14 @@ def _values(batch: Batch, name: str) -> tuple[Vector, Integers]:
 
 
 def _sample(question: Question, batches: Sequence[Batch], name: str) -> Sample:
+    notes = []
+    if doubt := doubt_about_subruns(batches, name):
+        notes, batches = [doubt], [attrs.evolve(batch, subruns={}) for batch in batches]
     parts = [_values(batch, name) for batch in batches]
     sizes = np.concatenate([sizes for _, sizes in parts])
     numbers = np.concatenate([batch.replicates for batch in batches])
     replicates: Integers | None = numbers
     seeds = np.repeat(np.concatenate([batch.seeds for batch in batches]), sizes)
-    notes = []
     if sizes.max() > 1:
         notes.append(f"The variance of {name} comes from its {sizes.sum():,} subruns, taken as independent.")
         places = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)

@@ -1,0 +1,81 @@
+"""The few shapes of which the mean curves are blends: their principal components."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import linalg
+
+from simreg.analysis.curves.alignment import Aligned
+from simreg.factors import Integers, Matrix, Vector
+
+MOST_SHAPES = 16
+# A shape with less than this share of the first one's variance changes no picture and no decision.
+FAINTEST = 1e-6
+# Many runs make a point's mean surer, but its curve no more typical: it counts for at most this many.
+MOST_WEIGHT = 4
+# A time at which the curves differ little is magnified, up to that of this share of the largest spread.
+QUIET = 0.05
+
+
+@attrs.frozen(eq=False)
+class Moments:
+    """The points' mean curves. `noise` is the variance of a mean at each time, over the points with replicates."""
+
+    means: Matrix
+    counts: Integers
+    noise: Vector
+    least: float
+    most: float
+
+
+def moments_of(aligned: Aligned) -> Moments:
+    counts = aligned.counts
+    means, noise = np.empty((len(counts), len(aligned.times))), np.zeros(len(aligned.times))
+    least, most = np.inf, -np.inf
+    for row, table in enumerate(aligned.tables()):
+        # Measured from the first run, equal runs have exactly their own mean.
+        means[row] = table[0] + (table - table[0]).mean(axis=0)
+        least, most = min(least, table.min()), max(most, table.max())
+        if len(table) > 1:
+            noise += (table - table[0]).var(axis=0, ddof=1) / len(table)
+    return Moments(means, counts, noise / max(np.sum(counts > 1), 1), float(least), float(most))
+
+
+@attrs.frozen(eq=False)
+class Shapes:
+    """A curve is about `centre` plus its scores times the rows of `loadings`. `readers` give the scores."""
+
+    centre: Vector
+    loadings: Matrix
+    readers: Matrix
+
+    def __len__(self) -> int:
+        return len(self.loadings)
+
+    def scores(self, curves: Matrix) -> Matrix:
+        # Not a matrix product, whose rounding may differ between equal rows.
+        return np.asarray(np.einsum("it,kt->ik", curves - self.centre, self.readers))
+
+    def first(self, count: int) -> Shapes:
+        return Shapes(self.centre, self.loadings[:count], self.readers[:count])
+
+
+def find_shapes(means: Matrix, counts: Integers) -> Shapes:
+    weights = np.minimum(counts, MOST_WEIGHT) / np.minimum(counts, MOST_WEIGHT).sum()
+    centre = means[0] + weights @ (means - means[0])
+    table = (means - centre) * np.sqrt(weights)[:, None]
+    spreads = np.linalg.norm(table, axis=0)
+    if not spreads.any():
+        return Shapes(centre, table[:0], table[:0])
+    scales = np.sqrt(spreads / spreads.max() + QUIET) * spreads.max()
+    table /= scales
+    wide = len(table) < table.shape[1]
+    square = table @ table.T if wide else table.T @ table
+    sizes, axes = linalg.eigh(square, subset_by_index=(max(len(square) - MOST_SHAPES, 0), len(square) - 1))
+    axes = axes[:, sizes > FAINTEST * sizes.max()].T[::-1]
+    if wide:
+        axes = axes @ table
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    varies = spreads > 0
+    return Shapes(centre, axes * scales * varies, axes / scales * varies)
