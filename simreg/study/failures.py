@@ -41,10 +41,11 @@ class OutputRules:
     only_needed: bool
     check_first: Callable[[list[str]], object] | None
 
-    def judge(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
+    def judge(self, outcome: Outcome, names: tuple[str, ...], *, first: bool = False) -> Outcome:
         """The outcome, or a failure in its place. `names` are the outputs of earlier runs, if any succeeded.
 
-        Until one has, outputs of the wrong shape raise an error, since every run would have them.
+        Until one has, outputs of the wrong shape raise an error, since every run would have them. So
+        they do in the `first` run after reused ones.
         """
         if outcome.error is not None:
             if outcome.misshapen and not names:
@@ -54,7 +55,7 @@ class OutputRules:
             outcome = self._conformed(outcome, names)
         outputs = outcome.outputs
         if tuple(outputs) != names and (problem := self._misnamed(outputs, names)):
-            if not names:
+            if first or not names:
                 raise SimregError(problem)
             return failure(problem, outcome.seconds)
         if not names and self.check_first:
