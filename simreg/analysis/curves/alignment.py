@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from simreg.curves import Curve
-from simreg.errors import counted
+from simreg.errors import SimregError, counted
 from simreg.factors import Integers, Matrix, Vector
 from simreg.runs import Batch
 
@@ -29,11 +29,10 @@ class Aligned:
     def counts(self) -> Integers:
         return np.array([len(batch) for batch in self.batches])
 
-    def tables(self) -> Iterator[Matrix]:
-        """For each point, a row a run and a column a time. They are made as needed, to keep the memory small."""
-        for batch in self.batches:
-            curves = batch.curves[self.name]
-            yield np.array([curves[number].at(self.times) for number in batch.replicates.tolist()])
+    def table(self, batch: Batch) -> Matrix:
+        """A row a run and a column a time. Tables are made as they are needed, to keep the memory small."""
+        curves = batch.curves[self.name]
+        return np.array([curves[number].at(self.times) for number in batch.replicates.tolist()])
 
 
 def _times(curves: Sequence[Curve]) -> tuple[Vector, bool]:
@@ -54,11 +53,11 @@ def _usable(batch: Batch, name: str) -> Batch:
     return batch.select(np.isin(batch.replicates, finite) & batch.ok)
 
 
-def align(batches: Sequence[Batch], name: str) -> Aligned | None:
-    """By the rule of `Curve.at`. None if no run has this curve."""
+def align(batches: Sequence[Batch], name: str) -> Aligned:
+    """By the rule of `Curve.at`."""
     usable = tuple(own for batch in batches if len(own := _usable(batch, name)))
     if not usable:
-        return None
+        raise SimregError(f"No run has a finite curve of {name}.")
     curves = [curve for batch in usable for curve in batch.curves[name].values()]
     (times, own), notes = _times(curves), []
     if lacking := sum(int(batch.ok.sum()) for batch in batches) - len(curves):

@@ -1,9 +1,12 @@
 """The mean curve at any setting: a Kriging surface for the score of each shape.
 
-A quarter of the points is first kept out of the tuning. How they are then predicted sets the width of the band.
+A quarter of the points is first kept out of the surfaces. How they are then predicted sets the band's width.
 """
 
 from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -15,30 +18,30 @@ from simreg.analysis.kriging.accuracy import Forecasts, Predictor, judge
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.surface import Tuning
-from simreg.analysis.kriging.tuning import Kriged, krige, tune
+from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, tune
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.threads import one_thread
 from simreg.errors import SimregError
-from simreg.factors import Factors, Integers, Matrix, Vector
+from simreg.factors import Factors, Integers, Matrix, Point, Vector, code_points, decode_points
 
-FRESH_SHARE = 0.25
-# With fewer points than this none can be spared, and with fewer than the next there is nothing to predict from.
-FEWEST_TO_CHECK, FEWEST_POINTS = 16, 2
+# This share of the points checks the band, unless there are fewer than so many.
+FRESH_SHARE, FEWEST_TO_CHECK = 0.25, 16
 # Each shape has a surface, so they are tuned on fewer points than a response's is.
 MOST_TUNED = 300
-# A shape is noise if its surface explains less than this share of the scores at points left out. After so many
-# of those in a row, the rest are too.
+# A shape is noise if its surface explains less than this share of the scores at points left out. After so
+# many of those in a row, the rest are too.
 LEAST_SKILL, IDLE_SHAPES = 0.02, 2
 # So many points stand for the region.
 REGION = 256
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class CurveFit:
-    """`rest` is the variance at each time that the shapes leave of a point's mean, and `misfit` its share that
-    is not noise. `sizes` are the scores' sums of squares, and `independent` the number of independent means.
+    """`rest` is the variance that the shapes leave of a point's mean, at each time.
 
-    `fresh` points checked the band. `error` is the root mean square error over the region and the times.
+    `misfit` is its share that is not noise. `sizes` are the scores' sums of squares over the points, of
+    which so many are `independent`, and so many `fresh` ones checked the band. No mean curve leaves the
+    `bounds`, and the points' own stay within the `span`.
     """
 
     aligned: Aligned
@@ -51,131 +54,150 @@ class CurveFit:
     misfit: float
     sizes: Vector
     independent: int
-    bounds: tuple[float, float]
     fresh: int
+    bounds: tuple[float, float]
+    span: tuple[float, float]
+
+    @property
+    def name(self) -> str:
+        return self.aligned.name
 
     @property
     def times(self) -> Vector:
         return self.aligned.times
 
     @property
+    def middle(self) -> Point:
+        return decode_points(self.factors, np.zeros((1, len(self.factors))))[0]
+
+    @property
+    def coded_middle(self) -> Matrix:
+        return code_points(self.factors, [self.middle])
+
+    @property
     def multiplier(self) -> float:
-        return float(special.stdtrit(max(self.aligned.counts.sum() - 1, 1), (1 + self.confidence) / 2))
+        return float(special.stdtrit(self.aligned.counts.sum() - 1, (1 + self.confidence) / 2))
 
     def scores(self, coded: Matrix) -> Matrix:
         return np.array([each.mean(coded) for each in self.predictors]).reshape(-1, len(coded)).T
 
-    def moments(self, coded: Matrix) -> tuple[Matrix, Matrix]:
-        """The predicted curves and their variances, a row a point."""
+    def _moments(self, coded: Matrix) -> tuple[Matrix, Matrix]:
         scores, variances = np.zeros((2, len(coded), len(self.shapes)))
+        z = special.ndtri((1 + self.confidence) / 2)
         for k, predictor in enumerate(self.predictors):
-            scores[:, k], _, high = predictor.predict(coded, 0.95)
-            variances[:, k] = ((high - scores[:, k]) / special.ndtri(0.975)) ** 2
+            scores[:, k], _, high = predictor.predict(coded, self.confidence)
+            variances[:, k] = ((high - scores[:, k]) / z) ** 2
         # The shapes themselves were estimated, as slopes of the curves on their scores.
         leverage = 1 / self.independent + scores**2 @ (1 / self.sizes)
         left = np.outer(self.misfit + leverage, self.rest)
         return self.shapes.centre + scores @ self.shapes.loadings, variances @ self.shapes.loadings**2 + left
 
-    def predict(self, coded: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-        means, variances = self.moments(coded)
+    def predict(self, coded: Matrix) -> Matrix:
+        """As [estimate low high, point, time]."""
+        means, variances = self._moments(coded)
         half = self.multiplier * np.sqrt(variances)
-        return means.clip(*self.bounds), (means - half).clip(*self.bounds), (means + half).clip(*self.bounds)
+        return np.stack([means, means - half, means + half]).clip(*self.bounds)
+
+    @functools.cached_property
+    def doubts(self) -> Vector:
+        """The variance of a prediction at each time, over the region."""
+        return np.asarray(self._moments(self.region)[1].mean(axis=0))
+
+    @property
+    def error(self) -> float:
+        """The root mean square error that the band stands for, over the region and the times."""
+        return float(np.sqrt(self.doubts.mean()))
 
 
 def _fresh_points(coded: Matrix) -> Integers:
     """Corners come last: they are little of the region, and hold the surface up at its ends."""
-    if len(coded) < FEWEST_TO_CHECK:
-        return np.zeros(0, dtype=np.int64)
     turns = np.random.default_rng(0).random(len(coded)) + (np.abs(coded).min(axis=1) >= 1)
-    return np.sort(turns.argsort()[: int(FRESH_SHARE * len(coded))])
+    return np.sort(turns.argsort()[: int(FRESH_SHARE * len(coded)) * (len(coded) >= FEWEST_TO_CHECK)])
 
 
-def _score_samples(aligned: Aligned, factors: Factors, shapes: Shapes, common: bool) -> list[Sample]:
-    batches, scores = aligned.batches, np.vstack([shapes.scores(table) for table in aligned.tables()])
-    samples = (
-        sample_of_runs(
+def _score_samples(aligned: Aligned, factors: Factors, shapes: Shapes, common: bool) -> Iterator[Sample]:
+    batches = aligned.batches
+    scores = np.vstack([shapes.scores(aligned.table(batch)) for batch in batches])
+    for column in scores.T.copy():
+        sample = sample_of_runs(
             aligned.name,
             factors,
             [batch.point for batch in batches],
             aligned.counts,
-            np.ascontiguousarray(column),
+            column,
             replicates=np.concatenate([batch.replicates for batch in batches]),
             seeds=np.concatenate([batch.seeds for batch in batches]),
             common=common,
         )
-        for column in scores.T
-    )
-    return [attrs.evolve(sample, bounds=(-np.inf, np.inf)) for sample in samples]
+        yield attrs.evolve(sample, bounds=(-np.inf, np.inf))
 
 
-def _tuned(sample: Sample, start: Tuning | None) -> Tuning:
-    some = np.sort(np.random.default_rng(0).permutation(len(sample.points))[:MOST_TUNED])
-    return tune(sample.keep_points(some), [Link()], start)
-
-
-def _surface(sample: Sample, fresh: Integers, region: Matrix) -> tuple[Kriged, Predictor]:
-    tuning, forecasts = None, None
-    if len(fresh):
-        known = sample.keep_points(np.setdiff1d(np.arange(len(sample.points)), fresh))
-        tuning = _tuned(known, None)
-        early, coded = judge(krige(known, tuning), region).predictor, sample.coded[fresh]
-        forecasts = Forecasts(fresh, early.mean(coded), early.claims(coded))
-    kriged = krige(sample, _tuned(sample, tuning))
-    return kriged, judge(kriged, region, forecasts).predictor
+def _tuned(sample: Sample, like: Tuning | None) -> Tuning:
+    some = sample.keep_points(np.sort(np.random.default_rng(0).permutation(len(sample.points))[:MOST_TUNED]))
+    centre, spread = float(some.means.mean()), float(some.means.std()) or 1.0
+    return tune(some, [Link()], like and attrs.evolve(like, centre=centre, spread=spread))
 
 
 def _skill(kriged: Kriged) -> float:
     weights, means = 1 / (kriged.noise + np.mean(kriged.errors**2) + 1e-300), kriged.sample.means
-    return float(1 - weights @ kriged.errors**2 / (weights @ (means - np.average(means, weights=weights)) ** 2))
+    weights /= weights.sum()
+    return float(1 - weights @ kriged.errors**2 / (weights @ (means - weights @ means) ** 2))
 
 
-def _rest(moments: Moments, shapes: Shapes, samples: list[Sample], last: Kriged | None) -> tuple[Vector, float]:
+def _surfaces(samples: Iterator[Sample], fresh: Integers, region: Matrix) -> Iterator[tuple[Kriged, Predictor]]:
+    """Each starts from the kernel of the one before, since the same blends of factors drive every shape."""
+    early, idle = None, 0
+    for sample in samples:
+        known = sample.keep_points(np.setdiff1d(np.arange(len(sample.points)), fresh))
+        tuning, forecasts = (early := _tuned(known, early)), None
+        if len(fresh):
+            before, coded = judge(krige(known, early), region).predictor, sample.coded[fresh]
+            tuning, forecasts = _tuned(sample, early), Forecasts(fresh, before.mean(coded), before.claims(coded))
+        kriged = krige(sample, tuning)
+        yield kriged, judge(kriged, region, forecasts).predictor
+        idle = idle + 1 if _skill(kriged) < LEAST_SKILL else 0
+        if idle == IDLE_SHAPES:
+            return
+
+
+def _rest(moments: Moments, shapes: Shapes, kriged: Sequence[Kriged]) -> tuple[Vector, float]:
     """What the shapes leave of the points' means, and the share of it that their noise does not explain."""
     means, replicated = moments.means, moments.counts > 1
     squares = (means - shapes.centre - shapes.scores(means) @ shapes.loadings) ** 2
-    rest = squares.sum(axis=0) / max(len(means) - 1 - len(shapes), 1)
-    if last is None or not rest.any():
-        return rest, 0.0
-    if replicated.mean() < 0.1:
-        return rest, float(np.clip(1 - last.noise.mean() / last.sample.means.var(), 0, 1))
+    squares *= len(means) / max(len(means) - 1 - len(shapes), 1)
+    if not kriged:
+        return moments.noise, 0.0
+    if not measures_noise(last := kriged[-1].sample):
+        return squares.mean(axis=0), float(np.clip(1 - kriged[-1].noise.mean() / last.means.var(), 0, 1))
     # In the metric in which the shapes are orthonormal, their noise and that of the rest add up.
-    metric = np.divide(shapes.readers[0], shapes.loadings[0], out=0 * rest, where=shapes.loadings[0] != 0)
-    noise = moments.noise @ metric - sum(np.mean((s.variances / s.counts)[replicated]) for s in samples)
-    seen = squares[replicated].mean(axis=0) @ metric * len(means) / max(len(means) - 1 - len(shapes), 1)
-    return rest, float(np.clip(1 - noise / (seen or 1), 0, 1))
+    held = sum(np.mean((each.sample.variances / each.sample.counts)[replicated]) for each in kriged)
+    noise, seen = (each @ shapes.metric for each in (moments.noise, squares[replicated].mean(axis=0)))
+    return squares.mean(axis=0), float(np.clip(1 - (noise - held) / (seen or 1), 0, 1))
 
 
 @one_thread
-def fit_curve(aligned: Aligned, factors: Factors, region: Matrix, confidence: float, *, common: bool) -> CurveFit:
-    if len(aligned.batches) < FEWEST_POINTS:
-        raise SimregError(f"The curve of {aligned.name} is known at only one point, so it cannot be predicted.")
-    if problem := size_problem(factors, len(aligned.batches)):
+def fit_curve(aligned: Aligned, factors: Factors, region: Matrix, confidence: float, common: bool) -> CurveFit:
+    points = [batch.point for batch in aligned.batches]
+    if len(points) < 2:
+        raise SimregError(f"The curve of {aligned.name} is known at one point only, so it cannot be predicted.")
+    if problem := size_problem(factors, len(points)):
         raise SimregError(problem)
-    moments, region = moments_of(aligned), region[:REGION]
+    moments, region, fresh = moments_of(aligned), region[:REGION], _fresh_points(code_points(factors, points))
     shapes = find_shapes(moments.means, moments.counts)
-    samples = _score_samples(aligned, factors, shapes, common)
-    fresh = _fresh_points(samples[0].coded) if samples else np.zeros(0, dtype=np.int64)
-    predictors, kriged, idle = list[Predictor](), None, 0
-    for sample in samples:
-        kriged, predictor = _surface(sample, fresh, region)
-        predictors.append(predictor)
-        idle = idle + 1 if _skill(kriged) < LEAST_SKILL else 0
-        if idle == IDLE_SHAPES:
-            break
-    shapes, samples = shapes.first(len(predictors)), samples[: len(predictors)]
-    rest, misfit = _rest(moments, shapes, samples, kriged)
-    seeds = len(np.unique(np.concatenate([batch.seeds for batch in aligned.batches]))) if common else len(moments.means)
+    surfaces = list(_surfaces(_score_samples(aligned, factors, shapes, common), fresh, region))
+    shapes, kriged = shapes.first(len(surfaces)), [each for each, _ in surfaces]
+    seeds = len(np.unique(np.concatenate([batch.seeds for batch in aligned.batches])))
     return CurveFit(
         aligned,
         factors,
         confidence,
         region,
         shapes,
-        tuple(predictors),
-        rest,
-        misfit,
-        np.array([sample.means @ sample.means for sample in samples]),
-        min(seeds, len(moments.means)),
-        (0.0 if moments.least >= 0 else -np.inf, 1.0 if 0 <= moments.least and moments.most <= 1 else np.inf),
-        len(fresh),
+        tuple(predictor for _, predictor in surfaces),
+        *_rest(moments, shapes, kriged),
+        sizes=np.array([each.sample.means @ each.sample.means for each in kriged]),
+        independent=min(seeds, len(points)) if common else len(points),
+        fresh=len(fresh),
+        bounds=moments.bounds,
+        span=(float(moments.means.min()), float(moments.means.max())),
     )

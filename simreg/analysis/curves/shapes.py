@@ -20,45 +20,48 @@ QUIET = 0.05
 
 @attrs.frozen(eq=False)
 class Moments:
-    """The points' mean curves. `noise` is the variance of a mean at each time, over the points with replicates."""
+    """The points' mean curves. `noise` is the variance of a mean at each time, where there are replicates.
+
+    Runs that are never below 0 are amounts, and if never above 1, shares: those are the `bounds`.
+    """
 
     means: Matrix
     counts: Integers
     noise: Vector
-    least: float
-    most: float
+    bounds: tuple[float, float]
 
 
 def moments_of(aligned: Aligned) -> Moments:
     counts = aligned.counts
     means, noise = np.empty((len(counts), len(aligned.times))), np.zeros(len(aligned.times))
     least, most = np.inf, -np.inf
-    for row, table in enumerate(aligned.tables()):
+    for row, table in enumerate(map(aligned.table, aligned.batches)):
         # Measured from the first run, equal runs have exactly their own mean.
         means[row] = table[0] + (table - table[0]).mean(axis=0)
         least, most = min(least, table.min()), max(most, table.max())
         if len(table) > 1:
             noise += (table - table[0]).var(axis=0, ddof=1) / len(table)
-    return Moments(means, counts, noise / max(np.sum(counts > 1), 1), float(least), float(most))
+    bounds = (-np.inf, np.inf) if least < 0 else (0.0, 1.0 if most <= 1 else np.inf)
+    return Moments(means, counts, noise / max(np.sum(counts > 1), 1), bounds)
 
 
 @attrs.frozen(eq=False)
 class Shapes:
-    """A curve is about `centre` plus its scores times the rows of `loadings`. `readers` give the scores."""
+    """A curve is about `centre` plus its scores times the rows of `loadings`. These are orthonormal in the `metric`."""
 
     centre: Vector
     loadings: Matrix
-    readers: Matrix
+    metric: Vector
 
     def __len__(self) -> int:
         return len(self.loadings)
 
     def scores(self, curves: Matrix) -> Matrix:
         # Not a matrix product, whose rounding may differ between equal rows.
-        return np.asarray(np.einsum("it,kt->ik", curves - self.centre, self.readers))
+        return np.asarray(np.einsum("it,kt->ik", curves - self.centre, self.loadings * self.metric))
 
     def first(self, count: int) -> Shapes:
-        return Shapes(self.centre, self.loadings[:count], self.readers[:count])
+        return Shapes(self.centre, self.loadings[:count], self.metric)
 
 
 def find_shapes(means: Matrix, counts: Integers) -> Shapes:
@@ -67,7 +70,7 @@ def find_shapes(means: Matrix, counts: Integers) -> Shapes:
     table = (means - centre) * np.sqrt(weights)[:, None]
     spreads = np.linalg.norm(table, axis=0)
     if not spreads.any():
-        return Shapes(centre, table[:0], table[:0])
+        return Shapes(centre, table[:0], spreads)
     scales = np.sqrt(spreads / spreads.max() + QUIET) * spreads.max()
     table /= scales
     wide = len(table) < table.shape[1]
@@ -77,5 +80,4 @@ def find_shapes(means: Matrix, counts: Integers) -> Shapes:
     if wide:
         axes = axes @ table
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-    varies = spreads > 0
-    return Shapes(centre, axes * scales * varies, axes / scales * varies)
+    return Shapes(centre, axes * scales * (spreads > 0), scales**-2)

@@ -65,7 +65,7 @@ def gather(
     question: Question, runs: Runs, dropped: Collection[tuple[Point, int]], *, scattered: bool = False
 ) -> dict[str, Observations]:
     """The observations of each response; none while no point works. `scattered` points have few runs each."""
-    batches = [_usable(batch, dropped) for batch in runs.values() if works(batch)]
+    batches = [usable(batch, dropped) for batch in runs.values() if works(batch)]
     if not batches:
         return {}
     samples = [_sample(question, batches, name) for name in response_names(question, runs)]
@@ -87,7 +87,7 @@ def gather(
     return found
 
 
-def _usable(batch: Batch, dropped: Collection[tuple[Point, int]]) -> Batch:
+def usable(batch: Batch, dropped: Collection[tuple[Point, int]]) -> Batch:
     gone = [number for point, number in dropped if point == batch.point]
     return batch.select(batch.ok & ~np.isin(batch.replicates, gone)) if gone or batch.errors else batch
 

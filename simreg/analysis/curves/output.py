@@ -1,0 +1,38 @@
+"""One output over time, as a study or a table holds it. It is fitted only when it is asked for."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import attrs
+
+from simreg.analysis.curves.alignment import Aligned, align
+from simreg.analysis.curves.fitting import CurveFit, fit_curve
+from simreg.analysis.curves.shares import shares_over_time
+from simreg.factors import Factors, Matrix
+from simreg.runs import Batch
+
+
+@attrs.frozen(eq=False, slots=False)
+class CurveOutput:
+    """`region` holds coded points that stand for it. With `common` seeds, a replicate's number fixes its seed."""
+
+    name: str
+    batches: Sequence[Batch]
+    factors: Factors
+    region: Matrix
+    confidence: float
+    common: bool
+
+    @functools.cached_property
+    def aligned(self) -> Aligned:
+        return align(self.batches, self.name)
+
+    @functools.cached_property
+    def fit(self) -> CurveFit:
+        return fit_curve(self.aligned, self.factors, self.region, self.confidence, self.common)
+
+    @functools.cached_property
+    def shares(self) -> Matrix:
+        return shares_over_time(self.fit)

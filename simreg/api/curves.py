@@ -1,0 +1,166 @@
+"""The outputs over time that users hold: of a campaign or a table, and of a comparison."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from simreg.analysis.curves.differences import ScenarioCurves
+from simreg.analysis.curves.output import CurveOutput
+from simreg.errors import SimregError, SimregWarning, check_choice, listing, suggestion
+from simreg.factors import Matrix, Vector, code_points, factor_names
+from simreg.report.format import paragraph, plain_data, printable
+from simreg.report.json.curves import BAND, curve_data, scenario_curve_data
+from simreg.report.text import curves as words
+from simreg.tables.roles.points import read_points
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Held = TypeVar("Held")
+
+
+class UnknownCurveError(SimregError, KeyError):
+    __str__ = SimregError.__str__
+
+
+class Curves(dict[str, Held]):
+    """Each output over time, by its name."""
+
+    def __missing__(self, name: str) -> Held:
+        advice = suggestion(name, self) or "The runs have none: return a simreg.Curve, or a DataFrame."
+        raise UnknownCurveError(f"There is no curve {name!r}. {advice}")
+
+
+def _index(times: Vector) -> pd.Index[Any]:
+    whole = (times == np.floor(times)).all() and np.abs(times).max() < 2**53
+    return pd.Index(times.astype(np.int64) if whole else times.copy(), name="time")
+
+
+def _band(times: Vector, band: Matrix) -> pd.DataFrame:
+    return pd.DataFrame(band.T, _index(times), list(BAND), copy=True)
+
+
+def _bands(times: Vector, bands: Mapping[Any, Matrix], level: str) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([list(bands), _index(times)], names=[level, "time"])
+    return pd.DataFrame(np.hstack([np.empty((3, 0)), *bands.values()]).T, index, list(BAND))
+
+
+class MeanCurve:
+    """One output over time, as a function of the factors. It is fitted when it is first used."""
+
+    def __init__(self, output: CurveOutput) -> None:
+        self.output = output
+
+    @property
+    def times(self) -> pd.Index[Any]:
+        return _index(self.output.aligned.times)
+
+    @property
+    def error(self) -> float:
+        """The root mean square error of a prediction, over the region and the times."""
+        return self.output.fit.error
+
+    @property
+    def fresh(self) -> int:
+        """The points that checked the band, without having shaped the surfaces that predicted them."""
+        return self.output.fit.fresh
+
+    @property
+    def notes(self) -> list[str]:
+        """What aligning the runs took."""
+        return list(self.output.aligned.notes)
+
+    @property
+    def shares(self) -> pd.DataFrame:
+        """Each factor's total share of the variation at each time. All are 0 where none has a clear effect."""
+        return pd.DataFrame(self.output.shares, self.times, factor_names(self.output.factors), copy=True)
+
+    def _coded(self, point: Any) -> Matrix:
+        factors = self.output.factors
+        coded = code_points(factors, read_points(point, factors))
+        run = np.abs(code_points(factors, [batch.point for batch in self.output.batches])).max(axis=0)
+        beyond = (np.abs(coded) > np.maximum(run, 1) + 1e-9).any(axis=0)
+        if ranges := [f"{f.name} ({f.low:g} to {f.high:g})" for f, out in zip(factors, beyond, strict=True) if out]:
+            message = f"That is outside the range of {listing(ranges)}, where the curve's band does not hold."
+            warnings.warn(message, SimregWarning, stacklevel=3)
+        return coded
+
+    def predict(self, point: Any) -> pd.DataFrame:
+        """The mean curve at a setting, with its band: `estimate`, `low` and `high`, indexed by time.
+
+        `point` maps each factor to its value. A table of several points gives an index of point and time.
+        """
+        bands, times = self.output.fit.predict(self._coded(point)).swapaxes(0, 1), self.output.fit.times
+        return _band(times, bands[0]) if len(bands) == 1 else _bands(times, dict(enumerate(bands)), "point")
+
+    def plot(self, point: Any = None) -> Figure:
+        """The mean curve with its band, at one setting or a few: by default in the middle."""
+        from simreg.report.plots.curves import curve_plot
+
+        return curve_plot(self.output.fit, None if point is None else self._coded(point))
+
+    def plot_shares(self) -> Figure:
+        """Each factor's total share, over time."""
+        from simreg.report.plots.curves import shares_plot
+
+        return shares_plot(self.output)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain_data(curve_data(self.output)))
+
+    def __str__(self) -> str:
+        return paragraph(printable(" ".join([*words.curve_sentences(self.output), *self.notes])))
+
+    def __repr__(self) -> str:
+        return f"<MeanCurve of {printable(self.output.name)}>"
+
+
+class ComparedCurve:
+    """One output over time, in each scenario. An interval holds for one time, not for all together."""
+
+    def __init__(self, compared: ScenarioCurves) -> None:
+        self.compared = compared
+
+    @property
+    def notes(self) -> list[str]:
+        """What aligning the runs took."""
+        return list(self.compared.aligned.notes)
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """`estimate`, `low` and `high`, indexed by scenario and time."""
+        return _bands(self.compared.aligned.times, self.compared.means, "scenario")
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """The same for each other scenario less the baseline."""
+        return _bands(self.compared.aligned.times, self.compared.differences, "scenario")
+
+    def predict(self, scenario: str | None = None) -> pd.DataFrame:
+        """One scenario's mean curve, by default the baseline's: `estimate`, `low` and `high` by time."""
+        scenario = self.compared.baseline if scenario is None else scenario
+        check_choice("scenario", scenario, self.compared.means)
+        return _band(self.compared.aligned.times, self.compared.means[scenario])
+
+    def plot(self) -> Figure:
+        """Each scenario's mean curve, with its band."""
+        from simreg.report.plots.curves import scenarios_plot
+
+        return scenarios_plot(self.compared)
+
+    def plot_differences(self) -> Figure:
+        """Each scenario's curve less the baseline's, with its band."""
+        from simreg.report.plots.curves import differences_plot
+
+        return differences_plot(self.compared)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain_data(scenario_curve_data(self.compared)))
+
+    def __repr__(self) -> str:
+        return f"<ComparedCurve of {printable(self.compared.aligned.name)}>"

@@ -1,0 +1,56 @@
+"""Outputs over time, in words."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection
+
+import numpy as np
+
+from simreg.analysis.curves.output import CurveOutput
+from simreg.curves import summary_name
+from simreg.errors import counted, listing
+from simreg.report.format import number
+from simreg.report.text.syntax import COMMAND, Syntax
+
+# A factor that leads for less than this share of the times is not worth a mention.
+BRIEF = 0.05
+
+
+def _leaders(output: CurveOutput) -> str:
+    shares, times = output.shares, output.fit.times
+    clear = np.flatnonzero(shares.any(axis=1))
+    spells = [(j, list(rows)) for j, rows in itertools.groupby(clear, lambda row: shares[row].argmax())]
+    lasting = [spell for spell in spells if len(spell[1]) >= BRIEF * len(clear)]
+    turns = [(output.factors[j].name, next(own)[1][0]) for j, own in itertools.groupby(lasting, lambda s: s[0])]
+    if not turns:
+        return "No one factor leads for long." if len(clear) else "No factor has a clear effect on it."
+    if len(turns) == 1:
+        return f"Throughout, {turns[0][0]} matters most."
+    later = (f"{name} from time {number(times[row])}" for name, row in turns[1:])
+    return f"At first {turns[0][0]} matters most, then {listing(later)}."
+
+
+def curve_sentences(output: CurveOutput) -> list[str]:
+    fit = output.fit
+    basis = (
+        f"The mean curve of {fit.name}, from time {number(fit.times[0])} to {number(fit.times[-1])}, rests on "
+        f"{counted(int(fit.aligned.counts.sum()), 'run')} at {counted(len(fit.aligned.batches), 'point')}."
+    )
+    if not fit.predictors:
+        return [basis, "It is the same at all of them."]
+    checked = (
+        f"as checked on {fit.fresh:,} points that were first kept out"
+        if fit.fresh
+        else "but those are too few points to check that: do not rely on the band between them"
+    )
+    return [basis, f"A prediction is typically off by {number(fit.error, 2)}, {checked}.", _leaders(output)]
+
+
+def pointer(curves: Collection[str], syntax: Syntax) -> str:
+    """The plain answer is about summaries, and says where the whole curves are."""
+    if not curves:
+        return ""
+    first = next(iter(curves))
+    whole = "--report draws it" if syntax is COMMAND else f".curves[{first!r}] has it"
+    return f"For {first} over time, {whole}. A response may be any summary, such as {summary_name('max', first)}."
