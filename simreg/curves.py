@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -18,6 +19,7 @@ from simreg.factors import Vector
 LONGEST_CURVE, MOST_CURVE_VALUES = 1_000_000, 10_000_000
 _SUMMARY = re.compile(rf"({'|'.join(SUMMARIES)})\((.+)\)", re.DOTALL)
 _TIME = re.compile(r"\[?(t|time|step|tick|day|date|hour|minute|week|month|year|period)s?\]?", re.IGNORECASE)
+_CALENDAR = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 # Most runs have the same times, which would otherwise double the memory.
 _shared_times: WeakValueDictionary[int, Vector] = WeakValueDictionary()
 
@@ -109,13 +111,9 @@ def _numbers(what: str, given: Any) -> Vector:
 
 def read_times(given: Any) -> Vector:
     """Numbers that do not fall. Dates and durations become days."""
-    if hasattr(given, "asfreq") and str(getattr(given, "dtype", "")).startswith("period"):
-        given = getattr(given, "dt", given).to_timestamp()
     first = next(iter(given), None) if isinstance(given, Collection) and getattr(given, "ndim", 1) else None
-    if hasattr(first, "toordinal") or isinstance(first, np.datetime64):
-        given = np.asarray(given) - np.asarray(given)[0]
-    if hasattr(first, "toordinal") or hasattr(first, "days") or isinstance(first, np.datetime64 | np.timedelta64):
-        given = np.asarray(given).astype("timedelta64[us]") / np.timedelta64(1, "D")
+    if isinstance(first, _CALENDAR) or hasattr(first, "start_time"):
+        given = _days(given)
     times = _numbers("times", given)
     if not np.isfinite(times).all():
         raise SimregError("One of a curve's times is missing or infinite.")
@@ -124,6 +122,18 @@ def read_times(given: Any) -> Vector:
             f"A curve's times must not fall, and {times[falls[0] + 1]:g} comes after {times[falls[0]]:g}."
         )
     return times
+
+
+def _days(given: Any) -> Any:
+    import pandas as pd
+
+    try:
+        moments = pd.Index(given)
+        moments = moments.to_timestamp() if isinstance(moments, pd.PeriodIndex) else moments
+        spans = moments if isinstance(moments, pd.TimedeltaIndex) else moments - moments[0]
+        return pd.TimedeltaIndex(spans).total_seconds() / 86_400
+    except (TypeError, ValueError):
+        return given
 
 
 def _shared(times: Vector) -> Vector:

@@ -63,9 +63,10 @@ class OutputRules:
         if not math.isfinite(sum(outputs.values())):
             for name in self.needed if self.only_needed else outputs:
                 if not math.isfinite(value := outputs[name]):
-                    return failure(
-                        f"The output {name!r} is {'NaN' if value != value else value}.", outcome.seconds
-                    )
+                    problem = f"The output {name!r} is {'NaN' if value != value else value}."
+                    if outcome.curves and not self.only_needed:
+                        problem += " If it is not wanted, name the responses that are."
+                    return failure(problem, outcome.seconds)
         return outcome
 
     def judge_told(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:

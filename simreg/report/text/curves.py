@@ -11,7 +11,7 @@ from simreg.analysis.curves.output import CurveOutput
 from simreg.curves import summary_name
 from simreg.errors import counted, listing
 from simreg.report.format import number
-from simreg.report.text.syntax import COMMAND, Syntax
+from simreg.report.text.syntax import Syntax
 
 # A factor that leads for less than this share of the times is not worth a mention.
 BRIEF = 0.05
@@ -44,7 +44,7 @@ def curve_sentences(output: CurveOutput) -> list[str]:
         if fit.fresh
         else "but those are too few points to check that: do not rely on the band between them"
     )
-    return [basis, f"A prediction is typically off by {number(fit.error, 2)}, {checked}.", _leaders(output)]
+    return [basis, f"A prediction's typical error is {number(fit.error, 2)} or less, {checked}.", _leaders(output)]
 
 
 def pointer(curves: Collection[str], syntax: Syntax) -> str:
@@ -52,5 +52,5 @@ def pointer(curves: Collection[str], syntax: Syntax) -> str:
     if not curves:
         return ""
     first = next(iter(curves))
-    whole = "--report draws it" if syntax is COMMAND else f".curves[{first!r}] has it"
+    whole = "--report draws it" if syntax.command else f".curves[{first!r}] has it"
     return f"For {first} over time, {whole}. A response may be any summary, such as {summary_name('max', first)}."
