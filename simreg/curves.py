@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import math
 import re
@@ -18,7 +19,7 @@ from simreg.factors import Vector
 # A year by the minute has half of the first. A run's curves together take 80 MB at the second.
 LONGEST_CURVE, MOST_CURVE_VALUES = 1_000_000, 10_000_000
 _SUMMARY = re.compile(rf"({'|'.join(SUMMARIES)})\((.+)\)", re.DOTALL)
-_TIME = re.compile(r"\[?(t|time|step|tick|day|date|hour|minute|week|month|year|period)s?\]?", re.IGNORECASE)
+_TIME = re.compile(r"\[?(t|time|step|tick|day|date|hour|minute|week|month|year|period)s?\]?( ?[(\[].*)?", re.IGNORECASE)
 _CALENDAR = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 # Most runs have the same times, which would otherwise double the memory.
 _shared_times: WeakValueDictionary[int, Vector] = WeakValueDictionary()
@@ -142,9 +143,13 @@ def _shared(times: Vector) -> Vector:
     return known if np.array_equal(known, times) else times
 
 
-def names_time(name: object) -> bool:
-    """Whether a column of this name is likely to hold the time."""
-    return isinstance(name, str) and bool(_TIME.fullmatch(name.strip()))
+def time_column(columns: Mapping[Any, Any]) -> Any:
+    """The first of several columns that is named like a time, and rises like one. None if none does."""
+    for name, column in columns.items() if len(columns) > 1 else ():
+        with contextlib.suppress(SimregError):
+            if _TIME.fullmatch(str(name).strip()) and (len(column) == 1 or np.ptp(read_times(column)) > 0):
+                return name
+    return None
 
 
 def summary_name(kind: str, curve: str) -> str:

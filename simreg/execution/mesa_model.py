@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib
 import inspect
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
@@ -82,24 +84,27 @@ class Mesa:
             continuous = "DEVSimulator" in str(parameters[_SIMULATOR].annotation)
             arguments[_SIMULATOR] = events.DEVSimulator() if continuous else events.ABMSimulator()
         model = kind(**arguments)
-        simulator = arguments.get(_SIMULATOR)
+        try:
+            return self._curves(model, self._step(model, arguments.get(_SIMULATOR)))
+        finally:
+            _release(model)
+
+    def _step(self, model: Any, simulator: Any) -> list[int]:
+        """Run it, and give the step at which each row was collected."""
         # What a model has left to its simulator, such as grass that grows again, `step` would skip.
         scheduled = getattr(simulator, "model", None) is model
-        times = [0] * _rows(model)
+        advance, steps = functools.partial(simulator.run_for, 1) if scheduled else model.step, [0] * _rows(model)
         for step in range(1, self.steps + 1):
             if not getattr(model, "running", True):
                 break
-            if simulator is not None and scheduled:
-                simulator.run_for(1)
-            else:
-                model.step()
-            times += [step] * (_rows(model) - len(times))
-        return self._curves(_reported(model), times)
+            advance()
+            steps += [step] * (_rows(model) - len(steps))
+        return steps
 
-    def _curves(self, reported: dict[str, list[Any]], steps: list[int]) -> dict[str, Curve]:
+    def _curves(self, model: Any, steps: list[int]) -> dict[str, Curve]:
         # As in the collector's own table, a first row made during the first step is number 0.
         times, curves = np.array(steps) - (steps[:1] == [1]), {}
-        for name, values in reported.items() if steps else ():
+        for name, values in _reported(model).items() if steps else ():
             with contextlib.suppress(SimregError):
                 curves[str(name)] = Curve(values, times)
         if not curves:
@@ -117,6 +122,15 @@ def _seeded(kind: type, base: type, seed: int) -> type:
         vars(base)["__init__"](self, *arguments, **{**named, "seed": seed, "rng": None})
 
     return type(kind.__name__, (kind, type("Seeded", (base,), {"__init__": start})), {})
+
+
+def _release(model: Any) -> None:
+    """Mesa 3 keeps every model in memory, through its count of agents and its cache of neighbourhoods."""
+    getattr(getattr(sys.modules.get("mesa"), "Agent", None), "_ids", {}).pop(model, None)
+    cell = getattr(sys.modules.get("mesa.discrete_space"), "Cell", object)
+    for method in vars(cell).values():
+        if hasattr(method, "cache_clear"):
+            method.cache_clear()
 
 
 def _reported(model: Any) -> dict[str, list[Any]]:

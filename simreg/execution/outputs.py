@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from simreg.curves import MOST_CURVE_VALUES, Curve, names_time, read_times, summary_outputs, summed_curve, with_bare_names
+from simreg.curves import LONGEST_CURVE, MOST_CURVE_VALUES, Curve, read_times, summary_outputs, summed_curve, time_column, with_bare_names
 from simreg.errors import SimregError
 from simreg.factors import Vector
 from simreg.runs import SOLE_RESPONSE, Outcome
@@ -106,13 +106,17 @@ def _is_table(value: Any) -> bool:
 
 def table_curves(table: Any) -> dict[str, Curve]:
     """A curve for each column of a DataFrame. The time is its index or, if that only counts rows, a column."""
+    if not 1 <= len(table) <= LONGEST_CURVE:
+        raise SimregError(
+            f"The simulation returned a DataFrame of {len(table):,} rows, and a curve may have 1 to "
+            f"{LONGEST_CURVE:,} values.{' Record it less often.' * bool(len(table))}"
+        )
     _check_size(table.size)
     if table.columns.has_duplicates:
         raise SimregError("Two columns of the DataFrame that the simulation returned have one name.")
     columns, times = dict(table.items()), table.index
-    if times.name is None and type(times).__name__ == "RangeIndex" and len(columns) > 1:
-        clocks = [n for n, column in columns.items() if names_time(n) and column.is_monotonic_increasing]
-        times = columns.pop(clocks[0]) if clocks else times
+    if times.name is None and type(times).__name__ == "RangeIndex" and (clock := time_column(columns)):
+        times = columns.pop(clock)
     try:
         times = read_times(times)
         if len(times) > 1 and times[0] == times[-1]:

@@ -18,8 +18,9 @@ import numpy as np
 
 from simreg.errors import SimregError, listing, suggestion, users_traceback
 from simreg.execution.generators import Streams, generators
+from simreg.execution.mesa_model import is_mesa_model
 from simreg.execution.outputs import failure, read_outcome
-from simreg.execution.programs.command import Command
+from simreg.execution.programs.command import Command, PartialResultError
 from simreg.factors import Point
 from simreg.runs import RANDOM_PARAMETERS, Outcome, Task
 
@@ -66,6 +67,9 @@ class Model:
             started = perf_counter()
             try:
                 returned = self.call(point, seed, rng)
+            except PartialResultError as error:
+                # Only the study knows whether it needs the outputs that could not be read.
+                yield read_outcome(error.outputs, perf_counter() - started)._replace(error=str(error))
             except (Exception, SystemExit) as error:
                 yield failure(users_traceback(error), perf_counter() - started)
             else:
@@ -84,6 +88,9 @@ def _parameters(simulation: Callable[..., Any]) -> Mapping[str, inspect.Paramete
             f"The simulation must be a function, not {simulation!r}. Pass the function itself, without "
             "calling it, or wrap a program in simreg.Command."
         )
+    if is_mesa_model(simulation):
+        name = simulation_name(simulation)
+        raise SimregError(f"{name} is a Mesa model. Say how long to run it: simreg.Mesa({name}, steps=100).")
     if inspect.iscoroutinefunction(simulation) or inspect.isgeneratorfunction(simulation):
         raise SimregError(
             f"{simulation_name(simulation)}() is a generator or a coroutine, so calling it runs nothing. "

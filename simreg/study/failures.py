@@ -47,13 +47,17 @@ class OutputRules:
         Until one has, outputs of the wrong shape raise an error, since every run would have them. So
         they do in the `first` run after reused ones.
         """
+        if outcome.curves or outcome.subruns:
+            outcome = self._conformed(outcome, names)
+        outputs = outcome.outputs
+        if outcome.error is not None and outputs:
+            # A program gave some outputs that could not be read.
+            spared = self.only_needed and all(math.isfinite(outputs.get(n, math.nan)) for n in self.needed)
+            outcome = outcome._replace(error=None) if spared else failure(outcome.error, outcome.seconds)
         if outcome.error is not None:
             if outcome.misshapen and not names:
                 raise SimregError(outcome.error)
             return outcome
-        if outcome.curves or outcome.subruns:
-            outcome = self._conformed(outcome, names)
-        outputs = outcome.outputs
         if tuple(outputs) != names and (problem := self._misnamed(outputs, names)):
             if first or not names:
                 raise SimregError(problem)
