@@ -182,5 +182,6 @@ def default_responses(outputs: Iterable[str]) -> list[str]:
 
 def with_bare_names(outputs: Mapping[str, Any], wanted: Iterable[str]) -> dict[str, Any]:
     """Where a response is named after a curve alone, it is that curve's final value."""
-    finals = {name: summary_name("final", name) for name in wanted if name not in outputs}
-    return {**outputs, **{name: outputs[final] for name, final in finals.items() if final in outputs}}
+    finals = {name: summary_name("final", name) for name in wanted}
+    curves = curve_names(outputs) if any(final in outputs for final in finals.values()) else ()
+    return {**outputs, **{name: outputs[finals[name]] for name in curves if name in finals}}

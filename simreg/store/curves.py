@@ -19,15 +19,15 @@ def _times_id(connection: sqlite3.Connection, curve: Curve) -> int | None:
     if np.array_equal(curve.times, np.arange(len(curve))):
         return None
     data = curve.times.astype(_DOUBLES).tobytes()
-    number = int.from_bytes(hashlib.blake2b(data, digest_size=8).digest(), signed=True)
-    connection.execute("INSERT OR IGNORE INTO times VALUES (?, ?)", [number, data])
-    return number
+    digest = hashlib.blake2b(data, digest_size=16).digest()
+    connection.execute("INSERT OR IGNORE INTO times VALUES (NULL, ?, ?)", [digest, data])
+    return int(connection.execute("SELECT id FROM times WHERE digest = ?", [digest]).fetchone()[0])
 
 
 def write_curves(connection: sqlite3.Connection, point: int, replicate: int, curves: Mapping[str, Curve]) -> None:
     for name, curve in curves.items():
         row = [point, replicate, name, _times_id(connection, curve), curve.values.astype(_DOUBLES).tobytes()]
-        connection.execute("INSERT OR IGNORE INTO curves VALUES (?, ?, ?, ?, ?)", row)
+        connection.execute("INSERT OR IGNORE INTO curves VALUES (NULL, ?, ?, ?, ?, ?)", row)
 
 
 def read_curves(connection: sqlite3.Connection) -> dict[tuple[int, int], dict[str, Curve]]:
@@ -35,7 +35,7 @@ def read_curves(connection: sqlite3.Connection) -> dict[tuple[int, int], dict[st
     found: dict[tuple[int, int], dict[str, Curve]] = defaultdict(dict)
     for point, replicate, name, numbers, number, times in connection.execute(
         "SELECT point, replicate, name, curves.numbers, curves.times, times.numbers "
-        "FROM curves LEFT JOIN times ON times.id = curves.times ORDER BY curves.rowid"
+        "FROM curves LEFT JOIN times ON times.id = curves.times ORDER BY curves.id"
     ):
         own = None if number is None else np.frombuffer(times, _DOUBLES)
         found[point, replicate][name] = Curve(np.frombuffer(numbers, _DOUBLES), own)

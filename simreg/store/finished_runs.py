@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 
-from simreg.curves import Curve
+from simreg.curves import Curve, with_bare_names
 from simreg.factors import Point, Vector
 from simreg.runs import Batch, Outcome, Runs, Task, join_batches
 
@@ -38,14 +38,14 @@ class _Page:
         self.curves: dict[str, dict[int, Curve]] = defaultdict(dict)
         self.batch: Batch | None = None
 
-    def gather(self, point: Point, names: tuple[str, ...], known: Mapping[str, float]) -> Batch:
+    def gather(self, point: Point, names: tuple[str, ...], known: Mapping[str, float], bare: Sequence[str]) -> Batch:
         """Every batch has all the outputs `names`, even if each of its runs failed."""
         if self.batch is None or tuple(self.batch.outputs)[: len(names)] != names:
             batch = join_batches([self._part(point, given, known) for given in self.rows])
             blank = {name: np.full(len(batch), np.nan) for name in (*names, *known)}
             self.batch = attrs.evolve(
                 batch,
-                outputs={**blank, **batch.outputs},
+                outputs=with_bare_names({**blank, **batch.outputs}, bare),
                 errors=dict(sorted(self.errors.items())),
                 subruns={name: dict(sorted(parts.items())) for name, parts in self.subruns.items()},
                 curves={name: dict(sorted(parts.items())) for name, parts in self.curves.items()},
@@ -69,6 +69,8 @@ class FinishedRuns:
         self.count = self.failed = 0
         self.names: tuple[str, ...] = ()
         """The simulation's outputs, as its first successful run gave them."""
+        self.bare: Sequence[str] = ()
+        """Responses that were named after stored runs were made. A curve's name stands for its final value."""
         self.known: dict[Point, Mapping[str, float]] = {}
         self.repeats: list[Repeat] = []
         self.warnings: Counter[str] = Counter()
@@ -113,7 +115,7 @@ class FinishedRuns:
 
     def runs(self) -> Runs:
         runs = {
-            point: page.gather(point, self.names, self.known[point])
+            point: page.gather(point, self.names, self.known[point], self.bare)
             for point, page in self._pages.items()
             if any(page.rows.values())
         }

@@ -76,7 +76,7 @@ def test_rows_collected_now_and_then_keep_their_steps():
 
 
 @pytest.mark.parametrize(
-    ("kind", "inside"), [(Unseeded, "self.records.collect(self)"), (examples.WolfSheep, "def feed(self)")]
+    ("kind", "inside"), [(Unseeded, "self.records.collect(self)"), (examples.WolfSheep, "self.simulator.setup(self)")]
 )
 def test_the_fingerprint_follows_the_class_and_the_steps(kind, inside):
     found = fingerprint(simreg.Mesa(kind, 3), {})

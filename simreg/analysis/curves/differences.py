@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 
 import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.curves.alignment import Aligned
+from simreg.analysis.curves.alignment import Aligned, align
+from simreg.errors import SimregError
 from simreg.factors import Matrix, Vector
+from simreg.runs import Runs
 
 
 @attrs.frozen(eq=False)
@@ -36,7 +39,7 @@ def _band(confidence: float, *signed: Matrix) -> Matrix:
     return np.stack([estimate, estimate - half, estimate + half])
 
 
-def compare_curves(aligned: Aligned, baseline: str, confidence: float, *, common: bool) -> ScenarioCurves:
+def _compared(aligned: Aligned, baseline: str, confidence: float, common: bool) -> ScenarioCurves:
     """Each batch is a scenario. On `common` seeds a difference rests on the replicates that both have."""
     names = [str(batch.point[0]) for batch in aligned.batches]
     base = aligned.batches[names.index(baseline)] if baseline in names else None
@@ -48,3 +51,12 @@ def compare_curves(aligned: Aligned, baseline: str, confidence: float, *, common
             signed = [table[own] - before[theirs]] if common and len(own) > 1 else [table, -before]
             differences[name] = _band(confidence, *signed)
     return ScenarioCurves(aligned, baseline, confidence, means, differences)
+
+
+def scenario_curves(runs: Runs, baseline: str, confidence: float, *, common: bool) -> dict[str, ScenarioCurves]:
+    """Each output over time of which some run has a finite curve."""
+    found, batches = {}, list(runs.values())
+    for name in dict.fromkeys(name for batch in batches for name in batch.curves):
+        with contextlib.suppress(SimregError):
+            found[name] = _compared(align(batches, name), baseline, confidence, common)
+    return found

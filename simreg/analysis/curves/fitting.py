@@ -175,13 +175,17 @@ def _rest(moments: Moments, shapes: Shapes, kriged: Sequence[Kriged]) -> tuple[V
     return squares.mean(axis=0), float(np.clip(1 - (noise - held) / (seen or 1), 0, 1))
 
 
+def check_points(aligned: Aligned, factors: Factors) -> None:
+    if len(aligned.batches) < 2:
+        raise SimregError(f"The curve of {aligned.name} is known at one point only, so it cannot be predicted.")
+    if problem := size_problem(factors, len(aligned.batches)):
+        raise SimregError(problem)
+
+
 @one_thread
 def fit_curve(aligned: Aligned, factors: Factors, region: Matrix, confidence: float, common: bool) -> CurveFit:
+    check_points(aligned, factors)
     points = [batch.point for batch in aligned.batches]
-    if len(points) < 2:
-        raise SimregError(f"The curve of {aligned.name} is known at one point only, so it cannot be predicted.")
-    if problem := size_problem(factors, len(points)):
-        raise SimregError(problem)
     moments, region, fresh = moments_of(aligned), region[:REGION], _fresh_points(code_points(factors, points))
     shapes = find_shapes(moments.means, moments.counts)
     surfaces = list(_surfaces(_score_samples(aligned, factors, shapes, common), fresh, region))

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import attrs
 
 from simreg.analysis.curves.alignment import Aligned, align
-from simreg.analysis.curves.fitting import CurveFit, fit_curve
+from simreg.analysis.curves.fitting import CurveFit, check_points, fit_curve
 from simreg.analysis.curves.shares import shares_over_time
+from simreg.errors import SimregError
 from simreg.factors import Factors, Matrix
 from simreg.runs import Batch
 
@@ -32,6 +33,15 @@ class CurveOutput:
     @functools.cached_property
     def fit(self) -> CurveFit:
         return fit_curve(self.aligned, self.factors, self.region, self.confidence, self.common)
+
+    @functools.cached_property
+    def problem(self) -> str | None:
+        """Why it cannot be fitted, if it cannot. That must not cost a report its other parts."""
+        try:
+            check_points(self.aligned, self.factors)
+        except SimregError as error:
+            return str(error)
+        return None
 
     @functools.cached_property
     def shares(self) -> Matrix:

@@ -6,7 +6,6 @@ from typing import Any
 
 from simreg.analysis.curves.differences import ScenarioCurves
 from simreg.analysis.curves.output import CurveOutput
-from simreg.errors import SimregError
 from simreg.factors import Matrix, factor_names, name_point
 
 BAND = ("estimate", "low", "high")
@@ -18,10 +17,9 @@ def _band(band: Matrix) -> dict[str, Any]:
 
 def curve_data(output: CurveOutput) -> dict[str, Any]:
     """With the curve in the middle of the region. One that cannot be fitted has only `notes`, to say why."""
-    try:
-        fit = output.fit
-    except SimregError as error:
-        return {"notes": [str(error)]}
+    if output.problem:
+        return {"notes": [output.problem]}
+    fit = output.fit
     return {
         "times": fit.times,
         "middle": {"point": name_point(fit.factors, fit.middle), **_band(fit.predict(fit.coded_middle)[:, 0])},
