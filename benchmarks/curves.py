@@ -61,13 +61,23 @@ def problems() -> dict[str, Problem]:
     from mesa.examples import VirusOnNetwork, WolfSheep
 
     sir = {"contacts": (0.2, 0.6), "duration": (4.0, 10.0), "vaccinated": (0.0, 0.4)}
-    virus = {"virus_spread_chance": (0.05, 0.4), "recovery_chance": (0.1, 0.6), "gain_resistance_chance": (0.1, 0.9)}
-    wolves = {"sheep_reproduce": (0.02, 0.12), "wolf_reproduce": (0.02, 0.08), "wolf_gain_from_food": (8.0, 24.0)}
+    virus = {
+        "virus_spread_chance": (0.05, 0.4),
+        "recovery_chance": (0.1, 0.6),
+        "gain_resistance_chance": (0.1, 0.9),
+    }
+    wolves = {
+        "sheep_reproduce": (0.02, 0.12),
+        "wolf_reproduce": (0.02, 0.08),
+        "wolf_gain_from_food": (8.0, 24.0),
+    }
     network = {"num_nodes": 40, "avg_node_degree": 4, "initial_outbreak_size": 4}
     meadow = {"width": 10, "height": 10, "initial_sheep": 30, "initial_wolves": 6, "grass_regrowth_time": 10}
     return {
         "SIR": Problem(epidemic, sir, {}, "sick", "max(sick)", 120, 40, 600),
-        "VirusOnNetwork": Problem(simreg.Mesa(VirusOnNetwork, 30), virus, network, "Infected", "max(Infected)", 30, 25, 400),
+        "VirusOnNetwork": Problem(
+            simreg.Mesa(VirusOnNetwork, 30), virus, network, "Infected", "max(Infected)", 30, 25, 400
+        ),
         "WolfSheep": Problem(simreg.Mesa(WolfSheep, 30), wolves, meadow, "Sheep", "mean(Sheep)", 30, 20, 200),
     }
 
@@ -102,7 +112,9 @@ def accuracy_row(name: str, problem: Problem, seed: int, folder: Path) -> dict[s
     )
     result, started = campaign.run(budget=BUDGET, progress=False), time.process_time()
     curve = result.curves[problem.curve]
-    frames = [curve.predict(point).reindex(range(problem.steps + 1)).ffill() for point in problem.points(shares)]
+    frames = [
+        curve.predict(point).reindex(range(problem.steps + 1)).ffill() for point in problem.points(shares)
+    ]
     estimate, low, high = np.array(frames).transpose(2, 0, 1)
     seconds, runs, varies = time.process_time() - started, len(result.runs) + 1, means.std(axis=0) > 0
 
@@ -127,7 +139,9 @@ def accuracy_row(name: str, problem: Problem, seed: int, folder: Path) -> dict[s
 def accuracy(seeds: int, only: str, folder: Path) -> None:
     chosen = {name: problem for name, problem in problems().items() if only in name}
     rows = pd.DataFrame(accuracy_row(*each, seed, folder) for each in chosen.items() for seed in range(seeds))
-    print(rows.round(3).to_string(), rows.groupby("model", sort=False).mean().round(3).to_string(), sep="\n\n")
+    print(
+        rows.round(3).to_string(), rows.groupby("model", sort=False).mean().round(3).to_string(), sep="\n\n"
+    )
 
 
 def three_walks(a: float, b: float, rng: np.random.Generator) -> pd.DataFrame:
@@ -144,7 +158,9 @@ def size(folder: Path) -> None:
         print(f"{what}: {peak:.0f} MB at the peak, {time.process_time():.0f} s of CPU so far")
 
     store, factors = folder / "walks.db", {"a": (0.0, 1.0), "b": (0.0, 1.0)}
-    result = simreg.Campaign(three_walks, factors, precision="0.1%", store=store).run(budget=10_000, progress=False)
+    result = simreg.Campaign(three_walks, factors, precision="0.1%", store=store).run(
+        budget=10_000, progress=False
+    )
     raw = len(result.runs) * 3 * 1000 * 8
     show(f"{len(result.runs):,} runs, in a store of {store.stat().st_size / raw:.2f} times their numbers")
     result.report(folder / "walks.html")

@@ -13,7 +13,9 @@ TOWN = {"contacts": 0.4, "duration": 7.0}
 
 
 def main(days: int = 120, budget: int = 500) -> None:
-    result = simreg.Campaign(epidemic, FACTORS, fixed={"days": days}, responses="max(sick)").run(budget=budget)
+    result = simreg.Campaign(epidemic, FACTORS, fixed={"days": days}, responses="max(sick)").run(
+        budget=budget
+    )
     print(result)
 
     sick = result.curves["sick"]

@@ -19,7 +19,9 @@ from simreg.factors import Vector
 # A year by the minute has half of the first. A run's curves together take 80 MB at the second.
 LONGEST_CURVE, MOST_CURVE_VALUES = 1_000_000, 10_000_000
 _SUMMARY = re.compile(rf"({'|'.join(SUMMARIES)})\((.+)\)", re.DOTALL)
-_TIME = re.compile(r"\[?(t|time|step|tick|day|date|hour|minute|week|month|year|period)s?\]?( ?[(\[].*)?", re.IGNORECASE)
+_TIME = re.compile(
+    r"\[?(t|time|step|tick|day|date|hour|minute|week|month|year|period)s?\]?( ?[(\[].*)?", re.IGNORECASE
+)
 _CALENDAR = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 # Most runs have the same times, which would otherwise double the memory.
 _shared_times: WeakValueDictionary[int, Vector] = WeakValueDictionary()
@@ -43,7 +45,9 @@ class Curve:
         values = _numbers("values", values)
         times = np.arange(len(values), dtype=float) if times is None else read_times(times)
         if len(times) != len(values):
-            raise SimregError(f"A curve has {len(values):,} values and {len(times):,} times. Give one for each.")
+            raise SimregError(
+                f"A curve has {len(values):,} values and {len(times):,} times. Give one for each."
+            )
         if np.isnan(values).any():
             times, values = times[~np.isnan(values)], values[~np.isnan(values)]
         if (tied := times[1:] == times[:-1]).any():

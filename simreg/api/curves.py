@@ -85,7 +85,9 @@ class MeanCurve:
         coded = code_points(factors, read_points(point, factors))
         run = np.abs(code_points(factors, [batch.point for batch in self.output.batches])).max(axis=0)
         beyond = (np.abs(coded) > np.maximum(run, 1) + 1e-9).any(axis=0)
-        if ranges := [f"{f.name} ({f.low:g} to {f.high:g})" for f, out in zip(factors, beyond, strict=True) if out]:
+        if ranges := [
+            f"{f.name} ({f.low:g} to {f.high:g})" for f, out in zip(factors, beyond, strict=True) if out
+        ]:
             message = f"That is outside the range of {listing(ranges)}, where the curve's band does not hold."
             warnings.warn(message, SimregWarning, stacklevel=3)
         return coded

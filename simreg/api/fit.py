@@ -57,7 +57,8 @@ def fit(
     run) or `se` (of the mean), with `count`, say that each row is a point's mean. With `seeds="common"`,
     `replicate` is the column that pairs the runs. A run with a row for each step, agent or metric counts
     once, at its last step. Where its rows there differ, `rows` says what its result is: their "last", "mean"
-    or "sum". With "runs", every row is a run.
+    or "sum". With "runs", every row is a run. A response such as "max(sick)" sums up a run's steps, and
+    the metamodel's `curves` predict them all.
 
     `transform` is None, "sqrt", "log", "reciprocal", a Box-Cox power or "auto". `estimator` is "cls", "ols",
     "ewls", "egls", "rank", "lad", "relative" or "huber"; `intervals` is None for the safe choice,
@@ -87,10 +88,12 @@ def fit(
     tolerances = {name: amount_for("tolerance", tolerance, name, "10%") for name in responses}
     layout = Layout(replicate, variance, se, count, controls, rows)
     metamodels = Metamodels()
-    for sample, doubts in read_samples(data, responses, factors, model, layout, common=seeds == "common"):
+    for sample, doubts, steps in read_samples(
+        data, responses, factors, model, layout, common=seeds == "common"
+    ):
         fitted = fit_model(sample, model, attrs.evolve(settings, tolerance=tolerances[sample.response]))
         metamodels[sample.response] = Metamodel(
-            fitted, layout=layout.of(responses, sample.response), doubts=doubts
+            fitted, layout=layout.of(responses, sample.response), doubts=doubts, steps=steps
         )
     return (
         metamodels

@@ -24,7 +24,8 @@ from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.analysis.regression.collinearity import points_for_a_test, with_whole
 from simreg.analysis.selection.terms import METHODS, JointTest, joint_test, simplify
 from simreg.analysis.validation import verdict
-from simreg.api.samples import read_new_runs
+from simreg.api.curves import Curves, MeanCurve
+from simreg.api.samples import read_new_runs, table_curves
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
 from simreg.report.displays import Displays
@@ -39,6 +40,7 @@ from simreg.report.text.plain.advice import table_advice
 from simreg.report.text.plain.screen import table_text
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.points import read_points
+from simreg.tables.steps import Steps
 from simreg.version import __version__
 
 if TYPE_CHECKING:
@@ -113,13 +115,20 @@ class Comparison:
 class Metamodel(Displays):
     """One response as a function of the factors, with its validation. Print it to read it."""
 
-    def __init__(self, fitted: Fitted, *, layout: Layout | None = None, doubts: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        fitted: Fitted,
+        *,
+        layout: Layout | None = None,
+        doubts: tuple[str, ...] = (),
+        steps: Steps | None = None,
+    ) -> None:
         """`layout` is that of the table behind the fit, so that `check` can read another like it.
 
         `doubts` are about how that table was read. They could undo the whole answer, so they come first.
         """
         self.fitted = fitted
-        self.doubts = doubts
+        self.doubts, self._steps = doubts, steps
         self._layout = layout or Layout()
         for doubt in fitted.solution.doubts:
             warnings.warn(doubt, SimregWarning, stacklevel=3)
@@ -222,6 +231,13 @@ class Metamodel(Displays):
         return _marked(pd.DataFrame(columns, index=pd.Index(values)), self.fitted)
 
     @functools.cached_property
+    def curves(self) -> Curves[MeanCurve]:
+        """The output over time behind the response, from a table with a row for every step."""
+        fitted, steps = self.fitted, self._steps
+        outputs = table_curves(fitted.sample, steps, fitted.settings.confidence) if steps else {}
+        return Curves({name: MeanCurve(output) for name, output in outputs.items()})
+
+    @functools.cached_property
     def diagnostics(self) -> Diagnostics:
         return Diagnostics(self.fitted)
 
@@ -311,7 +327,9 @@ class Metamodel(Displays):
         A term stays for as long as a higher one contains it.
         """
         check_choice("method", method, METHODS)
-        return Metamodel(simplify(self.fitted, method), layout=self._layout, doubts=self.doubts)
+        return Metamodel(
+            simplify(self.fitted, method), layout=self._layout, doubts=self.doubts, steps=self._steps
+        )
 
     def steepest_ascent(
         self, *, maximize: bool = True, at: Mapping[str, Level] | None = None
@@ -345,7 +363,7 @@ class Metamodel(Displays):
     def _page(self) -> Page:
         from simreg.report.page.pages import metamodel_page
 
-        return metamodel_page([self.subject], __version__)
+        return metamodel_page([self.subject], __version__, [each.output for each in self.curves.values()])
 
     def _cell(self) -> tuple[str, list[Block]]:
         from simreg.report.page.pages import metamodel_cell
@@ -353,7 +371,10 @@ class Metamodel(Displays):
         return metamodel_cell(self.subject)
 
     def to_dict(self) -> dict[str, Any]:
-        return metamodel_dict(self.fitted, self.diagnostics, self.doubts)
+        curves = {name: curve.to_dict() for name, curve in self.curves.items()}
+        return metamodel_dict(self.fitted, self.diagnostics, self.doubts) | (
+            {"curves": curves} if curves else {}
+        )
 
     def to_json(self) -> str:
         return strict_json(self.to_dict())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from simreg.api.curves import Curves, MeanCurve
 from simreg.api.metamodel import Metamodel
 from simreg.report.file import write_report
 from simreg.report.text.plain.screen import table_text
@@ -13,6 +14,11 @@ from simreg.version import __version__
 
 class Metamodels(dict[str, Metamodel]):
     """Response -> metamodel. Print it to read them together."""
+
+    @property
+    def curves(self) -> Curves[MeanCurve]:
+        """The outputs over time behind the responses, from a table with a row for every step."""
+        return Curves(item for each in self.values() for item in each.curves.items())
 
     def details(self) -> str:
         """The tests, the coefficients and the estimators of each."""
@@ -24,7 +30,8 @@ class Metamodels(dict[str, Metamodel]):
         from simreg.report.page.render import page_html
 
         subjects = [each.subject for each in self.values()]
-        return write_report(path, lambda: page_html(metamodel_page(subjects, __version__)))
+        curves = [curve.output for curve in self.curves.values()]
+        return write_report(path, lambda: page_html(metamodel_page(subjects, __version__, curves)))
 
     def __str__(self) -> str:
         if not self:

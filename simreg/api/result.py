@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
+from simreg.api.curves import Curves, MeanCurve
 from simreg.api.metamodel import Metamodel
 from simreg.control.campaign.observations import known_mean
 from simreg.control.campaign.outcome import Outcome, conclude
@@ -35,6 +36,7 @@ class Result(StudyAnswer):
         self.study = study
         self.outcome: Outcome = conclude(question_of(study), history)
         self.metamodels = {name: Metamodel(fitted) for name, fitted in self.outcome.fits.items()}
+        self.curves = Curves({name: MeanCurve(output) for name, output in self.outcome.curves.items()})
 
     @property
     def metamodel(self) -> Metamodel:

@@ -6,22 +6,45 @@ from collections.abc import Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
+from simreg.analysis.curves.output import CurveOutput
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
+from simreg.design.scatter import region_points
 from simreg.factors import code_points
+from simreg.runs import Batch
 from simreg.tables.options import asked_by_command as asked_by_command
 from simreg.tables.responses import A_ROW_A_RUN, read_more, read_responses
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.values import ResponseMeans, ResponseRuns
+from simreg.tables.steps import Steps
 
 
 def read_samples(
     data: object, responses: Sequence[str], factors: Any, model: object, layout: Layout, *, common: bool
-) -> list[tuple[Sample, tuple[str, ...]]]:
-    """Each response's sample, with the doubts about how the table was read."""
+) -> list[tuple[Sample, tuple[str, ...], Steps | None]]:
+    """Each response's sample, with the doubts about how the table was read, and its runs' steps."""
     found = read_responses(data, responses, factors, model, layout, common=common)
-    return [(_sample(each, common=common), each.doubts) for each in found]
+    return [(_sample(each, common=common), each.doubts, getattr(each, "steps", None)) for each in found]
+
+
+def table_curves(sample: Sample, steps: Steps, confidence: float) -> dict[str, CurveOutput]:
+    """The curve behind a sample, whose runs are the `owners` of the steps."""
+    numbers = (
+        np.arange(len(steps.owners)) if sample.replicates is None or not sample.common else sample.replicates
+    )
+    found, rows = {}, np.split(np.arange(len(numbers)), np.cumsum(sample.counts)[:-1])
+    for name in steps.columns:
+        curves, batches = steps.curves(name), []
+        for point, own in zip(sample.points, rows, strict=True):
+            held = {int(numbers[row]): curves[steps.owners[row]] for row in own}
+            batches.append(
+                Batch(point, numbers[own], numbers[own], {}, np.zeros(len(own)), curves={name: held})
+            )
+        region = region_points(sample.factors)
+        found[name] = CurveOutput(name, batches, sample.factors, region, confidence, sample.common)
+    return found
 
 
 def read_new_runs(data: object, like: Sample, layout: Layout = A_ROW_A_RUN) -> Sample:

@@ -58,13 +58,21 @@ class Mesa:
 
     def __init__(self, model: type, steps: int = STEPS) -> None:
         if not isinstance(model, type) or not (is_mesa_model(model) or hasattr(model, "step")):
-            raise SimregError(f"simreg.Mesa takes the model's class itself, such as WolfSheep, not {model!r}.")
-        if isinstance(steps, bool) or not isinstance(steps, numbers.Integral) or not 0 < steps < LONGEST_CURVE:
+            raise SimregError(
+                f"simreg.Mesa takes the model's class itself, such as WolfSheep, not {model!r}."
+            )
+        if (
+            isinstance(steps, bool)
+            or not isinstance(steps, numbers.Integral)
+            or not 0 < steps < LONGEST_CURVE
+        ):
             raise SimregError(f"steps must be a whole number from 1 to {LONGEST_CURVE - 1:,}, not {steps!r}.")
         self.model, self.steps, self.__name__ = model, int(steps), model.__name__
         supplied = (*_SEEDS, *RANDOM_PARAMETERS, _SIMULATOR)
         free = [each for name, each in _parameters(model).items() if name not in supplied]
-        self.__signature__ = inspect.Signature([inspect.Parameter("seed", inspect.Parameter.KEYWORD_ONLY), *free])
+        self.__signature__ = inspect.Signature(
+            [inspect.Parameter("seed", inspect.Parameter.KEYWORD_ONLY), *free]
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Mesa, (self.model, self.steps)
@@ -93,7 +101,10 @@ class Mesa:
         """Run it, and give the step at which each row was collected."""
         # What a model has left to its simulator, such as grass that grows again, `step` would skip.
         scheduled = getattr(simulator, "model", None) is model
-        advance, steps = functools.partial(simulator.run_for, 1) if scheduled else model.step, [0] * _rows(model)
+        advance, steps = (
+            functools.partial(simulator.run_for, 1) if scheduled else model.step,
+            [0] * _rows(model),
+        )
         for step in range(1, self.steps + 1):
             if not getattr(model, "running", True):
                 break

@@ -13,7 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from simreg.curves import LONGEST_CURVE, MOST_CURVE_VALUES, Curve, read_times, summary_outputs, summed_curve, time_column, with_bare_names
+from simreg.curves import (
+    LONGEST_CURVE,
+    MOST_CURVE_VALUES,
+    Curve,
+    read_times,
+    summary_outputs,
+    summed_curve,
+    time_column,
+    with_bare_names,
+)
 from simreg.errors import SimregError
 from simreg.factors import Vector
 from simreg.runs import SOLE_RESPONSE, Outcome
@@ -63,7 +72,9 @@ def read_outcome(returned: Any, seconds: float) -> Outcome:
             f"{SOLE_RESPONSE!r} were {len(returned)} values without names, and were averaged. If they are "
             "different outputs, return a dict of names and numbers."
         )
-    return Outcome(outputs, seconds, subruns or None, None, False, tuple(warnings), curves or _first_step(returned))
+    return Outcome(
+        outputs, seconds, subruns or None, None, False, tuple(warnings), curves or _first_step(returned)
+    )
 
 
 def _first_step(returned: Any) -> dict[str, Curve] | None:

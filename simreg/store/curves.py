@@ -24,7 +24,9 @@ def _times_id(connection: sqlite3.Connection, curve: Curve) -> int | None:
     return int(connection.execute("SELECT id FROM times WHERE digest = ?", [digest]).fetchone()[0])
 
 
-def write_curves(connection: sqlite3.Connection, point: int, replicate: int, curves: Mapping[str, Curve]) -> None:
+def write_curves(
+    connection: sqlite3.Connection, point: int, replicate: int, curves: Mapping[str, Curve]
+) -> None:
     for name, curve in curves.items():
         row = [point, replicate, name, _times_id(connection, curve), curve.values.astype(_DOUBLES).tobytes()]
         connection.execute("INSERT OR IGNORE INTO curves VALUES (NULL, ?, ?, ?, ?, ?)", row)

@@ -38,7 +38,9 @@ class _Page:
         self.curves: dict[str, dict[int, Curve]] = defaultdict(dict)
         self.batch: Batch | None = None
 
-    def gather(self, point: Point, names: tuple[str, ...], known: Mapping[str, float], bare: Sequence[str]) -> Batch:
+    def gather(
+        self, point: Point, names: tuple[str, ...], known: Mapping[str, float], bare: Sequence[str]
+    ) -> Batch:
         """Every batch has all the outputs `names`, even if each of its runs failed."""
         if self.batch is None or tuple(self.batch.outputs)[: len(names)] != names:
             batch = join_batches([self._part(point, given, known) for given in self.rows])

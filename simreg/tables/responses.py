@@ -19,6 +19,7 @@ from simreg.tables.roles.inference import choose_factors, finished_runs, unused_
 from simreg.tables.roles.layout import Columns, Layout, as_names, locate_responses
 from simreg.tables.roles.points import Points, factor_columns, group_points, read_points
 from simreg.tables.roles.values import ResponseMeans, ResponseRuns, read_means, read_runs, response_values
+from simreg.tables.rows.curves import check_summed, curve_columns, sources, with_summary_columns
 from simreg.tables.rows.endings import early_endings
 from simreg.tables.rows.metrics import Metrics, spread_metrics
 from simreg.tables.rows.reduction import one_row_a_run
@@ -89,6 +90,15 @@ def _response(
     )
 
 
+def _with_columns(
+    table: Table, responses: Sequence[str], factors: Collection[str], layout: Layout
+) -> tuple[Table, Metrics | None]:
+    """With a column for each response that the table has as a metric, or as a curve to sum up."""
+    wanted = {} if layout.may_be_wide else sources(table, responses)
+    table, metrics = spread_metrics(table, list(dict.fromkeys(wanted.values())), factors)
+    return with_summary_columns(table, wanted), metrics
+
+
 def _runs(
     table: Table,
     metrics: Metrics | None,
@@ -100,7 +110,10 @@ def _runs(
     named = list(factor_columns(table, list(factors)).values())
     results = [column for each in located for column in each.used if column != each.pairing]
     table = without_summaries(table, results)
-    table = one_row_a_run(table, named, list(dict.fromkeys(results)), metrics, layout.rows)
+    table = one_row_a_run(
+        table, named, list(dict.fromkeys([*results, *table.summed.values()])), metrics, layout.rows
+    )
+    check_summed(table)
     return _with_responses(finished_runs(table, [*named, *results]), located)
 
 
@@ -109,10 +122,10 @@ def read_responses(
 ) -> list[ResponseRuns | ResponseMeans]:
     """All have the same factors, and their notes say how the table was read."""
     written = _written_factors(factors, model)
-    table = as_table(data, [*layout.wanted(responses), *written])
+    table = as_table(data, [*layout.wanted(responses), *curve_columns(responses), *written])
     if factors is None and is_open(model, table.names):
         written = {}
-    table, metrics = spread_metrics(table, [] if layout.may_be_wide else responses, written)
+    table, metrics = _with_columns(table, responses, written, layout)
     located = locate_responses(table, layout, responses)
     if isinstance(model, str) and model in written and table.find(model) is None:
         raise SimregError(
@@ -152,8 +165,8 @@ def _layout_of_new_runs(table: Table, response: str, layout: Layout) -> tuple[La
 def read_more(data: object, response: str, factors: Factors, layout: Layout) -> ResponseRuns | ResponseMeans:
     """Further runs of a response, whose factors are known."""
     names = factor_names(factors)
-    table = as_table(data, [*names, response])
-    table, metrics = spread_metrics(table, [] if layout.may_be_wide else [response], names)
+    table = as_table(data, [*names, response, *curve_columns([response])])
+    table, metrics = _with_columns(table, [response], names, layout)
     layout, located = _layout_of_new_runs(table, response, layout)
     table, missing = _runs(table, metrics, names, located, layout)
     points = _points(table, {factor.name: factor for factor in factors}, located)

@@ -29,7 +29,9 @@ class Steps:
         return attrs.evolve(self, owners=self.owners[keep])
 
     def only(self, column: str) -> Steps:
-        return attrs.evolve(self, columns={name: values for name, values in self.columns.items() if name == column})
+        return attrs.evolve(
+            self, columns={name: values for name, values in self.columns.items() if name == column}
+        )
 
     def curves(self, column: str) -> list[Curve]:
         """One for each run, by its number."""

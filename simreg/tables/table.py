@@ -16,6 +16,7 @@ from simreg.errors import SimregError, listing, suggestion
 from simreg.factors import Integers, Mask
 from simreg.tables.cells import folded
 from simreg.tables.grouping import group_rows, level_codes
+from simreg.tables.steps import Steps
 
 # A quoted cell is cut at this length, so that a stray paragraph does not bury the message.
 LONGEST_QUOTE = 40
@@ -81,7 +82,8 @@ class Table:
 
     `rows` holds the label under which the user finds each row: a file's line number, a DataFrame's index.
     `notes` say what the reader assumed or left out, and `doubts` what it could not tell, and could undo the
-    whole answer. `outputs` are the columns that are known to be results.
+    whole answer. `outputs` are the columns that are known to be results. `summed` gives the column behind each
+    summary of a curve, and `steps` are those of the runs, once those are known.
     """
 
     frame: pd.DataFrame
@@ -93,6 +95,8 @@ class Table:
     outputs: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     marks: Marks = Marks()
+    summed: Mapping[str, str] = attrs.field(factory=dict)
+    steps: Steps | None = None
     _counts: dict[frozenset[str], int] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
@@ -178,5 +182,9 @@ class Table:
     def select(self, keep: Mask | Integers, *notes: str) -> Table:
         """Only these rows."""
         return attrs.evolve(
-            self, frame=self.frame.iloc[keep], rows=self.rows[keep], notes=(*self.notes, *notes)
+            self,
+            frame=self.frame.iloc[keep],
+            rows=self.rows[keep],
+            steps=self.steps and self.steps.select(keep),
+            notes=(*self.notes, *notes),
         )

@@ -64,9 +64,13 @@ def test_a_store_gives_the_same_curves_and_other_summaries_without_a_run(stored)
     before = store.read_bytes()
     again = simreg.load(store, responses=["mean(level)", "level"])
     assert again.runs["seed"].equals(result.runs["seed"]) and store.read_bytes() == before
-    assert again.metamodels["mean(level)"].predict({"early": 1, "late": 3}).estimate.item() == pytest.approx(2, abs=0.05)
+    assert again.metamodels["mean(level)"].predict({"early": 1, "late": 3}).estimate.item() == pytest.approx(
+        2, abs=0.05
+    )
     assert again.runs["level"].equals(result.runs["final(level)"])
-    first, second = (next(iter(each.outcome.history.runs.values())).curves["level"][1] for each in (result, again))
+    first, second = (
+        next(iter(each.outcome.history.runs.values())).curves["level"][1] for each in (result, again)
+    )
     assert np.array_equal(first.values, second.values) and np.array_equal(second.times, TIMES)
     assert replay_run(store, 1, handover).same
     with pytest.raises(simreg.SimregError, match=r"Did you mean 'max\(level\)'"):
@@ -93,7 +97,6 @@ def test_a_comparison_pairs_its_curves_and_holds_those_that_stop_early():
     curve = comparison.curves["left"]
     assert curve.differences.loc["long"].to_numpy().T.tolist() == [[2, 2, 2, 1, 0]] * 3
     ends = comparison.runs.query("scenario == 'short'")["final(left)"]
-
 
     expected = stats.t.interval(0.95, len(ends) - 1, ends.mean(), stats.sem(ends))
     assert curve.predict("short").loc[4, ["low", "high"]].tolist() == pytest.approx(expected)
@@ -130,9 +133,15 @@ def test_uneven_times_are_read_on_an_even_grid():
 
 
 def test_a_program_writes_curves(tmp_path):
-    (script := tmp_path / "sim.py").write_text("import sys\nprint('day,n')\nfor d in (1, 2, 4): print(f'{d},{d * int(sys.argv[1])}')")
+    (script := tmp_path / "sim.py").write_text(
+        "import sys\nprint('day,n')\nfor d in (1, 2, 4): print(f'{d},{d * int(sys.argv[1])}')"
+    )
     command = simreg.Command([sys.executable, "-S", str(script), "{k}"])
-    assert simreg.estimate(command, fixed={"k": 3}).curves["n"].predict().estimate.to_dict() == {1: 3, 2: 6, 4: 12}
+    assert simreg.estimate(command, fixed={"k": 3}).curves["n"].predict().estimate.to_dict() == {
+        1: 3,
+        2: 6,
+        4: 12,
+    }
 
 
 def test_a_table_with_a_row_a_step_gives_summaries_and_curves():
@@ -144,7 +153,9 @@ def test_a_table_with_a_row_a_step_gives_summaries_and_curves():
     fitted = simreg.fit(table.sample(frac=1, random_state=0), "max(level)", FACTORS)
     assert sorted(fitted.fitted.sample.values) == sorted(table.groupby("RunId").level.max())
     found = fitted.curves["level"].predict({"early": 2.5, "late": 1.5})
-    assert found.index.tolist() == list(range(21)) and np.allclose(found.estimate, mean_curve(2.5, 1.5), atol=0.1)
+    assert found.index.tolist() == list(range(21)) and np.allclose(
+        found.estimate, mean_curve(2.5, 1.5), atol=0.1
+    )
     with pytest.raises(simreg.SimregError, match="takes a row for every step"):
         simreg.fit(table.query("Step == 3"), "max(level)", FACTORS)
 

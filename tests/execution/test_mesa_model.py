@@ -30,7 +30,10 @@ def test_a_model_that_stops_is_not_stepped_on():
 
 def test_workers_give_the_same_runs():
     def runs(workers):
-        simulation, scenarios = simreg.Mesa(examples.BoltzmannWealth, steps=5), {"few": {"n": 5}, "many": {"n": 9}}
+        simulation, scenarios = (
+            simreg.Mesa(examples.BoltzmannWealth, steps=5),
+            {"few": {"n": 5}, "many": {"n": 9}},
+        )
         fixed = {"width": 3, "height": 3}
         return simreg.compare(simulation, scenarios, fixed=fixed, precision="50%", workers=workers)
 
@@ -76,7 +79,8 @@ def test_rows_collected_now_and_then_keep_their_steps():
 
 
 @pytest.mark.parametrize(
-    ("kind", "inside"), [(Unseeded, "self.records.collect(self)"), (examples.WolfSheep, "self.simulator.setup(self)")]
+    ("kind", "inside"),
+    [(Unseeded, "self.records.collect(self)"), (examples.WolfSheep, "self.simulator.setup(self)")],
 )
 def test_the_fingerprint_follows_the_class_and_the_steps(kind, inside):
     found = fingerprint(simreg.Mesa(kind, 3), {})

@@ -61,12 +61,16 @@ def align(batches: Sequence[Batch], name: str) -> Aligned:
     curves = [curve for batch in usable for curve in batch.curves[name].values()]
     (times, own), notes = _times(curves), []
     if lacking := sum(int(batch.ok.sum()) for batch in batches) - len(curves):
-        notes.append(f"In {counted(lacking, 'run')}, {name} is missing or infinite. Those are left out of its curve.")
+        notes.append(
+            f"In {counted(lacking, 'run')}, {name} is missing or infinite. Those are left out of its curve."
+        )
     if early := sum(curve.times[-1] < times[-1] for curve in curves):
         notes.append(
             f"{early:,} of the {len(curves):,} curves of {name} end before time {times[-1]:g}, and keep their "
             "last value from then on."
         )
     if not own:
-        notes.append(f"The runs have over {MOST_TIMES:,} times, so {name} is read at {EVEN_TIMES:,} even ones.")
+        notes.append(
+            f"The runs have over {MOST_TIMES:,} times, so {name} is read at {EVEN_TIMES:,} even ones."
+        )
     return Aligned(name, usable, times, tuple(notes))

@@ -53,7 +53,9 @@ def _compared(aligned: Aligned, baseline: str, confidence: float, common: bool) 
     return ScenarioCurves(aligned, baseline, confidence, means, differences)
 
 
-def scenario_curves(runs: Runs, baseline: str, confidence: float, *, common: bool) -> dict[str, ScenarioCurves]:
+def scenario_curves(
+    runs: Runs, baseline: str, confidence: float, *, common: bool
+) -> dict[str, ScenarioCurves]:
     """Each output over time of which some run has a finite curve."""
     found, batches = {}, list(runs.values())
     for name in dict.fromkeys(name for batch in batches for name in batch.curves):

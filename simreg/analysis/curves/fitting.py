@@ -144,7 +144,9 @@ def _skill(kriged: Kriged) -> float:
     return float(1 - weights @ kriged.errors**2 / (weights @ (means - weights @ means) ** 2))
 
 
-def _surfaces(samples: Iterator[Sample], fresh: Integers, region: Matrix) -> Iterator[tuple[Kriged, Predictor]]:
+def _surfaces(
+    samples: Iterator[Sample], fresh: Integers, region: Matrix
+) -> Iterator[tuple[Kriged, Predictor]]:
     """Each starts from the kernel of the one before, since the same blends of factors drive every shape."""
     early, idle = None, 0
     for sample in samples:
@@ -152,7 +154,10 @@ def _surfaces(samples: Iterator[Sample], fresh: Integers, region: Matrix) -> Ite
         tuning, forecasts = (early := _tuned(known, early)), None
         if len(fresh):
             before, coded = judge(krige(known, early), region).predictor, sample.coded[fresh]
-            tuning, forecasts = _tuned(sample, early), Forecasts(fresh, before.mean(coded), before.claims(coded))
+            tuning, forecasts = (
+                _tuned(sample, early),
+                Forecasts(fresh, before.mean(coded), before.claims(coded)),
+            )
         kriged = krige(sample, tuning)
         yield kriged, judge(kriged, region, forecasts).predictor
         idle = idle + 1 if _skill(kriged) < LEAST_SKILL else 0
@@ -177,13 +182,17 @@ def _rest(moments: Moments, shapes: Shapes, kriged: Sequence[Kriged]) -> tuple[V
 
 def check_points(aligned: Aligned, factors: Factors) -> None:
     if len(aligned.batches) < 2:
-        raise SimregError(f"The curve of {aligned.name} is known at one point only, so it cannot be predicted.")
+        raise SimregError(
+            f"The curve of {aligned.name} is known at one point only, so it cannot be predicted."
+        )
     if problem := size_problem(factors, len(aligned.batches)):
         raise SimregError(problem)
 
 
 @one_thread
-def fit_curve(aligned: Aligned, factors: Factors, region: Matrix, confidence: float, common: bool) -> CurveFit:
+def fit_curve(
+    aligned: Aligned, factors: Factors, region: Matrix, confidence: float, common: bool
+) -> CurveFit:
     check_points(aligned, factors)
     points = [batch.point for batch in aligned.batches]
     moments, region, fresh = moments_of(aligned), region[:REGION], _fresh_points(code_points(factors, points))

@@ -68,7 +68,9 @@ def _correlated(lists: Sequence[Vector], seeds: Integers) -> bool:
     correlations = 1 - np.add.reduceat(steps**2, starts)[telling] / squares[telling] / 2
     precisions = (sizes[telling] ** 2.0 - 1) / (sizes[telling] - 2)
     by_seed = np.bincount(np.unique(seeds[telling], return_inverse=True)[1], np.sqrt(precisions))
-    return bool(abs(correlations @ precisions) > max(CLEAR * np.linalg.norm(by_seed), SLIGHT * precisions.sum()))
+    return bool(
+        abs(correlations @ precisions) > max(CLEAR * np.linalg.norm(by_seed), SLIGHT * precisions.sum())
+    )
 
 
 def _patterned(lists: Sequence[Vector], seeds: Integers) -> bool:
@@ -77,7 +79,10 @@ def _patterned(lists: Sequence[Vector], seeds: Integers) -> bool:
     table = np.array([lists[i][:length] for i in np.unique(seeds, return_index=True)[1]])
     ordered = np.sort(table, axis=1)
     ranks = np.array(
-        [row.searchsorted(own) + row.searchsorted(own, "right") for row, own in zip(ordered, table, strict=True)]
+        [
+            row.searchsorted(own) + row.searchsorted(own, "right")
+            for row, own in zip(ordered, table, strict=True)
+        ]
     )
     ranks -= length
     if len(table) < 2 or not (total := float(np.sum(ranks**2.0))):

@@ -25,7 +25,10 @@ def curve_outputs(experiment: Experiment, dropped: Collection[tuple[Point, int]]
     question, batches = experiment.question, [experiment.runs[point] for point in experiment.good]
     if not (names := dict.fromkeys(name for batch in batches for name in batch.curves)):
         return {}
-    batches, common = [usable(batch, dropped) for batch in batches], question.common and not experiment.unpaired
+    batches, common = (
+        [usable(batch, dropped) for batch in batches],
+        question.common and not experiment.unpaired,
+    )
     return {
         name: CurveOutput(name, batches, question.factors, experiment.region, question.confidence, common)
         for name in names

@@ -10,6 +10,7 @@ import attrs
 from simreg.analysis.diagnostics.findings import Diagnostics
 from simreg.control.campaign.outcome import Outcome
 from simreg.factors import factor_to_json, name_point
+from simreg.report.json.curves import curve_data
 from simreg.report.json.metamodel import metamodel_dict
 from simreg.runs import count_runs
 
@@ -19,6 +20,7 @@ def campaign_data(outcome: Outcome, settings: Mapping[str, Any]) -> dict[str, An
     return {
         "stopped": history.stopped,
         "metamodels": {name: metamodel_dict(fit, Diagnostics(fit)) for name, fit in outcome.fits.items()},
+        "curves": {name: curve_data(output) for name, output in outcome.curves.items()},
         "precision": {
             name: {"reached": track.half_width, "wanted": track.goal}
             for name, track in outcome.state.tracks.items()

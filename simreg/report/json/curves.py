@@ -22,7 +22,10 @@ def curve_data(output: CurveOutput) -> dict[str, Any]:
     fit = output.fit
     return {
         "times": fit.times,
-        "middle": {"point": name_point(fit.factors, fit.middle), **_band(fit.predict(fit.coded_middle)[:, 0])},
+        "middle": {
+            "point": name_point(fit.factors, fit.middle),
+            **_band(fit.predict(fit.coded_middle)[:, 0]),
+        },
         "shares": dict(zip(factor_names(fit.factors), output.shares.T, strict=True)),
         "error": fit.error,
         "fresh": fit.fresh,

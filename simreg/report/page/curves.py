@@ -80,5 +80,7 @@ def _curve_data(fit: CurveFit, tables: list[dict[str, Any]], room: int) -> dict[
     }
 
 
-def curves_data(outputs: Sequence[CurveOutput], tables: list[dict[str, Any]], room: int) -> list[dict[str, Any]]:
+def curves_data(
+    outputs: Sequence[CurveOutput], tables: list[dict[str, Any]], room: int
+) -> list[dict[str, Any]]:
     return [_curve_data(output.fit, tables, room) for output in outputs[:MOST_CURVES] if not output.problem]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
+from simreg.analysis.curves.output import CurveOutput
 from simreg.control.campaign.outcome import Outcome as CampaignOutcome
 from simreg.errors import counted, listing
 from simreg.factors import Factors, Level, factor_names
@@ -23,6 +24,7 @@ from simreg.report.page.blocks import (
     WhatIf,
     pictures,
 )
+from simreg.report.page.curves import curves_section
 from simreg.report.page.record import Origin
 from simreg.report.page.whatif import whatif_data
 from simreg.report.plots import effects, shares, spending, validation
@@ -87,6 +89,7 @@ def sections(
     runs: Sequence[Block],
     repeat: Sequence[Block],
     near: Mapping[str, Level] | None = None,
+    curves: Sequence[CurveOutput] = (),
 ) -> list[Section]:
     """The metamodel of an optimisation holds only `near` its answer, whose own checks come first."""
     brief, where = len(subjects) > FEW_RESPONSES or bool(near), " near the answer" if near else ""
@@ -94,11 +97,12 @@ def sections(
     findings = _each(subjects, lambda subject: metamodel.findings(subject.fitted, subject.diagnostics))
     fits = [subject.fitted for subject in subjects[:MOST_PLOTTED]]
     what_if: list[Block] = []
-    if any(fitted.terms for fitted in fits):
-        what_if = [Text(_WHAT_IF), WhatIf(whatif_data(fits, near or {}))]
+    if any(fitted.terms or curves for fitted in fits):
+        what_if = [Text(_WHAT_IF), WhatIf(whatif_data(fits, near or {}, curves))]
     terms = _each(subjects, lambda subject: metamodel.terms(subject.fitted))
     pictured = [
         Section("What matters", f"What matters{where}", matters + terms * bool(near), _sole_mark(subjects)),
+        curves_section(curves),
         Section("What if", "What if, near the answer?" if near else "What if?", what_if),
     ]
     coefficients = Section(
@@ -188,7 +192,7 @@ def metamodel_cell(subject: Subject) -> tuple[str, list[Block]]:
     return metamodel_title(subject.fitted), [*_answers([subject]), *_glance([subject])]
 
 
-def metamodel_page(subjects: Sequence[Subject], version: str) -> Page:
+def metamodel_page(subjects: Sequence[Subject], version: str, curves: Sequence[CurveOutput] = ()) -> Page:
     """Of a table's responses. The first stands for all in the record of the runs."""
     fitted, responses = subjects[0].fitted, [subject.response for subject in subjects]
     sample, settings, tally = fitted.sample, fitted.settings, tally_sample(fitted.sample)
@@ -212,7 +216,12 @@ def metamodel_page(subjects: Sequence[Subject], version: str) -> Page:
     ]
     answer = [Text(_METAMODEL), *_answers(subjects)]
     parts = sections(
-        answer, _checks(subjects), subjects, runs=runs, repeat=record.how_to_repeat(sample.factors, origin)
+        answer,
+        _checks(subjects),
+        subjects,
+        runs=runs,
+        repeat=record.how_to_repeat(sample.factors, origin),
+        curves=curves,
     )
     return Page(_title(sample.factors, responses), facts(origin, tally), parts)
 
@@ -256,5 +265,6 @@ def campaign_page(outcome: CampaignOutcome, origin: Origin, syntax: Syntax) -> P
         lost=record.lost_runs(factors, outcome.history.runs, outcome.state.dropped),
         runs=runs,
         repeat=record.how_to_repeat(factors, origin),
+        curves=list(outcome.curves.values()),
     )
     return Page(_title(factors, list(outcome.fits)), facts(origin, tally), parts)

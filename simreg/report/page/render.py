@@ -63,7 +63,7 @@ def page_html(page: Page) -> str:
     scripted = any(isinstance(block, WhatIf) for section in sections for block in section.blocks)
     style, script = (
         _source("blocks.css", "page.css"),
-        _source("predict.js", "kriging.js", "whatif.js") if scripted else "",
+        _source("predict.js", "kriging.js", "curves.js", "whatif.js") if scripted else "",
     )
     return (
         _templates()

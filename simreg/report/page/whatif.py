@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from simreg.analysis.curves.output import CurveOutput
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import MOST_DF, UNCANCELLED
 from simreg.analysis.polynomial.fitting import Fitted
@@ -21,6 +22,7 @@ from simreg.analysis.regression.solution import FromMeans
 from simreg.analysis.skewness import EXTRA_DF, LEAD_DF, MOST_SKEWNESS, SHARE
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
 from simreg.report.format import plain_data
+from simreg.report.page.curves import curves_data
 from simreg.report.page.packing import finest, packed
 from simreg.report.page.whatif_kriging import surface_data
 from simreg.report.plots.frame import mark
@@ -172,7 +174,9 @@ def _metamodel(fitted: Fitted, room: int, tables: list[dict[str, Any]]) -> dict[
         "limits": fitted.limits,
     }
     if isinstance(fitted, KrigingFit):
-        return shown | {"surface": surface_data(fitted, tables, ROOM)}
+        return shown | {
+            "surface": surface_data(fitted.accuracy.predictor, fitted.settings.confidence, tables, ROOM)
+        }
     return shown | _polynomial(fitted, room)
 
 
@@ -190,19 +194,23 @@ def _control(factor: Factor, start: Mapping[str, Level]) -> dict[str, Any]:
     return control
 
 
-def whatif_data(fits: Sequence[Fitted], start: Mapping[str, Level]) -> dict[str, Any]:
+def whatif_data(
+    fits: Sequence[Fitted], start: Mapping[str, Level], curves: Sequence[CurveOutput] = ()
+) -> dict[str, Any]:
     """A factor starts in the middle, unless `start` says where.
 
-    `shown` has the positions of the factors that are in a metamodel.
+    `shown` has the positions of the factors that are in a metamodel. A curve has them all.
     """
     factors = fits[0].sample.factors
     used = dict.fromkeys(effect.factor for fitted in fits for effect in fitted.effects)
+    used |= dict.fromkeys(factor_names(factors) if curves else ())
     shown = [factor_names(factors).index(name) for name in used]
     tables: list[dict[str, Any]] = []
     data = {
         "factors": [_control(factor, start) for factor in factors],
         "shown": shown if len(shown) > FEW_FACTORS else sorted(shown),
         "metamodels": [_metamodel(fitted, ROOM // len(fits), tables) for fitted in fits],
+        "curves": curves_data(curves, tables, ROOM),
         "tables": tables,
     }
     return dict(plain_data(data))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from simreg.analysis.kriging.fitting import KrigingFit
+from simreg.analysis.kriging.accuracy import Predictor
 from simreg.analysis.kriging.kernel import LEVEL, WAVE_SIZES
 from simreg.analysis.kriging.likelihood import JITTER
 from simreg.factors import Factor, has_middle
@@ -19,9 +19,10 @@ def _levels(factor: Factor) -> int:
     return int(factor.count) if factor.qualitative and factor.count > 2 else 0
 
 
-def surface_data(fitted: KrigingFit, tables: list[dict[str, Any]], room: int) -> dict[str, Any]:
+def surface_data(
+    predictor: Predictor, confidence: float, tables: list[dict[str, Any]], room: int
+) -> dict[str, Any]:
     """Responses mostly have the same centres, so those go into the shared `tables`, once."""
-    predictor = fitted.accuracy.predictor
     surface, tuning, link = predictor.surface, predictor.surface.tuning, predictor.link
     kernel, columns = tuning.kernel, zip(surface.factors, surface.centres.T, strict=True)
     centres = np.column_stack([f.level_index(column) if _levels(f) else column for f, column in columns])
@@ -48,6 +49,6 @@ def surface_data(fitted: KrigingFit, tables: list[dict[str, Any]], room: int) ->
         "spread": tuning.spread,
         "link": {"power": link.power, "unit": link.unit, "ends": link.ends},
         "factor": predictor.factor,
-        "z": special.ndtri((1 + fitted.settings.confidence) / 2),
-        "margin": fitted.margin,
+        "z": special.ndtri((1 + confidence) / 2),
+        "margin": predictor.margin(confidence),
     }

@@ -23,16 +23,27 @@ def corners(lines: Matrix) -> Integers:
     if lines.shape[1] <= MOST_CORNERS:
         return np.arange(lines.shape[1])
     stretches = np.array_split(np.arange(lines.shape[1]), MOST_CORNERS // 2)
-    ends = [(own[lines[:, own].max(axis=0).argmax()], own[lines[:, own].min(axis=0).argmin()]) for own in stretches]
+    ends = [
+        (own[lines[:, own].max(axis=0).argmax()], own[lines[:, own].min(axis=0).argmin()])
+        for own in stretches
+    ]
     return np.union1d(ends, [0, lines.shape[1] - 1])
 
 
 def _bands(
-    heading: str, caption: str, label: str, times: Vector, bands: Mapping[str, Matrix], *, changes: bool = False
+    heading: str,
+    caption: str,
+    label: str,
+    times: Vector,
+    bands: Mapping[str, Matrix],
+    *,
+    changes: bool = False,
 ) -> Plot:
     """`changes` are from a baseline, which has the first colour."""
     colours = frame.SERIES[changes:]
-    plot, axes = frame.new_plot(heading, caption + f" Only {len(colours)} are drawn." * (len(bands) > len(colours)))
+    plot, axes = frame.new_plot(
+        heading, caption + f" Only {len(colours)} are drawn." * (len(bands) > len(colours))
+    )
     legend: list[tuple[Artist, str]] = []
     for (name, band), colour in zip(bands.items(), colours, strict=False):
         kept = corners(band[:1])
@@ -48,7 +59,9 @@ def _bands(
 def curve_plot(fit: CurveFit, coded: Matrix | None = None) -> Plot:
     where = ", with every factor in the middle" if coded is None else ""
     caption = f"The predicted mean of {fit.name}{where}, and its {100 * fit.confidence:g}% band."
-    names = [""] if coded is None else [describe_point(fit.factors, p) for p in decode_points(fit.factors, coded)]
+    names = (
+        [""] if coded is None else [describe_point(fit.factors, p) for p in decode_points(fit.factors, coded)]
+    )
     bands = fit.predict(fit.coded_middle if coded is None else coded).swapaxes(0, 1)
     return _bands("The mean curve", caption, fit.name, fit.times, dict(zip(names, bands, strict=True)))
 
@@ -91,4 +104,6 @@ def differences_plot(compared: ScenarioCurves) -> Plot:
         f"Each scenario's mean of {aligned.name} less that of {compared.baseline}. The interval holds for one "
         "time, so a band may leave the dashed line here and there by chance."
     )
-    return _bands(heading, caption, f"change in {aligned.name}", aligned.times, compared.differences, changes=True)
+    return _bands(
+        heading, caption, f"change in {aligned.name}", aligned.times, compared.differences, changes=True
+    )

@@ -13,6 +13,7 @@ from simreg.errors import counted, listing
 from simreg.report.format import paragraph, printable
 from simreg.report.subject import Subject
 from simreg.report.text import metamodel as sections
+from simreg.report.text.curves import pointer
 from simreg.report.text.plain.advice import NARROWER
 from simreg.report.text.plain.screen import Answer, screen_text
 from simreg.report.text.plain.trust import holds
@@ -115,6 +116,7 @@ def subjects_of(outcome: Outcome, syntax: Syntax) -> list[Subject]:
 
 def campaign_text(outcome: Outcome, syntax: Syntax) -> str:
     spent, advice = spent_sentences(outcome), study_advice(outcome, syntax)
+    advice = f"{advice} {pointer(outcome.curves, syntax)}".strip()
     return screen_text(Answer(subjects_of(outcome, syntax), spent, syntax, outcome.notes, advice))
 
 

@@ -22,7 +22,9 @@ def _leaders(output: CurveOutput) -> str:
     clear = np.flatnonzero(shares.any(axis=1))
     spells = [(j, list(rows)) for j, rows in itertools.groupby(clear, lambda row: shares[row].argmax())]
     lasting = [spell for spell in spells if len(spell[1]) >= BRIEF * len(clear)]
-    turns = [(output.factors[j].name, next(own)[1][0]) for j, own in itertools.groupby(lasting, lambda s: s[0])]
+    turns = [
+        (output.factors[j].name, next(own)[1][0]) for j, own in itertools.groupby(lasting, lambda s: s[0])
+    ]
     if not turns:
         return "No one factor leads for long." if len(clear) else "No factor has a clear effect on it."
     if len(turns) == 1:
@@ -44,7 +46,11 @@ def curve_sentences(output: CurveOutput) -> list[str]:
         if fit.fresh
         else "but those are too few points to check that: do not rely on the band between them"
     )
-    return [basis, f"A prediction's typical error is {number(fit.error, 2)} or less, {checked}.", _leaders(output)]
+    return [
+        basis,
+        f"A prediction's typical error is {number(fit.error, 2)} or less, {checked}.",
+        _leaders(output),
+    ]
 
 
 def pointer(curves: Collection[str], syntax: Syntax) -> str:

@@ -17,6 +17,7 @@ from simreg.tables.options import option
 from simreg.tables.roles.layout import Columns, Layout
 from simreg.tables.roles.points import Points
 from simreg.tables.roles.seeds import Labels, label_runs
+from simreg.tables.steps import Steps
 from simreg.tables.table import Table
 
 # A standard error that is known is one from so many runs that t is z.
@@ -29,7 +30,8 @@ LARGEST = 1e153
 class ResponseRuns:
     """`values` holds the first point's runs, then the second's, and each point has at least one.
 
-    `deviations` has, for each control, its value in each run less its known mean.
+    `deviations` has, for each control, its value in each run less its known mean. `steps` has the runs' steps in
+    the same order, if the response comes from a curve.
     """
 
     response: str
@@ -42,6 +44,7 @@ class ResponseRuns:
     deviations: Mapping[str, Vector]
     notes: tuple[str, ...]
     doubts: tuple[str, ...] = ()
+    steps: Steps | None = None
 
 
 @attrs.frozen(eq=False)
@@ -95,6 +98,7 @@ def read_runs(
         table.settle(columns.controls[name])
         known = [mean_at(name, mean, name_point(points.factors, point)) for point in occupied]
         deviations[name] = numbers(table, columns.controls[name])[rows] - np.repeat(known, counts)
+    column = columns.values[0]
     return ResponseRuns(
         columns.response,
         points.factors,
@@ -105,6 +109,7 @@ def read_runs(
         labels.seeds,
         deviations,
         labels.notes,
+        steps=table.steps and table.steps.select(rows).only(table.summed.get(column, column)),
     )
 
 

@@ -15,6 +15,7 @@ from simreg.tables.formats.omnet import OMNET
 from simreg.tables.grouping import group_rows, level_codes
 from simreg.tables.names import named_role
 from simreg.tables.options import option
+from simreg.tables.rows.curves import with_steps
 from simreg.tables.rows.identity import MANY, RunRows, find_runs, stand_together
 from simreg.tables.rows.metrics import Metrics, holds_metric
 from simreg.tables.table import Table, quoted
@@ -82,7 +83,12 @@ def _collapsed(table: Table, runs: Integers, values: Sequence[str], ways: Mappin
         else:
             joined = table.frame[column].groupby(runs, sort=False).first()
         columns[column] = joined.reset_index(drop=True)
-    return attrs.evolve(table, frame=pd.DataFrame(columns), rows=table.rows[first])
+    return attrs.evolve(
+        table,
+        frame=pd.DataFrame(columns),
+        rows=table.rows[first],
+        steps=table.steps and table.steps.select(first),
+    )
 
 
 def _one_value_each(
@@ -157,6 +163,7 @@ def one_row_a_run(
         keep = _asked_rows(table, runs, metrics)
         table, runs = table.select(keep), runs[keep]
     if found.step:
+        table = with_steps(table, runs, found.step, used, how)
         series = group_rows([runs, table.frame[metrics.column]])[0] if metrics else runs
         last = at_last_step(table, found.step, series)
         # With nothing else to join, a mean or a sum is one over the steps.
@@ -165,6 +172,8 @@ def one_row_a_run(
                 f"{table.source} has a row for every step. Each run's last step is used: "
                 f"{last.sum():,} of its {len(last):,} rows."
             )
+            if table.summed:
+                note = f"{table.source} has a row for every step. Each run's steps give its {listing(table.summed)}."
             table, runs = retyped(table.select(last, note), table.flaws), runs[last]
             table = attrs.evolve(table, marks=attrs.evolve(table.marks, step=found.step))
     if found.sure and (split := _varying(table, runs, factors)):

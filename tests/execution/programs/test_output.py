@@ -105,7 +105,10 @@ def test_a_table_of_several_rows_is_never_reduced_by_a_guess():
     table = "day,cost\n1,10\n2,20\n3,60\n"
     with pytest.raises(SimregError, match=r"3 rows.*rows="):
         read_outputs(table.replace("day", "job"))
-    for curves, times in ((read_outputs(table), [1, 2, 3]), (read_outputs("cost\n10\n20\n60", rows="curves"), [0, 1, 2])):
+    for curves, times in (
+        (read_outputs(table), [1, 2, 3]),
+        (read_outputs("cost\n10\n20\n60", rows="curves"), [0, 1, 2]),
+    ):
         assert list(curves) == ["cost"]
         assert (curves["cost"].times.tolist(), curves["cost"].values.tolist()) == (times, [10, 20, 60])
     assert read_outputs(table, rows="mean") == {"day": 2, "cost": 30}

@@ -44,8 +44,9 @@ function forward(rows, b) {
 // The root of the centres' covariance would be most of the page's size, so it is worked out here, once.
 function prepare(surface, table) {
   const width = surface.axes.length;
-  surface.centres = Array.from(surface.noise, (_, i) => placeOf(surface, table.subarray(i * width, (i + 1) * width)));
+  surface.centres = Array.from(surface.weights, (_, i) => placeOf(surface, table.subarray(i * width, (i + 1) * width)));
   surface.root = [];
+  if (!surface.noise) return;
   surface.centres.forEach((centre, i) => {
     const row = new Float64Array(i + 1).map((_, k) => covariance(surface, centre, surface.centres[k]));
     const own = row[i];
@@ -73,7 +74,7 @@ function krige(surface, factors, setting, tables) {
   const height = surface.centre + surface.spread * dot(surface.weights, 0, likeness);
   const shared = surface.seedWeights.reduce((sum, weights) => sum + dot(weights, 0, likeness) ** 2, 0);
   const explained = forward(surface.root, likeness);
-  const left = Math.max(covariance(surface, here, here) - dot(explained, 0, explained), 0);
+  const left = surface.usualDoubt ?? Math.max(covariance(surface, here, here) - dot(explained, 0, explained), 0);
   const half = surface.z * surface.spread * Math.sqrt(surface.factor * left + shared);
   const [estimate, low, high] = [0, -1, 1].map((side) => unlink(surface.link, height + side * half));
   return [estimate, estimate - Math.hypot(estimate - low, surface.margin), estimate + Math.hypot(high - estimate, surface.margin)];

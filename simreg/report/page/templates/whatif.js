@@ -4,7 +4,7 @@
 // A slider moves a factor in steps of about this share of its range.
 const STEP = 0.01;
 const panel = document.querySelector(".whatif");
-const { factors, metamodels, tables } = readData(document.getElementById("whatif-data").textContent);
+const { factors, metamodels, curves, tables } = readData(document.getElementById("whatif-data").textContent);
 const setting = factors.map((factor) => factor.start);
 
 // At least four digits, and enough of them to show a thousandth of `span`.
@@ -40,6 +40,9 @@ function show(metamodel, card) {
 
 function update() {
   panel.querySelectorAll(".prediction").forEach((card, i) => show(metamodels[i], card));
+  panel.querySelectorAll(".curve").forEach((card, i) => {
+    drawCurve(curves[i], card, predictCurve(curves[i], factors, setting, tables));
+  });
 }
 
 // A slider's position as a value without a tail of digits.
