@@ -151,7 +151,7 @@ def test_a_table_with_a_row_a_step_gives_summaries_and_curves():
         rows += [(run, 0, step, early, late, agent, y) for step, y in enumerate(level) for agent in (1, 2)]
     table = pd.DataFrame(rows, columns=["RunId", "iteration", "Step", "early", "late", "AgentID", "level"])
     fitted = simreg.fit(table.sample(frac=1, random_state=0), "max(level)", FACTORS)
-    assert sorted(fitted.fitted.sample.values) == sorted(table.groupby("RunId").level.max())
+    assert sorted(fitted.fitted.sample.values) == sorted(table.groupby("RunId")["level"].max())
     found = fitted.curves["level"].predict({"early": 2.5, "late": 1.5})
     assert found.index.tolist() == list(range(21)) and np.allclose(
         found.estimate, mean_curve(2.5, 1.5), atol=0.1
