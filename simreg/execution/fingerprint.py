@@ -24,6 +24,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from simreg.execution.mesa_model import Mesa
 from simreg.execution.programs.command import Command
 from simreg.execution.sources import (
     function_text,
@@ -92,11 +93,17 @@ def value_text(value: Any) -> str:
 
 def main_function(simulation: Any) -> FunctionType | None:
     """The Python function behind partials, decorators, methods and callable objects."""
+    if isinstance(simulation, Mesa):
+        return next(iter(_methods(simulation.model)), None)
     while isinstance(simulation, functools.partial):
         simulation = simulation.func
     simulation = inspect.unwrap(getattr(simulation, "__func__", simulation))
     options = (simulation, inspect.getattr_static(type(simulation), "__call__", None))
     return next((option for option in options if isinstance(option, FunctionType)), None)
+
+
+def _methods(kind: type) -> list[FunctionType]:
+    return [member for member in vars(kind).values() if isinstance(member, FunctionType)]
 
 
 def _attributes(value: Any) -> dict[str, Any]:
@@ -132,6 +139,10 @@ class _Reader:
         if isinstance(simulation, Command):
             self.code["the command"] = json.dumps({**simulation.to_json(), "folder": None}, indent=0)
             self.values |= simulation.hashes()
+        elif isinstance(simulation, Mesa):
+            self._keep([("the simulation", simulation.model), ("steps", simulation.steps)])
+            # As of a function, its own file is read even where that is an installed library's.
+            self.text(_methods(simulation.model))
         elif isinstance(simulation, functools.partial):
             self.read_simulation(simulation.func)
             self._keep({"arguments": simulation.args, **simulation.keywords}.items())

@@ -16,6 +16,7 @@ import numpy as np
 
 from simreg.errors import SimregError
 from simreg.runs import Outcome, Run, Task
+from simreg.store.curves import read_curves
 from simreg.store.file import check_pages, is_outdated, reading, sound_content
 from simreg.store.finished_runs import FinishedRuns, Repeat
 
@@ -132,11 +133,16 @@ def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
             points[number] = tuple(json.loads(factors).values())
             finished.enter(points[number], json.loads(known))
 
+        curves = {} if is_outdated(connection) else read_curves(connection)
+
         def runs(table: str) -> Iterator[tuple[Task, Outcome]]:
             for point, replicate, seed, *rest in connection.execute(
                 f"SELECT {ALL_COLUMNS} FROM {table} ORDER BY id"
             ):
-                yield (points[point], replicate, seed), read_outcome_row(*rest)
+                outcome = read_outcome_row(*rest)
+                if curves:
+                    outcome = outcome._replace(curves=curves.get((point, replicate)))
+                yield (points[point], replicate, seed), outcome
 
         for run in runs("runs"):
             finished.add(*run)

@@ -23,6 +23,11 @@ UPGRADE = (
     """CREATE TABLE wind_up (
     runs INTEGER NOT NULL, rounds INTEGER NOT NULL, stopped TEXT NOT NULL, answer TEXT NOT NULL
 )""",
+    "CREATE TABLE times (id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE, numbers BLOB NOT NULL)",
+    """CREATE TABLE curves (
+    id INTEGER PRIMARY KEY, point INTEGER NOT NULL REFERENCES points, replicate INTEGER NOT NULL,
+    name TEXT NOT NULL, times INTEGER REFERENCES times, numbers BLOB NOT NULL, UNIQUE (point, replicate, name)
+)""",
     f"PRAGMA user_version = {FORMAT}",
 )
 SCHEMA = f"""

@@ -20,6 +20,7 @@ from simreg.runs import Outcome, Task
 from simreg.store.background import in_background
 from simreg.store.claim import Claim
 from simreg.store.contents import ALL_COLUMNS, USUAL_COLUMNS, Change, Round, Stamp
+from simreg.store.curves import write_curves
 from simreg.store.file import plain_errors
 from simreg.store.finished_runs import Repeat
 from simreg.store.schema import UPGRADE
@@ -32,7 +33,18 @@ ROWS_A_STATEMENT = 120
 # A reader must copy the store between two checkpoints, so the WAL may grow to a quarter of the store's size,
 # or to SQLite's usual size.
 LEAST_WAL_PAGES = 1000
-_TABLES = ("study", "settings", "runs", "repeats", "points", "decisions", "rounds", "wind_up")
+_TABLES = (
+    "study",
+    "settings",
+    "curves",
+    "times",
+    "runs",
+    "repeats",
+    "points",
+    "decisions",
+    "rounds",
+    "wind_up",
+)
 
 
 @functools.lru_cache(maxsize=8)
@@ -214,4 +226,7 @@ class Writer:
             rows = ",".join([f"({','.join('?' * (len(values) // len(part)))})"] * len(part))
             # A Ctrl-C just after a commit leaves its runs waiting, so they may come again.
             self.connection.execute(f"INSERT OR IGNORE INTO {table} ({columns}) VALUES {rows}", values)
+        for (point, replicate, _), outcome in runs if table == "runs" else ():
+            if outcome.curves:
+                write_curves(self.connection, self._points[point], replicate, outcome.curves)
         self.connection.execute("UPDATE status SET last_run_at = ?", [time.time()])

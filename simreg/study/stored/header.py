@@ -14,10 +14,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simreg.errors import OtherStudyError, listing
+from simreg.curves import curve_names, default_responses
+from simreg.errors import OtherStudyError, SimregError, listing, suggestion
 from simreg.execution.fingerprint import main_function, value_text
+from simreg.execution.mesa_model import Mesa
 from simreg.execution.programs.command import Command
 from simreg.factors import Factor, describe_point, factor_names, factor_to_json, name_point
+from simreg.runs import output_names
 from simreg.store.contents import Contents
 from simreg.store.file import sound_content
 from simreg.study.definition import Study
@@ -96,10 +99,13 @@ def origin(simulation: Callable[..., Any]) -> dict[str, Any]:
     if isinstance(simulation, Command):
         return {"command": simulation.to_json()}
     space = getattr(main_function(simulation), "__globals__", {})
-    name = next((name for name, value in space.items() if value is simulation), None)
+    named, rest = (
+        (simulation.model, {"steps": simulation.steps}) if isinstance(simulation, Mesa) else (simulation, {})
+    )
+    name = next((name for name, value in space.items() if value is named), None)
     if name is None or not space.get("__file__"):
         return {}
-    return {"file": os.path.abspath(space["__file__"]), "module": space["__name__"], "name": name}
+    return {"file": os.path.abspath(space["__file__"]), "module": space["__name__"], "name": name, **rest}
 
 
 def _changes(label: str, before: Mapping[str, str], now: Mapping[str, str]) -> Iterator[str]:
@@ -129,6 +135,37 @@ def _scenarios(header: Mapping[str, Any]) -> dict[str, str]:
     return found
 
 
+def _holds_responses(study: Study, stored: Contents) -> bool:
+    """Runs with curves hold all their summaries, so their study may go on with other responses."""
+    asked = study.settings.get("responses") or default_responses(stored.finished.names)
+    return bool(curve_names(stored.finished.names)) and all(
+        name in batch.outputs and np.isfinite(batch.outputs[name][batch.ok]).all()
+        for batch in stored.finished.runs().values()
+        for name in asked
+    )
+
+
+def with_responses(study: Study, responses: list[str], stored: Contents, path: Path) -> Study:
+    """A stored study that asks for other summaries of its curves. What was asked by name of the old ones goes."""
+    amounts = {
+        key: {name: amount for name, amount in given.items() if name in responses}
+        for key in ("precision", "tolerance")
+        if isinstance(given := study.settings.get(key), Mapping)
+    }
+    asked = attrs.evolve(study, settings={**study.settings, **amounts, "responses": responses})
+    if "responses" not in study.settings or not curve_names(stored.finished.names):
+        raise SimregError(
+            f"Only a campaign or a comparison whose runs have curves takes other responses, and {path} holds "
+            f"none. Start a new study with reuse={path.name!r}."
+        )
+    for name in responses:
+        if name not in (known := output_names(stored.finished.runs())):
+            raise SimregError(f"The runs in {path} have no output {name!r}. {suggestion(name, known)}")
+    if not _holds_responses(asked, stored):
+        raise SimregError(f"Some runs in {path} have no finite value of {listing(responses)}.")
+    return asked
+
+
 def _differences(study: Study, header: Mapping[str, Any], stored: Contents) -> Iterator[str]:
     factors = tuple(Factor(**factor) for factor in stored.header["factors"])
     if factors != study.factors:
@@ -141,10 +178,11 @@ def _differences(study: Study, header: Mapping[str, Any], stored: Contents) -> I
     settings = as_stored(study.settings), stored.changes[-1][1]
     if header["kind"] != stored.header["kind"]:
         settings = {}, {}
+    free = study.adjustable | ({"responses"} if _holds_responses(study, stored) else set())
     yield from _changes(
         "",
-        _question(stored.header, settings[1], study.adjustable),
-        _question(header, settings[0], study.adjustable),
+        _question(stored.header, settings[1], free),
+        _question(header, settings[0], free),
     )
 
 

@@ -97,6 +97,7 @@ class StoredLogbook(Logbook[State]):
             self.start_afresh()
             return
         stored = read_contents(connection, self.path)
+        stored.finished.bare = self.study.settings.get("responses") or ()
         if "reuse" in (before := stored.changes[-1][1]) and "reuse" not in self.study.settings:
             # The store has the reused runs, so it goes on without their sources.
             self.study = attrs.evolve(self.study, settings={**self.study.settings, "reuse": before["reuse"]})
