@@ -2,6 +2,7 @@
 
 python benchmarks/curves.py accuracy [--seeds 5] [--only WORDS] [--truths FOLDER]
 python benchmarks/curves.py size
+python benchmarks/curves.py lists [--seeds 20]
 """
 
 from __future__ import annotations
@@ -23,7 +24,8 @@ from peers import scikit_learn
 from scipy.stats import qmc
 
 import simreg
-from simreg.models.outbreak import epidemic
+from simreg.execution.simulation import wrap
+from simreg.models import epidemic
 
 BUDGET = 300
 # The peer gets a Latin hypercube with so many runs a point, and the components that hold this much variance.
@@ -48,8 +50,6 @@ class Problem(NamedTuple):
 
     def runs(self, shares: np.ndarray, replicates: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """A table for each point. Mesa's models draw on Python's global generator too."""
-        from simreg.execution.simulation import wrap
-
         model = wrap(self.simulation, list(self.factors), self.fixed)
         for point in self.points(shares):
             seeds = rng.integers(2**31, size=replicates).tolist()
@@ -169,9 +169,23 @@ def size(folder: Path) -> None:
     show("loaded again, beside the first result")
 
 
+def lists(seeds: int) -> None:
+    """A random walk returned as a bare list. Its mean is exactly linear in `a`, and `dummy` does nothing."""
+
+    def walk(a: float, dummy: float, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return {"level": a * np.linspace(0, 1, 200) + 0.2 * rng.normal(0, 1, 200).cumsum()}
+
+    factors = {"a": (1.0, 5.0), "dummy": (0.0, 1.0)}
+    found = [simreg.Campaign(walk, factors, seed=seed).run(progress=False).metamodel for seed in range(seeds)]
+    print(
+        f"dummy matters in {sum(each.effects.matters.get('dummy', False) for each in found)} of {seeds} seeds"
+    )
+    print(pd.Series([each.validation.verdict for each in found]).value_counts().to_string())
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["accuracy", "size"])
+    parser.add_argument("what", choices=["accuracy", "size", "lists"])
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--only", default="")
     parser.add_argument("--truths", type=Path, help="a folder that keeps the true curves for the next time")
@@ -180,5 +194,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         if given.what == "size":
             size(Path(scratch))
+        elif given.what == "lists":
+            lists(given.seeds)
         else:
             accuracy(given.seeds, given.only, given.truths or Path(scratch))

@@ -116,7 +116,7 @@ def subjects_of(outcome: Outcome, syntax: Syntax) -> list[Subject]:
 
 def campaign_text(outcome: Outcome, syntax: Syntax) -> str:
     spent, advice = spent_sentences(outcome), study_advice(outcome, syntax)
-    advice = f"{advice} {pointer(outcome.curves, syntax)}".strip()
+    advice = f"{advice} {pointer(outcome.curves, outcome.fits, syntax)}".strip()
     return screen_text(Answer(subjects_of(outcome, syntax), spent, syntax, outcome.notes, advice))
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from simreg.analysis.curves.output import CurveOutput
-from simreg.curves import summary_name
+from simreg.curves import summed_curve
 from simreg.errors import counted, listing
 from simreg.report.format import number
 from simreg.report.text.syntax import Syntax
@@ -53,10 +53,9 @@ def curve_sentences(output: CurveOutput) -> list[str]:
     ]
 
 
-def pointer(curves: Collection[str], syntax: Syntax) -> str:
+def pointer(curves: Collection[str], responses: Iterable[str], syntax: Syntax) -> str:
     """The plain answer is about summaries, and says where the whole curves are."""
     if not curves:
         return ""
-    first = next(iter(curves))
-    whole = "--report draws it" if syntax.command else f".curves[{first!r}] has it"
-    return f"For {first} over time, {whole}. A response may be any summary, such as {summary_name('max', first)}."
+    name = next((curve for curve in map(summed_curve, responses) if curve in curves), next(iter(curves)))
+    return f"{'--report' if syntax.command else f'.curves[{name!r}]'} has {name} over time."
