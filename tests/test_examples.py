@@ -7,14 +7,15 @@ import pytest
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 STUDIES = {
+    "clinic": ({"budget": 60}, ["extra nurse cuts wait", "for the lowest cost", "clinic.html"]),
     "queue": (
         {"customers": 220, "budget": 60},
-        ["Metamodel of time_in_system", "theory gives 2", "queue.html"],
+        ["time_in_system: ", "theory gives 2", "queue.html"],
     ),
     "telephone": ({"calls": 1500, "budget": 12}, ["Is blocking above 1%", "'reference_blocking' removed"]),
     "inventory": (
         {"periods": 200, "budget": 200},
-        ["of cost, from", "of fill_rate, from", "cheapest"],
+        ["cost: ", "fill_rate: ", "cheapest"],
     ),
     "terminal": ({"days": 90}, ["new runs", "at 26 points", "production:dwell"]),
 }

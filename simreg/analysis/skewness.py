@@ -28,6 +28,10 @@ TRUSTED_DF = 60
 SHARE, EXTRA_DF, LEAD_DF = 0.7, 85, 20
 # Beyond this skewness of an estimate, the Cornish-Fisher term that it feeds means nothing.
 MOST_SKEWNESS = 1.5
+# A contrast of runs on one seed loses much of their skewness, and what seems to be left is partly noise. It
+# is taken to have these shares of the skewness seen in it, or of its points' own, whichever is more. They
+# were set by simulating choices among, and differences of, normal and lognormal scenarios.
+SEEN, PAIRED = 0.4, 0.5
 
 
 def l_skewness(sample: Sample) -> Vector:
@@ -46,7 +50,7 @@ def l_skewness(sample: Sample) -> Vector:
     return ratios
 
 
-def mean_skewness(sample: Sample) -> Vector:
+def mean_skewness(sample: Sample, assumed: float = ASSUMED_SKEWNESS) -> Vector:
     """The skewness of each point's mean."""
     counts, own = sample.counts, l_skewness(sample)
     weights = np.where(own != 0, counts - 2, 0)
@@ -56,7 +60,7 @@ def mean_skewness(sample: Sample) -> Vector:
     spread = np.exp(np.minimum(2.05 * np.abs(shape) + 0.5 * np.abs(shape) ** 3, WIDEST_SIGMA) ** 2)
     skewness = (spread + 2) * np.sqrt(spread - 1)
     df = counts.max() - 1 if sample.common else weights.sum()
-    skewness = np.maximum(skewness, ASSUMED_SKEWNESS * (1 - df / TRUSTED_DF))
+    skewness = np.maximum(skewness, assumed * (1 - df / TRUSTED_DF))
     signed: Vector = np.copysign(skewness / np.sqrt(counts), shape)
     return signed
 

@@ -6,7 +6,8 @@ A quarter of the points is first kept out of the surfaces. How they are then pre
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
@@ -37,11 +38,11 @@ REGION = 256
 
 @attrs.frozen(eq=False, slots=False)
 class CurveFit:
-    """`rest` is the variance that the shapes leave of a point's mean, at each time.
+    """`floor` is the variance at each time of what the shapes miss, and `rest` that of what they leave of a mean.
 
-    `misfit` is its share that is not noise. `sizes` are the scores' sums of squares over the points, of
-    which so many are `independent`, and so many `fresh` ones checked the band. No mean curve leaves the
-    `bounds`, and the points' own stay within the `span`.
+    `sizes` are the scores' sums of squares over the points, of which so many `fresh` ones checked the band. The
+    noise is known on `df` degrees of freedom. No mean curve leaves the `bounds`, and the points' own stay within
+    the `span`.
     """
 
     aligned: Aligned
@@ -50,10 +51,10 @@ class CurveFit:
     region: Matrix
     shapes: Shapes
     predictors: tuple[Predictor, ...]
+    floor: Vector
     rest: Vector
-    misfit: float
     sizes: Vector
-    independent: int
+    df: int
     fresh: int
     bounds: tuple[float, float]
     span: tuple[float, float]
@@ -76,7 +77,7 @@ class CurveFit:
 
     @property
     def multiplier(self) -> float:
-        return float(special.stdtrit(self.aligned.counts.sum() - 1, (1 + self.confidence) / 2))
+        return float(special.stdtrit(self.df, (1 + self.confidence) / 2))
 
     def scores(self, coded: Matrix) -> Matrix:
         return np.array([each.mean(coded) for each in self.predictors]).reshape(-1, len(coded)).T
@@ -88,8 +89,7 @@ class CurveFit:
             scores[:, k], _, high = predictor.predict(coded, self.confidence)
             variances[:, k] = ((high - scores[:, k]) / z) ** 2
         # The shapes themselves were estimated, as slopes of the curves on their scores.
-        leverage = 1 / self.independent + scores**2 @ (1 / self.sizes)
-        left = np.outer(self.misfit + leverage, self.rest)
+        left = self.floor + np.outer(scores**2 @ (1 / self.sizes), self.rest)
         return self.shapes.centre + scores @ self.shapes.loadings, variances @ self.shapes.loadings**2 + left
 
     def predict(self, coded: Matrix) -> Matrix:
@@ -165,19 +165,26 @@ def _surfaces(
             return
 
 
-def _rest(moments: Moments, shapes: Shapes, kriged: Sequence[Kriged]) -> tuple[Vector, float]:
-    """What the shapes leave of the points' means, and the share of it that their noise does not explain."""
-    means, replicated = moments.means, moments.counts > 1
-    squares = (means - shapes.centre - shapes.scores(means) @ shapes.loadings) ** 2
-    squares *= len(means) / max(len(means) - 1 - len(shapes), 1)
-    if not kriged:
-        return moments.noise, 0.0
-    if not measures_noise(last := kriged[-1].sample):
-        return squares.mean(axis=0), float(np.clip(1 - kriged[-1].noise.mean() / last.means.var(), 0, 1))
-    # In the metric in which the shapes are orthonormal, their noise and that of the rest add up.
-    held = sum(np.mean((each.sample.variances / each.sample.counts)[replicated]) for each in kriged)
-    noise, seen = (each @ shapes.metric for each in (moments.noise, squares[replicated].mean(axis=0)))
-    return squares.mean(axis=0), float(np.clip(1 - (noise - held) / (seen or 1), 0, 1))
+def _left_over(
+    aligned: Aligned, moments: Moments, shapes: Shapes, last: Kriged | None, common: bool
+) -> tuple[Vector, Vector]:
+    """A fit's `floor` and `rest`."""
+    count, replicated = len(moments.means), moments.counts > 1
+    squares = shapes.left(moments.means) ** 2 * count / max(count - 1 - len(shapes), 1)
+    noise = np.zeros(len(aligned.times))
+    for batch in itertools.compress(aligned.batches, replicated):
+        left = shapes.left(aligned.table(batch))
+        noise += (left - left[0]).var(axis=0, ddof=1) / len(batch) / replicated.sum()
+    # The share of the squares that is misfit, and not noise.
+    if last is None or not squares.any():
+        misfit = 0.0
+    elif measures_noise(last.sample) and not common:
+        misfit = 1 - noise.sum() / (squares[replicated].mean(axis=0).sum() or np.inf)
+    else:
+        misfit = 1 - last.noise.mean() / last.sample.means.var()
+    # Few points leave no squares to show their noise. Common seeds move all points alike, and leave none either.
+    rest = np.maximum(squares.mean(axis=0), noise)
+    return max(misfit, 0) * squares.mean(axis=0) + rest / count + common * noise, rest
 
 
 def check_points(aligned: Aligned, factors: Factors) -> None:
@@ -199,7 +206,6 @@ def fit_curve(
     shapes = find_shapes(moments.means, moments.counts)
     surfaces = list(_surfaces(_score_samples(aligned, factors, shapes, common), fresh, region))
     shapes, kriged = shapes.first(len(surfaces)), [each for each, _ in surfaces]
-    seeds = len(np.unique(np.concatenate([batch.seeds for batch in aligned.batches])))
     return CurveFit(
         aligned,
         factors,
@@ -207,9 +213,9 @@ def fit_curve(
         region,
         shapes,
         tuple(predictor for _, predictor in surfaces),
-        *_rest(moments, shapes, kriged),
+        *_left_over(aligned, moments, shapes, kriged[-1] if kriged else None, common),
         sizes=np.array([each.sample.means @ each.sample.means for each in kriged]),
-        independent=min(seeds, len(points)) if common else len(points),
+        df=int(aligned.counts.max() if common and aligned.counts.max() > 1 else aligned.counts.sum()) - 1,
         fresh=len(fresh),
         bounds=moments.bounds,
         span=(float(moments.means.min()), float(moments.means.max())),

@@ -20,29 +20,23 @@ QUIET = 0.05
 
 @attrs.frozen(eq=False)
 class Moments:
-    """The points' mean curves. `noise` is the variance of a mean at each time, where there are replicates.
-
-    Runs that are never below 0 are amounts, and if never above 1, shares: those are the `bounds`.
-    """
+    """The points' mean curves. Runs never below 0 are amounts, and if never above 1, shares: the `bounds`."""
 
     means: Matrix
     counts: Integers
-    noise: Vector
     bounds: tuple[float, float]
 
 
 def moments_of(aligned: Aligned) -> Moments:
     counts = aligned.counts
-    means, noise = np.empty((len(counts), len(aligned.times))), np.zeros(len(aligned.times))
+    means = np.empty((len(counts), len(aligned.times)))
     least, most = np.inf, -np.inf
     for row, table in enumerate(map(aligned.table, aligned.batches)):
         # Measured from the first run, equal runs have exactly their own mean.
         means[row] = table[0] + (table - table[0]).mean(axis=0)
         least, most = min(least, table.min()), max(most, table.max())
-        if len(table) > 1:
-            noise += (table - table[0]).var(axis=0, ddof=1) / len(table)
     bounds = (-np.inf, np.inf) if least < 0 else (0.0, 1.0 if most <= 1 else np.inf)
-    return Moments(means, counts, noise / max(np.sum(counts > 1), 1), bounds)
+    return Moments(means, counts, bounds)
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +53,10 @@ class Shapes:
     def scores(self, curves: Matrix) -> Matrix:
         # Not a matrix product, whose rounding may differ between equal rows.
         return np.asarray(np.einsum("it,kt->ik", curves - self.centre, self.loadings * self.metric))
+
+    def left(self, curves: Matrix) -> Matrix:
+        """What the shapes leave of these curves."""
+        return curves - self.centre - self.scores(curves) @ self.loadings
 
     def first(self, count: int) -> Shapes:
         return Shapes(self.centre, self.loadings[:count], self.metric)

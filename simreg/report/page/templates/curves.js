@@ -4,12 +4,12 @@
 function predictCurve(curve, factors, setting, tables) {
   const found = curve.surfaces.map((surface) => krige(surface, factors, setting, tables));
   const variances = found.map(([score, , high], k) => ((high - score) / curve.surfaces[k].z) ** 2);
-  const leverage = found.reduce((sum, [score], k) => sum + score ** 2 / curve.sizes[k], 1 / curve.independent);
+  const leverage = found.reduce((sum, [score], k) => sum + score ** 2 / curve.sizes[k], 0);
   const [least, most] = [curve.limits[0] ?? -Infinity, curve.limits[1] ?? Infinity];
   const [estimate, low, high] = [0, -1, 1].map((side) =>
     Array.from(curve.centre, (centre, t) => {
       const mean = found.reduce((sum, [score], k) => sum + score * curve.loadings[k][t], centre);
-      const left = (curve.misfit + leverage) * curve.rest[t];
+      const left = curve.floor[t] + leverage * curve.rest[t];
       const variance = variances.reduce((sum, own, k) => sum + own * curve.loadings[k][t] ** 2, left);
       return clamp(mean + side * curve.multiplier * Math.sqrt(variance), least, most);
     }),
