@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from simreg.api.replay import replay_run as replay_run
     from simreg.api.result import Result as Result
     from simreg.api.sheet import run_sheet as run_sheet
+    from simreg.curves import Curve as Curve
     from simreg.design import Design as Design
     from simreg.errors import CollinearityError as CollinearityError
     from simreg.errors import SimregError as SimregError
     from simreg.errors import SimregWarning as SimregWarning
+    from simreg.execution.mesa_model import Mesa as Mesa
     from simreg.execution.programs.command import Command as Command
     from simreg.factors import Factor as Factor
 
@@ -35,8 +37,10 @@ _HOMES = {
     "CollinearityError": "errors",
     "Command": "execution.programs.command",
     "Comparison": "api.comparison",
+    "Curve": "curves",
     "Design": "design",
     "Factor": "factors",
+    "Mesa": "execution.mesa_model",
     "Metamodel": "api.metamodel",
     "Optimum": "api.optimum",
     "Result": "api.result",

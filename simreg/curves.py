@@ -99,7 +99,7 @@ class Curve:
 
 
 def _numbers(what: str, given: Any) -> Vector:
-    if hasattr(given, "__len__") and getattr(given, "ndim", 1) and len(given) > LONGEST_CURVE:
+    if hasattr(given, "__len__") and getattr(given, "shape", None) != () and len(given) > LONGEST_CURVE:
         raise SimregError(
             f"A curve has {len(given):,} {what}, and may have {LONGEST_CURVE:,}. Record it less often."
         )
@@ -116,7 +116,11 @@ def _numbers(what: str, given: Any) -> Vector:
 
 def read_times(given: Any) -> Vector:
     """Numbers that do not fall. Dates and durations become days."""
-    first = next(iter(given), None) if isinstance(given, Collection) and getattr(given, "ndim", 1) else None
+    first = (
+        next(iter(given), None)
+        if isinstance(given, Collection) and getattr(given, "shape", None) != ()
+        else None
+    )
     if isinstance(first, _CALENDAR) or hasattr(first, "start_time"):
         given = _days(given)
     times = _numbers("times", given)

@@ -8,6 +8,7 @@ import pytest
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 STUDIES = {
     "clinic": ({"budget": 60}, ["extra nurse cuts wait", "for the lowest cost", "clinic.html"]),
+    "epidemic": ({"days": 15, "budget": 46}, ["max(sick): ", "The mean curve of sick", "vaccination.html"]),
     "queue": (
         {"customers": 220, "budget": 60},
         ["time_in_system: ", "theory gives 2", "queue.html"],

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from simreg.api.curves import ComparedCurve, Curves
     from simreg.report.page.blocks import Block, Page
 
 
@@ -75,6 +76,13 @@ class Comparison(StudyAnswer):
         import pandas as pd
 
         return pd.DataFrame(spread_rows(self.outcome))
+
+    @property
+    def curves(self) -> Curves[ComparedCurve]:
+        """Each output over time: its `means` in the scenarios, and their `differences` from the baseline."""
+        from simreg.api.curves import ComparedCurve, Curves
+
+        return Curves({name: ComparedCurve(each) for name, each in self.outcome.curves.items()})
 
     @property
     def baseline(self) -> str:

@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from simreg.errors import SimregError, listing, suggestion, users_traceback
+from simreg.execution.mesa_model import STEPS, Mesa, is_mesa_model
 from simreg.study.scripts import until_its_study
 
 _FORMS = "Give model.py:function, module:function or study.toml, or a program with --command."
@@ -42,7 +43,9 @@ def load_function(reference: str, folder: Path) -> Callable[..., Any]:
     defined = [
         key
         for key, value in vars(module).items()
-        if inspect.isfunction(value) and value.__module__.startswith(module.__name__) and key[0] != "_"
+        if (inspect.isfunction(value) or is_mesa_model(value))
+        and value.__module__.startswith(module.__name__)
+        and key[0] != "_"
     ]
     if not name and len(defined) != 1:
         choices = f" It defines {listing(defined)}." if defined else ""
@@ -55,6 +58,21 @@ def load_function(reference: str, folder: Path) -> Callable[..., Any]:
     if not callable(found):
         raise SimregError(
             f"{reference} is a {type(found).__name__}, not a function. {suggestion(name, defined)}"
+        )
+    return found  # type: ignore[no-any-return]
+
+
+def load_simulation(reference: str, folder: Path, steps: int | None = None) -> Callable[..., Any]:
+    """The function that a reference names, or the Mesa model that it names with its `steps`."""
+    found: Any = load_function(reference, folder)
+    if isinstance(found, Mesa) and steps is not None:
+        found = found.model
+    if is_mesa_model(found) or (isinstance(found, type) and steps is not None):
+        return Mesa(found, STEPS if steps is None else steps)
+    if steps is not None:
+        raise SimregError(
+            f"steps is for a Mesa model's class, and {reference} is none. To pass it an argument of that name, "
+            f"write --fixed steps={steps}."
         )
     return found  # type: ignore[no-any-return]
 

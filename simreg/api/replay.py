@@ -10,7 +10,7 @@ import attrs
 
 from simreg.errors import SimregError, listing
 from simreg.execution.generators import global_generators_kept
-from simreg.execution.outputs import read_outcome
+from simreg.execution.outputs import as_wanted, read_outcome
 from simreg.execution.scenarios import ScenarioRun
 from simreg.execution.simulation import check_signature, wrap
 from simreg.runs import Run
@@ -68,7 +68,7 @@ def replay_run(
     check_signature(simulation, list(point), arguments)
     with global_generators_kept():
         returned = wrap(simulation, list(point), arguments).call(tuple(point.values()), run.seed)
-    outcome = read_outcome(returned, math.nan)
+    outcome = as_wanted(read_outcome(returned, math.nan), stored_outputs)
     if outcome.error is not None:
         raise SimregError(outcome.error)
     return Replay(run, outcome.outputs, stored_outputs, stored_error)

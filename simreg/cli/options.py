@@ -49,6 +49,9 @@ Simulation = Annotated[
         metavar="SIMULATION", help="model.py:function, module:function or study.toml.", show_default=False
     ),
 ]
+Steps = Annotated[
+    int | None, option("--steps", metavar="N", help="Of a Mesa model, given as model.py:Class. Default: 100.")
+]
 Program = Annotated[
     str | None,
     option(
@@ -66,7 +69,8 @@ OutputFile = Annotated[
     option("--command-output", metavar="PATH", help="The file in which the program leaves its result."),
 ]
 Rows = Annotated[
-    str | None, option("--rows", metavar="RULE", help="Reduce the program's table to its mean or last row.")
+    str | None,
+    option("--rows", metavar="RULE", help="The program's table gives its mean, its last row, or curves."),
 ]
 Factor = Annotated[
     list[str] | None,

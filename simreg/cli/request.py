@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 import simreg
-from simreg.api.model_file import load_function
+from simreg.api.model_file import load_function, load_simulation
 from simreg.cli.study_file import KEYS, PROGRAM_KEYS, read_study_file
 from simreg.errors import SimregError, listing
 
@@ -63,7 +63,11 @@ def read_request(kind: str | None, target: str | None, flags: Mapping[str, Any])
             "There are no factors. Give each with -f, as in -f arrival=0.4:0.7, or under [factors] in a "
             "study file. To measure one setting, use `simreg estimate`."
         )
-    rest = {key: value for key, value in settings.items() if key not in ("kind", "simulation", *PROGRAM_KEYS)}
+    rest = {
+        key: value
+        for key, value in settings.items()
+        if key not in ("kind", "simulation", "steps", *PROGRAM_KEYS)
+    }
     return Request(settings["kind"], name or getattr(simulation, "__name__", "study"), simulation, rest)
 
 
@@ -100,7 +104,7 @@ def _overridden(written: Mapping[str, Any], given: Mapping[str, Any]) -> dict[st
                 del settings[key][name]
     if "command" in given:
         # The file's templates and inputs are those of its own program.
-        for key in {"simulation", *PROGRAM_KEYS} - given.keys():
+        for key in {"simulation", "steps", *PROGRAM_KEYS} - given.keys():
             settings.pop(key, None)
     return settings
 
@@ -113,7 +117,11 @@ def _simulation(settings: Mapping[str, Any], folder: Path) -> Callable[..., Any]
             "Give either a function or a command."
         )
     if "simulation" in settings:
-        return load_function(settings["simulation"], folder)
+        return load_simulation(settings["simulation"], folder, settings.get("steps"))
+    if "steps" in settings and program:
+        raise SimregError(
+            "steps is for a Mesa model. For a program, write {steps} in it, with --fixed steps=100."
+        )
     if "command" in program:
         return simreg.Command(**program, folder=folder)
     raise SimregError(

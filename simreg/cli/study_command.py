@@ -17,6 +17,7 @@ _FIRST = {
 # Apart from the two that `launch` takes itself, these are named as the keys of a study file.
 _LAST = {
     "seed": (options.Seed, None),
+    "steps": (options.Steps, None),
     "command": (options.Program, None),
     "template": (options.Template, None),
     "inputs": (options.Inputs, None),

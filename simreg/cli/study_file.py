@@ -40,6 +40,7 @@ RUN_KEYS = {
 _SHARED_KEYS: dict[str, tuple[type, ...]] = {
     "kind": (str,),
     "simulation": (str,),
+    "steps": (int,),
     **PROGRAM_KEYS,
     "fixed": (dict,),
     "seeds": (str,),

@@ -67,7 +67,9 @@ class Mesa:
             or not 0 < steps < LONGEST_CURVE
         ):
             raise SimregError(f"steps must be a whole number from 1 to {LONGEST_CURVE - 1:,}, not {steps!r}.")
-        self.model, self.steps, self.__name__ = model, int(steps), model.__name__
+        self.model: type = model
+        self.steps: int = int(steps)
+        self.__name__: str = model.__name__
         supplied = (*_SEEDS, *RANDOM_PARAMETERS, _SIMULATOR)
         free = [each for name, each in _parameters(model).items() if name not in supplied]
         self.__signature__ = inspect.Signature(

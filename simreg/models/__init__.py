@@ -3,6 +3,7 @@
 from simreg.models.exchange import call_log, erlang_b, reference_mean, telephone
 from simreg.models.flow_line import line
 from simreg.models.harbour import terminal
+from simreg.models.outbreak import epidemic
 from simreg.models.queueing import queue, times_in_system
 from simreg.models.stock import inventory
 from simreg.models.walk_in import clinic
@@ -11,6 +12,7 @@ from simreg.models.wiring import grading
 __all__ = [
     "call_log",
     "clinic",
+    "epidemic",
     "erlang_b",
     "grading",
     "inventory",

@@ -214,9 +214,9 @@ def test_a_short_list_without_names_is_not_averaged_in_silence():
     assert read_outcome({"wait": [2.5, 0.8]}, 0).warnings == read_outcome([2.5] * 9, 0).warnings == ()
 
 
-def test_a_model_object_or_a_whole_table_is_refused_in_plain_words():
+def test_a_model_object_or_a_matrix_is_refused_in_plain_words():
     assert "returned an object of the class object, which is not a number" in read_outcome(object(), 0).error
-    assert "the DataFrame of shape (2, 1)" in read_outcome(pd.DataFrame({"a": [1, 2]}), 0).error
+    assert "the ndarray of shape (2, 1)" in read_outcome(np.ones((2, 1)), 0).error
 
 
 def test_a_model_that_takes_one_dict_is_told_the_way_out():

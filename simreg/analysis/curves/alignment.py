@@ -55,7 +55,7 @@ def _usable(batch: Batch, name: str) -> Batch:
 
 def align(batches: Sequence[Batch], name: str) -> Aligned:
     """By the rule of `Curve.at`."""
-    usable = tuple(own for batch in batches if len(own := _usable(batch, name)))
+    usable = tuple(filter(len, (_usable(batch, name) for batch in batches)))
     if not usable:
         raise SimregError(f"No run has a finite curve of {name}.")
     curves = [curve for batch in usable for curve in batch.curves[name].values()]

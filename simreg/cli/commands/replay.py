@@ -101,20 +101,24 @@ def origin_name(origin: Mapping[str, Any]) -> str | None:
 
 
 def _find_simulation(store: Path, reference: str | None) -> Callable[..., Any]:
-    from simreg.api.model_file import load_function
+    from simreg.api.model_file import load_simulation
     from simreg.api.status import stored_origin
     from simreg.cli.request import read_request
 
+    origin = stored_origin(store)
     if reference is not None:
         from_file = reference.lower().endswith(".toml")
-        return read_request(None, reference, {}).simulation if from_file else load_function(reference, Path())
-    origin = stored_origin(store)
+        return (
+            read_request(None, reference, {}).simulation
+            if from_file
+            else load_simulation(reference, Path(), origin.get("steps"))
+        )
     advice = "Name it with --simulation model.py:function, or --simulation study.toml."
     if not origin:
         raise SimregError(f"The store does not say where its simulation is, as after a notebook. {advice}")
     try:
         if "command" in origin:
             return simreg.Command(**origin["command"])
-        return load_function(f"{origin['file']}:{origin['name']}", Path())
+        return load_simulation(f"{origin['file']}:{origin['name']}", Path(), origin.get("steps"))
     except SimregError as error:
         raise SimregError(f"The simulation is not where the store has it. {advice}\n{error}") from None

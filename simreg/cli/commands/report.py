@@ -11,10 +11,20 @@ Page = Annotated[
     Path | None,
     options.file_option("--output", "-o", help="The page to write. Default: the store's name, with .html."),
 ]
+Responses = Annotated[
+    list[str] | None,
+    options.option(
+        "--response", "-r", metavar="NAME", help='Another summary of a curve, such as "max(sick)".'
+    ),
+]
 
 
 def command(
-    store: options.Stored, page: Page = None, details: options.Details = False, as_json: options.Json = False
+    store: options.Stored,
+    page: Page = None,
+    response: Responses = None,
+    details: options.Details = False,
+    as_json: options.Json = False,
 ) -> None:
     """Print a stored study's answer, and write its report.
 
@@ -31,7 +41,7 @@ def command(
     page = page or store.with_suffix(".html")
     if problem := options.path_problem(page, store):
         raise SimregError(f"The report cannot be written: {problem}")
-    answer = simreg.load(store)
+    answer = simreg.load(store, responses=options.names(response))
     if as_json:
         output.write_json({**answer.to_dict(), "report": str(answer.for_command().report(page))})
     else:

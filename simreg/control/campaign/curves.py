@@ -11,6 +11,8 @@ from simreg.factors import Point
 
 # A summary may be a plane where the curve is not. So many scattered points shape a curve and check its band.
 POINTS_A_FACTOR, FEWEST_POINTS, MOST_POINTS = 15, 24, 90
+# Those points share common seeds, even where later ones get their own. Among this many, that no longer counts.
+OUTNUMBERED = 500
 
 
 def points_for_curves(experiment: Experiment) -> int:
@@ -25,10 +27,8 @@ def curve_outputs(experiment: Experiment, dropped: Collection[tuple[Point, int]]
     question, batches = experiment.question, [experiment.runs[point] for point in experiment.good]
     if not (names := dict.fromkeys(name for batch in batches for name in batch.curves)):
         return {}
-    batches, common = (
-        [usable(batch, dropped) for batch in batches],
-        question.common and not experiment.unpaired,
-    )
+    batches = [usable(batch, dropped) for batch in batches]
+    common = question.common and not (experiment.unpaired and len(batches) > OUTNUMBERED)
     return {
         name: CurveOutput(name, batches, question.factors, experiment.region, question.confidence, common)
         for name in names

@@ -15,6 +15,7 @@ from simreg.analysis.differences import Response, read_response
 from simreg.analysis.means import may_hide_events
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
+from simreg.analysis.variance_reduction.independence import doubt_about_subruns
 from simreg.control.scenarios.question import SCENARIO, Question, response_names
 from simreg.factors import Integers, Vector
 from simreg.runs import Batch, Runs, output_names
@@ -126,7 +127,8 @@ def _values(batch: Batch, name: str, parts: int) -> Vector:
 
 
 def _sample(question: Question, batches: Sequence[Batch], name: str) -> tuple[Sample, int]:
-    parts = _parts(batches, [name, *question.controls])
+    doubt = doubt_about_subruns(batches, name)
+    parts = 1 if doubt else _parts(batches, [name, *question.controls])
     numbers = np.concatenate([batch.replicates for batch in batches])
     note = f"The variance of {name} comes from its subruns, in {parts} parts a run, taken as independent."
     sample = sample_of_runs(
@@ -138,7 +140,7 @@ def _sample(question: Question, batches: Sequence[Batch], name: str) -> tuple[Sa
         replicates=(numbers[:, None] * parts + np.arange(parts)).ravel(),
         seeds=np.concatenate([batch.seeds for batch in batches]).repeat(parts),
         common=question.common,
-        notes=[note] if parts > 1 else [],
+        notes=[doubt] if doubt else [note] if parts > 1 else [],
     )
     return attrs.evolve(sample, points=tuple(batch.point for batch in batches)), parts
 

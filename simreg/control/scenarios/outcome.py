@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Literal
@@ -9,6 +10,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from simreg.analysis.curves.differences import ScenarioCurves, scenario_curves
 from simreg.analysis.variance_reduction.common_seeds import SeedGain, paired_gain
 from simreg.control.plan import Decision, History
 from simreg.control.scenarios.controller import has_answer, need
@@ -40,7 +42,7 @@ class Row:
     runs: int
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Outcome:
     """`statuses` is empty unless the best was asked for. `needed` is about how many more runs it takes."""
 
@@ -72,6 +74,11 @@ class Outcome:
     @property
     def replications(self) -> int:
         return max((row.runs for row in self.means), default=0)
+
+    @functools.cached_property
+    def curves(self) -> dict[str, ScenarioCurves]:
+        asked = self.question
+        return scenario_curves(self.history.runs, asked.baseline, asked.confidence, common=asked.common)
 
     def having(self, *statuses: Status) -> list[str]:
         return [name for name, status in self.statuses.items() if status in statuses]

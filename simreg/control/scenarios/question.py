@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from simreg.curves import default_responses
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Factor
 
@@ -70,7 +71,7 @@ class State:
 def response_names(question: Question, outputs: Sequence[str]) -> list[str]:
     """Unless they are named: every output but the controls, with the constrained ones last."""
     aside = {*question.controls, *question.constraints}
-    first = question.responses or [name for name in outputs if name not in aside]
+    first = question.responses or [name for name in default_responses(outputs) if name not in aside]
     names = list(dict.fromkeys([*first, *question.constraints]))
     if not names:
         raise SimregError("Every output of the simulation is a control. Return a response as well.")

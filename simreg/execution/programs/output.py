@@ -104,7 +104,7 @@ def _json_object(lines: Sequence[str]) -> _Found | None:
                 if (place := own.find(json.dumps(name.rpartition(".")[2], ensure_ascii=False))) >= 0:
                     unreadable[name] = own[place:].partition("\n")[0]
             continue
-        found = {name: value for name in fields if (value := _json_value(fields[name])) is not None}
+        found: Outputs = {name: value for name in fields if (value := _json_value(fields[name])) is not None}
         if found:
             end, outputs, unreadable = position, found, {}
         unreadable |= {name: str(fields[name]) for name in fields if name in numeric and name not in found}

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from simreg.control.scenarios.outcome import PERCENTILES, Outcome
+from simreg.report.json.curves import scenario_curve_data
 from simreg.runs import count_runs
 
 
@@ -49,6 +50,7 @@ def comparison_data(
         "means": [attrs.asdict(row) for row in outcome.means],
         **({} if outcome.question.alone else compared),
         "percentiles": spread_rows(outcome),
+        "curves": {name: scenario_curve_data(each) for name, each in outcome.curves.items()},
         "replications": outcome.replications,
         "warnings": outcome.notes,
         "decisions": [attrs.asdict(decision) for decision in outcome.decisions],

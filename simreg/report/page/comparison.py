@@ -23,6 +23,7 @@ from simreg.report.page.blocks import (
     pictures,
     rest_note,
 )
+from simreg.report.page.curves import scenario_curves_section
 from simreg.report.plots import scenarios as plots
 from simreg.report.plots.frame import Plot
 from simreg.report.text import comparison as words
@@ -101,6 +102,7 @@ def comparison_page(
     sections = [
         Section("Answer", "The answer", _answer(outcome, MOST_ROWS)),
         Section("Pictures", "The means" if alone else "The scenarios side by side", drawn),
+        scenario_curves_section(outcome.curves),
         Section("Single runs", "Single runs: good days and bad", spread),
         Section("Runs", "Where the runs went", [*lost, *record.decisions(outcome.decisions)]),
         Section("Repeat", "How to repeat it", repeat),

@@ -21,6 +21,17 @@ STUDIES = {
         store=store,
         accept_change=True,
     ).run(budget=budget),
+    "curves": lambda store, budget: simreg.Campaign(
+        lambda a, b, rng: {
+            "even": simreg.Curve([a, b + rng.normal()]),
+            "odd": simreg.Curve([b, a], [0.5, 2]),
+        },
+        SQUARE,
+        responses="max(even)",
+        model="linear",
+        store=store,
+        accept_change=True,
+    ).run(budget=budget),
     "search": lambda store, budget: simreg.optimize(
         lambda a, b, rng: (a - 0.3) ** 2 + (b - 0.8) ** 2 + 0.1 * rng.normal(),
         SQUARE,
@@ -42,6 +53,8 @@ def shown(answer):
         return found | {"best": answer.best, "estimates": [answer.estimate]}
     metamodels = answer.metamodels.values()
     estimates = [each.predict({"a": 0.2, "b": 0.7}).estimate.item() for each in metamodels]
+    first = next(iter(answer.outcome.history.runs.values())).curves
+    found |= {name: [own[1].times.tolist(), own[1].values.tolist()] for name, own in first.items()}
     return found | {"kinds": [each.kind for each in metamodels], "estimates": estimates}
 
 
