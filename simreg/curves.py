@@ -27,6 +27,10 @@ _CALENDAR = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 _shared_times: WeakValueDictionary[int, Vector] = WeakValueDictionary()
 
 
+class TooLongError(SimregError):
+    """No other seed or point is likely to mend it."""
+
+
 class Curve:
     """An output over time, which a simulation may return in place of a number.
 
@@ -100,7 +104,7 @@ class Curve:
 
 def _numbers(what: str, given: Any) -> Vector:
     if hasattr(given, "__len__") and getattr(given, "shape", None) != () and len(given) > LONGEST_CURVE:
-        raise SimregError(
+        raise TooLongError(
             f"A curve has {len(given):,} {what}, and may have {LONGEST_CURVE:,}. Record it less often."
         )
     try:

@@ -77,7 +77,7 @@ class MeanCurve:
 
     @property
     def shares(self) -> pd.DataFrame:
-        """Each factor's total share of the variation at each time. All are 0 where none has a clear effect."""
+        """Each factor's total share of the variation at each time; all 0 where none has a clear effect."""
         return pd.DataFrame(self.output.shares, self.times, factor_names(self.output.factors), copy=True)
 
     def _coded(self, point: Any) -> Matrix:

@@ -71,8 +71,8 @@ def load_simulation(reference: str, folder: Path, steps: int | None = None) -> C
         return Mesa(found, STEPS if steps is None else steps)
     if steps is not None:
         raise SimregError(
-            f"steps is for a Mesa model's class, and {reference} is none. To pass it an argument of that name, "
-            f"write --fixed steps={steps}."
+            f"steps is for a Mesa model's class, and {reference} is none. To pass it an argument of that "
+            f"name, write --fixed steps={steps}."
         )
     return found  # type: ignore[no-any-return]
 

@@ -78,9 +78,9 @@ def read_outcome(returned: Any, seconds: float) -> Outcome:
 
 
 def _first_step(returned: Any) -> dict[str, Curve] | None:
-    """A table of one row holds plain numbers, unless `as_wanted` finds that it is a run which ended at once."""
+    """A table of one row holds plain numbers, unless `as_wanted` finds it a run that ended at once."""
     with contextlib.suppress(SimregError):
-        return table_curves(returned) if _is_table(returned) else None
+        return _table_curves(returned) if _is_table(returned) else None
     return None
 
 
@@ -115,8 +115,8 @@ def _is_table(value: Any) -> bool:
     return hasattr(value, "iloc") and value.ndim == 2
 
 
-def table_curves(table: Any) -> dict[str, Curve]:
-    """A curve for each column of a DataFrame. The time is its index or, if that only counts rows, a column."""
+def _table_curves(table: Any) -> dict[str, Curve]:
+    """A curve for each column. The time is the index or, if that only counts the rows, a column."""
     if not 1 <= len(table) <= LONGEST_CURVE:
         raise SimregError(
             f"The simulation returned a DataFrame of {len(table):,} rows, and a curve may have 1 to "
@@ -164,7 +164,7 @@ def _by_name(returned: Any) -> Mapping[str, Any]:
     elif _is_labelled_series(returned):
         named = dict(returned.items())
     elif _is_table(returned):
-        named = dict(returned.iloc[0].items()) if len(returned) == 1 else table_curves(returned)
+        named = dict(returned.iloc[0].items()) if len(returned) == 1 else _table_curves(returned)
     elif dataclasses.is_dataclass(returned) and not isinstance(returned, type):
         named = {field.name: getattr(returned, field.name) for field in dataclasses.fields(returned)}
     else:
@@ -220,7 +220,7 @@ def _read_value(name: str, value: Any) -> float | Vector:
     if array.dtype.kind not in "biuf" or array.ndim > 1:
         raise SimregError(
             f"The output {name!r} is not a number, but {_shown(value)}. "
-            "Return only numbers, a simreg.Curve for an output over time, or for subruns a flat list of numbers."
+            "Return only numbers, a simreg.Curve for values over time, or for subruns a flat list of numbers."
         )
     if array.size <= 1:
         return float(array.item()) if array.size else math.nan

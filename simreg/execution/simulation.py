@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from simreg.curves import TooLongError
 from simreg.errors import SimregError, listing, suggestion, users_traceback
 from simreg.execution.generators import Streams, generators
 from simreg.execution.mesa_model import is_mesa_model
@@ -71,7 +72,8 @@ class Model:
                 # Only the study knows whether it needs the outputs that could not be read.
                 yield read_outcome(error.outputs, perf_counter() - started)._replace(error=str(error))
             except (Exception, SystemExit) as error:
-                yield failure(users_traceback(error), perf_counter() - started)
+                seconds, hopeless = perf_counter() - started, isinstance(error, TooLongError)
+                yield failure(users_traceback(error), seconds, misshapen=hopeless)
             else:
                 yield read_outcome(returned, perf_counter() - started)
 

@@ -72,7 +72,7 @@ class FinishedRuns:
         self.names: tuple[str, ...] = ()
         """The simulation's outputs, as its first successful run gave them."""
         self.bare: Sequence[str] = ()
-        """Responses that were named after stored runs were made. A curve's name stands for its final value."""
+        """The responses of a stored study, among which a curve's bare name stands for its final value."""
         self.known: dict[Point, Mapping[str, float]] = {}
         self.repeats: list[Repeat] = []
         self.warnings: Counter[str] = Counter()

@@ -82,8 +82,8 @@ class Table:
 
     `rows` holds the label under which the user finds each row: a file's line number, a DataFrame's index.
     `notes` say what the reader assumed or left out, and `doubts` what it could not tell, and could undo the
-    whole answer. `outputs` are the columns that are known to be results. `summed` gives the column behind each
-    summary of a curve, and `steps` are those of the runs, once those are known.
+    whole answer. `outputs` are the columns that are known to be results. `summed` gives the column behind
+    each summary of a curve, and `steps` are those of the runs, once those are known.
     """
 
     frame: pd.DataFrame

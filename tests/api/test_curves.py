@@ -89,6 +89,15 @@ def test_the_same_call_with_another_summary_goes_on_from_the_stored_runs(stored,
     assert counts == (1, len(later.runs))
 
 
+def test_reused_runs_bring_their_curves(stored):
+    result, store = stored
+    again = simreg.Campaign(handover, FACTORS, responses="mean(level)", reuse=store).result()
+    assert (
+        sum(len(batch.curves["level"]) for batch in again.outcome.history.runs.values())
+        >= len(result.runs) / 2
+    )
+
+
 def test_a_comparison_pairs_its_curves_and_holds_those_that_stop_early():
     def decay(start, rng):
         return {"left": simreg.Curve(np.arange(start, -1, -1) + rng.integers(3))}
@@ -167,9 +176,16 @@ def test_a_table_with_a_row_a_step_gives_summaries_and_curves():
         (pd.DataFrame({"n": [1, 2]}, [0, 0]), "rows are at time 0"),
         (pd.DataFrame({"n": ["a", "b"]}), "'n' of the DataFrame"),
         (pd.DataFrame(index=range(1_000_001)), "may have 1 to 1,000,000"),
+        (range(1_000_001), "may have 1,000,000"),
         ({"n": 1.0}, "'n' is one number"),
     ],
 )
 def test_what_cannot_be_a_curve_stops_the_study_at_its_first_run(returned, said):
+    def simulation():
+        runs.append(returned)
+        return simreg.Curve(returned) if isinstance(returned, range) else returned
+
+    runs = []
     with pytest.raises(simreg.SimregError, match=said):
-        simreg.estimate(lambda: returned, responses="max(n)")
+        simreg.estimate(simulation, responses="max(n)")
+    assert len(runs) == 1

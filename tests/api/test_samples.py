@@ -71,7 +71,7 @@ def test_one_count_may_serve_every_row(runs):
 def test_each_response_has_its_own_variance_column(runs):
     table = summary(runs).assign(cost=lambda t: 2 * t["wait"], cost_var=lambda t: 4 * t["var"])
     layout = Layout(variance={"cost": "cost_var", "wait": "var"}, count="n")
-    (wait, _), (cost, _) = read_samples(table, ["wait", "cost"], None, "linear", layout, common=False)
+    (wait, *_), (cost, *_) = read_samples(table, ["wait", "cost"], None, "linear", layout, common=False)
     np.testing.assert_allclose(cost.variances, 4 * wait.variances)
 
 

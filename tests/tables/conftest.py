@@ -12,7 +12,7 @@ class Read:
     """What a table was read as, without a fit."""
 
     def __init__(self, data, response="y", factors=None, **layout):
-        ((sample, doubts),) = read_samples(
+        ((sample, doubts, _),) = read_samples(
             data, [response], factors, "linear", Layout(**layout), common=False
         )
         self.factors = [factor.name for factor in sample.factors]

@@ -66,8 +66,8 @@ def align(batches: Sequence[Batch], name: str) -> Aligned:
         )
     if early := sum(curve.times[-1] < times[-1] for curve in curves):
         notes.append(
-            f"{early:,} of the {len(curves):,} curves of {name} end before time {times[-1]:g}, and keep their "
-            "last value from then on."
+            f"{early:,} of the {len(curves):,} curves of {name} end before time {times[-1]:g}, and keep "
+            "their last value from then on."
         )
     if not own:
         notes.append(

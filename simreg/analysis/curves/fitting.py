@@ -38,11 +38,11 @@ REGION = 256
 
 @attrs.frozen(eq=False, slots=False)
 class CurveFit:
-    """`floor` is the variance at each time of what the shapes miss, and `rest` that of what they leave of a mean.
+    """At each time, `floor` is the variance of what the shapes miss, and `rest` of what they leave of a mean.
 
-    `sizes` are the scores' sums of squares over the points, of which so many `fresh` ones checked the band. The
-    noise is known on `df` degrees of freedom. No mean curve leaves the `bounds`, and the points' own stay within
-    the `span`.
+    `sizes` are the scores' sums of squares over the points, of which so many `fresh` ones checked the band.
+    The noise is known on `df` degrees of freedom. No mean curve leaves the `bounds`, and the points' own stay
+    within the `span`.
     """
 
     aligned: Aligned
@@ -182,7 +182,7 @@ def _left_over(
         misfit = 1 - noise.sum() / (squares[replicated].mean(axis=0).sum() or np.inf)
     else:
         misfit = 1 - last.noise.mean() / last.sample.means.var()
-    # Few points leave no squares to show their noise. Common seeds move all points alike, and leave none either.
+    # The squares hide the noise where points are few, or where common seeds move them all alike.
     rest = np.maximum(squares.mean(axis=0), noise)
     return max(misfit, 0) * squares.mean(axis=0) + rest / count + common * noise, rest
 

@@ -17,7 +17,7 @@ from simreg.runs import Batch
 
 @attrs.frozen(eq=False, slots=False)
 class CurveOutput:
-    """`region` holds coded points that stand for it. With `common` seeds, a replicate's number fixes its seed."""
+    """Coded points stand for the `region`. With `common` seeds, a replicate's number fixes its seed."""
 
     name: str
     batches: Sequence[Batch]

@@ -41,7 +41,7 @@ def moments_of(aligned: Aligned) -> Moments:
 
 @attrs.frozen(eq=False)
 class Shapes:
-    """A curve is about `centre` plus its scores times the rows of `loadings`. These are orthonormal in the `metric`."""
+    """A curve is about `centre` plus its scores times the `loadings`, rows orthonormal in the `metric`."""
 
     centre: Vector
     loadings: Matrix

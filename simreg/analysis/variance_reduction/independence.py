@@ -42,8 +42,8 @@ def doubt_about_subruns(batches: Sequence[Batch], name: str) -> str | None:
     else:
         return None
     return (
-        f"The values in the list {name} {found}, so they are not independent subruns. Each run counts once, by "
-        "their mean, and the variance comes from replicates. Return an output over time as "
+        f"The values in the list {name} {found}, so they are not independent subruns. Each run counts once, "
+        "by their mean, and the variance comes from replicates. Return an output over time as "
         "simreg.Curve(values), and one long steady run as simreg.subruns(values)."
     )
 

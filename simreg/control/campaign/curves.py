@@ -11,7 +11,7 @@ from simreg.factors import Point
 
 # A summary may be a plane where the curve is not. So many scattered points shape a curve and check its band.
 POINTS_A_FACTOR, FEWEST_POINTS, MOST_POINTS = 15, 24, 90
-# Those points share common seeds, even where later ones get their own. Among this many, that no longer counts.
+# Those points share common seeds, even if later ones get their own. Among this many, that does not count.
 OUTNUMBERED = 500
 
 

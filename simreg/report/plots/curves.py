@@ -19,7 +19,7 @@ MOST_CORNERS = 400
 
 
 def corners(lines: Matrix) -> Integers:
-    """The times worth drawing. In each stretch they include the highest and the lowest, so no spike is lost."""
+    """The times worth drawing: the highest and the lowest of each stretch, so that no spike is lost."""
     if lines.shape[1] <= MOST_CORNERS:
         return np.arange(lines.shape[1])
     stretches = np.array_split(np.arange(lines.shape[1]), MOST_CORNERS // 2)
@@ -101,8 +101,8 @@ def differences_plot(compared: ScenarioCurves) -> Plot:
     if not compared.differences:
         return frame.blank(heading, "That takes runs of the baseline and of another scenario.")
     caption = (
-        f"Each scenario's mean of {aligned.name} less that of {compared.baseline}. The interval holds for one "
-        "time, so a band may leave the dashed line here and there by chance."
+        f"Each scenario's mean of {aligned.name} less that of {compared.baseline}. The interval holds for "
+        "one time, so a band may leave the dashed line here and there by chance."
     )
     return _bands(
         heading, caption, f"change in {aligned.name}", aligned.times, compared.differences, changes=True

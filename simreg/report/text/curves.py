@@ -36,8 +36,8 @@ def _leaders(output: CurveOutput) -> str:
 def curve_sentences(output: CurveOutput) -> list[str]:
     fit = output.fit
     basis = (
-        f"The mean curve of {fit.name}, from time {number(fit.times[0])} to {number(fit.times[-1])}, rests on "
-        f"{counted(int(fit.aligned.counts.sum()), 'run')} at {counted(len(fit.aligned.batches), 'point')}."
+        f"The mean curve of {fit.name}, from time {number(fit.times[0])} to {number(fit.times[-1])}, rests "
+        f"on {counted(int(fit.aligned.counts.sum()), 'run')} at {counted(len(fit.aligned.batches), 'point')}."
     )
     if not fit.predictors:
         return [basis, "It is the same at all of them."]

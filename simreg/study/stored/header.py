@@ -146,7 +146,7 @@ def _holds_responses(study: Study, stored: Contents) -> bool:
 
 
 def with_responses(study: Study, responses: list[str], stored: Contents, path: Path) -> Study:
-    """A stored study that asks for other summaries of its curves. What was asked by name of the old ones goes."""
+    """A stored study that asks for other summaries of its curves, without the old ones' own amounts."""
     amounts = {
         key: {name: amount for name, amount in given.items() if name in responses}
         for key in ("precision", "tolerance")

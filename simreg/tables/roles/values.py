@@ -30,8 +30,8 @@ LARGEST = 1e153
 class ResponseRuns:
     """`values` holds the first point's runs, then the second's, and each point has at least one.
 
-    `deviations` has, for each control, its value in each run less its known mean. `steps` has the runs' steps in
-    the same order, if the response comes from a curve.
+    `deviations` has, for each control, its value in each run less its known mean. `steps` has the runs'
+    steps in the same order, if the response comes from a curve.
     """
 
     response: str

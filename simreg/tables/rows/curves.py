@@ -21,7 +21,7 @@ def curve_columns(responses: Sequence[str]) -> list[str]:
 
 
 def sources(table: Table, responses: Sequence[str]) -> dict[str, str]:
-    """What to look for: each response itself or, if the table has no such column, the curve that it sums up."""
+    """What to look for: each response or, if the table has no such column, the curve that it sums up."""
     return {name: name if table.find(name) else summed_curve(name) or name for name in responses}
 
 
@@ -55,6 +55,6 @@ def check_summed(table: Table) -> None:
     if table.summed and table.steps is None:
         name, column = next(iter(table.summed.items()))
         raise SimregError(
-            f"{name} takes a row for every step of a run, and {table.source} was read as one {column!r} a run. "
-            "It needs a column named step or time. Of BehaviorSpace, give the table export."
+            f"{name} takes a row for every step of a run, and {table.source} was read as one {column!r} a "
+            "run. It needs a column named step or time. Of BehaviorSpace, give the table export."
         )

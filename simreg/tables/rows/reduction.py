@@ -173,7 +173,7 @@ def one_row_a_run(
                 f"{last.sum():,} of its {len(last):,} rows."
             )
             if table.summed:
-                note = f"{table.source} has a row for every step. Each run's steps give its {listing(table.summed)}."
+                note = f"{table.source} has a row for every step. A run's steps give {listing(table.summed)}."
             table, runs = retyped(table.select(last, note), table.flaws), runs[last]
             table = attrs.evolve(table, marks=attrs.evolve(table.marks, step=found.step))
     if found.sure and (split := _varying(table, runs, factors)):

@@ -14,9 +14,10 @@ MOVE = """(share) => {
     const slider = document.querySelector("[type=range]");
     slider.value = Number(slider.min) + share * (slider.max - slider.min);
     slider.dispatchEvent(new Event("input"));
-    const [least, most] = [".least", ".most"].map((name) => Number(document.querySelector(name).textContent));
-    const heights = (name) => Array.from(document.querySelector(name).points, ({ y }) => most - (y * (most - least)) / 100);
-    return [slider.previousElementSibling.valueAsNumber, heights(".curve polyline"), heights(".curve polygon")];
+    const find = (name) => document.querySelector(`.curve ${name}`);
+    const [least, most] = [".least", ".most"].map((name) => Number(find(name).textContent));
+    const heights = (name) => Array.from(find(name).points, ({ y }) => most - (y * (most - least)) / 100);
+    return [slider.previousElementSibling.valueAsNumber, heights("polyline"), heights("polygon")];
 }"""
 
 
