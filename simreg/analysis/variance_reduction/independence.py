@@ -24,7 +24,7 @@ STRETCHES = 10
 MOST_VALUES = 2_000_000
 
 
-def doubt_about_subruns(batches: Sequence[Batch], name: str) -> str | None:
+def doubt_about_subruns(batches: Sequence[Batch], name: str, *, heeded: bool = True) -> str | None:
     """A note for the user, if an output's lists cannot be taken for subruns."""
     held = [batch.subruns[name] for batch in batches if batch.subruns.get(name)]
     if not held:
@@ -41,10 +41,14 @@ def doubt_about_subruns(batches: Sequence[Batch], name: str) -> str | None:
         found = "are more alike within a run than between runs"
     else:
         return None
+    outcome = (
+        "Each run counts once, by their mean, and the variance comes from replicates."
+        if heeded
+        else "This older study took them so, and its precision is false: start a new one, with `reuse`."
+    )
     return (
-        f"The values in the list {name} {found}, so they are not independent subruns. Each run counts once, "
-        "by their mean, and the variance comes from replicates. Return an output over time as "
-        "simreg.Curve(values), and one long steady run as simreg.subruns(values)."
+        f"The values in the list {name} {found}, so they are not independent subruns. {outcome} Return an "
+        "output over time as simreg.Curve(values), and one long steady run as simreg.subruns(values)."
     )
 
 

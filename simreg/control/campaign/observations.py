@@ -62,13 +62,21 @@ def response_names(question: Question, runs: Runs) -> list[str]:
 
 
 def gather(
-    question: Question, runs: Runs, dropped: Collection[tuple[Point, int]], *, scattered: bool = False
+    question: Question,
+    runs: Runs,
+    dropped: Collection[tuple[Point, int]],
+    *,
+    scattered: bool = False,
+    trusting: bool = False,
 ) -> dict[str, Observations]:
-    """The observations of each response; none while no point works. `scattered` points have few runs each."""
+    """The observations of each response; none while no point works. `scattered` points have few runs each.
+
+    simreg 0.1.0 was `trusting`: it took every list for subruns, and made no replicates to fall back on.
+    """
     batches = [usable(batch, dropped) for batch in runs.values() if works(batch)]
     if not batches:
         return {}
-    samples = [_sample(question, batches, name) for name in response_names(question, runs)]
+    samples = [_sample(question, batches, name, trusting) for name in response_names(question, runs)]
     samples = [with_noise_trend(sample) for sample in samples] if scattered else samples
     # Counts that are all 0 or 1 may hide a rare event, unless another response shows that nothing is random.
     deterministic = all(s.noiseless for s in samples) and not all(map(may_hide_events, samples))
@@ -104,10 +112,11 @@ def _values(batch: Batch, name: str) -> tuple[Vector, Integers]:
     return means.mean() + (np.concatenate(parts) - means.mean()) * weights, sizes
 
 
-def _sample(question: Question, batches: Sequence[Batch], name: str) -> Sample:
+def _sample(question: Question, batches: Sequence[Batch], name: str, trusting: bool) -> Sample:
     notes = []
-    if doubt := doubt_about_subruns(batches, name):
-        notes, batches = [doubt], [attrs.evolve(batch, subruns={}) for batch in batches]
+    if doubt := doubt_about_subruns(batches, name, heeded=not trusting):
+        notes = [doubt]
+        batches = batches if trusting else [attrs.evolve(batch, subruns={}) for batch in batches]
     parts = [_values(batch, name) for batch in batches]
     sizes = np.concatenate([sizes for _, sizes in parts])
     numbers = np.concatenate([batch.replicates for batch in batches])

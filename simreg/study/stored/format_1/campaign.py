@@ -66,7 +66,9 @@ def campaign_plans(record: Record) -> tuple[list[Plan[State]], WindUp[State] | N
 
 def _varies(question: Question, runs: Runs, state: State) -> bool:
     """Responses that never varied had no model to check."""
-    return any(observed.sample.scale for observed in gather(question, runs, state.dropped).values())
+    return any(
+        observed.sample.scale for observed in gather(question, runs, state.dropped, trusting=True).values()
+    )
 
 
 def _after_round(
@@ -79,7 +81,7 @@ def _after_round(
     if len(dropped) < count:
         state, _ = drop_outliers(question, runs, state)
     state = attrs.evolve(state, dropped=state.dropped.union(dropped), awaited={})
-    experiment = Experiment(question, runs, gather(question, runs, state.dropped))
+    experiment = Experiment(question, runs, gather(question, runs, state.dropped, trusting=True))
     state = attrs.evolve(
         state,
         tracks={name: _track(experiment, state, name, aim, decisions) for name in experiment.observed},

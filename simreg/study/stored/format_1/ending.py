@@ -39,7 +39,7 @@ def wind_up(
     question: Question, runs: Runs, state: State, checked: Mapping[str, Model], lacking: int, reason: str
 ) -> WindUp[State]:
     """`checked` has the models that last predicted fresh points. The last round was `lacking` some runs."""
-    experiment = Experiment(question, runs, gather(question, runs, state.dropped))
+    experiment = Experiment(question, runs, gather(question, runs, state.dropped, trusting=True))
     tracks, decisions, notes = {}, [], []
     for name, observed in experiment.observed.items():
         track = state.tracks.get(name, Track(first_model(question)))
