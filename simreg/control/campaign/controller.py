@@ -12,10 +12,20 @@ from simreg.control.campaign.question import Question, State
 from simreg.control.campaign.replicates import stop
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
 from simreg.control.campaign.reused import with_reused
+from simreg.control.campaign.subruns import check_subruns
 from simreg.control.plan import Plan
 from simreg.runs import Runs, count_ordered, count_runs
 
-STAGES = (finish_pilot, note_determinism, mend_failures, lift_means, rerun_outliers, improve_models, stop)
+STAGES = (
+    finish_pilot,
+    note_determinism,
+    mend_failures,
+    check_subruns,
+    lift_means,
+    rerun_outliers,
+    improve_models,
+    stop,
+)
 
 
 def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:

@@ -137,7 +137,8 @@ def experiment_of(question: Question, runs: Runs, state: State) -> Experiment:
     runs = {point: batch for point, batch in runs.items() if point not in unseen} if unseen else runs
     # Of the many points that follow, the first few that share their seeds are treated like the rest.
     seen = attrs.evolve(question, common=question.common and not state.unpaired)
-    observed = gather(seen, runs, state.dropped, scattered=any(point in runs for point in state.scattered))
+    scattered = any(point in runs for point in state.scattered)
+    observed = gather(seen, runs, state.dropped, scattered=scattered, trusting=state.format_1)
     return Experiment(question, runs, observed, state.scattered, state.unpaired, state.reused, unseen)
 
 

@@ -19,6 +19,7 @@ from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.polynomial_error import MANY_FRESH
 from simreg.control.campaign import checks, handover, reasons
 from simreg.control.campaign.choice import Choice, choose_model, second_order, second_thought, suspects
+from simreg.control.campaign.curves import points_for_curves
 from simreg.control.campaign.experiment import Experiment, first_to_order
 from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, survey
 from simreg.control.campaign.question import PILOT, Model, State
@@ -237,6 +238,10 @@ def _check(again: bool, found: Review, experiment: Experiment, state: State) -> 
     ]
     if not state.scattered and not wishes:
         wishes = [(CONSTANT_CHECK, "an output that is the same at the first points may differ between them")]
+    if (lacking := points_for_curves(experiment)) > 0:
+        wishes.append(
+            (lacking, "a curve takes more points than its summary, to shape it and to check its band")
+        )
     count, why = max(wishes, key=lambda wish: wish[0], default=(0, ""))
     points, later = even_points(experiment, state, count)
     points = unseen_instead(experiment, points)

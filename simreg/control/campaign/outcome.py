@@ -7,12 +7,14 @@ from collections.abc import Mapping
 import attrs
 
 from simreg.analysis.amounts import amount_for
+from simreg.analysis.curves.output import CurveOutput
 from simreg.analysis.kriging.fitting import kriging_fit
 from simreg.analysis.kriging.tuning import krige
 from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.settings import Settings
 from simreg.control.campaign import cautions, reasons
 from simreg.control.campaign.checks import check_of, note_change
+from simreg.control.campaign.curves import curve_outputs
 from simreg.control.campaign.experiment import Experiment, experiment_of
 from simreg.control.campaign.kriging import forecasts_of, runs_needed
 from simreg.control.campaign.modelling import before, check_runs, points_wanted, review
@@ -47,6 +49,7 @@ class Outcome:
     decisions: tuple[Decision, ...]
     needed: int
     notes: tuple[str, ...]
+    curves: Mapping[str, CurveOutput]
 
     @property
     def precision_by_round(self) -> dict[str, list[tuple[int, float]]]:
@@ -78,7 +81,16 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         if question.kind == "kriging" and fit.kind != "kriging" and fit.sample.scale
     ]
     notes += cautions.of_constancy(experiment, state)
-    return Outcome(question, history, state, fits, decisions, needed, tuple(notes))
+    return Outcome(
+        question,
+        history,
+        state,
+        fits,
+        decisions,
+        needed,
+        tuple(notes),
+        curve_outputs(experiment, state.dropped),
+    )
 
 
 def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:

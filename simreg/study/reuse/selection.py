@@ -15,6 +15,7 @@ import attrs
 from simreg.errors import SimregError, SimregWarning, counted, listing
 from simreg.execution.data_files import data_changes, data_hashes
 from simreg.execution.fingerprint import fingerprint, value_text
+from simreg.execution.outputs import as_wanted
 from simreg.factors import Factor, Level, Point, factor_names, factor_to_json, is_number
 from simreg.runs import Outcome, Task, run_seeds
 from simreg.study.definition import Study
@@ -106,6 +107,7 @@ def _gather(
                 unused[point] += len(setting.runs)
                 continue
             for seed, outcome in setting.runs:
+                outcome = as_wanted(outcome, study.needed) if outcome.curves or outcome.subruns else outcome
                 names = names or list(outcome.outputs if outcome.error is None else ())
                 again = (
                     (point, *outcome.outputs.values()) in earlier
