@@ -117,9 +117,10 @@ class Batch:
         def own(held: Mapping[str, Mapping[int, _Part]], number: int) -> dict[str, _Part] | None:
             return {name: parts[number] for name, parts in held.items() if number in parts} or None
 
+        columns = {name: values.tolist() for name, values in self.outputs.items()}
         for row, number in enumerate(self.replicates.tolist()):
             error, seconds = self.errors.get(number), float(self.seconds[row])
-            outputs = {} if error is not None else {n: float(v[row]) for n, v in self.outputs.items()}
+            outputs = {} if error is not None else {name: values[row] for name, values in columns.items()}
             yield Outcome(outputs, seconds, own(self.subruns, number), error, curves=own(self.curves, number))
 
 

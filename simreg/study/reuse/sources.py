@@ -59,11 +59,8 @@ def arguments_at(study: Study, point: Point) -> dict[str, Any]:
 
 def _outcomes(batch: Batch) -> Iterator[tuple[int, Outcome]]:
     # A control's known mean belongs to the question, and the new study records its own.
-    columns = {name: v.tolist() for name, v in batch.outputs.items() if not name.startswith(known_mean(""))}
-    for row, (number, seed) in enumerate(zip(batch.replicates.tolist(), batch.seeds.tolist(), strict=True)):
-        outputs = {name: values[row] for name, values in columns.items()}
-        subruns = {name: parts[number] for name, parts in batch.subruns.items() if number in parts}
-        yield seed, Outcome(outputs, float(batch.seconds[row]), subruns or None, batch.errors.get(number))
+    own = {name: values for name, values in batch.outputs.items() if not name.startswith(known_mean(""))}
+    return zip(batch.seeds.tolist(), attrs.evolve(batch, outputs=own).outcomes(), strict=True)
 
 
 def study_source(
