@@ -2,7 +2,7 @@
 
 python benchmarks/curves.py accuracy [--seeds 5] [--only WORDS] [--truths FOLDER]
 python benchmarks/curves.py size
-python benchmarks/curves.py lists [--seeds 20]
+python benchmarks/curves.py lists [--seeds 5]
 """
 
 from __future__ import annotations

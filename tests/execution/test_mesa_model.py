@@ -28,16 +28,17 @@ def test_a_model_that_stops_is_not_stepped_on():
     assert len(curve) < 20 and curve.values[-1] == 100
 
 
-def test_workers_give_the_same_runs():
-    def runs(workers):
+def test_a_worker_gives_the_same_runs():
+    def runs(timeout):
         simulation, scenarios = (
             simreg.Mesa(examples.BoltzmannWealth, steps=5),
             {"few": {"n": 5}, "many": {"n": 9}},
         )
         fixed = {"width": 3, "height": 3}
-        return simreg.compare(simulation, scenarios, fixed=fixed, precision="50%", workers=workers)
+        return simreg.compare(simulation, scenarios, fixed=fixed, precision="50%", timeout=timeout)
 
-    here, there = runs(1), runs(2)
+    # Any timeout takes the runs to a worker.
+    here, there = runs(None), runs(60)
     assert here.runs.equals(there.runs) and here.curves["Gini"].means.equals(there.curves["Gini"].means)
 
 
