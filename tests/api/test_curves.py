@@ -112,6 +112,11 @@ def test_a_comparison_pairs_its_curves_and_holds_those_that_stop_early():
     assert "keep their last value" in curve.notes[0]
 
 
+def test_a_search_takes_a_sole_curves_final_value():
+    optimum = simreg.optimize(lambda x: simreg.Curve([0, (x - 0.7) ** 2]), {"x": (0.0, 1.0)}, budget=40)
+    assert optimum.best["x"] == pytest.approx(0.7, abs=0.02)
+
+
 def test_a_search_takes_a_summary_and_a_list_is_a_curve_if_one_is_asked_of_it():
     def bowl(x):
         return {"cost": [0.0, 1 + (x - 0.3) ** 2, 0.5]}
