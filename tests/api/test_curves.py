@@ -194,3 +194,11 @@ def test_what_cannot_be_a_curve_stops_the_study_at_its_first_run(returned, said)
     with pytest.raises(simreg.SimregError, match=said):
         simreg.estimate(simulation, responses="max(n)")
     assert len(runs) == 1
+
+
+def test_the_first_runs_that_are_told_already_give_a_curve():
+    campaign = simreg.Campaign(None, FACTORS)
+    for run in campaign.ask():
+        campaign.tell(run, simreg.Curve(mean_curve(**run.point), TIMES))
+    found = campaign.result().curves["y"].predict({"early": 1, "late": 3})
+    assert np.allclose(found.estimate, mean_curve(1, 3), atol=0.1)

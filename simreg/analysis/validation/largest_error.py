@@ -67,7 +67,7 @@ def _drawn_together(means: Means) -> Means:
     """Common seeds may move all the variances in step, so then nothing is borrowed."""
     df = np.where(means.borrowed, 0, means.df)
     squares = means.variances * means.counts * df
-    if means.deviations is not None or np.count_nonzero(squares) < 2:
+    if means.deviations is not None or np.count_nonzero(squares > 0) < 2:
         return means
     # Two runs of a count often agree, which shows only that the noise is below the count's step.
     squares = np.where(df > 0, np.maximum(squares, squares[squares > 0].min() / 2), 0)
