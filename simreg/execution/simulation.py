@@ -16,8 +16,10 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from simreg.curves import TooLongError
 from simreg.errors import SimregError, listing, suggestion, users_traceback
 from simreg.execution.generators import Streams, generators
+from simreg.execution.mesa_model import is_mesa_model
 from simreg.execution.outputs import failure, read_outcome
 from simreg.execution.programs.command import Command, PartialResultError
 from simreg.factors import Point
@@ -70,7 +72,8 @@ class Model:
                 # Only the study knows whether it needs the outputs that could not be read.
                 yield read_outcome(error.outputs, perf_counter() - started)._replace(error=str(error))
             except (Exception, SystemExit) as error:
-                yield failure(users_traceback(error), perf_counter() - started)
+                seconds, hopeless = perf_counter() - started, isinstance(error, TooLongError)
+                yield failure(users_traceback(error), seconds, misshapen=hopeless)
             else:
                 yield read_outcome(returned, perf_counter() - started)
 
@@ -87,6 +90,9 @@ def _parameters(simulation: Callable[..., Any]) -> Mapping[str, inspect.Paramete
             f"The simulation must be a function, not {simulation!r}. Pass the function itself, without "
             "calling it, or wrap a program in simreg.Command."
         )
+    if is_mesa_model(simulation):
+        name = simulation_name(simulation)
+        raise SimregError(f"{name} is a Mesa model. Say how long to run it: simreg.Mesa({name}, steps=100).")
     if inspect.iscoroutinefunction(simulation) or inspect.isgeneratorfunction(simulation):
         raise SimregError(
             f"{simulation_name(simulation)}() is a generator or a coroutine, so calling it runs nothing. "

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 
+from simreg.curves import Curve, with_bare_names
 from simreg.factors import Point, Vector
 from simreg.runs import Batch, Outcome, Runs, Task, join_batches
 
@@ -34,18 +35,22 @@ class _Page:
         self.rows: dict[tuple[str, ...], array[float]] = defaultdict(lambda: array("d"))
         self.errors: dict[int, str] = {}
         self.subruns: dict[str, dict[int, Vector]] = defaultdict(dict)
+        self.curves: dict[str, dict[int, Curve]] = defaultdict(dict)
         self.batch: Batch | None = None
 
-    def gather(self, point: Point, names: tuple[str, ...], known: Mapping[str, float]) -> Batch:
+    def gather(
+        self, point: Point, names: tuple[str, ...], known: Mapping[str, float], bare: Sequence[str]
+    ) -> Batch:
         """Every batch has all the outputs `names`, even if each of its runs failed."""
         if self.batch is None or tuple(self.batch.outputs)[: len(names)] != names:
             batch = join_batches([self._part(point, given, known) for given in self.rows])
             blank = {name: np.full(len(batch), np.nan) for name in (*names, *known)}
             self.batch = attrs.evolve(
                 batch,
-                outputs={**blank, **batch.outputs},
+                outputs=with_bare_names({**blank, **batch.outputs}, bare),
                 errors=dict(sorted(self.errors.items())),
                 subruns={name: dict(sorted(parts.items())) for name, parts in self.subruns.items()},
+                curves={name: dict(sorted(parts.items())) for name, parts in self.curves.items()},
             )
         return self.batch
 
@@ -66,6 +71,8 @@ class FinishedRuns:
         self.count = self.failed = 0
         self.names: tuple[str, ...] = ()
         """The simulation's outputs, as its first successful run gave them."""
+        self.bare: Sequence[str] = ()
+        """The responses of a stored study, among which a curve's bare name stands for its final value."""
         self.known: dict[Point, Mapping[str, float]] = {}
         self.repeats: list[Repeat] = []
         self.warnings: Counter[str] = Counter()
@@ -90,7 +97,7 @@ class FinishedRuns:
 
     def add(self, task: Task, outcome: Outcome) -> None:
         point, replicate, seed = task
-        outputs, seconds, subruns, error, _, warnings = outcome
+        outputs, seconds, subruns, error, _, warnings, curves = outcome
         page, names = self._pages[point], tuple(outputs)
         page.batch = None
         if error is not None:
@@ -100,6 +107,9 @@ class FinishedRuns:
             self.warnings.update(warnings)
             for name, values in subruns.items():
                 page.subruns[name][replicate] = values
+        if curves:
+            for name, curve in curves.items():
+                page.curves[name][replicate] = curve
         # One call adds the whole row, so Ctrl-C cannot leave half of one.
         page.rows[names].fromlist([replicate, seed, seconds, *outputs.values()])
         self.count += 1
@@ -107,7 +117,7 @@ class FinishedRuns:
 
     def runs(self) -> Runs:
         runs = {
-            point: page.gather(point, self.names, self.known[point])
+            point: page.gather(point, self.names, self.known[point], self.bare)
             for point, page in self._pages.items()
             if any(page.rows.values())
         }

@@ -9,8 +9,9 @@ from itertools import islice
 
 import attrs
 
+from simreg.curves import curve_names, summed_curve
 from simreg.errors import SimregError, listing, suggestion
-from simreg.execution.outputs import failure
+from simreg.execution.outputs import as_wanted, failure
 from simreg.factors import Factors, Point, describe_point, factor_names
 from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE, Outcome, Task
 from simreg.store.finished_runs import FinishedRuns
@@ -46,6 +47,8 @@ class OutputRules:
         Until one has, outputs of the wrong shape raise an error, since every run would have them. So
         they do in the `first` run after reused ones.
         """
+        if outcome.curves or outcome.subruns:
+            outcome = self._conformed(outcome, names)
         outputs = outcome.outputs
         if outcome.error is not None and outputs:
             # A program gave some outputs that could not be read.
@@ -64,19 +67,27 @@ class OutputRules:
         if not math.isfinite(sum(outputs.values())):
             for name in self.needed if self.only_needed else outputs:
                 if not math.isfinite(value := outputs[name]):
-                    return failure(
-                        f"The output {name!r} is {'NaN' if value != value else value}.", outcome.seconds
-                    )
+                    problem = f"The output {name!r} is {'NaN' if value != value else value}."
+                    if outcome.curves and not self.only_needed:
+                        problem += " If it is not wanted, name the responses that are."
+                    return failure(problem, outcome.seconds)
         return outcome
 
     def judge_told(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
         """As `judge`, but a slip in an answer is always refused: the one who told it can tell it again."""
-        problem = (
-            outcome.error if outcome.misshapen else outcome.outputs and self._misnamed(outcome.outputs, names)
-        )
+        outputs = self._conformed(outcome, names).outputs
+        problem = outcome.error if outcome.misshapen else outputs and self._misnamed(outputs, names)
         if problem:
             raise SimregError(problem)
         return self.judge(outcome, names)
+
+    def _conformed(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
+        outcome = as_wanted(outcome, (*self.needed, *names))
+        if outcome.curves and names and not self.only_needed and not curve_names(names):
+            # The first run ended at once, so its one row gave the study plain names for the final values.
+            plain = {n: v for n, v in outcome.outputs.items() if summed_curve(n) not in outcome.curves}
+            return outcome._replace(outputs=plain)
+        return outcome
 
     def _misnamed(self, outputs: dict[str, float], names: tuple[str, ...]) -> str | None:
         for name in outputs:
@@ -90,6 +101,8 @@ class OutputRules:
             if name in RUN_COLUMNS:
                 return f"The output {name!r} has a name reserved for a column of the runs. Rename the output."
         for name in self.needed:
+            if name not in outputs and (curve := summed_curve(name)) in outputs:
+                return f"{name!r} sums up a curve, and {curve!r} is one number. Return it as a simreg.Curve."
             if name not in outputs:
                 return f"The simulation gave no output {name!r}. {suggestion(name, outputs)}"
         if names and not self.only_needed and set(outputs) != set(names):

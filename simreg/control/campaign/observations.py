@@ -13,7 +13,9 @@ from simreg.analysis.noise import with_noise_trend
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.validation.cross_validation import ALPHA
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
+from simreg.analysis.variance_reduction.independence import doubt_about_subruns
 from simreg.control.campaign.question import PRECISION, TOLERANCE, Question
+from simreg.curves import default_responses
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Integers, Point, Vector
 from simreg.runs import Batch, Runs, output_names
@@ -47,7 +49,7 @@ def works(batch: Batch) -> bool:
 
 def response_names(question: Question, runs: Runs) -> list[str]:
     aside = {*question.controls, *map(known_mean, question.controls)}
-    names = list(question.responses or (name for name in output_names(runs) if name not in aside))
+    names = list(question.responses or (n for n in default_responses(output_names(runs)) if n not in aside))
     if not names:
         raise SimregError("Every output of the simulation is a control. Return a response as well.")
     for argument, amounts in (("precision", question.precision), ("tolerance", question.tolerance)):
@@ -60,13 +62,21 @@ def response_names(question: Question, runs: Runs) -> list[str]:
 
 
 def gather(
-    question: Question, runs: Runs, dropped: Collection[tuple[Point, int]], *, scattered: bool = False
+    question: Question,
+    runs: Runs,
+    dropped: Collection[tuple[Point, int]],
+    *,
+    scattered: bool = False,
+    trusting: bool = False,
 ) -> dict[str, Observations]:
-    """The observations of each response; none while no point works. `scattered` points have few runs each."""
-    batches = [_usable(batch, dropped) for batch in runs.values() if works(batch)]
+    """The observations of each response; none while no point works. `scattered` points have few runs each.
+
+    simreg 0.1.0 was `trusting`: it took every list for subruns, and made no replicates to fall back on.
+    """
+    batches = [usable(batch, dropped) for batch in runs.values() if works(batch)]
     if not batches:
         return {}
-    samples = [_sample(question, batches, name) for name in response_names(question, runs)]
+    samples = [_sample(question, batches, name, trusting) for name in response_names(question, runs)]
     samples = [with_noise_trend(sample) for sample in samples] if scattered else samples
     # Counts that are all 0 or 1 may hide a rare event, unless another response shows that nothing is random.
     deterministic = all(s.noiseless for s in samples) and not all(map(may_hide_events, samples))
@@ -85,7 +95,7 @@ def gather(
     return found
 
 
-def _usable(batch: Batch, dropped: Collection[tuple[Point, int]]) -> Batch:
+def usable(batch: Batch, dropped: Collection[tuple[Point, int]]) -> Batch:
     gone = [number for point, number in dropped if point == batch.point]
     return batch.select(batch.ok & ~np.isin(batch.replicates, gone)) if gone or batch.errors else batch
 
@@ -102,13 +112,16 @@ def _values(batch: Batch, name: str) -> tuple[Vector, Integers]:
     return means.mean() + (np.concatenate(parts) - means.mean()) * weights, sizes
 
 
-def _sample(question: Question, batches: Sequence[Batch], name: str) -> Sample:
+def _sample(question: Question, batches: Sequence[Batch], name: str, trusting: bool) -> Sample:
+    notes = []
+    if doubt := doubt_about_subruns(batches, name, heeded=not trusting):
+        notes = [doubt]
+        batches = batches if trusting else [attrs.evolve(batch, subruns={}) for batch in batches]
     parts = [_values(batch, name) for batch in batches]
     sizes = np.concatenate([sizes for _, sizes in parts])
     numbers = np.concatenate([batch.replicates for batch in batches])
     replicates: Integers | None = numbers
     seeds = np.repeat(np.concatenate([batch.seeds for batch in batches]), sizes)
-    notes = []
     if sizes.max() > 1:
         notes.append(f"The variance of {name} comes from its {sizes.sum():,} subruns, taken as independent.")
         places = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)

@@ -7,6 +7,7 @@ import math
 import attrs
 
 from simreg.control.search.formula import is_of_factors, read_formula, with_formula
+from simreg.curves import default_responses
 from simreg.errors import SimregError, listing
 from simreg.expressions import Expression
 from simreg.factors import Factors, Point, has_middle
@@ -158,6 +159,7 @@ def with_response(goal: Goal, names: list[str]) -> Goal:
         return goal
     if goal.response is not None:
         return attrs.evolve(goal, formula=read_formula(goal.response, goal.factors, tuple(names)))
+    names = default_responses(names)
     free = [name for name in names if all(name != each.response for each in goal.constraints)] or names
     if len(free) > 1:
         raise SimregError(

@@ -14,9 +14,10 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from simreg.curves import Curve
 from simreg.errors import ProgramError, SimregError, check_choice, listing, suggestion
 from simreg.execution.programs.files import bring, find_program, missed_inputs, named_paths, relocate
-from simreg.execution.programs.output import ROW_RULES, Outputs, UnreadableError, read_outputs
+from simreg.execution.programs.output import CURVES, ROW_RULES, Outputs, UnreadableError, read_outputs
 from simreg.execution.programs.placeholders import braced, fill, placeholders, split_line
 from simreg.execution.programs.process import Finished, decode, run_program, scratch_folder
 from simreg.execution.programs.quoting import BATCH_ARGUMENT, BATCH_SUFFIXES, syntax_of
@@ -90,7 +91,8 @@ class Command:
     are read from `folder`, by default the current one.
 
     The result is read from what the program prints, or from the file `output` that it writes: a number, JSON,
-    `name=value` lines or a table. `rows` ("mean" or "last") reduces a table of several rows.
+    `name=value` lines or a table. A table with a column of times gives curves, as any does with
+    `rows="curves"`. With "mean" or "last", `rows` makes one number of each column.
     """
 
     def __init__(
@@ -130,7 +132,7 @@ class Command:
         if not braced(self.arguments[0]) and not self._template_named(self.arguments[0]):
             find_program(self.arguments[0], self.folder)
         if self.rows is not None:
-            check_choice("rows", self.rows, ROW_RULES)
+            check_choice("rows", self.rows, [*ROW_RULES, CURVES])
         if self.output is not None and _leaves_its_folder(self.output):
             raise SimregError(
                 f"output={self.output!r} lies outside the run's scratch folder, where runs would overwrite "
@@ -179,7 +181,7 @@ class Command:
                     f"No placeholder takes {name!r}, so the program would never see it. {advice}"
                 )
 
-    def __call__(self, /, **values: Any) -> float | list[float] | Outputs:
+    def __call__(self, /, **values: Any) -> float | list[float] | Curve | Outputs:
         with scratch_folder() as scratch:
             arguments = self._prepare(scratch, values)
             try:

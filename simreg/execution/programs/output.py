@@ -16,17 +16,20 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from simreg.curves import Curve, time_column
 from simreg.errors import SimregError, listing
 from simreg.execution.programs.numbers import NUMBER, VALUE, is_garbled, read_number
 from simreg.runs import SOLE_RESPONSE
 
-Outputs: TypeAlias = dict[str, float | list[float]]
+Outputs: TypeAlias = dict[str, float | list[float] | Curve]
 
 # How a table of several rows becomes one value a column.
 ROW_RULES: dict[str, Callable[[Sequence[float]], float]] = {
     "mean": lambda column: sum(column) / len(column),
     "last": lambda column: column[-1],
 }
+# Or else each column is a curve.
+CURVES = "curves"
 
 _NAME = r"[^\W\d][\w.\-]*"
 _LABEL = rf"{_NAME}(?: [\w.\-()%/]+)*"
@@ -101,7 +104,7 @@ def _json_object(lines: Sequence[str]) -> _Found | None:
                 if (place := own.find(json.dumps(name.rpartition(".")[2], ensure_ascii=False))) >= 0:
                     unreadable[name] = own[place:].partition("\n")[0]
             continue
-        found = {name: value for name in fields if (value := _json_value(fields[name])) is not None}
+        found: Outputs = {name: value for name in fields if (value := _json_value(fields[name])) is not None}
         if found:
             end, outputs, unreadable = position, found, {}
         unreadable |= {name: str(fields[name]) for name in fields if name in numeric and name not in found}
@@ -223,10 +226,13 @@ def _table(lines: Sequence[str], least_columns: int) -> _Found | None:
 
 def _reduced(columns: dict[str, Any], rows: str | None) -> Outputs:
     length = max(map(len, columns.values()))
+    clock = time_column(columns)
+    if rows == CURVES or (rows is None and clock and length > 1):
+        return {name: Curve(column, columns.get(clock)) for name, column in columns.items() if name != clock}
     if rows is None and length > 1:
         raise SimregError(
-            f"The program's table of {listing(columns)} has {length:,} rows, and a run gives one value of "
-            'each. Say which: rows="mean" or rows="last".'
+            f"The program's table of {listing(columns)} has {length:,} rows, and no column of times. "
+            'Say what a run gives: rows="mean", rows="last", or rows="curves" if each row is a step.'
         )
     return {name: ROW_RULES[rows or "last"](column) for name, column in columns.items()}
 

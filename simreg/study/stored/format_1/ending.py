@@ -41,7 +41,7 @@ def wind_up(
     """`checked` has the models that last predicted fresh points. The last round was `lacking` some runs."""
     seen = {
         name: attrs.evolve(observed, means=attrs.evolve(observed.means, eased=False))
-        for name, observed in gather(question, runs, state.dropped).items()
+        for name, observed in gather(question, runs, state.dropped, trusting=True).items()
     }
     experiment = Experiment(question, runs, seen)
     tracks, decisions, notes = {}, [], []

@@ -1,0 +1,222 @@
+"""The mean curve at any setting: a Kriging surface for the score of each shape.
+
+A quarter of the points is first kept out of the surfaces. How they are then predicted sets the band's width.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.curves.alignment import Aligned
+from simreg.analysis.curves.shapes import Moments, Shapes, find_shapes, moments_of
+from simreg.analysis.kriging.accuracy import Forecasts, Predictor, judge
+from simreg.analysis.kriging.fitting import size_problem
+from simreg.analysis.kriging.links import Link
+from simreg.analysis.kriging.surface import Tuning
+from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, tune
+from simreg.analysis.sample import Sample, sample_of_runs
+from simreg.analysis.threads import one_thread
+from simreg.errors import SimregError
+from simreg.factors import Factors, Integers, Matrix, Point, Vector, code_points, decode_points
+
+# This share of the points checks the band, unless there are fewer than so many.
+FRESH_SHARE, FEWEST_TO_CHECK = 0.25, 16
+# Each shape has a surface, so they are tuned on fewer points than a response's is.
+MOST_TUNED = 300
+# A shape is noise if its surface explains less than this share of the scores at points left out. After so
+# many of those in a row, the rest are too.
+LEAST_SKILL, IDLE_SHAPES = 0.02, 2
+# So many points stand for the region.
+REGION = 256
+
+
+@attrs.frozen(eq=False, slots=False)
+class CurveFit:
+    """At each time, `floor` is the variance of what the shapes miss, and `rest` of what they leave of a mean.
+
+    `sizes` are the scores' sums of squares over the points, of which so many `fresh` ones checked the band.
+    The noise is known on `df` degrees of freedom. No mean curve leaves the `bounds`, and the points' own stay
+    within the `span`.
+    """
+
+    aligned: Aligned
+    factors: Factors
+    confidence: float
+    region: Matrix
+    shapes: Shapes
+    predictors: tuple[Predictor, ...]
+    floor: Vector
+    rest: Vector
+    sizes: Vector
+    df: int
+    fresh: int
+    bounds: tuple[float, float]
+    span: tuple[float, float]
+
+    @property
+    def name(self) -> str:
+        return self.aligned.name
+
+    @property
+    def times(self) -> Vector:
+        return self.aligned.times
+
+    @property
+    def middle(self) -> Point:
+        return decode_points(self.factors, np.zeros((1, len(self.factors))))[0]
+
+    @property
+    def coded_middle(self) -> Matrix:
+        return code_points(self.factors, [self.middle])
+
+    @property
+    def multiplier(self) -> float:
+        return float(special.stdtrit(self.df, (1 + self.confidence) / 2))
+
+    def scores(self, coded: Matrix) -> Matrix:
+        return np.array([each.mean(coded) for each in self.predictors]).reshape(-1, len(coded)).T
+
+    def _moments(self, coded: Matrix) -> tuple[Matrix, Matrix]:
+        scores, variances = np.zeros((2, len(coded), len(self.shapes)))
+        z = special.ndtri((1 + self.confidence) / 2)
+        for k, predictor in enumerate(self.predictors):
+            scores[:, k], _, high = predictor.predict(coded, self.confidence)
+            variances[:, k] = ((high - scores[:, k]) / z) ** 2
+        # The shapes themselves were estimated, as slopes of the curves on their scores.
+        left = self.floor + np.outer(scores**2 @ (1 / self.sizes), self.rest)
+        return self.shapes.centre + scores @ self.shapes.loadings, variances @ self.shapes.loadings**2 + left
+
+    def predict(self, coded: Matrix) -> Matrix:
+        """As [estimate low high, point, time]."""
+        means, variances = self._moments(coded)
+        half = self.multiplier * np.sqrt(variances)
+        return np.stack([means, means - half, means + half]).clip(*self.bounds)
+
+    @functools.cached_property
+    def doubts(self) -> Vector:
+        """The variance of a prediction at each time, over the region."""
+        return np.asarray(self._moments(self.region)[1].mean(axis=0))
+
+    @property
+    def error(self) -> float:
+        """The root mean square error that the band stands for, over the region and the times."""
+        return float(np.sqrt(self.doubts.mean()))
+
+
+def _fresh_points(coded: Matrix) -> Integers:
+    """Corners come last: they are little of the region, and hold the surface up at its ends."""
+    turns = np.random.default_rng(0).random(len(coded)) + (np.abs(coded).min(axis=1) >= 1)
+    return np.sort(turns.argsort()[: int(FRESH_SHARE * len(coded)) * (len(coded) >= FEWEST_TO_CHECK)])
+
+
+def _score_samples(aligned: Aligned, factors: Factors, shapes: Shapes, common: bool) -> Iterator[Sample]:
+    batches = aligned.batches
+    scores = np.vstack([shapes.scores(aligned.table(batch)) for batch in batches])
+    for column in scores.T.copy():
+        sample = sample_of_runs(
+            aligned.name,
+            factors,
+            [batch.point for batch in batches],
+            aligned.counts,
+            column,
+            replicates=np.concatenate([batch.replicates for batch in batches]),
+            seeds=np.concatenate([batch.seeds for batch in batches]),
+            common=common,
+        )
+        yield attrs.evolve(sample, bounds=(-np.inf, np.inf))
+
+
+def _tuned(sample: Sample, like: Tuning | None) -> Tuning:
+    some = sample.keep_points(np.sort(np.random.default_rng(0).permutation(len(sample.points))[:MOST_TUNED]))
+    centre, spread = float(some.means.mean()), float(some.means.std()) or 1.0
+    return tune(some, [Link()], like and attrs.evolve(like, centre=centre, spread=spread))
+
+
+def _skill(kriged: Kriged) -> float:
+    weights, means = 1 / (kriged.noise + np.mean(kriged.errors**2) + 1e-300), kriged.sample.means
+    weights /= weights.sum()
+    return float(1 - weights @ kriged.errors**2 / (weights @ (means - weights @ means) ** 2))
+
+
+def _surfaces(
+    samples: Iterator[Sample], fresh: Integers, region: Matrix
+) -> Iterator[tuple[Kriged, Predictor]]:
+    """Each starts from the kernel of the one before, since the same blends of factors drive every shape."""
+    early, idle = None, 0
+    for sample in samples:
+        known = sample.keep_points(np.setdiff1d(np.arange(len(sample.points)), fresh))
+        tuning, forecasts = (early := _tuned(known, early)), None
+        if len(fresh):
+            before, coded = judge(krige(known, early), region).predictor, sample.coded[fresh]
+            tuning, forecasts = (
+                _tuned(sample, early),
+                Forecasts(fresh, before.mean(coded), before.claims(coded)),
+            )
+        kriged = krige(sample, tuning)
+        yield kriged, judge(kriged, region, forecasts).predictor
+        idle = idle + 1 if _skill(kriged) < LEAST_SKILL else 0
+        if idle == IDLE_SHAPES:
+            return
+
+
+def _left_over(
+    aligned: Aligned, moments: Moments, shapes: Shapes, last: Kriged | None, common: bool
+) -> tuple[Vector, Vector]:
+    """A fit's `floor` and `rest`."""
+    count, replicated = len(moments.means), moments.counts > 1
+    squares = shapes.left(moments.means) ** 2 * count / max(count - 1 - len(shapes), 1)
+    noise = np.zeros(len(aligned.times))
+    for batch in itertools.compress(aligned.batches, replicated):
+        left = shapes.left(aligned.table(batch))
+        noise += (left - left[0]).var(axis=0, ddof=1) / len(batch) / replicated.sum()
+    # The share of the squares that is misfit, and not noise.
+    if last is None or not squares.any():
+        misfit = 0.0
+    elif measures_noise(last.sample) and not common:
+        misfit = 1 - noise.sum() / (squares[replicated].mean(axis=0).sum() or np.inf)
+    else:
+        misfit = 1 - last.noise.mean() / last.sample.means.var()
+    # The squares hide the noise where points are few, or where common seeds move them all alike.
+    rest = np.maximum(squares.mean(axis=0), noise)
+    return max(misfit, 0) * squares.mean(axis=0) + rest / count + common * noise, rest
+
+
+def check_points(aligned: Aligned, factors: Factors) -> None:
+    if len(aligned.batches) < 2:
+        raise SimregError(
+            f"The curve of {aligned.name} is known at one point only, so it cannot be predicted."
+        )
+    if problem := size_problem(factors, len(aligned.batches)):
+        raise SimregError(problem)
+
+
+@one_thread
+def fit_curve(
+    aligned: Aligned, factors: Factors, region: Matrix, confidence: float, common: bool
+) -> CurveFit:
+    check_points(aligned, factors)
+    points = [batch.point for batch in aligned.batches]
+    moments, region, fresh = moments_of(aligned), region[:REGION], _fresh_points(code_points(factors, points))
+    shapes = find_shapes(moments.means, moments.counts)
+    surfaces = list(_surfaces(_score_samples(aligned, factors, shapes, common), fresh, region))
+    shapes, kriged = shapes.first(len(surfaces)), [each for each, _ in surfaces]
+    return CurveFit(
+        aligned,
+        factors,
+        confidence,
+        region,
+        shapes,
+        tuple(predictor for _, predictor in surfaces),
+        *_left_over(aligned, moments, shapes, kriged[-1] if kriged else None, common),
+        sizes=np.array([each.sample.means @ each.sample.means for each in kriged]),
+        df=int(aligned.counts.max() if common and aligned.counts.max() > 1 else aligned.counts.sum()) - 1,
+        fresh=len(fresh),
+        bounds=moments.bounds,
+        span=(float(moments.means.min()), float(moments.means.max())),
+    )
