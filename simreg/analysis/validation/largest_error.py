@@ -104,7 +104,7 @@ def largest_error(
     se, least = np.maximum(np.sqrt(variances), floor), float(df.min())
     share = ALPHA / (2 * count)
     if (
-        least >= FEW_RUNS - 1
+        not 0 < least < FEW_RUNS - 1
         or not variances.any()
         or special.stdtrit(least, share) > BLIND * special.ndtri(share)
     ):

@@ -19,7 +19,7 @@ from simreg.factors import is_number
 from simreg.runs import RANDOM_PARAMETERS, mean_at
 from simreg.study.definition import Study, read_study
 from simreg.study.kinds.campaign import read_amounts, read_controls, read_responses
-from simreg.study.kinds.search import _bounds
+from simreg.study.kinds.search import read_bounds
 from simreg.study.rounds import Controller
 
 # A round's work grows with the runs so far, and with independent seeds with the square of this.
@@ -123,7 +123,7 @@ def _goal(study: Study, responses: list[str] | None, **given: Any) -> dict[str, 
         "baseline": baseline,
         "maximize": None if maximize is None else bool(maximize),
         "tolerance": None if tolerance is None else read_amounts("tolerance", tolerance, named),
-        "constraints": {name: _bounds((), name, ends) for name, ends in (constraints or {}).items()},
+        "constraints": {name: read_bounds((), name, ends) for name, ends in (constraints or {}).items()},
     }
 
 

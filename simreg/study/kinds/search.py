@@ -83,7 +83,7 @@ def _read_settings(
         "response": response,
         "maximize": bool(maximize),
         "start": _start(factors, rules, start),
-        "constraints": {name: _bounds(factors, name, ends) for name, ends in (constraints or {}).items()},
+        "constraints": {name: read_bounds(factors, name, ends) for name, ends in (constraints or {}).items()},
         # The default is left out, as it is in stores from before there was a choice.
         **({} if search == "auto" else {"search": search}),
     }
@@ -171,7 +171,7 @@ def _value(factor: Factor, value: Any) -> Level:
     return int(value) if factor.integer else float(value)
 
 
-def _bounds(factors: Factors, name: Any, ends: Any) -> list[float | None]:
+def read_bounds(factors: Factors, name: Any, ends: Any) -> list[float | None]:
     if not isinstance(name, str):
         raise SimregError(f"A constraint is on an output, by its name, not on {name!r}.")
     if name in factor_names(factors):
