@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simreg.errors import SimregError
+from simreg.errors import OtherStudyError
 from simreg.study.definition import Study
 
 _SQLITE = b"SQLite format 3"
@@ -34,7 +34,7 @@ def reusing(study: Study, reuse: Any) -> Study:
             label, earlier, history = "the earlier result", given.study, given.outcome.history
         elif _is_store(given):
             if study.store is not None and Path(given).resolve() == Path(study.store).resolve():
-                raise SimregError(
+                raise OtherStudyError(
                     f"{given} is both this study's store and in reuse. Give the new study a new store."
                 )
             label, (earlier, history) = Path(given).name, read_history(given)

@@ -192,7 +192,7 @@ def way_round(ties: Ties, aliased: Sequence[str]) -> str:
     for mixture in ties.mixtures[1:]:
         del written[mixture.parts[-1]]
     model = " + ".join(["0"] * bool(ties.mixtures) + sorted(written.values(), key=lambda t: t.count(":")))
-    advice = f"Write model={model!r}"
+    advice = f"Use the model {model!r}"
     if ties.mixtures:
         blend = ", ".join(names[j] for j in ties.mixtures[0].parts)
         advice += f", which has no intercept. For curvature add interactions({blend}), and no squares"

@@ -21,9 +21,11 @@ from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.surface import Tuning
 from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, tune
 from simreg.analysis.sample import Sample, sample_of_runs
+from simreg.analysis.sensitivity.walks import middle
 from simreg.analysis.threads import one_thread
 from simreg.errors import SimregError
 from simreg.factors import Factors, Integers, Matrix, Point, Vector, code_points, decode_points
+from simreg.rules import NO_RULES, Rules
 
 # This share of the points checks the band, unless there are fewer than so many.
 FRESH_SHARE, FEWEST_TO_CHECK = 0.25, 16
@@ -58,6 +60,7 @@ class CurveFit:
     fresh: int
     bounds: tuple[float, float]
     span: tuple[float, float]
+    rules: Rules = NO_RULES
 
     @property
     def name(self) -> str:
@@ -69,7 +72,8 @@ class CurveFit:
 
     @property
     def middle(self) -> Point:
-        return decode_points(self.factors, np.zeros((1, len(self.factors))))[0]
+        centre = middle(self.rules) if self.rules else np.zeros(len(self.factors))
+        return decode_points(self.factors, centre[None])[0]
 
     @property
     def coded_middle(self) -> Matrix:

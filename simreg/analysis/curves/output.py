@@ -12,6 +12,7 @@ from simreg.analysis.curves.fitting import CurveFit, check_points, fit_curve
 from simreg.analysis.curves.shares import shares_over_time
 from simreg.errors import SimregError
 from simreg.factors import Factors, Matrix
+from simreg.rules import NO_RULES, Rules
 from simreg.runs import Batch
 
 
@@ -25,6 +26,7 @@ class CurveOutput:
     region: Matrix
     confidence: float
     common: bool
+    rules: Rules = NO_RULES
 
     @functools.cached_property
     def aligned(self) -> Aligned:
@@ -32,7 +34,8 @@ class CurveOutput:
 
     @functools.cached_property
     def fit(self) -> CurveFit:
-        return fit_curve(self.aligned, self.factors, self.region, self.confidence, self.common)
+        fit = fit_curve(self.aligned, self.factors, self.region, self.confidence, self.common)
+        return attrs.evolve(fit, rules=self.rules)
 
     @functools.cached_property
     def problem(self) -> str | None:

@@ -24,15 +24,16 @@ def shares_over_time(fit: CurveFit) -> Matrix:
         return shares
     work = 2 * (count + 1) * sum(len(each.surface.centres) for each in fit.predictors)
     pairs = power_of_two(CELLS / work, FEWEST_PAIRS, MOST_PAIRS)
-    swaps, loadings = Swaps(fit.scores, region_pairs(fit.factors)), fit.shapes.loadings
+    swaps, loadings = Swaps(fit.scores, region_pairs(fit.factors, fit.rules), fit.rules), fit.shapes.loadings
 
     def variance(differences: Matrix) -> Vector:
         """At each time, from the differences between two independent sets of scores."""
         rows = differences.reshape(-1, len(loadings))
-        return np.asarray(np.sum(rows.T @ rows @ loadings * loadings, axis=0) / (2 * len(rows)))
+        return np.asarray(np.sum(rows.T @ rows @ loadings * loadings, axis=0) / max(2 * len(rows), 1))
 
     for j in range(count):
         both = np.stack([swaps.values((), pairs), swaps.values((j,), pairs)])
+        both = both[:, :, swaps.allowed((j,), pairs)]
         whole = variance(both[:, 0] - both[:, 1])
         np.divide(variance(both[0] - both[1]), whole, out=shares[:, j], where=whole > CLEAR * fit.doubts)
     return shares.clip(0, 1)

@@ -71,8 +71,9 @@ class Diagnostics:
 
     @functools.cached_property
     def collinearity(self) -> Collinearity:
-        """How well the points tell the terms apart."""
-        return near_collinearity(with_whole(self.fit.sample, self.fit.settings.whole), self.fit.terms)
+        """How well the points tell the terms apart. Rules tie factors on purpose, and no run mends that."""
+        found = near_collinearity(with_whole(self.fit.sample, self.fit.settings.whole), self.fit.terms)
+        return attrs.evolve(found, entangled=(), extra_points=()) if self.fit.sample.rules else found
 
     @functools.cached_property
     def spearman(self) -> dict[str, float]:

@@ -16,7 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from simreg.analysis.sensitivity.ensemble import STRETCHES
-from simreg.factors import Matrix, Vector
+from simreg.factors import Mask, Matrix, Vector
 from simreg.rules import NO_RULES, Rules
 
 Subset: TypeAlias = tuple[int, ...]
@@ -36,6 +36,10 @@ class Swaps:
         points[:, :, swapped] = points[::-1][:, :, swapped]
         return np.vstack(list(points))
 
+    def allowed(self, swapped: Subset, count: int) -> Mask:
+        """Which of the first `count` pairs still obey the rules."""
+        return np.asarray(self._rules.allows(self._points(swapped, 0, count)).reshape(2, -1).all(axis=0))
+
     def values(self, swapped: Subset, count: int) -> Matrix:
         """At the first `count` pairs, as [sample, point, column]."""
         parts = [self._made[swapped]] if swapped in self._made else []
@@ -53,9 +57,8 @@ class Swaps:
         whole = ((plain[0] - plain[1]) ** 2 + (swapped[0] - swapped[1]) ** 2) / 4
         size = (-2) ** len(subset)
         found = np.stack([first * second / size, (first**2 + second**2) / 2 / abs(size), whole])
-        if self._rules and self._rules.bound[list(subset)].any():
-            allowed = [self._rules.allows(self._points(part, 0, count)).reshape(2, -1) for part in within[1:]]
-            found[:, ~np.all(allowed, axis=(0, 1))] = 0
+        for part in within[1:] if self._rules else ():
+            found[:, ~self.allowed(part, count)] = 0
         return found
 
 

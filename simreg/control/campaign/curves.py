@@ -30,6 +30,8 @@ def curve_outputs(experiment: Experiment, dropped: Collection[tuple[Point, int]]
     batches = [usable(batch, dropped) for batch in batches]
     common = question.common and not (experiment.unpaired and len(batches) > OUTNUMBERED)
     return {
-        name: CurveOutput(name, batches, question.factors, experiment.region, question.confidence, common)
+        name: CurveOutput(
+            name, batches, question.factors, experiment.region, question.confidence, common, question.rules
+        )
         for name in names
     }

@@ -176,3 +176,10 @@ def test_dask_gives_the_same_answer(shell):
         done = shell(f"{line} --no-store --json")
         assert cluster.scheduler.n_tasks > 0
     assert done.json == shell(f"{RUN} --no-store --json").json
+
+
+def test_reusing_the_default_store_starts_the_next_one(shell, write):
+    write("line.py", "def line(a, rng):\n    return 3 * a + rng.normal(0, 0.1)\n")
+    first = shell("run line.py -f a=0.0:1.0 --inline --json").json
+    screen = shell("run line.py -f a=0.0:1.2 --inline --json --reuse line.db --where a>-1")
+    assert "line-2.db" in screen.err and screen.json["reuse"]["used"] == first["runs"]

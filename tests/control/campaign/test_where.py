@@ -21,7 +21,7 @@ def kinked(low, high, n, rng):
 )
 def test_no_run_breaks_a_rule(simulation, where, tmp_path):
     result = simreg.Campaign(simulation, FACTORS, where=where, store=tmp_path / "s.db").run()
-    assert result.valid and result.failures.empty
+    assert result.valid and result.failures.empty and "also run" not in result.details()
     truth = np.mean([simulation(0.5, 0.9, 2, np.random.default_rng(seed)) for seed in range(100)])
     for found in (result, simreg.load(tmp_path / "s.db")):
         estimate = found.metamodel.predict({"low": 0.5, "high": 0.9, "n": 2})["estimate"].item()
