@@ -16,7 +16,7 @@ main { display: grid; grid-template-columns: repeat(3, 1fr); gap: 1.1em 1.8em; m
 nav, .kicker, section > *, figure, figcaption { display: none !important; }
 section, section > .pictures { display: contents !important; }
 section > .verdict { display: block !important; }
-section > .whatif { display: grid !important; padding: 1.1em 1.5em; }
+section > .whatif { display: grid !important; order: 1; padding: 1.1em 1.5em; }
 .verdict, .whatif { grid-column: 1 / -1; margin: 0 !important; }
 figure:has([aria-label^="Predicted"], [aria-label^="Shares"], [aria-label^="A map"]) { display: block !important; }
 </style>

@@ -69,10 +69,11 @@ def fill_batch(experiment: Experiment, plan: Plan[State]) -> Plan[State]:
         return plan
     fresh = f" ({counted(len(new), 'fresh point')})" if new else ""
     reason = f"Filled the round with {counted(added.total(), 'run')}{fresh}, as batch={question.batch} asks."
+    *earlier, last = plan.decisions
     return attrs.evolve(
         plan,
         state=attrs.evolve(state, scattered=(*state.scattered, *new)),
-        decisions=(*plan.decisions, Decision("batch", reason)),
+        decisions=(*earlier, Decision(last.kind, f"{last.reason} {reason}")),
         orders=experiment.up_to((counts + added).items()),
     )
 

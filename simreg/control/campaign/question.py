@@ -29,6 +29,7 @@ class Reuse:
     held_back: tuple[int, ...] = ()
     region: Factors = ()
     paired: bool = True
+    count: int = 0
 
 
 @attrs.frozen(eq=False)

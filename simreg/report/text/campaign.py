@@ -45,6 +45,9 @@ def _spending(outcome: Outcome) -> str:
     runs = outcome.history.runs
     parts = [f"{count:,} {_PURPOSES[kind]}" for kind, count in runs_by_purpose(outcome).items()]
     points = sum(len(batch) > 0 for batch in runs.values())
+    if reused := outcome.question.reuse.count:
+        new = counted(count_runs(runs) - reused, "new run")
+        return f"{new}, beside {reused:,} reused, at {counted(points, 'point')} in all."
     spent = f"{counted(count_runs(runs), 'run')} at {counted(points, 'point')}"
     return f"{spent}{': ' if parts else ''}{listing(parts)}."
 
@@ -81,7 +84,7 @@ def study_advice(outcome: Outcome, syntax: Syntax) -> str:
         return ""
     if outcome.history.stopped != "budget":
         return f"{_unfinished(outcome)} Run it again to go on."
-    total = count_runs(outcome.history.runs) + outcome.needed + 1
+    total = count_runs(outcome.history.runs) - outcome.question.reuse.count + outcome.needed + 1
     step = 10 ** max(len(str(total)) - 2, 0)
     budget = syntax.argument("budget", math.ceil(total / step) * step)
     looser = syntax.name("precision" if all(map(holds, outcome.fits.values())) else "tolerance")

@@ -110,6 +110,7 @@ def question_of(study: Study) -> Question:
             tuple(reuse.get("held_back", ())),
             tuple(Factor(**factor) for factor in reuse.get("region", ())),
             reuse.get("paired", True) or study.seeds != "common",
+            study.reused,
         ),
     )
 

@@ -28,12 +28,18 @@ def rounds(simulation, **options):
 def test_rounds_are_whole_batches(simulation, batch):
     sizes, result = rounds(simulation, batch=batch)
     assert result.valid and {size % batch for size in sizes} == {0}
+    assert f"Spent {sum(sizes):,} runs" in " ".join(str(result).split())
 
 
 def test_common_seeds_stay_paired_in_a_filled_round():
     sizes, result = rounds(plane, batch=64, seeds="common")
     assert min(sizes) >= 64
     assert result.runs.groupby(["a", "b"])["seed"].apply(frozenset).nunique() == 1
+
+
+def test_the_report_says_why_a_round_was_filled(tmp_path):
+    result = rounds(plane, batch=64)[1]
+    assert "as batch=64 asks" in result.report(tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_a_given_design_is_filled_with_replicates_only():

@@ -40,6 +40,7 @@ def test_a_wider_range_starts_from_every_earlier_run(first):
     low, high = wider.metamodel.predict({"a": 1.25, "b": 0.0}).iloc[0][["low", "high"]]
     assert low < 10.75 < high
     assert f"Reused {len(first.runs)} of the {len(first.runs)} runs" in str(wider)
+    assert f"Spent {len(wider.runs) - wider.reused} new runs" in str(wider)
 
 
 def test_runs_outside_the_region_are_counted_with_their_reason(first, store):
