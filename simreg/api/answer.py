@@ -63,6 +63,11 @@ class StudyAnswer(Displays):
         return list(self.outcome.notes)
 
     @property
+    def remarks(self) -> tuple[str, ...]:
+        """What to know about where the figures come from."""
+        return ()
+
+    @property
     def reused(self) -> int:
         """How many of the runs came from `reuse`, and so cost nothing."""
         return self.study.reused

@@ -2,7 +2,8 @@
 
 The JSON names no class or module, so code may move, and reading it runs nothing but the records' own
 constructors. A missing key takes its field's default and an unknown one is ignored, so a record may change
-between releases. Whatever does not fit its annotation raises a ValueError or a TypeError.
+between releases. A renamed field gives its old name as `metadata={"was": ...}`. Whatever does not fit its
+annotation raises a ValueError or a TypeError.
 """
 
 from __future__ import annotations
@@ -130,8 +131,11 @@ def _record(record: Any, arguments: tuple[Any, ...]) -> _Codec:
             if field.init
         }
 
+    renamed = {field.metadata["was"]: field.name for field in attrs.fields(record) if "was" in field.metadata}
+
     def read(plain: Any) -> Any:
-        known = {name: codec for name, codec in fields().items() if name in _checked(plain, dict)}
+        plain = {renamed.get(name, name): value for name, value in _checked(plain, dict).items()}
+        known = {name: codec for name, codec in fields().items() if name in plain}
         return record(**{name: codec.read(plain[name]) for name, codec in known.items()})
 
     return _Codec(lambda value: {n: codec.write(getattr(value, n)) for n, codec in fields().items()}, read)

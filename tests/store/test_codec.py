@@ -88,3 +88,12 @@ def test_what_could_not_be_read_back_is_not_written():
         encode(Whole(count=None), Whole)
     with pytest.raises(NotImplementedError, match="a field of its own"):
         encode(Part(1.0), Part | Whole)
+
+
+def test_a_renamed_field_is_read_under_its_old_name():
+    @attrs.frozen
+    class Later:
+        width: float = attrs.field(default=0.0, metadata={"was": "size"})
+
+    assert decode(encode(Part(2.5), Part), Later) == Later(2.5)
+    assert round_trip(Later(1.5), Later) == Later(1.5)
