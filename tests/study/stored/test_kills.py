@@ -13,7 +13,7 @@ import simreg
 from simreg.api.status import read_status
 
 MODEL = """
-import os, subprocess, sys, time
+import os, signal, subprocess, sys, time
 import simreg
 
 def model(a, b, rng):
@@ -25,6 +25,8 @@ def model(a, b, rng):
     return a + 2 * b + a * b + (1 + a) * rng.normal(0, 0.3)
 """
 SCRIPT = """
+# Tests that are started in the background ignore Ctrl-C, and this process would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 campaign = simreg.Campaign(model, {"a": (0.0, 1.0), "b": (0.0, 1.0)}, precision=0.05, store="study.db")
 try:
     campaign.run(workers=int(sys.argv[1]))
