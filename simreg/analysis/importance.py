@@ -54,7 +54,7 @@ def _kept(find: Callable[Concatenate[Fitted, Others], Found]) -> Callable[Concat
 
 def _ensemble(fitted: Fitted) -> Ensemble:
     if isinstance(fitted, KrigingFit):
-        ensemble = kriging_ensemble(fitted.accuracy.predictor, fitted.settings.confidence)
+        ensemble = kriging_ensemble(fitted.accuracy.surface, fitted.settings.confidence)
         return attrs.evolve(ensemble, rules=fitted.sample.rules)
     return polynomial_ensemble(fitted)
 
@@ -112,8 +112,10 @@ def _run_variance(fitted: Fitted) -> float:
     if not sample.counted:
         return np.nan
     if isinstance(fitted, KrigingFit) and not sample.pooled_df:
-        surface = fitted.kriged.surface
-        return surface.tuning.loudness * float(fitted.kriged.trend.at(region, surface.heights(region)).mean())
+        process = fitted.kriged.process
+        return process.hyperparameters.noise_scale * float(
+            fitted.kriged.trend.at(region, process.heights(region)).mean()
+        )
     if fitted.problem.noise == "unreplicated":
         spare = len(sample.points) - len(fitted.names)
         return float(np.sum((sample.means - fitted.mean(sample.coded)) ** 2) / spare) if spare else np.nan

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.amounts import Amount
-from simreg.analysis.kriging.accuracy import CLAIM, Accuracy
+from simreg.analysis.kriging.accuracy import INFLATION_PRIOR, Accuracy
 from simreg.analysis.kriging.fitting import KrigingFit, validate
 from simreg.analysis.means import MOST_DF, Means, point_means
 from simreg.analysis.polynomial.fitting import Fitted
@@ -39,20 +39,22 @@ def _errors(new: Sample, errors: Vector, shape: Vector, noise: Vector) -> Errors
 
 
 def _check_surface(fitted: KrigingFit, new: Sample) -> Validation:
-    predictor, kriged = fitted.accuracy.predictor, fitted.kriged
-    runs = kriged.surface.tuning.loudness * kriged.trend.at(new.coded, kriged.surface.heights(new.coded))
-    found = _errors(
-        new, new.means - predictor.mean(new.coded), predictor.claims(new.coded), runs / new.counts
+    surface, kriged = fitted.accuracy.surface, fitted.kriged
+    runs = kriged.process.hyperparameters.noise_scale * kriged.trend.at(
+        new.coded, kriged.process.heights(new.coded)
     )
-    belief, claims = (
-        believe(found, CLAIM),
-        predictor.claims(region_points(new.factors, rules=fitted.sample.rules)),
+    found = _errors(
+        new, new.means - surface.mean(new.coded), surface.nominal_variances(new.coded), runs / new.counts
+    )
+    belief, nominal = (
+        believe(found, INFLATION_PRIOR),
+        surface.nominal_variances(region_points(new.factors, rules=fitted.sample.rules)),
     )
     factors = max(belief.safe, tail_factor(found)), belief.least
-    error, least = (region_error(np.sqrt(factor * claims)) for factor in factors)
+    error, least = (region_error(np.sqrt(factor * nominal)) for factor in factors)
     reach = Reach(error, least, error, belief.real, len(found), 1)
     settings = attrs.evolve(fitted.settings, tolerance=Amount(fitted.validation.tolerance, relative=False))
-    return attrs.evolve(validate(new, Accuracy(predictor, reach, found), settings), test=NEW_RUNS)
+    return attrs.evolve(validate(new, Accuracy(surface, reach, found), settings), test=NEW_RUNS)
 
 
 def _largest_error(fitted: Fitted, new: Sample) -> Validation:

@@ -1,4 +1,4 @@
-"""The mean curve at any setting: a Kriging surface for the score of each shape.
+"""The mean curve at any setting: a Kriging surface for the score of each principal component.
 
 A quarter of the points is first kept out of the surfaces. How they are then predicted sets the band's width.
 """
@@ -14,12 +14,13 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.curves.alignment import Aligned
-from simreg.analysis.curves.shapes import Moments, Shapes, find_shapes, moments_of
-from simreg.analysis.kriging.accuracy import Forecasts, Predictor, judge
+from simreg.analysis.curves.components import Components, Moments, moments_of, principal_components
+from simreg.analysis.kriging.accuracy import Forecasts, KrigingSurface, assess_accuracy
+from simreg.analysis.kriging.conditioning import Kriged, krige, measures_noise
+from simreg.analysis.kriging.estimation import fit_hyperparameters
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.kriging.links import Link
-from simreg.analysis.kriging.surface import Tuning
-from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, tune
+from simreg.analysis.kriging.process import Hyperparameters
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.sensitivity.walks import middle
 from simreg.analysis.threads import one_thread
@@ -29,33 +30,34 @@ from simreg.rules import NO_RULES, Rules
 
 # This share of the points checks the band, unless there are fewer than so many.
 FRESH_SHARE, FEWEST_TO_CHECK = 0.25, 16
-# Each shape has a surface, so they are tuned on fewer points than a response's is.
+# Each component has a surface, so they are tuned on fewer points than a response's is.
 MOST_TUNED = 300
-# A shape is noise if its surface explains less than this share of the scores at points left out. After so
-# many of those in a row, the rest are too.
-LEAST_SKILL, IDLE_SHAPES = 0.02, 2
+# A component is noise if its surface explains less than this share of the scores at points left out. After
+# so many of those in a row, the rest are too.
+LEAST_SKILL, IDLE_COMPONENTS = 0.02, 2
 # So many points stand for the region.
 REGION = 256
 
 
 @attrs.frozen(eq=False, slots=False)
 class CurveFit:
-    """At each time, `floor` is the variance of what the shapes miss, and `rest` of what they leave of a mean.
+    """A surface for the score of each of the `components`.
 
-    `sizes` are the scores' sums of squares over the points, of which so many `fresh` ones checked the band.
-    The noise is known on `df` degrees of freedom. No mean curve leaves the `bounds`, and the points' own stay
-    within the `span`.
+    At each time, `truncation_variances` are of what the components miss of the true curve, and
+    `residual_variances` of what they leave of a point's mean. `score_squares` are sums over the points, of
+    which so many `fresh` ones checked the band. The noise is known on `df` degrees of freedom. No mean curve
+    leaves the `bounds`, and the points' own stay within the `span`.
     """
 
     aligned: Aligned
     factors: Factors
     confidence: float
     region: Matrix
-    shapes: Shapes
-    predictors: tuple[Predictor, ...]
-    floor: Vector
-    rest: Vector
-    sizes: Vector
+    components: Components
+    surfaces: tuple[KrigingSurface, ...]
+    truncation_variances: Vector
+    residual_variances: Vector
+    score_squares: Vector
     df: int
     fresh: int
     bounds: tuple[float, float]
@@ -84,17 +86,22 @@ class CurveFit:
         return float(special.stdtrit(self.df, (1 + self.confidence) / 2))
 
     def scores(self, coded: Matrix) -> Matrix:
-        return np.array([each.mean(coded) for each in self.predictors]).reshape(-1, len(coded)).T
+        return np.array([each.mean(coded) for each in self.surfaces]).reshape(-1, len(coded)).T
 
     def _moments(self, coded: Matrix) -> tuple[Matrix, Matrix]:
-        scores, variances = np.zeros((2, len(coded), len(self.shapes)))
+        scores, variances = np.zeros((2, len(coded), len(self.components)))
         z = special.ndtri((1 + self.confidence) / 2)
-        for k, predictor in enumerate(self.predictors):
-            scores[:, k], _, high = predictor.predict(coded, self.confidence)
+        for k, surface in enumerate(self.surfaces):
+            scores[:, k], _, high = surface.predict(coded, self.confidence)
             variances[:, k] = ((high - scores[:, k]) / z) ** 2
-        # The shapes themselves were estimated, as slopes of the curves on their scores.
-        left = self.floor + np.outer(scores**2 @ (1 / self.sizes), self.rest)
-        return self.shapes.centre + scores @ self.shapes.loadings, variances @ self.shapes.loadings**2 + left
+        # The components themselves were estimated, as slopes of the curves on their scores.
+        left = self.truncation_variances + np.outer(
+            scores**2 @ (1 / self.score_squares), self.residual_variances
+        )
+        return (
+            self.components.centre + scores @ self.components.loadings,
+            variances @ self.components.loadings**2 + left,
+        )
 
     def predict(self, coded: Matrix) -> Matrix:
         """As [estimate low high, point, time]."""
@@ -103,14 +110,14 @@ class CurveFit:
         return np.stack([means, means - half, means + half]).clip(*self.bounds)
 
     @functools.cached_property
-    def doubts(self) -> Vector:
+    def mean_variances(self) -> Vector:
         """The variance of a prediction at each time, over the region."""
         return np.asarray(self._moments(self.region)[1].mean(axis=0))
 
     @property
     def error(self) -> float:
         """The root mean square error that the band stands for, over the region and the times."""
-        return float(np.sqrt(self.doubts.mean()))
+        return float(np.sqrt(self.mean_variances.mean()))
 
 
 def _fresh_points(coded: Matrix) -> Integers:
@@ -119,9 +126,11 @@ def _fresh_points(coded: Matrix) -> Integers:
     return np.sort(turns.argsort()[: int(FRESH_SHARE * len(coded)) * (len(coded) >= FEWEST_TO_CHECK)])
 
 
-def _score_samples(aligned: Aligned, factors: Factors, shapes: Shapes, common: bool) -> Iterator[Sample]:
+def _score_samples(
+    aligned: Aligned, factors: Factors, components: Components, common: bool
+) -> Iterator[Sample]:
     batches = aligned.batches
-    scores = np.vstack([shapes.scores(aligned.table(batch)) for batch in batches])
+    scores = np.vstack([components.scores(aligned.table(batch)) for batch in batches])
     for column in scores.T.copy():
         sample = sample_of_runs(
             aligned.name,
@@ -136,10 +145,10 @@ def _score_samples(aligned: Aligned, factors: Factors, shapes: Shapes, common: b
         yield attrs.evolve(sample, bounds=(-np.inf, np.inf))
 
 
-def _tuned(sample: Sample, like: Tuning | None) -> Tuning:
+def _tuned(sample: Sample, like: Hyperparameters | None) -> Hyperparameters:
     some = sample.keep_points(np.sort(np.random.default_rng(0).permutation(len(sample.points))[:MOST_TUNED]))
     centre, spread = float(some.means.mean()), float(some.means.std()) or 1.0
-    return tune(some, [Link()], like and attrs.evolve(like, centre=centre, spread=spread))
+    return fit_hyperparameters(some, [Link()], like and attrs.evolve(like, centre=centre, spread=spread))
 
 
 def _skill(kriged: Kriged) -> float:
@@ -150,34 +159,34 @@ def _skill(kriged: Kriged) -> float:
 
 def _surfaces(
     samples: Iterator[Sample], fresh: Integers, region: Matrix
-) -> Iterator[tuple[Kriged, Predictor]]:
-    """Each starts from the kernel of the one before, since the same blends of factors drive every shape."""
+) -> Iterator[tuple[Kriged, KrigingSurface]]:
+    """Each starts from the kernel of the one before, since the same blends of factors drive them all."""
     early, idle = None, 0
     for sample in samples:
         known = sample.keep_points(np.setdiff1d(np.arange(len(sample.points)), fresh))
-        tuning, forecasts = (early := _tuned(known, early)), None
+        hyperparameters, forecasts = (early := _tuned(known, early)), None
         if len(fresh):
-            before, coded = judge(krige(known, early), region).predictor, sample.coded[fresh]
-            tuning, forecasts = (
+            before, coded = assess_accuracy(krige(known, early), region).surface, sample.coded[fresh]
+            hyperparameters, forecasts = (
                 _tuned(sample, early),
-                Forecasts(fresh, before.mean(coded), before.claims(coded)),
+                Forecasts(fresh, before.mean(coded), before.nominal_variances(coded)),
             )
-        kriged = krige(sample, tuning)
-        yield kriged, judge(kriged, region, forecasts).predictor
+        kriged = krige(sample, hyperparameters)
+        yield kriged, assess_accuracy(kriged, region, forecasts).surface
         idle = idle + 1 if _skill(kriged) < LEAST_SKILL else 0
-        if idle == IDLE_SHAPES:
+        if idle == IDLE_COMPONENTS:
             return
 
 
 def _left_over(
-    aligned: Aligned, moments: Moments, shapes: Shapes, last: Kriged | None, common: bool
+    aligned: Aligned, moments: Moments, components: Components, last: Kriged | None, common: bool
 ) -> tuple[Vector, Vector]:
-    """A fit's `floor` and `rest`."""
+    """A fit's `truncation_variances` and `residual_variances`."""
     count, replicated = len(moments.means), moments.counts > 1
-    squares = shapes.left(moments.means) ** 2 * count / max(count - 1 - len(shapes), 1)
+    squares = components.left(moments.means) ** 2 * count / max(count - 1 - len(components), 1)
     noise = np.zeros(len(aligned.times))
     for batch in itertools.compress(aligned.batches, replicated):
-        left = shapes.left(aligned.table(batch))
+        left = components.left(aligned.table(batch))
         noise += (left - left[0]).var(axis=0, ddof=1) / len(batch) / replicated.sum()
     # The share of the squares that is misfit, and not noise.
     if last is None or not squares.any():
@@ -207,18 +216,18 @@ def fit_curve(
     check_points(aligned, factors)
     points = [batch.point for batch in aligned.batches]
     moments, region, fresh = moments_of(aligned), region[:REGION], _fresh_points(code_points(factors, points))
-    shapes = find_shapes(moments.means, moments.counts)
-    surfaces = list(_surfaces(_score_samples(aligned, factors, shapes, common), fresh, region))
-    shapes, kriged = shapes.first(len(surfaces)), [each for each, _ in surfaces]
+    components = principal_components(moments.means, moments.counts)
+    surfaces = list(_surfaces(_score_samples(aligned, factors, components, common), fresh, region))
+    components, kriged = components.first(len(surfaces)), [each for each, _ in surfaces]
     return CurveFit(
         aligned,
         factors,
         confidence,
         region,
-        shapes,
-        tuple(predictor for _, predictor in surfaces),
-        *_left_over(aligned, moments, shapes, kriged[-1] if kriged else None, common),
-        sizes=np.array([each.sample.means @ each.sample.means for each in kriged]),
+        components,
+        tuple(surface for _, surface in surfaces),
+        *_left_over(aligned, moments, components, kriged[-1] if kriged else None, common),
+        score_squares=np.array([each.sample.means @ each.sample.means for each in kriged]),
         df=int(aligned.counts.max() if common and aligned.counts.max() > 1 else aligned.counts.sum()) - 1,
         fresh=len(fresh),
         bounds=moments.bounds,

@@ -20,11 +20,14 @@ CLEAR = 2.0
 def shares_over_time(fit: CurveFit) -> Matrix:
     """A row a time and a column a factor. All are 0 at a time when no factor has a clear effect."""
     shares, count = np.zeros((len(fit.times), len(fit.factors))), len(fit.factors)
-    if not fit.predictors:
+    if not fit.surfaces:
         return shares
-    work = 2 * (count + 1) * sum(len(each.surface.centres) for each in fit.predictors)
+    work = 2 * (count + 1) * sum(len(each.process.centres) for each in fit.surfaces)
     pairs = power_of_two(CELLS / work, FEWEST_PAIRS, MOST_PAIRS)
-    swaps, loadings = Swaps(fit.scores, region_pairs(fit.factors, fit.rules), fit.rules), fit.shapes.loadings
+    swaps, loadings = (
+        Swaps(fit.scores, region_pairs(fit.factors, fit.rules), fit.rules),
+        fit.components.loadings,
+    )
 
     def variance(differences: Matrix) -> Vector:
         """At each time, from the differences between two independent sets of scores."""
@@ -35,5 +38,7 @@ def shares_over_time(fit: CurveFit) -> Matrix:
         both = np.stack([swaps.values((), pairs), swaps.values((j,), pairs)])
         both = both[:, :, swaps.allowed((j,), pairs)]
         whole = variance(both[:, 0] - both[:, 1])
-        np.divide(variance(both[0] - both[1]), whole, out=shares[:, j], where=whole > CLEAR * fit.doubts)
+        np.divide(
+            variance(both[0] - both[1]), whole, out=shares[:, j], where=whole > CLEAR * fit.mean_variances
+        )
     return shares.clip(0, 1)

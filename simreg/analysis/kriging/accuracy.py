@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 from scipy import special
 
+from simreg.analysis.kriging.conditioning import Kriged, measures_noise
 from simreg.analysis.kriging.links import Link
-from simreg.analysis.kriging.surface import Surface
-from simreg.analysis.kriging.tuning import Kriged, measures_noise
+from simreg.analysis.kriging.process import Process
 from simreg.analysis.means import MOST_DF
 from simreg.analysis.validation.misfit import Errors, Reach, believe, region_error, tail_factor
 from simreg.factors import Integers, Matrix, Vector
@@ -18,15 +18,15 @@ from simreg.factors import Integers, Matrix, Vector
 # A surface is never trusted to be much better in one place than in the others: this share of its mean
 # variance is added everywhere.
 FLOOR = 0.1
-# A promise takes this many fresh points. Fewer could all miss a bad twentieth of the region, once in twenty.
+# A verdict takes this many fresh points. Fewer could all miss a bad twentieth of the region, once in twenty.
 FRESH_POINTS = 60
-# Before any evidence, a surface's variances should be about right: a factor of 1, with this doubt in its log.
-CLAIM = (1.0, 0.8)
-# Points that were left out helped to tune the surface, so the log of the factor that they show has this much
-# more doubt. Fresh points settle it.
+# Before any evidence, a surface's variances are about right: an inflation of 1, with this sd in its log.
+INFLATION_PRIOR = (1.0, 0.8)
+# Points that were left out helped to tune the surface, so the log of the inflation that they show has this
+# much more sd. Fresh points settle it.
 FLATTERY = 0.45
 # The points whose noise is above this quantile are also judged by themselves.
-LOUD = 0.7
+NOISY = 0.7
 
 
 @attrs.frozen(eq=False)
@@ -38,49 +38,51 @@ class Forecasts:
     variances: Vector
 
 
-def _claimed(link: Link, heights: Vector, doubts: Vector) -> Vector:
+def _response_variances(link: Link, heights: Vector, sd: Vector) -> Vector:
     """The variance of a prediction in the response's units."""
-    claimed: Vector = ((link.inverse(heights + 2 * doubts) - link.inverse(heights - 2 * doubts)) / 4) ** 2
-    return claimed
+    variances: Vector = ((link.inverse(heights + 2 * sd) - link.inverse(heights - 2 * sd)) / 4) ** 2
+    return variances
 
 
 @attrs.frozen(eq=False)
-class Predictor:
-    """A surface with honest intervals: its variances, plus the `floor`, are multiplied by the `factor`."""
+class KrigingSurface:
+    """A surface with honest intervals: its variances, plus the `floor`, are multiplied by the `inflation`."""
 
-    surface: Surface
+    process: Process
     bounds: tuple[float, float]
     floor: float
-    factor: float = 1.0
+    inflation: float = 1.0
 
     @property
     def link(self) -> Link:
-        return self.surface.tuning.link
+        return self.process.hyperparameters.link
 
     def mean(self, coded: Matrix) -> Vector:
-        return self.link.inverse(self.surface.heights(coded)).clip(*self.bounds)
+        return self.link.inverse(self.process.heights(coded)).clip(*self.bounds)
 
-    def claims(self, coded: Matrix) -> Vector:
-        """The variance of each prediction, before the factor."""
-        return _claimed(self.link, self.surface.heights(coded), self.surface.doubts(coded)) + self.floor
+    def nominal_variances(self, coded: Matrix) -> Vector:
+        """The variance of each prediction, before the inflation."""
+        return (
+            _response_variances(self.link, self.process.heights(coded), self.process.sd(coded)) + self.floor
+        )
 
     def predict(self, coded: Matrix, confidence: float) -> tuple[Vector, Vector, Vector]:
-        surface, z = self.surface, float(special.ndtri((1 + confidence) / 2))
-        heights, shared = surface.heights(coded), np.square(surface.seed_errors(coded)).sum(axis=1)
-        half, margin = z * np.sqrt(self.factor * surface.doubts(coded) ** 2 + shared), self.margin(confidence)
+        process, z = self.process, float(special.ndtri((1 + confidence) / 2))
+        heights, shared = process.heights(coded), np.square(process.seed_errors(coded)).sum(axis=1)
+        half, margin = z * np.sqrt(self.inflation * process.sd(coded) ** 2 + shared), self.margin(confidence)
         mean, low, high = (self.link.inverse(heights + side * half) for side in (0, -1, 1))
         low, high = mean - np.hypot(mean - low, margin), mean + np.hypot(high - mean, margin)
         return mean.clip(*self.bounds), low.clip(*self.bounds), high.clip(*self.bounds)
 
     def margin(self, confidence: float) -> float:
-        return float(special.ndtri((1 + confidence) / 2) * np.sqrt(self.factor * self.floor))
+        return float(special.ndtri((1 + confidence) / 2) * np.sqrt(self.inflation * self.floor))
 
     def covariance(self, coded: Matrix, forms: Matrix) -> Matrix:
         """Of linear forms in the predictions, by the delta method."""
-        scaled = forms * self.link.slope(self.surface.heights(coded))
-        shared = scaled @ self.surface.seed_errors(coded)
-        own = scaled @ self.surface.joint_doubts(coded) @ scaled.T + self.floor * forms @ forms.T
-        total: Matrix = self.factor * own + shared @ shared.T
+        scaled = forms * self.link.slope(self.process.heights(coded))
+        shared = scaled @ self.process.seed_errors(coded)
+        own = scaled @ self.process.covariance(coded) @ scaled.T + self.floor * forms @ forms.T
+        total: Matrix = self.inflation * own + shared @ shared.T
         return total
 
 
@@ -88,7 +90,7 @@ class Predictor:
 class Accuracy:
     """`errors` are those of predicting points that the surface was not fitted to."""
 
-    predictor: Predictor
+    surface: KrigingSurface
     reach: Reach
     errors: Errors
 
@@ -96,7 +98,7 @@ class Accuracy:
     def variances(self) -> Vector:
         found = self.errors
         return np.maximum(
-            self.predictor.factor * found.shape + np.maximum(found.measured, found.expected), 1e-300
+            self.surface.inflation * found.shape + np.maximum(found.measured, found.expected), 1e-300
         )
 
     @property
@@ -107,7 +109,7 @@ class Accuracy:
     @property
     def gaps(self) -> Vector:
         """The part of each error that is likely to be misfit."""
-        return self.errors.errors * self.predictor.factor * self.errors.shape / self.variances
+        return self.errors.errors * self.surface.inflation * self.errors.shape / self.variances
 
 
 def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vector) -> Errors:
@@ -120,27 +122,30 @@ def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vec
     return Errors(sample.means[positions] - means, variances, measured, noise, df, np.ones(len(counts)))
 
 
-def judge(kriged: Kriged, region: Matrix, forecasts: Forecasts | None = None) -> Accuracy:
+def assess_accuracy(kriged: Kriged, region: Matrix, forecasts: Forecasts | None = None) -> Accuracy:
     """By the forecasts; or with none, as on a table, by predicting each point from the others."""
-    sample, surface, link = kriged.sample, kriged.surface, kriged.link
-    heights = surface.heights(region)
-    claims = _claimed(link, heights, surface.doubts(region))
-    floor = max(FLOOR * float(claims.mean()), (1e-12 * float(np.abs(sample.means).max())) ** 2, 1e-300)
-    own = _claimed(link, kriged.left_out, kriged.doubts) + floor
+    sample, process, link = kriged.sample, kriged.process, kriged.link
+    heights = process.heights(region)
+    nominal = _response_variances(link, heights, process.sd(region))
+    floor = max(FLOOR * float(nominal.mean()), (1e-12 * float(np.abs(sample.means).max())) ** 2, 1e-300)
+    own = _response_variances(link, kriged.left_out, kriged.left_out_sd) + floor
     everywhere = errors_of(kriged, np.arange(len(own)), sample.means - kriged.errors, own)
-    left_out, fresh = believe(everywhere, CLAIM), 0 if forecasts is None else len(forecasts.positions)
-    least, factor = left_out.least, max(left_out.safe, tail_factor(everywhere))
+    left_out, fresh = (
+        believe(everywhere, INFLATION_PRIOR),
+        0 if forecasts is None else len(forecasts.positions),
+    )
+    least, inflation = left_out.least, max(left_out.safe, tail_factor(everywhere))
     if forecasts is not None and fresh:
         later = errors_of(kriged, forecasts.positions, forecasts.means, forecasts.variances)
         belief = believe(later, (left_out.median, math.hypot(left_out.spread, FLATTERY)))
         # Forecasts that did better than the points left out may have been lucky.
-        least, factor = min(least, belief.least), max(left_out.usual, belief.safe, tail_factor(later))
+        least, inflation = min(least, belief.least), max(left_out.usual, belief.safe, tail_factor(later))
     if kriged.noise.any():
         # Quiet points show small errors clearly, and would outvote the noisy ones, where large errors hide.
         runs = kriged.noise * sample.counts
-        loud = believe(everywhere[runs >= np.quantile(runs, LOUD)], CLAIM)
-        factor = max(factor, math.sqrt(loud.usual * loud.safe))
-    shared = np.square(surface.seed_errors(region)).sum(axis=1) * link.slope(heights) ** 2
-    error, lowest = (region_error(np.sqrt(each * (claims + floor) + shared)) for each in (factor, least))
+        noisy = believe(everywhere[runs >= np.quantile(runs, NOISY)], INFLATION_PRIOR)
+        inflation = max(inflation, math.sqrt(noisy.usual * noisy.safe))
+    shared = np.square(process.seed_errors(region)).sum(axis=1) * link.slope(heights) ** 2
+    error, lowest = (region_error(np.sqrt(each * (nominal + floor) + shared)) for each in (inflation, least))
     reach = Reach(error, lowest, error, left_out.real, fresh, 0 if forecasts is None else FRESH_POINTS)
-    return Accuracy(Predictor(surface, sample.bounds, floor, factor), reach, everywhere)
+    return Accuracy(KrigingSurface(process, sample.bounds, floor, inflation), reach, everywhere)

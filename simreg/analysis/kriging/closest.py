@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.accuracy import Accuracy, Predictor
+from simreg.analysis.kriging.accuracy import Accuracy, KrigingSurface
 from simreg.analysis.kriging.relevance import Relevance
 from simreg.analysis.means import MOST_DF
 from simreg.analysis.regression.projection import project
@@ -36,9 +36,9 @@ class Closest:
     gap: float
 
 
-def _heights(predictor: Predictor, transform: Transform, coded: Matrix) -> tuple[Vector, Vector]:
+def _heights(surface: KrigingSurface, transform: Transform, coded: Matrix) -> tuple[Vector, Vector]:
     """The surface on the scale of the polynomial, and the slope of the transform there."""
-    means = predictor.mean(coded)
+    means = surface.mean(coded)
     means = means if transform == IDENTITY else np.maximum(means, 1e-9 * means.max())
     return transform.forward(means), transform.slope(means)
 
@@ -48,7 +48,9 @@ def _grid(sample: Sample, terms: Terms) -> Matrix:
     return region_points(sample.factors, max(POINTS, POINTS_A_COLUMN * columns), sample.rules)
 
 
-def closest_terms(sample: Sample, predictor: Predictor, transform: Transform, relevance: Relevance) -> Terms:
+def closest_terms(
+    sample: Sample, surface: KrigingSurface, transform: Transform, relevance: Relevance
+) -> Terms:
     """The main effects, and those second-order terms that count and that the runs could estimate."""
     factors, terms = sample.factors, main_effects(sample.factors)
     chief = [j for j in np.argsort(-relevance.sizes, kind="stable") if relevance.matters[j]][:MOST_CURVED]
@@ -58,7 +60,7 @@ def closest_terms(sample: Sample, predictor: Predictor, transform: Transform, re
     afforded = np.cumsum([width for width, _ in narrow]) <= MOST_EXTRA_COLUMNS
     extras = tuple(term for (_, term), fits in zip(narrow, afforded, strict=True) if fits)
     coded = _grid(sample, terms + extras)
-    matrix, heights = model_matrix(factors, terms + extras, coded), _heights(predictor, transform, coded)[0]
+    matrix, heights = model_matrix(factors, terms + extras, coded), _heights(surface, transform, coded)[0]
     coefficients, columns = np.linalg.lstsq(matrix, heights)[0], term_columns(factors, terms + extras)
     sizes = {term: np.std(matrix[:, columns[term]] @ coefficients[columns[term]]) for term in extras}
     # The largest always stays, so that there is a curvature to analyse.
@@ -75,16 +77,16 @@ def closest_polynomial(sample: Sample, accuracy: Accuracy, transform: Transform,
     Along a step the surface errs more alike than it knows, so its misfits at the points count as noise as
     well.
     """
-    coded, predictor = _grid(sample, terms), accuracy.predictor
+    coded, surface = _grid(sample, terms), accuracy.surface
     matrix, (heights, slopes) = (
         model_matrix(sample.factors, terms, coded),
-        _heights(predictor, transform, coded),
+        _heights(surface, transform, coded),
     )
     weights = np.linalg.pinv(matrix)
     coefficients = weights @ heights
     at_points = np.linalg.pinv(model_matrix(sample.factors, terms, sample.coded))
-    misfits = at_points * accuracy.gaps * _heights(predictor, transform, sample.coded)[1]
-    variances, axes = np.linalg.eigh(predictor.covariance(coded, weights * slopes) + misfits @ misfits.T)
+    misfits = at_points * accuracy.gaps * _heights(surface, transform, sample.coded)[1]
+    variances, axes = np.linalg.eigh(surface.covariance(coded, weights * slopes) + misfits @ misfits.T)
     uncertainty = FromRoot(axes * np.sqrt(np.maximum(variances, 0)), MOST_DF)
     means = transform.inverse(heights)
     gaps = transform.inverse(matrix @ coefficients) - means

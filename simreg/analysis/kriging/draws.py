@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from simreg.analysis.kriging.accuracy import FLOOR, Predictor
+from simreg.analysis.kriging.accuracy import FLOOR, KrigingSurface
 from simreg.analysis.kriging.kernel import Kernel
 from simreg.analysis.sensitivity.ensemble import DRAWS, Ensemble, mirrored
 from simreg.factors import Matrix, Vector
@@ -29,37 +29,41 @@ def _spectrum(frequencies: Vector, order: float) -> Vector:
 
 def _waves(kernel: Kernel) -> tuple[Vector, Vector]:
     """Their frequencies and their sizes."""
-    frequencies = np.geomspace(SLOWEST, FASTEST * kernel.detail, WAVES)
-    power = kernel.smooth**2 * _spectrum(frequencies, 2.5)
-    power += kernel.rough**2 * _spectrum(frequencies / kernel.detail, 1.5)
+    frequencies = np.geomspace(SLOWEST, FASTEST * kernel.rough_rate, WAVES)
+    power = kernel.smooth_sd**2 * _spectrum(frequencies, 2.5)
+    power += kernel.rough_sd**2 * _spectrum(frequencies / kernel.rough_rate, 1.5)
     return frequencies, np.sqrt(2 * power)
 
 
-def kriging_ensemble(predictor: Predictor, confidence: float) -> Ensemble:
-    surface, rng = predictor.surface, np.random.default_rng(0)
-    tuning, centres = surface.tuning, surface.placed(surface.centres)
-    frequencies, sizes = _waves(tuning.kernel)
-    directions = rng.standard_normal((centres.places.shape[1], WAVES)) * frequencies
+def kriging_ensemble(surface: KrigingSurface, confidence: float) -> Ensemble:
+    process, rng = surface.process, np.random.default_rng(0)
+    hyperparameters, centres = process.hyperparameters, process.features(process.centres)
+    frequencies, sizes = _waves(hyperparameters.kernel)
+    directions = rng.standard_normal((centres.scaled.shape[1], WAVES)) * frequencies
     phases = rng.uniform(0, 2 * np.pi, WAVES)
     by_wave = sizes[:, None] * rng.standard_normal((WAVES, DRAWS))
-    by_column = rng.standard_normal((centres.columns.shape[1], DRAWS))
+    by_column = rng.standard_normal((centres.basis.shape[1], DRAWS))
 
     def prior(coded: Matrix) -> Matrix:
-        placed = surface.placed(coded)
+        features = process.features(coded)
         # Cosines in single precision are several times as fast.
-        waves = np.cos((placed.places @ directions + phases).astype(np.float32))
-        return np.asarray(waves @ by_wave + placed.columns @ by_column)
+        waves = np.cos((features.scaled @ directions + phases).astype(np.float32))
+        return np.asarray(waves @ by_wave + features.basis @ by_column)
 
-    noise = np.sqrt(surface.noise)[:, None] * rng.standard_normal((len(centres), DRAWS))
-    scale = np.sqrt(predictor.factor * (1 + FLOOR))
-    seeds = surface.seed_weights @ rng.standard_normal((surface.seed_weights.shape[1], DRAWS))
-    weights = seeds - scale * surface.weights_for(prior(surface.centres) + noise)
+    noise = np.sqrt(process.noise)[:, None] * rng.standard_normal((len(centres), DRAWS))
+    scale = np.sqrt(surface.inflation * (1 + FLOOR))
+    seeds = process.seed_weights @ rng.standard_normal((process.seed_weights.shape[1], DRAWS))
+    weights = seeds - scale * process.weights_for(prior(process.centres) + noise)
 
     def draws(coded: Matrix) -> Matrix:
-        likeness = surface.likeness(coded)
-        heights = mirrored(likeness @ surface.weights, scale * prior(coded) + likeness @ weights)
-        return predictor.link.inverse(tuning.centre + tuning.spread * heights).clip(*predictor.bounds)
+        cross_covariance = process.cross_covariance(coded)
+        heights = mirrored(
+            cross_covariance @ process.weights, scale * prior(coded) + cross_covariance @ weights
+        )
+        return surface.link.inverse(hyperparameters.centre + hyperparameters.spread * heights).clip(
+            *surface.bounds
+        )
 
-    affordable = CELLS / (len(centres) + centres.columns.shape[1])
+    affordable = CELLS / (len(centres) + centres.basis.shape[1])
     multiplier = float(special.ndtri((1 + confidence) / 2))
-    return Ensemble(surface.factors, predictor.mean, draws, multiplier, 0.0, affordable)
+    return Ensemble(process.factors, surface.mean, draws, multiplier, 0.0, affordable)

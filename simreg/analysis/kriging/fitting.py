@@ -11,11 +11,12 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, judge
+from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, assess_accuracy
 from simreg.analysis.kriging.closest import Closest, closest_polynomial, closest_terms
+from simreg.analysis.kriging.conditioning import Kriged, krige, measures_noise
+from simreg.analysis.kriging.estimation import fit_hyperparameters
 from simreg.analysis.kriging.links import Link, candidate_links, power_link
 from simreg.analysis.kriging.relevance import Relevance, find_relevance
-from simreg.analysis.kriging.tuning import Kriged, krige, measures_noise, tune
 from simreg.analysis.means import MOST_DF
 from simreg.analysis.polynomial.estimation import estimate
 from simreg.analysis.polynomial.fitting import Fitted
@@ -88,10 +89,10 @@ class KrigingFit(Fitted):
         return self.accuracy.scores
 
     def mean(self, coded: Matrix) -> Vector:
-        return self.accuracy.predictor.mean(coded)
+        return self.accuracy.surface.mean(coded)
 
     def predict(self, coded: Matrix) -> tuple[Vector, Vector, Vector]:
-        return self.accuracy.predictor.predict(coded, self.settings.confidence)
+        return self.accuracy.surface.predict(coded, self.settings.confidence)
 
     def with_terms(self, terms: Terms) -> KrigingFit:
         """The same surface, summed up by another polynomial."""
@@ -103,7 +104,7 @@ class KrigingFit(Fitted):
         return by_importance([self._effect(j) for j in range(len(self.sample.factors))])
 
     def _effect(self, j: int) -> Effect:
-        factors, predictor = self.sample.factors, self.accuracy.predictor
+        factors, surface = self.sample.factors, self.accuracy.surface
         factor = factors[j]
         values = (
             np.linspace(-1, 1, STEPS) if factor.count > STEPS and not factor.levels else _allowed(factors, j)
@@ -120,10 +121,10 @@ class KrigingFit(Fitted):
 
         def half_width(ends: Sequence[int], confidence: float) -> float:
             form = np.repeat([-1.0, 1.0], len(others))[None] / len(others)
-            variance = max(predictor.covariance(at(values[list(ends)]), form).item(), 0)
+            variance = max(surface.covariance(at(values[list(ends)]), form).item(), 0)
             return float(special.ndtri((1 + confidence) / 2)) * math.sqrt(variance)
 
-        walk = Walk(values, predictor.mean(at(values)).reshape(len(values), -1).mean(axis=1), half_width)
+        walk = Walk(values, surface.mean(at(values)).reshape(len(values), -1).mean(axis=1), half_width)
         shared = (term.factors for term in self.terms if factor.name in term.factors)
         partners = [name for names in shared for name in names if name != factor.name]
         return describe_effect(
@@ -193,8 +194,8 @@ def fit_kriging(sample: Sample, settings: Settings) -> KrigingFit:
     """On a table of runs: its verdict rests on predicting each point from the others."""
     check_kriging(sample, settings)
     exact = bool(settings.deterministic) and not sample.pooled_variance > 0
-    tuning = tune(sample, links_for(sample, settings.transform), exact=exact)
-    return kriging_fit(krige(sample, tuning, exact=exact), settings, region_points(sample.factors))
+    hyperparameters = fit_hyperparameters(sample, links_for(sample, settings.transform), exact=exact)
+    return kriging_fit(krige(sample, hyperparameters, exact=exact), settings, region_points(sample.factors))
 
 
 def _polynomial_parts(sample: Sample, closest: Closest, settings: Settings) -> dict[str, Any]:
@@ -209,14 +210,17 @@ def kriging_fit(
     kriged: Kriged, settings: Settings, region: Matrix, forecasts: Forecasts | None = None
 ) -> KrigingFit:
     sample, transform = kriged.sample, settings.transform or IDENTITY
-    accuracy, relevance = judge(kriged, region, forecasts), find_relevance(kriged, settings.confidence)
-    terms = closest_terms(sample, accuracy.predictor, transform, relevance)
+    accuracy, relevance = (
+        assess_accuracy(kriged, region, forecasts),
+        find_relevance(kriged, settings.confidence),
+    )
+    terms = closest_terms(sample, accuracy.surface, transform, relevance)
     closest = closest_polynomial(sample, accuracy, transform, terms)
     return KrigingFit(
         **_polynomial_parts(sample, closest, settings),
         validation=validate(sample, accuracy, settings),
         notes=_notes(kriged, settings),
-        margin=accuracy.predictor.margin(settings.confidence),
+        margin=accuracy.surface.margin(settings.confidence),
         effect_margin=0.0,
         limits=sample.bounds,
         kriged=kriged,
@@ -258,7 +262,7 @@ def _notes(kriged: Kriged, settings: Settings) -> tuple[str, ...]:
             "With few or no replicates, what no smooth surface explains is taken for noise. If the "
             "simulation has none, say deterministic=True."
         )
-    if len(sample.points) > (centres := len(kriged.surface.centres)):
+    if len(sample.points) > (centres := len(kriged.process.centres)):
         notes.append(
             f"The {len(sample.points):,} points all count, through {centres:,} inducing points among them "
             "(the FITC approximation). Detail finer than their spacing is lost."

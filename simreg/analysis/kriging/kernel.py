@@ -1,8 +1,8 @@
 """The covariance of the surface between two points, and its derivatives.
 
-Each quantitative axis is first bent, so that the surface may change fast at one end. The covariance is then
-the sum of three parts: a smooth one, a rough one for kinks and thresholds, and a curve for each factor by
-itself. The first two share one distance. It has a weight for each factor, and counts one slanted direction as
+Each quantitative axis is first warped, so that the surface may change fast at one end. The covariance is then
+the sum of three parts: Matern 5/2, Matern 3/2 for kinks and thresholds, and an additive curve for each
+factor. The first two share one distance. It has a length for each factor, and counts one oblique direction as
 well, since a bottleneck depends on a blend of factors.
 """
 
@@ -21,9 +21,9 @@ from simreg.factors import Integers, Matrix, Vector
 WAVES = 12
 WAVE_SIZES = np.arange(1, WAVES + 1) ** -1.75
 # The variance of the surface's level, in units of the variance of the means: as good as unknown.
-LEVEL = 4.0
+LEVEL_VARIANCE = 4.0
 # The sizes of a factor that shows no effect. They leave room for one too small to show.
-DORMANT = {"weights": 0.002, "slant": 0.0, "bends": 0.0, "lines": 0.02, "curves": 0.004}
+INACTIVE = {"inverse_lengths": 0.002, "direction": 0.0, "warping": 0.0, "linear_sd": 0.02, "wave_sd": 0.004}
 ROOT_3, ROOT_5 = math.sqrt(3), math.sqrt(5)
 
 
@@ -31,57 +31,58 @@ ROOT_3, ROOT_5 = math.sqrt(3), math.sqrt(5)
 class Kernel:
     """The vectors have an entry for each factor.
 
-    `weights` are inverse lengths, and `slant` is the extra direction. `lines` and `curves` are the standard
-    deviations of a factor's own slope and waves, and `smooth` and `rough` those of the two Matern parts, of
-    order 5/2 and 3/2. The rough part's lengths are shorter by the factor `detail`.
+    The distance scales each factor by its inverse length, and has one more axis: the projection on
+    `direction`. `warping` bends a factor's axis. `linear_sd` and `wave_sd` are the standard deviations of its
+    own slope and cosines, and `smooth_sd` and `rough_sd` those of the Matern parts of order 5/2 and 3/2. The
+    rough part's lengths are shorter by the factor `rough_rate`.
     """
 
-    weights: Vector
-    slant: Vector
-    bends: Vector
-    lines: Vector
-    curves: Vector
-    smooth: float
-    rough: float
-    detail: float
+    inverse_lengths: Vector = attrs.field(metadata={"was": "weights"})
+    direction: Vector = attrs.field(metadata={"was": "slant"})
+    warping: Vector = attrs.field(metadata={"was": "bends"})
+    linear_sd: Vector = attrs.field(metadata={"was": "lines"})
+    wave_sd: Vector = attrs.field(metadata={"was": "curves"})
+    smooth_sd: float = attrs.field(metadata={"was": "smooth"})
+    rough_sd: float = attrs.field(metadata={"was": "rough"})
+    rough_rate: float = attrs.field(metadata={"was": "detail"})
 
     def without(self, j: int) -> Kernel:
         """The kernel of a surface that ignores one factor."""
-        kept = np.arange(len(self.weights)) != j
-        names = ("weights", "slant", "lines", "curves")
+        kept = np.arange(len(self.inverse_lengths)) != j
+        names = ("inverse_lengths", "direction", "linear_sd", "wave_sd")
         return attrs.evolve(self, **{name: getattr(self, name) * kept for name in names})
 
     @property
-    def awake(self) -> list[int]:
-        """The positions of the factors that are not dormant."""
-        larger = [np.abs(getattr(self, name)) > size for name, size in DORMANT.items()]
+    def active(self) -> list[int]:
+        """The positions of the factors that are not inactive."""
+        larger = [np.abs(getattr(self, name)) > size for name, size in INACTIVE.items()]
         return np.flatnonzero(np.any(larger, axis=0)).tolist()
 
     def of(self, positions: list[int]) -> Kernel:
         """The kernel of these factors alone."""
-        return attrs.evolve(self, **{name: getattr(self, name)[positions] for name in DORMANT})
+        return attrs.evolve(self, **{name: getattr(self, name)[positions] for name in INACTIVE})
 
     def among(self, count: int, positions: list[int]) -> Kernel:
-        """The kernel of `count` factors, with its own at these positions and the others dormant."""
-        vectors: dict[str, Any] = {name: np.full(count, size) for name, size in DORMANT.items()}
+        """The kernel of `count` factors, with its own at these positions and the others inactive."""
+        vectors: dict[str, Any] = {name: np.full(count, size) for name, size in INACTIVE.items()}
         for name, vector in vectors.items():
             vector[positions] = getattr(self, name)
         return attrs.evolve(self, **vectors)
 
 
 @attrs.frozen(eq=False)
-class Placed:
-    """Points under a kernel: their bent `axes`, `places` for distances, and additive `columns`."""
+class Features:
+    """Points under a kernel: their `warped` axes, those `scaled` for distances, and the additive `basis`."""
 
-    axes: Matrix
-    places: Matrix
-    columns: Matrix
+    warped: Matrix
+    scaled: Matrix
+    basis: Matrix
 
     def __len__(self) -> int:
-        return len(self.axes)
+        return len(self.warped)
 
-    def __getitem__(self, rows: Integers | slice) -> Placed:
-        return Placed(self.axes[rows], self.places[rows], self.columns[rows])
+    def __getitem__(self, rows: Integers | slice) -> Features:
+        return Features(self.warped[rows], self.scaled[rows], self.basis[rows])
 
 
 def _angles(values: Matrix) -> Matrix:
@@ -89,17 +90,19 @@ def _angles(values: Matrix) -> Matrix:
     return angles
 
 
-def place(kernel: Kernel, axes: Axes) -> Placed:
-    """An axis is bent by the map (x + b) / (1 + b x), which keeps its ends. Beyond them it runs straight."""
-    values, bends = axes.values.copy(), kernel.bends[axes.bendable]
+def features_of(kernel: Kernel, axes: Axes) -> Features:
+    """An axis is warped by (x + b) / (1 + b x), which keeps its ends. Beyond them it runs straight."""
+    values, warping = axes.values.copy(), kernel.warping[axes.bendable]
     inside = values[:, axes.bent].clip(-1, 1)
-    values[:, axes.bent] += (inside + bends) / (1 + bends * inside) - inside
-    waves = np.cos(_angles(values[:, axes.bent])) * np.outer(kernel.curves[axes.bendable], WAVE_SIZES)
-    level = np.full(len(values), math.sqrt(LEVEL))
-    return Placed(
+    values[:, axes.bent] += (inside + warping) / (1 + warping * inside) - inside
+    waves = np.cos(_angles(values[:, axes.bent])) * np.outer(kernel.wave_sd[axes.bendable], WAVE_SIZES)
+    level = np.full(len(values), math.sqrt(LEVEL_VARIANCE))
+    return Features(
         values,
-        np.column_stack([values * kernel.weights[axes.owners], values @ kernel.slant[axes.owners]]),
-        np.column_stack([values * kernel.lines[axes.owners], waves.reshape(len(values), -1), level]),
+        np.column_stack(
+            [values * kernel.inverse_lengths[axes.owners], values @ kernel.direction[axes.owners]]
+        ),
+        np.column_stack([values * kernel.linear_sd[axes.owners], waves.reshape(len(values), -1), level]),
     )
 
 
@@ -107,7 +110,7 @@ def place(kernel: Kernel, axes: Axes) -> Placed:
 class Parts:
     """The covariance `total`, with the steps on the way that its derivatives need again."""
 
-    apart: Matrix
+    distance: Matrix
     slow: Matrix
     fast: Matrix
     smooth: Matrix
@@ -115,19 +118,19 @@ class Parts:
     total: Matrix
 
 
-def covariance_parts(kernel: Kernel, first: Placed, second: Placed) -> Parts:
-    apart = distances(first.places, second.places)
-    far, near = ROOT_5 * apart, (ROOT_3 * kernel.detail) * apart
+def covariance_parts(kernel: Kernel, first: Features, second: Features) -> Parts:
+    distance = distances(first.scaled, second.scaled)
+    far, near = ROOT_5 * distance, (ROOT_3 * kernel.rough_rate) * distance
     # Unbounded, the exponent would give numbers so small that arithmetic on them crawls.
     slow, fast = np.exp(-np.minimum(far, 80)), np.exp(-np.minimum(near, 80))
     smooth, rough = (1 + far * (1 + far / 3)) * slow, (1 + near) * fast
-    total = first.columns @ second.columns.T
-    total += kernel.smooth**2 * smooth
-    total += kernel.rough**2 * rough
-    return Parts(apart, slow, fast, smooth, rough, total)
+    total = first.basis @ second.basis.T
+    total += kernel.smooth_sd**2 * smooth
+    total += kernel.rough_sd**2 * rough
+    return Parts(distance, slow, fast, smooth, rough, total)
 
 
-def covariance(kernel: Kernel, first: Placed, second: Placed) -> Matrix:
+def covariance(kernel: Kernel, first: Features, second: Features) -> Matrix:
     """In blocks of rows, which stay in the processor's cache and keep the memory small."""
     total, step = np.empty((len(first), len(second))), 1 + 50_000 // max(len(second), 1)
     for start in range(0, len(first), step):
@@ -135,44 +138,48 @@ def covariance(kernel: Kernel, first: Placed, second: Placed) -> Matrix:
     return total
 
 
-def variances(kernel: Kernel, placed: Placed) -> Vector:
-    own: Vector = np.einsum("ij,ij->i", placed.columns, placed.columns)
-    return own + kernel.smooth**2 + kernel.rough**2
+def variances(kernel: Kernel, features: Features) -> Vector:
+    own: Vector = np.einsum("ij,ij->i", features.basis, features.basis)
+    return own + kernel.smooth_sd**2 + kernel.rough_sd**2
 
 
-def derivatives(kernel: Kernel, axes: Axes, placed: Placed, parts: Parts, pull: Matrix) -> Kernel:
-    """The derivative of sum(pull * covariance) by each entry of the kernel, for a symmetric `pull`."""
-    values, count, width = placed.axes, len(kernel.weights), placed.axes.shape[1]
+def derivatives(kernel: Kernel, axes: Axes, features: Features, parts: Parts, adjoint: Matrix) -> Kernel:
+    """The derivative of sum(adjoint * covariance) by each entry of the kernel, for a symmetric `adjoint`."""
+    values, count, width = features.warped, len(kernel.inverse_lengths), features.warped.shape[1]
 
     def by_factor(by_column: Vector) -> Vector:
         return np.bincount(axes.owners, by_column, count).astype(float)
 
-    pulled_fast = pull * parts.fast
+    fast_adjoint = adjoint * parts.fast
     # The derivative by the squared distance.
-    slope = (1 + ROOT_5 * parts.apart) * parts.slow * pull
-    slope *= -5 / 6 * kernel.smooth**2
-    slope -= 1.5 * (kernel.rough * kernel.detail) ** 2 * pulled_fast
-    by_place = 4 * (slope.sum(axis=1)[:, None] * placed.places - slope @ placed.places)
-    by_column = 2 * pull @ placed.columns
+    slope = (1 + ROOT_5 * parts.distance) * parts.slow * adjoint
+    slope *= -5 / 6 * kernel.smooth_sd**2
+    slope -= 1.5 * (kernel.rough_sd * kernel.rough_rate) ** 2 * fast_adjoint
+    by_scaled = 4 * (slope.sum(axis=1)[:, None] * features.scaled - slope @ features.scaled)
+    by_basis = 2 * adjoint @ features.basis
     angles = _angles(values[:, axes.bent])
-    by_wave = by_column[:, width:-1].reshape(angles.shape) * WAVE_SIZES
+    by_wave = by_basis[:, width:-1].reshape(angles.shape) * WAVE_SIZES
     by_value = (
-        by_place[:, :-1] * kernel.weights[axes.owners] + by_column[:, :width] * kernel.lines[axes.owners]
+        by_scaled[:, :-1] * kernel.inverse_lengths[axes.owners]
+        + by_basis[:, :width] * kernel.linear_sd[axes.owners]
     )
-    by_value += np.outer(by_place[:, -1], kernel.slant[axes.owners])
+    by_value += np.outer(by_scaled[:, -1], kernel.direction[axes.owners])
     turning = (by_wave * np.sin(angles)) @ (-np.pi / 2 * np.arange(1, WAVES + 1))
-    by_bent = by_value[:, axes.bent] + turning * kernel.curves[axes.bendable]
-    inside, bends, curves = axes.values[:, axes.bent].clip(-1, 1), np.zeros(count), np.zeros(count)
-    moved = (1 - inside**2) / (1 + kernel.bends[axes.bendable] * inside) ** 2
-    bends[axes.bendable] = (by_bent * moved).sum(axis=0)
+    by_bent = by_value[:, axes.bent] + turning * kernel.wave_sd[axes.bendable]
+    inside, warping, curves = axes.values[:, axes.bent].clip(-1, 1), np.zeros(count), np.zeros(count)
+    moved = (1 - inside**2) / (1 + kernel.warping[axes.bendable] * inside) ** 2
+    warping[axes.bendable] = (by_bent * moved).sum(axis=0)
     curves[axes.bendable] = (by_wave * np.cos(angles)).sum(axis=(0, 2))
     return Kernel(
-        weights=by_factor((by_place[:, :-1] * values).sum(axis=0)),
-        slant=by_factor(by_place[:, -1] @ values),
-        bends=bends,
-        lines=by_factor((by_column[:, :width] * values).sum(axis=0)),
-        curves=curves,
-        smooth=2 * kernel.smooth * float(np.vdot(pull, parts.smooth)),
-        rough=2 * kernel.rough * float(np.vdot(pull, parts.rough)),
-        detail=-3 * kernel.rough**2 * kernel.detail * float(np.vdot(pulled_fast, parts.apart**2)),
+        inverse_lengths=by_factor((by_scaled[:, :-1] * values).sum(axis=0)),
+        direction=by_factor(by_scaled[:, -1] @ values),
+        warping=warping,
+        linear_sd=by_factor((by_basis[:, :width] * values).sum(axis=0)),
+        wave_sd=curves,
+        smooth_sd=2 * kernel.smooth_sd * float(np.vdot(adjoint, parts.smooth)),
+        rough_sd=2 * kernel.rough_sd * float(np.vdot(adjoint, parts.rough)),
+        rough_rate=-3
+        * kernel.rough_sd**2
+        * kernel.rough_rate
+        * float(np.vdot(fast_adjoint, parts.distance**2)),
     )

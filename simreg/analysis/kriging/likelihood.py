@@ -1,4 +1,4 @@
-"""The kernel that makes the points' means most likely, under weak priors."""
+"""The maximum a posteriori kernel: the marginal likelihood of the points' means, times weak priors."""
 
 from __future__ import annotations
 
@@ -11,36 +11,36 @@ from scipy import optimize
 from scipy.linalg import lapack
 
 from simreg.analysis.geometry import Axes
-from simreg.analysis.kriging.kernel import Kernel, covariance_parts, derivatives, place
+from simreg.analysis.kriging.kernel import Kernel, covariance_parts, derivatives, features_of
 from simreg.factors import Matrix, Vector
 
 # The likelihood is summed over blocks of up to this many points, since a block costs the cube of its size.
 BLOCK = 650
 # Every point gets this share of its prior variance as noise, which keeps the arithmetic sound without any.
 JITTER = 1e-9
-# The factors' log weights, slopes and curves scatter round their own mean as Student's t with this scale and
-# these degrees of freedom. Noisy runs then treat the factors alike, and clear runs can switch one off.
+# The factors' log inverse lengths and additive sizes scatter round their own mean as Student's t with this
+# scale and these df. Noisy runs then treat the factors alike, and clear runs can switch one off.
 ALIKE, ALIKE_DF = 0.5, 2.0
-# The prior standard deviations of a bend's inverse tanh, of the slant, and of the logs of the other sizes.
-BEND, SLANT, SIZE = 0.3, 0.5, 1.2
-# The middles of those priors. The weights, slopes and curves are shared out among the factors.
+# The prior standard deviations of a warping's inverse tanh, of the direction, and of the other sizes' logs.
+WARPING, DIRECTION, SIZE = 0.3, 0.5, 1.2
+# The middles of those priors. The inverse lengths and additive sizes are shared out among the factors.
 USUAL_SIZES = np.array([0.5, 0.7, 0.2])
-USUAL_SMOOTH, USUAL_ROUGH, USUAL_DETAIL = 0.6, 0.1, 3.0
-# Logs of sizes stay within these bounds, and a bend's inverse tanh within the last.
-LEAST_LOG, MOST_LOG, MOST_BEND = -9.0, 4.0, 1.6
+USUAL_SMOOTH, USUAL_ROUGH, USUAL_RATE = 0.6, 0.1, 3.0
+# Logs of sizes stay within these bounds, and a warping's inverse tanh within the last.
+LEAST_LOG, MOST_LOG, MOST_WARPING = -9.0, 4.0, 1.6
 
 
 @attrs.frozen(eq=False)
-class Observed:
+class TrainingData:
     """Standardised means, with the variance of their noise up to a factor.
 
-    The log of that factor has the prior standard deviation `doubt`.
+    The log of that factor has the prior standard deviation `noise_prior_sd`.
     """
 
     axes: Axes
     values: Vector
     noise: Vector
-    doubt: float
+    noise_prior_sd: float
 
 
 def invert(matrix: Matrix) -> tuple[Matrix, float]:
@@ -62,37 +62,37 @@ def cholesky(matrix: Matrix) -> Matrix:
     raise np.linalg.LinAlgError("The covariance of the points is not positive definite.")
 
 
-def first_kernel(count: int) -> Kernel:
+def initial_kernel(count: int) -> Kernel:
     """A start for the search, for so many factors."""
     usual, none = np.full(count, 1 / math.sqrt(count)), np.zeros(count)
     sizes = USUAL_SIZES[:, None] * usual
-    return Kernel(sizes[0], none, none, sizes[1], sizes[2], USUAL_SMOOTH, USUAL_ROUGH, USUAL_DETAIL)
+    return Kernel(sizes[0], none, none, sizes[1], sizes[2], USUAL_SMOOTH, USUAL_ROUGH, USUAL_RATE)
 
 
-def first_slant(observed: Observed) -> Vector:
+def initial_direction(data: TrainingData) -> Vector:
     """Along the slopes of a plane."""
-    axes = observed.axes
+    axes = data.axes
     centred = axes.values - axes.values.mean(axis=0)
-    slopes = np.linalg.solve(centred.T @ centred + np.eye(centred.shape[1]), centred.T @ observed.values)
-    slant = np.bincount(axes.owners, slopes) * (np.bincount(axes.owners) == 1)
-    return np.asarray(SLANT * slant / (np.linalg.norm(slant) or 1), dtype=float)
+    slopes = np.linalg.solve(centred.T @ centred + np.eye(centred.shape[1]), centred.T @ data.values)
+    direction = np.bincount(axes.owners, slopes) * (np.bincount(axes.owners) == 1)
+    return np.asarray(DIRECTION * direction / (np.linalg.norm(direction) or 1), dtype=float)
 
 
-def _packed(kernel: Kernel, loudness: float) -> Vector:
-    sizes = np.log([kernel.weights, kernel.lines, kernel.curves]).ravel()
-    rest = np.log([kernel.smooth, kernel.rough, kernel.detail, loudness])
-    return np.concatenate([sizes, kernel.slant, np.arctanh(kernel.bends), rest])
+def _packed(kernel: Kernel, noise_scale: float) -> Vector:
+    sizes = np.log([kernel.inverse_lengths, kernel.linear_sd, kernel.wave_sd]).ravel()
+    rest = np.log([kernel.smooth_sd, kernel.rough_sd, kernel.rough_rate, noise_scale])
+    return np.concatenate([sizes, kernel.direction, np.arctanh(kernel.warping), rest])
 
 
 def _unpacked(packed: Vector) -> tuple[Kernel, float]:
-    weights, lines, curves, slant, bends = packed[:-4].reshape(5, -1)
-    smooth, rough, detail, loudness = np.exp(packed[-4:]).tolist()
-    own = np.exp(weights), slant.copy(), np.tanh(bends), np.exp(lines), np.exp(curves)
-    return Kernel(*own, smooth, rough, detail), loudness
+    inverse_lengths, linear, waves, direction, warping = packed[:-4].reshape(5, -1)
+    smooth, rough, rate, noise_scale = np.exp(packed[-4:]).tolist()
+    own = np.exp(inverse_lengths), direction.copy(), np.tanh(warping), np.exp(linear), np.exp(waves)
+    return Kernel(*own, smooth, rough, rate), noise_scale
 
 
-def _prior(packed: Vector, doubt: float) -> tuple[float, Vector]:
-    """Minus the log of the prior, and its gradient."""
+def _negative_log_prior(packed: Vector, noise_prior_sd: float) -> tuple[float, Vector]:
+    """With its gradient."""
     rows, rest = packed[:-4].reshape(5, -1), packed[-4:]
     count = rows.shape[1]
     centres = rows[:3].mean(axis=1, keepdims=True)
@@ -103,65 +103,75 @@ def _prior(packed: Vector, doubt: float) -> tuple[float, Vector]:
     pull = (ALIKE_DF + 1) * apart / (ALIKE_DF + apart**2) / ALIKE
     by_size = pull - pull.mean(axis=1, keepdims=True) + off / SIZE / count
     spreads = np.concatenate(
-        [np.repeat([SLANT / math.sqrt(count), BEND], count), [SIZE, SIZE, SIZE / 2, doubt]]
+        [np.repeat([DIRECTION / math.sqrt(count), WARPING], count), [SIZE, SIZE, SIZE / 2, noise_prior_sd]]
     )
-    scores = (
-        np.concatenate([*rows[3:], rest - np.log([USUAL_SMOOTH, USUAL_ROUGH, USUAL_DETAIL, 1])]) / spreads
-    )
+    scores = np.concatenate([*rows[3:], rest - np.log([USUAL_SMOOTH, USUAL_ROUGH, USUAL_RATE, 1])]) / spreads
     cost = (ALIKE_DF + 1) * np.log1p(apart**2 / ALIKE_DF).sum() + np.sum(off**2) + scores @ scores
     return float(cost / 2), np.concatenate([by_size.ravel(), scores / spreads])
 
 
-def _cost(packed: Vector, blocks: Sequence[Observed]) -> tuple[float, Vector]:
-    """Minus the log of the posterior, and its gradient."""
-    kernel, loudness = _unpacked(packed)
-    cost, gradient = _prior(packed, blocks[0].doubt)
+def _negative_log_posterior(packed: Vector, blocks: Sequence[TrainingData]) -> tuple[float, Vector]:
+    """With its gradient."""
+    kernel, noise_scale = _unpacked(packed)
+    cost, gradient = _negative_log_prior(packed, blocks[0].noise_prior_sd)
     for block in blocks:
-        placed = place(kernel, block.axes)
-        parts = covariance_parts(kernel, placed, placed)
+        features = features_of(kernel, block.axes)
+        parts = covariance_parts(kernel, features, features)
         diagonal = np.diag_indices_from(parts.total)
-        parts.total[diagonal] = parts.total[diagonal] * (1 + JITTER) + loudness * block.noise
-        pull, log_determinant = invert(parts.total)
-        weights = pull @ block.values
+        parts.total[diagonal] = parts.total[diagonal] * (1 + JITTER) + noise_scale * block.noise
+        adjoint, log_determinant = invert(parts.total)
+        weights = adjoint @ block.values
         cost += (log_determinant + float(weights @ block.values)) / 2
-        pull -= np.outer(weights, weights)
-        by = derivatives(kernel, block.axes, placed, parts, pull)
-        sizes = [by.weights * kernel.weights, by.lines * kernel.lines, by.curves * kernel.curves]
-        rest = [by.smooth * kernel.smooth, by.rough * kernel.rough, by.detail * kernel.detail]
-        by_noise = loudness * pull[diagonal] @ block.noise
-        gradient += np.concatenate([*sizes, by.slant, by.bends * (1 - kernel.bends**2), rest, [by_noise]]) / 2
+        adjoint -= np.outer(weights, weights)
+        by = derivatives(kernel, block.axes, features, parts, adjoint)
+        sizes = [
+            by.inverse_lengths * kernel.inverse_lengths,
+            by.linear_sd * kernel.linear_sd,
+            by.wave_sd * kernel.wave_sd,
+        ]
+        rest = [
+            by.smooth_sd * kernel.smooth_sd,
+            by.rough_sd * kernel.rough_sd,
+            by.rough_rate * kernel.rough_rate,
+        ]
+        by_noise = noise_scale * adjoint[diagonal] @ block.noise
+        gradient += (
+            np.concatenate([*sizes, by.direction, by.warping * (1 - kernel.warping**2), rest, [by_noise]]) / 2
+        )
     return cost, gradient
 
 
-def most_likely(
-    observed: Observed, start: Kernel, loudness: float, steps: int
+def maximize_posterior(
+    data: TrainingData, start: Kernel, noise_scale: float, steps: int
 ) -> tuple[Kernel, float, float]:
-    """The kernel, the factor on the noise, and the log posterior, after at most so many steps uphill.
+    """The kernel, the noise scale, and the log posterior, after at most so many steps uphill.
 
-    A kernel without a slant stays so.
+    A kernel without a direction stays so.
     """
-    count, parts = len(start.weights), -(-len(observed.values) // BLOCK)
+    count, parts = len(start.inverse_lengths), -(-len(data.values) // BLOCK)
     blocks = [
-        Observed(observed.axes[rows], observed.values[rows], observed.noise[rows], observed.doubt)
-        for rows in np.array_split(np.random.default_rng(0).permutation(len(observed.values)), parts)
+        TrainingData(data.axes[rows], data.values[rows], data.noise[rows], data.noise_prior_sd)
+        for rows in np.array_split(np.random.default_rng(0).permutation(len(data.values)), parts)
     ]
-    sizes, bends = (LEAST_LOG, MOST_LOG), (-MOST_BEND, MOST_BEND)
+    sizes, warping = (LEAST_LOG, MOST_LOG), (-MOST_WARPING, MOST_WARPING)
     bounds = (
-        [sizes] * 3 * count + [(-20.0, 20.0) if start.slant.any() else (0.0, 0.0)] * count + [bends] * count
+        [sizes] * 3 * count
+        + [(-20.0, 20.0) if start.direction.any() else (0.0, 0.0)] * count
+        + [warping] * count
     )
     bounds += [sizes, sizes, (0.0, MOST_LOG), (2 * LEAST_LOG, MOST_LOG)]
-    # A step in the slant or a bend moves the surface far more than one in a log does.
+    # A step in the direction or a warping moves the surface far more than one in a log does.
     units = np.concatenate(
-        [np.repeat([1, 1, 1, 0.2, 0.3], count), [0.7, 0.7, 0.7, min(0.5, 2 * observed.doubt)]]
+        [np.repeat([1, 1, 1, 0.2, 0.3], count), [0.7, 0.7, 0.7, min(0.5, 2 * data.noise_prior_sd)]]
     )
 
     def cost(scaled: Vector) -> tuple[float, Vector]:
-        value, gradient = _cost(scaled * units, blocks)
+        value, gradient = _negative_log_posterior(scaled * units, blocks)
         return value, gradient * units
 
     found = optimize.minimize(
         cost,
-        _packed(start, loudness) / units,
+        _packed(start, noise_scale) / units,
         jac=True,
         method="L-BFGS-B",
         bounds=(np.array(bounds) / units[:, None]).tolist(),

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.geometry import axes_of
-from simreg.analysis.kriging.kernel import Kernel, place
-from simreg.analysis.kriging.surface import ExactSmoother, Smoothed
-from simreg.analysis.kriging.tuning import Kriged, tuned_factors
+from simreg.analysis.kriging.conditioning import Kriged
+from simreg.analysis.kriging.kernel import Kernel, features_of
+from simreg.analysis.kriging.screening import searched_factors
+from simreg.analysis.kriging.smoothers import ExactSmoother, Smoothed
 from simreg.factors import Factor, Mask, Matrix, Vector, has_middle
 
 # The tests cost the cube of the number of points for each factor, so they take at most this many.
@@ -50,20 +51,24 @@ def _contrasts(factor: Factor, column: Vector) -> Matrix:
 def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
     """A factor matters if the errors without it follow its values, or if shuffling those spoils the fit.
 
-    The chance that any idle factor does either is held to 1 - `confidence`. A dormant one has already failed
-    the screening.
+    The chance that any idle factor does either is held to 1 - `confidence`. An inactive one has already
+    failed the screening.
     """
-    factors, kernel, rng = kriged.sample.factors, kriged.surface.tuning.kernel, np.random.default_rng(0)
+    factors, kernel, rng = (
+        kriged.sample.factors,
+        kriged.process.hyperparameters.kernel,
+        np.random.default_rng(0),
+    )
     rows = rng.permutation(len(kriged.working))[:MOST_TESTED]
     coded, values, noise = kriged.sample.coded[rows], kriged.working[rows], kriged.working_noise[rows]
 
     def smoothed(own: Kernel, points: Matrix) -> Smoothed:
-        return ExactSmoother(own, place(own, axes_of(factors, points))).smooth(values, noise)
+        return ExactSmoother(own, features_of(own, axes_of(factors, points))).smooth(values, noise)
 
     whole, level = smoothed(kernel, coded), (1 - confidence) / len(factors) / 2
-    precision, awake = 1 / (whole.variance + noise), tuned_factors(kernel)
+    precision, active = 1 / (whole.variance + noise), searched_factors(kernel)
     matters, sizes = np.zeros(len(factors), dtype=bool), np.zeros(len(factors))
-    for j in awake:
+    for j in active:
         factor, without = factors[j], smoothed(kernel.without(j), coded).left_out
         sizes[j] = np.sqrt(np.average((whole.left_out - without) ** 2, weights=precision))
         contrasts = _contrasts(factor, coded[:, j])
@@ -79,6 +84,6 @@ def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
             ratios = (losses[0] - SPOILT * losses[1]) / (losses[0] + SPOILT * losses[1] + 1e-300)
             spoilt = _t(np.column_stack([(losses[0] - losses[1]) * np.sqrt(precision), ratios])).max()
             matters[j] = special.stdtr(len(rows) - 1, -spoilt) < level
-    if len(awake) < len(factors):
+    if len(active) < len(factors):
         matters &= sizes > LEAST_SCREENED
     return Relevance(matters, sizes)

@@ -11,15 +11,19 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from simreg.analysis.geometry import Axes
+from simreg.analysis.kriging.kernel import Kernel
 from simreg.factors import Integers, Matrix, Vector
 
 # A factor's curves are Legendre's polynomials up to this degree.
 DEGREE = 4
-# The chance that a step takes in a term by luck. A false suspect costs little, so this is lenient.
+# The chance that a step takes in a term by luck. A false find costs little, so this is lenient.
 LEVEL = 0.1
 MOST_STEPS = 40
 # A term that explains less than this share of the variance is not worth a step, even without noise.
 LEAST_GAIN = 1e-3
+# A kernel is sought among the factors that were found if they are at most this share of all. From this many
+# factors on it is sought only there, since the search cannot find its way among all.
+SPARSE, WIDE = 0.75, 20
 
 
 def _curves(axes: Axes) -> tuple[Matrix, Integers]:
@@ -56,10 +60,19 @@ def _stepwise(axes: Axes, values: Vector) -> set[int]:
     return found
 
 
-def suspects(axes: Axes, values: Vector) -> list[int]:
-    """Their positions. At corners all curves look alike, so the other points are also heard by themselves."""
+def screen(axes: Axes, values: Vector) -> list[int]:
+    """The positions of the factors that seem active.
+
+    At corners all curves look alike, so the other points are also heard by themselves.
+    """
     inner = np.flatnonzero((np.abs(axes.values[:, axes.bent]) < 1).any(axis=1))
     found = _stepwise(axes, values)
     if DEGREE < len(inner) < len(values):
         found |= _stepwise(axes[inner], values[inner])
     return sorted(found)
+
+
+def searched_factors(kernel: Kernel) -> list[int]:
+    """The factors whose sizes are searched: all, or of very many the few that are active."""
+    count, active = len(kernel.inverse_lengths), kernel.active
+    return active if count >= WIDE and 0 < len(active) <= SPARSE * count else list(range(count))

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from simreg.analysis.kriging.estimation import point_weights
 from simreg.analysis.kriging.fitting import fit_kriging
-from simreg.analysis.kriging.tuning import point_weights
 from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.sample import Sample

@@ -9,13 +9,14 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, judge
+from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, assess_accuracy
+from simreg.analysis.kriging.conditioning import Kriged, krige
+from simreg.analysis.kriging.estimation import fit_hyperparameters
 from simreg.analysis.kriging.fitting import MOST_POINTS, links_for
-from simreg.analysis.kriging.tuning import Kriged, krige, tune
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import Forecast, State, Track
 from simreg.control.campaign.reused import unseen_instead
-from simreg.control.campaign.scattering import candidates, even_points, scatter, telling_points
+from simreg.control.campaign.scattering import candidates, even_points, integrated_variance_picks, scatter
 from simreg.control.plan import Plan
 from simreg.errors import counted
 from simreg.factors import Integers, Matrix, Point, Vector, code_points, decode_points
@@ -27,8 +28,8 @@ RELINK = 2.0
 RATE = 0.4
 # A round adds this share of the runs that seem to be needed, within these shares of those made so far.
 AIM, LEAST_GROWTH, MOST_GROWTH = 0.7, 0.15, 0.5
-# It has at least this many points. Up to a share of them, and up to a number, are picked for what they tell.
-FEWEST_NEW, TELLING_SHARE, MOST_TELLING = 30, 0.6, 250
+# It has at least this many points. Up to a share of them, and up to a number, cut the variance most.
+FEWEST_NEW, AIMED_SHARE, MOST_AIMED = 30, 0.6, 250
 # A point is replicated until the variance of its mean is this many times that of its prediction. Up to there,
 # a replicate tells nearly as much as a new point, and it is cheaper to fit and better for measuring the
 # error.
@@ -72,34 +73,42 @@ def forecasts_of(experiment: Experiment, track: Track) -> Forecasts | None:
 
 
 def survey(experiment: Experiment, state: State, name: str) -> tuple[Survey, State]:
-    """A surface that was good enough keeps its tuning, which saves most of the time."""
+    """A surface that was good enough keeps its hyperparameters, which saves most of the time."""
     observed, track = experiment.observed[name], state.tracks[name]
-    sample, tuning, linked = observed.sample, track.tuning, track.linked
+    sample, hyperparameters, linked = observed.sample, track.hyperparameters, track.linked
     links = links_for(sample, experiment.question.transform)
-    if tuning is None or len(sample.points) >= RELINK * linked or not any(map(tuning.link.serves_for, links)):
-        tuning, linked = tune(sample, links, tuning), len(sample.points)
+    if (
+        hyperparameters is None
+        or len(sample.points) >= RELINK * linked
+        or not any(map(hyperparameters.link.serves_for, links))
+    ):
+        hyperparameters, linked = fit_hyperparameters(sample, links, hyperparameters), len(sample.points)
     elif not (track.kriging and track.half_width and track.goal and track.half_width <= track.goal):
-        tuning = tune(sample, [tuning.link], tuning)
-    kriged = krige(sample, tuning)
+        hyperparameters = fit_hyperparameters(sample, [hyperparameters.link], hyperparameters)
+    kriged = krige(sample, hyperparameters)
     found = Survey(
-        kriged, judge(kriged, experiment.region, forecasts_of(experiment, track)), observed.tolerance
+        kriged,
+        assess_accuracy(kriged, experiment.region, forecasts_of(experiment, track)),
+        observed.tolerance,
     )
     reached = {"half_width": found.accuracy.reach.error, "goal": observed.tolerance}
-    return found, state.with_track(name, kriging=True, tuning=tuning, linked=linked, hopeless="", **reached)
+    return found, state.with_track(
+        name, kriging=True, hyperparameters=hyperparameters, linked=linked, hopeless="", **reached
+    )
 
 
 def _noise(found: Survey, coded: Matrix) -> Vector:
-    surface = found.kriged.surface
-    return surface.tuning.loudness * found.kriged.trend.at(coded, surface.heights(coded))
+    process = found.kriged.process
+    return process.hyperparameters.noise_scale * found.kriged.trend.at(coded, process.heights(coded))
 
 
 def _replicates(experiment: Experiment, found: Survey, coded: Matrix, size: float) -> Integers:
     """The runs that each of these points is worth, in a round of about `size` runs."""
-    predictor, sample = found.accuracy.predictor, found.kriged.sample
+    surface, sample = found.accuracy.surface, found.kriged.sample
     if experiment.observed[sample.response].certain:
         return np.ones(len(coded), dtype=np.int64)
-    noise, claims = _noise(found, coded), predictor.factor * predictor.claims(coded)
-    ratios = noise / np.maximum(claims, claims.mean())
+    noise, variances = _noise(found, coded), surface.inflation * surface.nominal_variances(coded)
+    ratios = noise / np.maximum(variances, variances.mean())
     paired = (
         (ratios > QUIET) | (np.arange(len(coded)) % NOISE_PROBE == 0) | bool(experiment.question.controls)
     )
@@ -123,15 +132,15 @@ def _next_runs(
 ) -> tuple[Counter[Point], State]:
     """About `size` runs. The even points keep looking where the surface sees nothing to look for."""
     factors, pool = experiment.question.factors, candidates(experiment)
-    each, predictor = _replicates(experiment, found, pool, size), found.accuracy.predictor
+    each, surface = _replicates(experiment, found, pool, size), found.accuracy.surface
     count, reach = max(math.ceil(size / each.mean()), FEWEST_NEW), found.accuracy.reach
-    telling = 0 if experiment.unseen else min(int(TELLING_SHARE * count), MOST_TELLING)
+    aimed = 0 if experiment.unseen else min(int(AIMED_SHARE * count), MOST_AIMED)
     if reach.error <= found.tolerance:
         # All that is left is the test, for which even points are the fairest.
         least = max(FEWEST_NEW // 2, int(experiment.question.batch / each.mean()))
-        count, telling = max(reach.wanted - reach.fresh, least), 0
+        count, aimed = max(reach.wanted - reach.fresh, least), 0
     count = max(min(count, MOST_POINTS - len(experiment.runs)), 0)
-    even, state = even_points(experiment, state, count - telling)
+    even, state = even_points(experiment, state, count - aimed)
     even, runs = unseen_instead(experiment, even), Counter[Point]()
     if even:
         runs.update(
@@ -145,8 +154,8 @@ def _next_runs(
         )
     noise = _noise(found, pool) / (each * np.median(experiment.yields))
     points, certain = decode_points(factors, pool), experiment.observed[found.kriged.sample.response].certain
-    for row, picks in telling_points(
-        predictor, pool, noise, min(count - len(even), 2 * MOST_TELLING)
+    for row, picks in integrated_variance_picks(
+        surface, pool, noise, min(count - len(even), 2 * MOST_AIMED)
     ).items():
         if points[row] in experiment.failed or (
             certain and (points[row] in experiment.runs or points[row] in runs)
@@ -160,11 +169,11 @@ def forecast(surveys: Mapping[str, Survey], before: State, state: State) -> Stat
     """Record what each surface expects at the points that were just added, so that they can test it."""
     new = state.scattered[len(before.scattered) :]
     for name, found in surveys.items() if new else ():
-        coded, predictor = code_points(found.kriged.sample.factors, new), found.accuracy.predictor
+        coded, surface = code_points(found.kriged.sample.factors, new), found.accuracy.surface
         kept = [*state.tracks[name].forecasts]
         while sum(len(each.means) for each in kept[1:]) + len(new) >= RECENT and len(kept) > 1:
             del kept[0]
-        latest = Forecast(len(before.scattered), predictor.mean(coded), predictor.claims(coded))
+        latest = Forecast(len(before.scattered), surface.mean(coded), surface.nominal_variances(coded))
         state = state.with_track(name, forecasts=(*kept, latest))
     return state
 

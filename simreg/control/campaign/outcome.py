@@ -8,8 +8,8 @@ import attrs
 
 from simreg.analysis.amounts import amount_for
 from simreg.analysis.curves.output import CurveOutput
+from simreg.analysis.kriging.conditioning import krige
 from simreg.analysis.kriging.fitting import kriging_fit
-from simreg.analysis.kriging.tuning import krige
 from simreg.analysis.polynomial.fitting import Fitted, fit_sample
 from simreg.analysis.settings import Settings
 from simreg.control.campaign import cautions, reasons
@@ -104,8 +104,8 @@ def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
         deterministic=observed.certain or None,
         guarded=True,
     )
-    if track.kriging and track.tuning is not None:
-        kriged = krige(observed.sample, track.tuning)
+    if track.kriging and track.hyperparameters is not None:
+        kriged = krige(observed.sample, track.hyperparameters)
         return kriging_fit(kriged, settings, experiment.region, forecasts_of(experiment, track))
     if (trial := try_model(observed, track.model)) is None:
         return None

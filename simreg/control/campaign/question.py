@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import attrs
 
-from simreg.analysis.kriging.surface import Tuning
+from simreg.analysis.kriging.process import Hyperparameters
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.factors import Factors, Point, Vector
 from simreg.rules import NO_RULES, Rules
@@ -90,8 +90,8 @@ class Track:
 
     `model` is the best formula. The scattered points from `fresh_from` on came after the `checked` one was
     chosen, which `changes` counts. `augments` counts the rounds that added points for it. If `kriging` has
-    taken over, `tuning` gives the surface, whose link was chosen on `linked` points; it may since have
-    `handed_back` to a formula.
+    taken over, the `hyperparameters` give the surface, whose link was chosen on `linked` points; it may since
+    have `handed_back` to a formula.
 
     `half_width` is a formula's widest interval so far, on the scale of the fit, or a surface's error; `goal`
     is what it must come down to. `hopeless` says what is left to do, once nothing makes a metamodel fit.
@@ -107,7 +107,7 @@ class Track:
     goal: float | None = None
     kriging: bool = False
     handed_back: bool = False
-    tuning: Tuning | None = None
+    hyperparameters: Hyperparameters | None = attrs.field(default=None, metadata={"was": "tuning"})
     linked: int = 0
     forecasts: tuple[Forecast, ...] = ()
 

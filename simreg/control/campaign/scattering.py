@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.accuracy import Predictor
+from simreg.analysis.kriging.accuracy import KrigingSurface
 from simreg.analysis.threads import one_thread
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State
@@ -20,7 +20,7 @@ from simreg.runs import count_ordered
 
 # The sequence is followed this many times as far as is wanted, to get past points that are run or that fail.
 PATIENCE = 20
-# The most telling points are picked among this many, which also stand for the region.
+# Points that cut the integrated variance are picked among this many, which also stand for the region.
 CANDIDATES = 1_000
 
 
@@ -54,19 +54,21 @@ def candidates(experiment: Experiment) -> Matrix:
 
 
 @one_thread
-def telling_points(predictor: Predictor, coded: Matrix, noise: Vector, count: int) -> Counter[int]:
+def integrated_variance_picks(
+    surface: KrigingSurface, coded: Matrix, noise: Vector, count: int
+) -> Counter[int]:
     """How often each of the coded points is picked, when each pick cuts the squared error over them all most.
 
     `noise` is the variance of the mean that a pick brings. A point that is picked again gains replicates.
     """
-    surface, picks = predictor.surface, Counter[int]()
-    slopes = predictor.link.slope(surface.heights(coded))
-    unknown = predictor.factor * surface.joint_doubts(coded) * np.outer(slopes, slopes)
+    process, picks = surface.process, Counter[int]()
+    slopes = surface.link.slope(process.heights(coded))
+    unknown = surface.inflation * process.covariance(coded) * np.outer(slopes, slopes)
     unit = float(np.diag(unknown).max())
     if not unit > 0:
         return picks
     # Single precision halves the work, and is ample for a ranking.
-    left, noise = (unknown / unit).astype(np.float32), (noise + predictor.factor * predictor.floor) / unit
+    left, noise = (unknown / unit).astype(np.float32), (noise + surface.inflation * surface.floor) / unit
     for _ in range(count):
         totals = np.maximum(np.diag(left), 0) + noise + 1e-6
         best = int((np.einsum("ij,ij->i", left, left) / totals).argmax())

@@ -17,7 +17,7 @@ from simreg.analysis.skewness import l_skewness
 from simreg.control.plan import Decision, History
 from simreg.control.search import reasons
 from simreg.control.search.blocks import works
-from simreg.control.search.exploration.promise import NEAR
+from simreg.control.search.exploration.acquisition import NEAR
 from simreg.control.search.goal import Constraint, Goal, as_seen
 from simreg.control.search.race import FEWEST_TO_SHOW, neighbours
 from simreg.control.search.state import Basin, Reading, Search

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 import attrs
 
-from simreg.analysis.kriging.surface import Tuning
+from simreg.analysis.kriging.process import Hyperparameters
 from simreg.control.plan import Decision
 from simreg.control.search.blocks import Block, Measured
 from simreg.control.search.choice import Standard
@@ -72,7 +72,7 @@ class Exploration:
     runs: int = 0
     exact: bool = False
     """Whether one seed serves for all points."""
-    tunings: Mapping[int, Tuning] = attrs.field(factory=dict)
+    hyperparameters: Mapping[int, Hyperparameters] = attrs.field(factory=dict, metadata={"was": "tunings"})
     """Of the last surfaces, by loss."""
     calm: int = 0
     """The rounds in a row in which no other basin promised anything."""

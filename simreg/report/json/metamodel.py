@@ -73,7 +73,7 @@ def _diagnostics(diagnostics: Diagnostics) -> dict[str, Any]:
 
 def _surface(fitted: KrigingFit) -> dict[str, Any]:
     closest = {"explained": fitted.closest.explained, "gap": fitted.closest.gap}
-    centres = len(fitted.kriged.surface.centres)
+    centres = len(fitted.kriged.process.centres)
     return {
         "scale": fitted.kriged.link.name,
         "bounds": fitted.limits,

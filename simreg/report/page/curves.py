@@ -17,8 +17,8 @@ from simreg.report.text.curves import curve_sentences
 
 # Each curve takes some seconds to fit, so a page shows this many.
 MOST_CURVES = 4
-# A browser works out a surface's doubt in the cube of its centres. A curve gets this much of that, about a
-# second's worth. Beyond it, each surface has its mean doubt everywhere.
+# A browser works out a surface's variance in the cube of its centres. A curve gets this much of that, about a
+# second's worth. Beyond it, each surface has its mean variance everywhere.
 MOST_WORK = 2e9
 
 
@@ -55,24 +55,24 @@ def scenario_curves_section(curves: Mapping[str, ScenarioCurves]) -> Section:
 
 
 def _curve_data(fit: CurveFit, tables: list[dict[str, Any]], room: int) -> dict[str, Any]:
-    kept = plots.corners(fit.shapes.centre + fit.scores(fit.region) @ fit.shapes.loadings)
-    surfaces = [surface_data(predictor, fit.confidence, tables, room) for predictor in fit.predictors]
-    if rough := sum(len(each.surface.centres) ** 3 for each in fit.predictors) > MOST_WORK:
-        for data, predictor in zip(surfaces, fit.predictors, strict=True):
-            doubts = predictor.surface.doubts(fit.region) / predictor.surface.tuning.spread
-            data |= {"usualDoubt": (doubts**2).mean(), "noise": None}
+    kept = plots.corners(fit.components.centre + fit.scores(fit.region) @ fit.components.loadings)
+    surfaces = [surface_data(surface, fit.confidence, tables, room) for surface in fit.surfaces]
+    if rough := sum(len(each.process.centres) ** 3 for each in fit.surfaces) > MOST_WORK:
+        for data, surface in zip(surfaces, fit.surfaces, strict=True):
+            sd = surface.process.sd(fit.region) / surface.process.hyperparameters.spread
+            data |= {"usualDoubt": (sd**2).mean(), "noise": None}
     return {
         "name": fit.name,
         "confidence": fit.confidence,
         "checked": fit.fresh > 0,
         "rough": rough,
         "times": packed(fit.times[kept]),
-        "centre": packed(fit.shapes.centre[kept]),
-        "loadings": [packed(row[kept], "f4") for row in fit.shapes.loadings],
-        "floor": packed(fit.floor[kept], "f4"),
-        "rest": packed(fit.rest[kept], "f4"),
+        "centre": packed(fit.components.centre[kept]),
+        "loadings": [packed(row[kept], "f4") for row in fit.components.loadings],
+        "floor": packed(fit.truncation_variances[kept], "f4"),
+        "rest": packed(fit.residual_variances[kept], "f4"),
         "surfaces": surfaces,
-        "sizes": fit.sizes,
+        "sizes": fit.score_squares,
         "multiplier": fit.multiplier,
         "limits": fit.bounds,
         "span": fit.span,

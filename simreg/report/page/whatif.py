@@ -176,7 +176,7 @@ def _metamodel(fitted: Fitted, room: int, tables: list[dict[str, Any]]) -> dict[
     }
     if isinstance(fitted, KrigingFit):
         return shown | {
-            "surface": surface_data(fitted.accuracy.predictor, fitted.settings.confidence, tables, ROOM)
+            "surface": surface_data(fitted.accuracy.surface, fitted.settings.confidence, tables, ROOM)
         }
     return shown | _polynomial(fitted, room)
 

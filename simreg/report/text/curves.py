@@ -39,7 +39,7 @@ def curve_sentences(output: CurveOutput) -> list[str]:
         f"The mean curve of {fit.name}, from time {number(fit.times[0])} to {number(fit.times[-1])}, rests "
         f"on {counted(int(fit.aligned.counts.sum()), 'run')} at {counted(len(fit.aligned.batches), 'point')}."
     )
-    if not fit.predictors:
+    if not fit.surfaces:
         return [basis, "It is the same at all of them."]
     checked = (
         f"as checked on {fit.fresh:,} points that were first kept out"

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 from simreg.analysis.geometry import axes_of
 from simreg.analysis.kriging import kernel as kernels
-from simreg.analysis.kriging import likelihood, surface
+from simreg.analysis.kriging import likelihood, smoothers
 from simreg.design.scatter import scattered
 from simreg.factors import Factor, read_factors
 
@@ -21,8 +21,8 @@ KERNEL = kernels.Kernel(
 )
 
 
-def placed_points(count, kernel=KERNEL):
-    return kernels.place(kernel, axes_of(FACTORS, scattered(FACTORS, count)))
+def features_at(count, kernel=KERNEL):
+    return kernels.features_of(kernel, axes_of(FACTORS, scattered(FACTORS, count)))
 
 
 def test_the_two_parts_are_materns_covariances():
@@ -30,32 +30,34 @@ def test_the_two_parts_are_materns_covariances():
         scaled = np.sqrt(2 * order) * distance
         return 2 ** (1 - order) / special.gamma(order) * scaled**order * special.kv(order, scaled)
 
-    placed = placed_points(9)
-    apart = np.linalg.norm(placed.places[1:] - placed.places[0], axis=1)
+    features = features_at(9)
+    apart = np.linalg.norm(features.scaled[1:] - features.scaled[0], axis=1)
     expected = (
-        0.9**2 * matern(apart, 2.5) + 0.2**2 * matern(3 * apart, 1.5) + placed.columns[1:] @ placed.columns[0]
+        0.9**2 * matern(apart, 2.5) + 0.2**2 * matern(3 * apart, 1.5) + features.basis[1:] @ features.basis[0]
     )
-    assert_allclose(kernels.covariance(KERNEL, placed[:1], placed[1:])[0], expected)
+    assert_allclose(kernels.covariance(KERNEL, features[:1], features[1:])[0], expected)
 
 
 def test_the_cost_is_a_normal_likelihood_and_its_gradient_is_right():
     rng, axes = np.random.default_rng(0), axes_of(FACTORS, scattered(FACTORS, 25))
-    observed = likelihood.Observed(axes, rng.normal(size=25), rng.uniform(0.05, 0.2, 25), 0.5)
-    packed, placed = likelihood._packed(KERNEL, 1.5), placed_points(25)
-    cost, gradient = likelihood._cost(packed, [observed])
-    total = kernels.covariance(KERNEL, placed, placed) + np.diag(1.5 * observed.noise)
+    observed = likelihood.TrainingData(axes, rng.normal(size=25), rng.uniform(0.05, 0.2, 25), 0.5)
+    packed, features = likelihood._packed(KERNEL, 1.5), features_at(25)
+    cost, gradient = likelihood._negative_log_posterior(packed, [observed])
+    total = kernels.covariance(KERNEL, features, features) + np.diag(1.5 * observed.noise)
     density = stats.multivariate_normal(cov=total).logpdf(observed.values) + 12.5 * np.log(2 * np.pi)
-    assert cost - likelihood._prior(packed, 0.5)[0] == pytest.approx(-density, rel=1e-6)
-    slow = optimize.approx_fprime(packed, lambda each: likelihood._cost(each, [observed])[0], 1e-7)
+    assert cost - likelihood._negative_log_prior(packed, 0.5)[0] == pytest.approx(-density, rel=1e-6)
+    slow = optimize.approx_fprime(
+        packed, lambda each: likelihood._negative_log_posterior(each, [observed])[0], 1e-7
+    )
     assert_allclose(gradient, slow, atol=1e-4)
 
 
 def test_leaving_out_agrees_with_fitting_again():
-    rng, placed = np.random.default_rng(1), placed_points(20)
+    rng, features = np.random.default_rng(1), features_at(20)
     values, noise = rng.normal(size=20), rng.uniform(0.05, 0.2, 20)
     found, prior = (
-        surface.ExactSmoother(KERNEL, placed).smooth(values, noise),
-        kernels.covariance(KERNEL, placed, placed),
+        smoothers.ExactSmoother(KERNEL, features).smooth(values, noise),
+        kernels.covariance(KERNEL, features, features),
     )
     for i in range(20):
         rest = np.arange(20) != i
@@ -65,13 +67,13 @@ def test_leaving_out_agrees_with_fitting_again():
 
 
 def test_a_projection_on_enough_centres_is_nearly_exact(monkeypatch):
-    monkeypatch.setattr(surface, "MOST_CENTRES", 250)
-    kernel = attrs.evolve(KERNEL, rough=1e-3, weights=KERNEL.weights / 2)
-    rng, placed = np.random.default_rng(2), placed_points(600, kernel)
-    values, noise = np.sin(2 * placed.axes[:, 0]) + 0.3 * rng.normal(size=600), np.full(600, 0.09)
+    monkeypatch.setattr(smoothers, "MOST_CENTRES", 250)
+    kernel = attrs.evolve(KERNEL, rough_sd=1e-3, inverse_lengths=KERNEL.inverse_lengths / 2)
+    rng, features = np.random.default_rng(2), features_at(600, kernel)
+    values, noise = np.sin(2 * features.warped[:, 0]) + 0.3 * rng.normal(size=600), np.full(600, 0.09)
     exact, near = (
-        kind(kernel, placed).smooth(values, noise)
-        for kind in (surface.ExactSmoother, surface.ProjectedSmoother)
+        kind(kernel, features).smooth(values, noise)
+        for kind in (smoothers.ExactSmoother, smoothers.ProjectedSmoother)
     )
     assert len(near.weights) == 250
     assert_allclose(near.left_out, exact.left_out, atol=0.03)

@@ -102,8 +102,10 @@ def test_kriging_finds_the_published_shares_of_ishigamis_function(ishigami):
 
 
 def test_draws_of_a_surface_scatter_as_its_own_variance_says(ishigami):
-    predictor = ishigami.fitted.accuracy.predictor
-    ensemble = kriging_ensemble(predictor, 0.95)
+    surface = ishigami.fitted.accuracy.surface
+    ensemble = kriging_ensemble(surface, 0.95)
     points = ensemble.region[0, :256]
-    ratio = ensemble.draws(points).var(axis=1).mean() / (predictor.factor * predictor.claims(points).mean())
+    ratio = ensemble.draws(points).var(axis=1).mean() / (
+        surface.inflation * surface.nominal_variances(points).mean()
+    )
     assert 1 / 2 < ratio < 2

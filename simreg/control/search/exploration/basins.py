@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from simreg.control.search.exploration.landscape import Landscape
-from simreg.control.search.exploration.promise import NEAR, bottom, shortfalls
+from simreg.control.search.exploration.acquisition import NEAR, bottom, shortfalls
+from simreg.control.search.exploration.surrogates import Surrogates
 from simreg.control.search.region import FIRST_WIDTH, Region
 from simreg.control.search.state import Basin
 from simreg.design.candidates import runnable
@@ -24,47 +24,47 @@ RISE, NOISES = 0.1, 3.0
 WIDTHS = FIRST_WIDTH * np.array([0.15, 0.25, 0.4, 0.65, 1.0])
 
 
-def _cut_off(landscape: Landscape, coded: Vector, better: Matrix, depth: float) -> bool:
+def _cut_off(surrogates: Surrogates, coded: Vector, better: Matrix, depth: float) -> bool:
     """Whether a ridge, or ground that is not feasible, lies on the way to each near and better point."""
-    goal, shares = landscape.goal, np.linspace(0, 1, STEPS + 2)[1:-1, None, None]
+    goal, shares = surrogates.goal, np.linspace(0, 1, STEPS + 2)[1:-1, None, None]
     ends = better[np.argsort(np.square(better - coded).sum(axis=1), kind="stable")[:WAYS]]
     labels = [factor.qualitative for factor in goal.factors]
     ways = coded + np.where(labels, shares.round(), shares) * (ends - coded)
     ways = goal.rules.settle(runnable(goal.factors, ways.reshape(-1, len(coded))))
-    ridge = landscape.heights(coded[None]) + max(RIDGE * depth, SURE * landscape.doubts(coded[None])[0])
-    barred = (landscape.heights(ways) > ridge) | ~goal.rules.allows(ways)
-    for barrier in landscape.barriers:
-        barred |= barrier.heights(ways) > SURE * barrier.doubts(ways)
+    ridge = surrogates.heights(coded[None]) + max(RIDGE * depth, SURE * surrogates.sd(coded[None])[0])
+    barred = (surrogates.heights(ways) > ridge) | ~goal.rules.allows(ways)
+    for barrier in surrogates.barriers:
+        barred |= barrier.heights(ways) > SURE * barrier.sd(ways)
     return bool(barred.reshape(STEPS, -1).any(axis=0).all())
 
 
-def other_basins(landscape: Landscape, ranked: Matrix, depth: float) -> tuple[Basin, ...]:
+def other_basins(surrogates: Surrogates, ranked: Matrix, depth: float) -> tuple[Basin, ...]:
     """`ranked` holds the best point, and then the points that were run."""
-    heights = landscape.heights(ranked)
-    good = (heights <= heights[0] + (1 - GOOD) * depth) & (shortfalls(landscape, ranked) == 0)
+    heights = surrogates.heights(ranked)
+    good = (heights <= heights[0] + (1 - GOOD) * depth) & (shortfalls(surrogates, ranked) == 0)
     bottoms = [ranked[0]]
     for i in np.flatnonzero(good)[1:]:
         if len(bottoms) > MOST_BASINS or np.abs(bottoms - ranked[i]).max(axis=1).min() < NEAR / 2:
             continue
-        if _cut_off(landscape, ranked[i], ranked[:i], depth):
-            found = bottom(landscape, ranked[i])
-            bottoms += [found] if _cut_off(landscape, found, np.array(bottoms), depth) else []
-    responses = landscape.responses(np.array(bottoms))
-    points = decode_points(landscape.goal.factors, np.array(bottoms))
+        if _cut_off(surrogates, ranked[i], ranked[:i], depth):
+            found = bottom(surrogates, ranked[i])
+            bottoms += [found] if _cut_off(surrogates, found, np.array(bottoms), depth) else []
+    responses = surrogates.responses(np.array(bottoms))
+    points = decode_points(surrogates.goal.factors, np.array(bottoms))
     basins = (
         Basin(p, float(r), float(r - responses[0])) for p, r in zip(points[1:], responses[1:], strict=True)
     )
-    return tuple(sorted(basins, key=lambda basin: landscape.goal.sign * basin.change))
+    return tuple(sorted(basins, key=lambda basin: surrogates.goal.sign * basin.change))
 
 
-def basin_widths(landscape: Landscape, region: Region, depth: float) -> Vector:
+def basin_widths(surrogates: Surrogates, region: Region, depth: float) -> Vector:
     """Half-widths for a first trust region, which stays within the basin of its centre."""
-    objective, centre = landscape.objective, code_points(region.factors, [region.centre])
+    objective, centre = surrogates.objective, code_points(region.factors, [region.centre])
     # Against a constraint the response has no bottom to measure.
-    if objective is None or landscape.limits or not region.axes:
+    if objective is None or surrogates.limits or not region.axes:
         return np.full(len(region.axes), FIRST_WIDTH / 2)
     steps = np.multiply.outer(np.outer(WIDTHS, [-1, 1]), np.eye(centre.shape[1])[region.axes])
-    coded = landscape.goal.rules.settle((centre + steps).clip(-1, 1).reshape(-1, centre.shape[1]))
+    coded = surrogates.goal.rules.settle((centre + steps).clip(-1, 1).reshape(-1, centre.shape[1]))
     rises = (
         np.abs(objective.heights(coded) - objective.heights(centre)).reshape(steps.shape[:-1]).mean(axis=1)
     )

@@ -13,9 +13,9 @@ from simreg.control.search import reasons, rounds, step_size
 from simreg.control.search.allowed import obeying
 from simreg.control.search.blocks import NO_RUNS, Block, loss_values, works
 from simreg.control.search.choice import REPEATABLE
+from simreg.control.search.exploration.acquisition import NEAR, bottom, propose, ranking
 from simreg.control.search.exploration.basins import basin_widths, other_basins
-from simreg.control.search.exploration.landscape import Landscape, fit_landscape
-from simreg.control.search.exploration.promise import NEAR, bottom, propose, ranking
+from simreg.control.search.exploration.surrogates import Surrogates, fit_surrogates
 from simreg.control.search.goal import Goal, smallest_survey
 from simreg.control.search.state import Exploration, Search, Stop, Turn
 from simreg.control.search.wide_rounds import MOST_POINTS, ragged, whole_batches
@@ -124,20 +124,20 @@ def _piloted(goal: Goal, search: Search, runs: Runs) -> Search:
 def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     """The next round. If there is none, the centre is the best point, and the stage is `explored`."""
     assert search.exploration is not None
-    if not search.exploration.tunings:
+    if not search.exploration.hyperparameters:
         search = _piloted(goal, search, runs)
     exploration = search.exploration
     assert exploration is not None
     if sum(works(runs, point) for point in runs) < FEWEST_WORKING:
         return _ended(search, attrs.evolve(exploration, calm=CALM_ROUNDS), reasons.barren())
-    landscape = _fit(goal, search, exploration, runs)
-    ranked = ranking(landscape, landscape.coded)
-    usual = landscape.heights(region_points(goal.factors, USUAL_POINTS, goal.rules))
-    depth = max(abs(float(np.median(usual) - landscape.heights(ranked[:1])[0])), float(usual.std()))
-    best = _as_run(landscape, ranked[0])
-    stop = Stop(count_runs(runs), best, float(landscape.responses(ranked[:1])[0]))
+    surrogates = _fit(goal, search, exploration, runs)
+    ranked = ranking(surrogates, surrogates.coded)
+    usual = surrogates.heights(region_points(goal.factors, USUAL_POINTS, goal.rules))
+    depth = max(abs(float(np.median(usual) - surrogates.heights(ranked[:1])[0])), float(usual.std()))
+    best = _as_run(surrogates, ranked[0])
+    stop = Stop(count_runs(runs), best, float(surrogates.responses(ranked[:1])[0]))
     search = attrs.evolve(search, region=search.region.moved(best), stops=(*search.stops, stop))
-    exploration = attrs.evolve(exploration, tunings=landscape.tunings)
+    exploration = attrs.evolve(exploration, hyperparameters=surrogates.hyperparameters)
     spare = allowance(goal, search, runs)
     if spare >= goal.width and goal.search != "local":
         total, count, anchors = _round_size(goal, search, exploration, spare)
@@ -145,7 +145,7 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
         seen = code_points(
             goal.factors, [p for p in runs if exploration.exact or p == best or not works(runs, p)]
         )
-        proposal = propose(landscape, ranked, seen, count - anchors, total // count, len(search.stops))
+        proposal = propose(surrogates, ranked, seen, count - anchors, total // count, len(search.stops))
         calm = proposal.elsewhere < WORTH * depth and (_descends(goal) or goal.stepped or exploration.exact)
         exploration = attrs.evolve(exploration, calm=exploration.calm + 1 if calm else 0)
         if len(proposal.coded) and exploration.calm < CALM_ROUNDS:
@@ -156,21 +156,21 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
                 block = ragged(points, rounds.new_seed(runs), total)
                 exploration = attrs.evolve(exploration, firsts=(*exploration.firsts, block.replicates.start))
             return _with_round(search, exploration, block, runs), [reasons.aimed(goal, block, stop, anchors)]
-    return _hand_over(goal, search, exploration, landscape, ranked, depth)
+    return _hand_over(goal, search, exploration, surrogates, ranked, depth)
 
 
-def _fit(goal: Goal, search: Search, exploration: Exploration, runs: Runs) -> Landscape:
+def _fit(goal: Goal, search: Search, exploration: Exploration, runs: Runs) -> Surrogates:
     """Where a seed only lifts all points alike, the runs on one seed are a surface without noise."""
     if exploration.exact and search.varies and not goal.reused:
         first = exploration.firsts[0]
         own = {p: b.select(b.replicates == first) for p, b in runs.items() if first in b.replicates}
-        return fit_landscape(goal, own, exploration, seeded=False)
-    return fit_landscape(goal, runs, exploration, seeded=goal.common and not search.noiseless)
+        return fit_surrogates(goal, own, exploration, seeded=False)
+    return fit_surrogates(goal, runs, exploration, seeded=goal.common and not search.noiseless)
 
 
-def _as_run(landscape: Landscape, coded: Matrix) -> Point:
+def _as_run(surrogates: Surrogates, coded: Matrix) -> Point:
     """The point with its values as they were run, which decoding may not give to the last digit."""
-    return landscape.points[int(np.abs(landscape.coded - coded).sum(axis=1).argmin())]
+    return surrogates.points[int(np.abs(surrogates.coded - coded).sum(axis=1).argmin())]
 
 
 def _round_size(goal: Goal, search: Search, exploration: Exploration, spare: int) -> tuple[int, int, int]:
@@ -188,22 +188,24 @@ def _round_size(goal: Goal, search: Search, exploration: Exploration, spare: int
 
 
 def _hand_over(
-    goal: Goal, search: Search, exploration: Exploration, landscape: Landscape, ranked: Matrix, depth: float
+    goal: Goal, search: Search, exploration: Exploration, surrogates: Surrogates, ranked: Matrix, depth: float
 ) -> Turn:
     best, region = search.centre, search.region
     # Without noise a run is surer than a prediction, and near failures it is safer.
-    if not exploration.exact and landscape.failures is None:
-        ranked = np.vstack([bottom(landscape, ranked[0]), ranked])
+    if not exploration.exact and surrogates.failures is None:
+        ranked = np.vstack([bottom(surrogates, ranked[0]), ranked])
         best = decode_points(goal.factors, ranked[:1])[0]
     if not depth:
-        best = goal.start if goal.start in landscape.points and not goal.constraints else best
-    basins = other_basins(landscape, ranked, depth) if depth else ()
+        best = goal.start if goal.start in surrogates.points and not goal.constraints else best
+    basins = other_basins(surrogates, ranked, depth) if depth else ()
     surveyed = search.readings[-1].region if search.readings else None
     if surveyed and np.abs(np.diff(code_points(goal.factors, [surveyed.centre, best]), axis=0)).max() < NEAR:
         region = surveyed
     else:
         region = region.moved(best)
-        region = attrs.evolve(region, widths=basin_widths(landscape, region, depth), logged=False).moved(best)
+        region = attrs.evolve(region, widths=basin_widths(surrogates, region, depth), logged=False).moved(
+            best
+        )
     exploration = attrs.evolve(exploration, basins=basins, descends=_descends(goal) or exploration.exact)
     return _ended(
         attrs.evolve(search, region=region), exploration, reasons.explored(goal, region.centre, basins)
@@ -238,12 +240,12 @@ def second_opinion(goal: Goal, search: Search, runs: Runs) -> Point:
     """
     assert search.exploration is not None
     exploration = attrs.evolve(with_surveys(search.exploration, search), exact=False)
-    landscape = fit_landscape(goal, runs, exploration, seeded=goal.common)
+    surrogates = fit_surrogates(goal, runs, exploration, seeded=goal.common)
     centre = code_points(goal.factors, [search.centre])
     region = search.region
-    offsets = region.offsets(np.array([bottom(landscape, centre[0])[region.axes]])) / 2
+    offsets = region.offsets(np.array([bottom(surrogates, centre[0])[region.axes]])) / 2
     for point in obeying(goal.rules, region, region.points(region.rounded(offsets))):
-        if landscape.heights(code_points(goal.factors, [point]))[0] < landscape.heights(centre)[0]:
+        if surrogates.heights(code_points(goal.factors, [point]))[0] < surrogates.heights(centre)[0]:
             return point
     return search.centre
 

@@ -70,10 +70,10 @@ function krige(surface, factors, setting, tables) {
     return surface.axes[j].levels ? value : 2 * value - 1;
   });
   const here = placeOf(surface, coded);
-  const likeness = Float64Array.from(surface.centres, (centre) => covariance(surface, here, centre));
-  const height = surface.centre + surface.spread * dot(surface.weights, 0, likeness);
-  const shared = surface.seedWeights.reduce((sum, weights) => sum + dot(weights, 0, likeness) ** 2, 0);
-  const explained = forward(surface.root, likeness);
+  const crossCovariance = Float64Array.from(surface.centres, (centre) => covariance(surface, here, centre));
+  const height = surface.centre + surface.spread * dot(surface.weights, 0, crossCovariance);
+  const shared = surface.seedWeights.reduce((sum, weights) => sum + dot(weights, 0, crossCovariance) ** 2, 0);
+  const explained = forward(surface.root, crossCovariance);
   const left = surface.usualDoubt ?? Math.max(covariance(surface, here, here) - dot(explained, 0, explained), 0);
   const half = surface.z * surface.spread * Math.sqrt(surface.factor * left + shared);
   const [estimate, low, high] = [0, -1, 1].map((side) => unlink(surface.link, height + side * half));

@@ -1,4 +1,4 @@
-"""Where the surfaces put the best point, and which points promise most to improve on it."""
+"""Where the surfaces put the best point, and the points of most expected improvement on it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.control.search.exploration.landscape import Landscape
+from simreg.control.search.exploration.surrogates import Surrogates
 from simreg.control.search.goal import Goal
 from simreg.control.search.subproblem import SAFETY
 from simreg.design.candidates import distinct, runnable, unseen
@@ -23,11 +23,11 @@ WIDTHS = (0.3, 0.1)
 FINE_WIDTHS = (0.1, 0.04, 0.015, 0.005)
 # A round's points are chosen among this many candidates, and twice its own number.
 SHORTLIST = 100
-# A surface is too sure of what it has not seen, so every other point sees its doubts this much wider.
+# A surface is too sure of what it has not seen, so every other point sees its spread this much wider.
 BOLDNESS = 2.0
 # Points that differ by less than this in every coded factor are within a trust region of each other.
 NEAR = 0.35
-# A point's height counts with this share of its doubt when the best is chosen.
+# A point's height counts with this share of its standard deviation when the best is chosen.
 CAUTION = 0.3
 
 
@@ -44,44 +44,44 @@ def cloud(goal: Goal, round_points: Matrix, width: float, count: int, rng: np.ra
     return distinct(moved[goal.rules.allows(moved)])
 
 
-def shortfalls(landscape: Landscape, coded: Matrix) -> Vector:
+def shortfalls(surrogates: Surrogates, coded: Matrix) -> Vector:
     """How far points are from being feasible by a margin that fresh runs could confirm."""
     total = np.zeros(len(coded))
-    for limit, loss in zip(landscape.limits, landscape.goal.losses[1:], strict=True):
+    for limit, loss in zip(surrogates.limits, surrogates.goal.losses[1:], strict=True):
         margin = SAFETY * np.sqrt(
-            limit.doubts(coded) ** 2 + (limit.noise + limit.seed_noise) / landscape.goal.fresh
+            limit.sd(coded) ** 2 + (limit.noise + limit.seed_noise) / surrogates.goal.fresh
         )
         total += np.maximum(limit.heights(coded) + margin.clip(0, loss.widest_margin / limit.warp.span), 0)
-    if landscape.failures is not None:
-        total += np.maximum(landscape.failures.heights(coded), 0)
+    if surrogates.failures is not None:
+        total += np.maximum(surrogates.failures.heights(coded), 0)
     return total
 
 
-def ranking(landscape: Landscape, coded: Matrix) -> Matrix:
+def ranking(surrogates: Surrogates, coded: Matrix) -> Matrix:
     """The points from best to worst. Feasibility comes first."""
-    heights = landscape.heights(coded) + CAUTION * landscape.doubts(coded)
+    heights = surrogates.heights(coded) + CAUTION * surrogates.sd(coded)
     # Of points with one response, as with one number of nurses, the best is furthest inside the constraints.
-    slack = sum((limit.heights(coded) for limit in landscape.limits), 0 * heights)
-    ranked: Matrix = coded[np.lexsort((slack, heights, shortfalls(landscape, coded)))]
+    slack = sum((limit.heights(coded) for limit in surrogates.limits), 0 * heights)
+    ranked: Matrix = coded[np.lexsort((slack, heights, shortfalls(surrogates, coded)))]
     return ranked
 
 
-def bottom(landscape: Landscape, coded: Vector) -> Vector:
+def bottom(surrogates: Surrogates, coded: Vector) -> Vector:
     """The best point close to this one."""
     rng, best = np.random.default_rng(0), coded[None]
     for width in FINE_WIDTHS:
-        near = cloud(landscape.goal, best, width, CLOUD // 3, rng)
+        near = cloud(surrogates.goal, best, width, CLOUD // 3, rng)
         near = near[np.abs(near - coded).max(axis=1) < NEAR]
-        best = ranking(landscape, np.vstack([best, near]))[:1]
+        best = ranking(surrogates, np.vstack([best, near]))[:1]
     found: Vector = best[0]
     return found
 
 
-def _improvement(gain: Vector, doubts: Vector, noise: float) -> Vector:
-    """The expected improvement, less where a run's noise would drown it."""
-    z = gain / doubts
-    expected = doubts * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
-    return np.asarray(expected * (1 - np.sqrt(noise / (noise + doubts**2))))
+def _expected_improvement(gain: Vector, sd: Vector, noise: float) -> Vector:
+    """Less where a run's noise would drown it: Huang and others' augmented expected improvement (2006)."""
+    z = gain / sd
+    expected = sd * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+    return np.asarray(expected * (1 - np.sqrt(noise / (noise + sd**2))))
 
 
 @attrs.frozen(eq=False)
@@ -92,29 +92,29 @@ class Proposal:
     elsewhere: float
 
 
-def _promise(landscape: Landscape, bar: float, coded: Matrix, replicates: int) -> Callable[..., Vector]:
-    """The promise of these points, given how bold to be and which share of their doubts is left."""
-    gain, doubts = bar - landscape.heights(coded), landscape.doubts(coded)
-    scores = [-barrier.heights(coded) / barrier.doubts(coded) for barrier in landscape.barriers]
+def _acquisition(surrogates: Surrogates, bar: float, coded: Matrix, replicates: int) -> Callable[..., Vector]:
+    """Of these points, given how bold to be and which share of their standard deviations is left."""
+    gain, sd = bar - surrogates.heights(coded), surrogates.sd(coded)
+    scores = [-barrier.heights(coded) / barrier.sd(coded) for barrier in surrogates.barriers]
 
-    def promise(boldness: float, left: Vector | float = 1.0) -> Vector:
+    def acquisition(boldness: float, left: Vector | float = 1.0) -> Vector:
         chance = np.prod([special.ndtr(score / boldness) for score in scores], axis=0)
-        if landscape.objective is None:
+        if surrogates.objective is None:
             return np.asarray(np.maximum(gain, 0) * chance * left)
-        noise = landscape.objective.noise / replicates
-        return np.asarray(_improvement(gain, boldness * doubts * left + 1e-12, noise) * chance)
+        noise = surrogates.objective.noise / replicates
+        return np.asarray(_expected_improvement(gain, boldness * sd * left + 1e-12, noise) * chance)
 
-    return promise
+    return acquisition
 
 
 def propose(
-    landscape: Landscape, ranked: Matrix, seen: Matrix, count: int, replicates: int, turn: int
+    surrogates: Surrogates, ranked: Matrix, seen: Matrix, count: int, replicates: int, turn: int
 ) -> Proposal:
     """New points, each chosen as if those before it had given what was predicted."""
-    goal, rng = landscape.goal, np.random.default_rng(turn)
-    heights = landscape.heights(ranked)
+    goal, rng = surrogates.goal, np.random.default_rng(turn)
+    heights = surrogates.heights(ranked)
     # Until a point is feasible, any that is would be an improvement.
-    bar = float(heights.max() + np.ptp(heights) if shortfalls(landscape, ranked[:1])[0] else heights[0])
+    bar = float(heights.max() + np.ptp(heights) if shortfalls(surrogates, ranked[:1])[0] else heights[0])
     pool = scattered(
         goal.factors, SCATTERED + count, start=turn * SCATTERED, seed=goal.seed + 1, rules=goal.rules
     )
@@ -123,20 +123,20 @@ def propose(
         pool = np.vstack([pool, cloud(goal, leads, width, CLOUD + count, rng)])
         if not len(pool := pool[unseen(pool, seen)]):
             return Proposal(pool, 0.0)
-        promise = _promise(landscape, bar, pool, replicates)
-        orders = np.argsort([-promise(1.0), -promise(BOLDNESS)], kind="stable")
+        acquisition = _acquisition(surrogates, bar, pool, replicates)
+        orders = np.argsort([-acquisition(1.0), -acquisition(BOLDNESS)], kind="stable")
         pool = pool[list(dict.fromkeys(orders.T.ravel().tolist()))]
         leads = np.vstack([ranked[0], _apart(pool)])
         pool = distinct(np.vstack([leads[1:], pool[:kept]]))
-    promise = _promise(landscape, bar, pool, replicates)
+    acquisition = _acquisition(surrogates, bar, pool, replicates)
     far = np.abs(pool - ranked[0]).max(axis=1) > NEAR
-    elsewhere = float(promise(BOLDNESS).max(initial=0, where=far))
-    guide = landscape.objective or next(iter(landscape.barriers), None)
-    joint = np.eye(len(pool)) if guide is None else guide.joint_doubts(pool)
+    elsewhere = float(acquisition(BOLDNESS).max(initial=0, where=far))
+    guide = surrogates.objective or next(iter(surrogates.barriers), None)
+    joint = np.eye(len(pool)) if guide is None else guide.covariance(pool)
     noise = 1e-12 + (0 if guide is None else guide.noise / replicates)
     before, chosen = np.maximum(joint.diagonal(), 1e-18), list[int]()
     for i in range(min(count, len(pool))):
-        scores = promise(
+        scores = acquisition(
             BOLDNESS if (i + turn * count) % 2 else 1.0, np.sqrt(np.maximum(joint.diagonal(), 0) / before)
         )
         scores[chosen] = -1

@@ -14,10 +14,11 @@ import attrs
 import numpy as np
 
 from simreg.analysis.geometry import axes_of
-from simreg.analysis.kriging.kernel import Kernel, covariance, place
-from simreg.analysis.kriging.likelihood import Observed, first_kernel, most_likely
+from simreg.analysis.kriging.kernel import Kernel, covariance, features_of
+from simreg.analysis.kriging.likelihood import TrainingData, initial_kernel, maximize_posterior
 from simreg.analysis.kriging.links import Link
-from simreg.analysis.kriging.surface import Surface, Tuning, smoother_of
+from simreg.analysis.kriging.process import Hyperparameters, Process
+from simreg.analysis.kriging.smoothers import smoother_of
 from simreg.control.search.blocks import loss_values
 from simreg.control.search.formula import formula_at
 from simreg.control.search.goal import Goal
@@ -34,10 +35,10 @@ FEW_ROWS, RUGGED = 60, 10.0
 # Before the runs say more, a change of seed matters this share as much as a factor does...
 SEED_SHARE = 0.2
 # ...and a run's own noise is this share of the variance, give or take this much in its log.
-USUAL_NOISE, NO_NOISE, NOISE_DOUBT = 0.02, 1e-6, 3.0
+USUAL_NOISE, NO_NOISE, NOISE_PRIOR_SD = 0.02, 1e-6, 3.0
 # Replicates that scatter by less than this share show the noise, give or take this much. A larger scatter may
 # be that of common seeds.
-QUIET, SHOWN_DOUBT = 0.1, 0.8
+QUIET, SHOWN_PRIOR_SD = 0.1, 0.8
 # A loss is straight up to its median. Above, it bends to a log over this many times the drop to the least.
 STRAIGHT = 1.0
 # The place of the failures among the losses: a point is taken to work if under half of its runs fail.
@@ -68,10 +69,10 @@ def _warp(values: Vector, loss: int) -> Warp:
 
 
 @attrs.frozen(eq=False, slots=False)
-class Relief:
+class LossSurface:
     """One loss, warped. A run has the variance `noise` of its own, and `seed_noise` from its seed."""
 
-    surface: Surface
+    process: Process
     warp: Warp
     noise: float
     seeded: bool
@@ -83,38 +84,38 @@ class Relief:
     def seed_noise(self) -> float:
         if not self.seeded:
             return 0.0
-        twins, tuning = self.surface.centres[[0, 0]], self.surface.tuning
+        twins, hyperparameters = self.process.centres[[0, 0]], self.process.hyperparameters
         twins[1, -1] = 1
-        placed = self.surface.placed(twins)
-        return float(-np.diff(covariance(tuning.kernel, placed, placed)[0])[0] * tuning.spread**2)
-
-    def heights(self, coded: Matrix) -> Vector:
-        return self.surface.heights(self._at_new_seed(coded))
-
-    def doubts(self, coded: Matrix) -> Vector:
-        """The standard deviations of the heights."""
-        return np.sqrt(
-            np.maximum(self.surface.doubts(self._at_new_seed(coded)) ** 2 - self.seed_noise, 1e-18)
+        features = self.process.features(twins)
+        return float(
+            -np.diff(covariance(hyperparameters.kernel, features, features)[0])[0] * hyperparameters.spread**2
         )
 
-    def joint_doubts(self, coded: Matrix) -> Matrix:
-        return self.surface.joint_doubts(self._at_new_seed(coded))
+    def heights(self, coded: Matrix) -> Vector:
+        return self.process.heights(self._at_new_seed(coded))
+
+    def sd(self, coded: Matrix) -> Vector:
+        """The standard deviations of the heights."""
+        return np.sqrt(np.maximum(self.process.sd(self._at_new_seed(coded)) ** 2 - self.seed_noise, 1e-18))
+
+    def covariance(self, coded: Matrix) -> Matrix:
+        return self.process.covariance(self._at_new_seed(coded))
 
 
 @attrs.frozen(eq=False)
-class Landscape:
+class Surrogates:
     """`points` were run, and worked. A goal that is known from the factors has no `objective`."""
 
     goal: Goal
     points: list[Point]
     coded: Matrix
-    objective: Relief | None
-    limits: tuple[Relief, ...]
-    failures: Relief | None
-    tunings: Mapping[int, Tuning]
+    objective: LossSurface | None
+    limits: tuple[LossSurface, ...]
+    failures: LossSurface | None
+    hyperparameters: Mapping[int, Hyperparameters]
 
     @property
-    def barriers(self) -> tuple[Relief, ...]:
+    def barriers(self) -> tuple[LossSurface, ...]:
         """All that must stay below zero."""
         return self.limits if self.failures is None else (*self.limits, self.failures)
 
@@ -126,8 +127,8 @@ class Landscape:
         values = goal.sign * formula_at(goal.formula, goal.factors, decode_points(goal.factors, coded))
         return np.where(np.isfinite(values), values, np.abs(values[np.isfinite(values)]).max(initial=0))
 
-    def doubts(self, coded: Matrix) -> Vector:
-        return np.zeros(len(coded)) if self.objective is None else self.objective.doubts(coded)
+    def sd(self, coded: Matrix) -> Vector:
+        return np.zeros(len(coded)) if self.objective is None else self.objective.sd(coded)
 
     def responses(self, coded: Matrix) -> Vector:
         """In the response's own units."""
@@ -168,8 +169,10 @@ def _gather(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> _
 
 
 def _seed_weight(kernel: Kernel, share: float) -> Kernel:
-    shares = np.append(np.ones(len(kernel.weights) - 1), share)
-    return attrs.evolve(kernel, weights=kernel.weights * shares, lines=kernel.lines * shares)
+    shares = np.append(np.ones(len(kernel.inverse_lengths) - 1), share)
+    return attrs.evolve(
+        kernel, inverse_lengths=kernel.inverse_lengths * shares, linear_sd=kernel.linear_sd * shares
+    )
 
 
 @attrs.frozen(eq=False)
@@ -186,42 +189,46 @@ class _Data:
     repeats: Sequence[Vector] = ()
 
 
-def _likeliest(observed: Observed, count: int, last: Tuning | None, seeded: bool) -> tuple[Kernel, float]:
+def _best_kernel(
+    observed: TrainingData, count: int, last: Hyperparameters | None, seeded: bool
+) -> tuple[Kernel, float]:
     """A rugged surface passes for a smooth and noisy one, and no small step leads between the two."""
-    smooth = first_kernel(count)
-    if last is None or len(last.kernel.weights) != count:
+    smooth = initial_kernel(count)
+    if last is None or len(last.kernel.inverse_lengths) != count:
         starts = [(smooth, 1.0, COLD_STEPS)]
     else:
-        starts = [(last.kernel, last.loudness, WARM_STEPS)]
+        starts = [(last.kernel, last.noise_scale, WARM_STEPS)]
     if last is None or len(observed.values) <= FEW_ROWS:
-        weights = np.where(np.arange(count) < count - seeded, RUGGED, 1) * smooth.weights
-        starts.append((attrs.evolve(smooth, weights=weights, smooth=1.0), 1.0, WARM_STEPS))
-    return max((most_likely(observed, *start) for start in starts), key=lambda fit: fit[2])[:2]
+        rugged = np.where(np.arange(count) < count - seeded, RUGGED, 1) * smooth.inverse_lengths
+        starts.append((attrs.evolve(smooth, inverse_lengths=rugged, smooth_sd=1.0), 1.0, WARM_STEPS))
+    return max((maximize_posterior(observed, *start) for start in starts), key=lambda fit: fit[2])[:2]
 
 
-def _relief(data: _Data, loss: int, last: Tuning | None, seeded: bool) -> tuple[Relief, Tuning]:
-    """The surface, and the tuning for the next round to start from."""
-    warp, factors, usual, doubt = _warp(data.values, loss), data.factors, data.usual, NOISE_DOUBT
+def _fit_loss(
+    data: _Data, loss: int, last: Hyperparameters | None, seeded: bool
+) -> tuple[LossSurface, Hyperparameters]:
+    """The surface, and the hyperparameters for the next round to start from."""
+    warp, factors, usual, prior_sd = _warp(data.values, loss), data.factors, data.usual, NOISE_PRIOR_SD
     heights = warp.forward(data.values)
     centre, spread = float(heights.mean()), float(heights.std()) or 1.0
     if df := sum(len(runs) - 1 for runs in data.repeats):
         shown = sum(len(runs) * warp.forward(runs).var() for runs in data.repeats) / df / spread**2
         if NO_NOISE < shown < QUIET:
-            usual, doubt = np.full(len(usual), shown), SHOWN_DOUBT
+            usual, prior_sd = np.full(len(usual), shown), SHOWN_PRIOR_SD
     standard, axes, noise = (heights - centre) / spread, axes_of(factors, data.coded), usual / data.counts
     shares = np.where(seeded & (axes.owners == len(factors) - 1), SEED_SHARE, 1)
-    observed = Observed(attrs.evolve(axes, values=axes.values * shares), standard, noise, doubt)
-    kernel, loudness = _likeliest(observed, len(factors), last, seeded)
-    tuning = Tuning(Link(), kernel, centre, spread, loudness)
-    kernel, noise = _seed_weight(kernel, SEED_SHARE if seeded else 1), loudness * noise
-    weights = smoother_of(kernel, place(kernel, axes)).weights(standard, noise)
-    surface = Surface(
-        factors, attrs.evolve(tuning, kernel=kernel), data.coded, weights, noise, np.zeros((0, 0))
+    observed = TrainingData(attrs.evolve(axes, values=axes.values * shares), standard, noise, prior_sd)
+    kernel, noise_scale = _best_kernel(observed, len(factors), last, seeded)
+    hyperparameters = Hyperparameters(Link(), kernel, centre, spread, noise_scale)
+    kernel, noise = _seed_weight(kernel, SEED_SHARE if seeded else 1), noise_scale * noise
+    weights = smoother_of(kernel, features_of(kernel, axes)).weights(standard, noise)
+    process = Process(
+        factors, attrs.evolve(hyperparameters, kernel=kernel), data.coded, weights, noise, np.zeros((0, 0))
     )
-    return Relief(surface, warp, float(loudness * usual.min() * spread**2), seeded), tuning
+    return LossSurface(process, warp, float(noise_scale * usual.min() * spread**2), seeded), hyperparameters
 
 
-def fit_landscape(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> Landscape:
+def fit_surrogates(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> Surrogates:
     """`seeded` says that points share seeds that matter."""
     rows, factors = _gather(goal, runs, exploration, seeded), goal.factors
     plain = coded = code_points(factors, rows.points)
@@ -249,19 +256,19 @@ def fit_landscape(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool
         ones = np.ones(len(plain))
         wanted[FAILURES] = _Data(goal.factors, plain, rows.failed - 0.5, ones, USUAL_NOISE * ones)
     fits = {
-        loss: _relief(data, loss, exploration.tunings.get(loss), seeded and loss != FAILURES)
+        loss: _fit_loss(data, loss, exploration.hyperparameters.get(loss), seeded and loss != FAILURES)
         for loss, data in wanted.items()
     }
-    reliefs = {loss: relief for loss, (relief, _) in fits.items()}
+    surfaces = {loss: surface for loss, (surface, _) in fits.items()}
     points = list(
         dict.fromkeys(p for p, failed in zip(rows.points, rows.failed, strict=True) if failed < 0.5)
     )
-    return Landscape(
+    return Surrogates(
         goal,
         points,
         code_points(goal.factors, points),
-        reliefs.get(0),
-        tuple(reliefs[loss] for loss in range(1, len(goal.losses))),
-        reliefs.get(FAILURES),
-        {loss: tuning for loss, (_, tuning) in fits.items()},
+        surfaces.get(0),
+        tuple(surfaces[loss] for loss in range(1, len(goal.losses))),
+        surfaces.get(FAILURES),
+        {loss: found for loss, (_, found) in fits.items()},
     )

@@ -1,4 +1,4 @@
-"""The few shapes of which the mean curves are blends: their principal components."""
+"""The principal components of the mean curves: the few shapes of which those are blends."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from scipy import linalg
 from simreg.analysis.curves.alignment import Aligned
 from simreg.factors import Integers, Matrix, Vector
 
-MOST_SHAPES = 16
-# A shape with less than this share of the first one's variance changes no picture and no decision.
+MOST_COMPONENTS = 16
+# A component with less than this share of the first one's variance changes no picture and no decision.
 FAINTEST = 1e-6
 # Many runs make a point's mean surer, but its curve no more typical: it counts for at most this many.
 MOST_WEIGHT = 4
@@ -40,7 +40,7 @@ def moments_of(aligned: Aligned) -> Moments:
 
 
 @attrs.frozen(eq=False)
-class Shapes:
+class Components:
     """A curve is about `centre` plus its scores times the `loadings`, rows orthonormal in the `metric`."""
 
     centre: Vector
@@ -55,27 +55,29 @@ class Shapes:
         return np.asarray(np.einsum("it,kt->ik", curves - self.centre, self.loadings * self.metric))
 
     def left(self, curves: Matrix) -> Matrix:
-        """What the shapes leave of these curves."""
+        """What the components leave of these curves."""
         return curves - self.centre - self.scores(curves) @ self.loadings
 
-    def first(self, count: int) -> Shapes:
-        return Shapes(self.centre, self.loadings[:count], self.metric)
+    def first(self, count: int) -> Components:
+        return Components(self.centre, self.loadings[:count], self.metric)
 
 
-def find_shapes(means: Matrix, counts: Integers) -> Shapes:
+def principal_components(means: Matrix, counts: Integers) -> Components:
     weights = np.minimum(counts, MOST_WEIGHT) / np.minimum(counts, MOST_WEIGHT).sum()
     centre = means[0] + weights @ (means - means[0])
     table = (means - centre) * np.sqrt(weights)[:, None]
     spreads = np.linalg.norm(table, axis=0)
     if not spreads.any():
-        return Shapes(centre, table[:0], spreads)
+        return Components(centre, table[:0], spreads)
     scales = np.sqrt(spreads / spreads.max() + QUIET) * spreads.max()
     table /= scales
     wide = len(table) < table.shape[1]
     square = table @ table.T if wide else table.T @ table
-    sizes, axes = linalg.eigh(square, subset_by_index=(max(len(square) - MOST_SHAPES, 0), len(square) - 1))
+    sizes, axes = linalg.eigh(
+        square, subset_by_index=(max(len(square) - MOST_COMPONENTS, 0), len(square) - 1)
+    )
     axes = axes[:, sizes > FAINTEST * sizes.max()].T[::-1]
     if wide:
         axes = axes @ table
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-    return Shapes(centre, axes * scales * (spreads > 0), scales**-2)
+    return Components(centre, axes * scales * (spreads > 0), scales**-2)

@@ -1,0 +1,145 @@
+"""The process given a sample and its hyperparameters, with the trend of the noise.
+
+Under a link the means are replaced by their tangents at the surface, as in a generalised linear model, and
+the surface is fitted again until it settles.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.geometry import axes_of
+from simreg.analysis.kriging.kernel import features_of
+from simreg.analysis.kriging.links import Link
+from simreg.analysis.kriging.process import Hyperparameters, Process
+from simreg.analysis.kriging.screening import searched_factors
+from simreg.analysis.kriging.smoothers import Smoother, smoother_of
+from simreg.analysis.means import point_means
+from simreg.analysis.noise import NoiseTrend, fit_noise
+from simreg.analysis.sample import Sample
+from simreg.analysis.threads import one_thread
+from simreg.factors import Matrix, Vector
+
+# The noise and the surface take this many turns, and the surface so many tangents in each.
+TURNS, TANGENTS = 3, 2
+# A tangent moves the surface by at most this many of its standard deviations.
+LONGEST_MOVE = 1.0
+# The noise is measured by replicates if this share of the points has some. If not, the errors show it.
+REPLICATED = 0.1
+# Near a bound, a link magnifies. A mean there is taken as known to this share of the range, and no better.
+FINEST = 1e-3
+# No point is weighed as if it had less than this share of the mean noise, in case the trend is wrong there.
+QUIETEST = 0.05
+# Without noise, what inactive factors do is first taken for a noise of this share of the variance.
+INACTIVE_NOISE = 1e-3
+# Common seeds move the surface in as many ways as there are seeds. The largest so many are kept.
+MOST_SEED_MOVES = 12
+
+
+@attrs.frozen(eq=False)
+class Kriged:
+    """A surface, with what it says at each point of its sample.
+
+    `left_out` is a point's height as the others predict it, and `left_out_sd` its standard deviation.
+    `noise` is the variance of each mean in the response's units. `working` and `working_noise` are the
+    tangents that were smoothed, standardised.
+    """
+
+    sample: Sample
+    process: Process
+    trend: NoiseTrend
+    left_out: Vector
+    left_out_sd: Vector
+    noise: Vector
+    working: Vector
+    working_noise: Vector
+
+    @property
+    def link(self) -> Link:
+        return self.process.hyperparameters.link
+
+    @property
+    def errors(self) -> Vector:
+        """Each mean less its prediction from the others."""
+        errors: Vector = self.sample.means - self.link.inverse(self.left_out).clip(*self.sample.bounds)
+        return errors
+
+
+def measures_noise(sample: Sample) -> bool:
+    return sample.noiseless or bool(np.mean(sample.counts > 1) >= REPLICATED)
+
+
+def initial_heights(sample: Sample, link: Link) -> Vector:
+    """The means on the link's scale, kept off a bound by as much as their noise, or a little, allows."""
+    if link.power == 1:
+        return link.forward(sample.means)
+    share = np.maximum(0.5 / (sample.counts + 1) * (sample.pooled_variance > 0), 0.02)
+    means = sample.means.clip(*sample.bounds)
+    return link.forward(means + share * (means.mean() - means))
+
+
+def _trend(sample: Sample, level: Vector, errors: Vector, exact: bool) -> NoiseTrend:
+    squares, df = np.nan_to_num(sample.variances), (sample.counts - 1).astype(float)
+    if not measures_noise(sample):
+        squares, df = np.where(df > 0, squares, errors**2), np.maximum(df, 1)
+    return fit_noise(sample.factors, sample.coded, level, squares * (not exact), df)
+
+
+def _tangents(sample: Sample, link: Link, heights: Vector, noise: Vector) -> tuple[Vector, Vector]:
+    heights, slope = heights.clip(*link.ends), link.slope(heights)
+    floor = 0 if link.power == 1 else (FINEST * np.ptp(sample.means)) ** 2
+    return heights + (sample.means - link.inverse(heights)) / slope, (noise + floor) / slope**2
+
+
+def _seed_moves(sample: Sample) -> Matrix:
+    """Columns whose outer products add up to the covariance that common seeds give the means.
+
+    They are stretched from the normal distribution to Student's t, on the seeds' degrees of freedom.
+    """
+    deviations = point_means(sample).deviations if sample.common and sample.pooled_df else None
+    if deviations is None:
+        return np.zeros((len(sample.points), 0))
+    axes, sizes, _ = np.linalg.svd(deviations, full_matrices=False)
+    stretch = special.stdtrit(max(deviations.shape[1] - 1, 1), 0.975) / special.ndtri(0.975)
+    return np.asarray(stretch * (axes * sizes)[:, :MOST_SEED_MOVES], dtype=float)
+
+
+@one_thread
+def krige(sample: Sample, hyperparameters: Hyperparameters, *, exact: bool = False) -> Kriged:
+    """The surface under given hyperparameters. `exact` says that the runs have no noise."""
+    link, centre, spread = hyperparameters.link, hyperparameters.centre, hyperparameters.spread
+    smoother: Smoother = smoother_of(
+        hyperparameters.kernel, features_of(hyperparameters.kernel, axes_of(sample.factors, sample.coded))
+    )
+    heights = initial_heights(sample, link)
+    level, sd = np.zeros((2, len(heights)))
+    errors = np.full(len(level), sample.means.std() / 3)
+    for _ in range(TURNS):
+        trend = _trend(sample, level, errors, exact)
+        # A level that is in doubt may be a noisy one.
+        runs = np.mean([trend.at_own(sample.coded, level + side * sd) for side in (-1.7, 0, 1.7)], axis=0)
+        noise = hyperparameters.noise_scale * runs / sample.counts
+        cautious = noise + QUIETEST * hyperparameters.noise_scale * runs.mean() / sample.counts
+        for tangent in range(1 if link.power == 1 else TANGENTS + 1, 0, -1):
+            values, variances = _tangents(sample, link, heights, cautious)
+            values, variances = (values - centre) / spread, variances / spread**2
+            if not noise.any() and len(searched_factors(hyperparameters.kernel)) < len(sample.factors):
+                variances = np.maximum(variances, hyperparameters.noise_scale * INACTIVE_NOISE)
+            if tangent > 1:
+                move = centre + spread * smoother.fitted(smoother.weights(values, variances)) - heights
+                heights = heights + move.clip(-LONGEST_MOVE * spread, LONGEST_MOVE * spread)
+        smoothed = smoother.smooth(values, variances)
+        level, sd = centre + spread * smoothed.left_out, spread * np.sqrt(smoothed.variance)
+        errors = sample.means - link.inverse(level)
+    moves = _seed_moves(sample) / (spread * link.slope(heights))[:, None]
+    process = Process(
+        sample.factors,
+        hyperparameters,
+        sample.coded[smoother.rows],
+        smoothed.weights,
+        smoother.centre_noise(variances),
+        smoother.weights(moves, variances) if moves.size else moves[smoother.rows],
+    )
+    return Kriged(sample, process, trend, level, sd, noise, values, variances)
