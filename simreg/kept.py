@@ -8,7 +8,7 @@ from typing import Any, Generic, Self, TypeVar, overload
 Figure = TypeVar("Figure")
 
 
-class kept(Generic[Figure]):  # noqa: N801
+class kept(Generic[Figure]):
     """A cached property of a record with `slots=False`. Storing the record works it out, and stores it too.
 
     So a later release shows the stored figure, and not its own. The return annotation says how it is stored.

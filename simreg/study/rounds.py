@@ -17,13 +17,15 @@ from simreg.study.schedule import unfinished
 class Controller(Generic[State]):
     """A kind of study. Its `question` is the first argument of `step` and of `wind_up`.
 
-    `state` is the type of what it remembers, whose annotations say how to store it.
+    `state` is the type of what it remembers, whose annotations say how to store it. `conclusion` names
+    the function from the question and a history to the answer's record, which is imported only when needed.
     """
 
     question: Callable[[Study], Any]
     step: Callable[[Any, State | None, Runs], Plan[State]]
     state: type[State]
     wind_up: Callable[[Any, History[State]], WindUp[State]] | None = None
+    conclusion: str | None = None
 
 
 class Rounds(Generic[State]):

@@ -186,4 +186,4 @@ def _wind_up(question: Question, history: History[State]) -> WindUp[State]:
     return wind_up(question, history)
 
 
-CONTROLLER = Controller(question_of, step, State, _wind_up)
+CONTROLLER = Controller(question_of, step, State, _wind_up, "simreg.control.campaign.outcome:conclude")

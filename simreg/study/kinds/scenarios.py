@@ -182,4 +182,4 @@ def question_of(study: Study) -> Question:
     )
 
 
-CONTROLLER = Controller(question_of, step, State)
+CONTROLLER = Controller(question_of, step, State, conclusion="simreg.control.scenarios.outcome:conclude")

@@ -197,4 +197,4 @@ def read_bounds(factors: Factors, name: Any, ends: Any) -> list[float | None]:
     return [None if math.isinf(end) else end for end in (low, high)]
 
 
-CONTROLLER = Controller(goal_of, step, Search)
+CONTROLLER = Controller(goal_of, step, Search, conclusion="simreg.control.search.outcome:conclude")
