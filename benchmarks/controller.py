@@ -1,6 +1,8 @@
 """Whole campaigns on models whose truth is known: does the controller keep its promises, and at what cost?
 
 python benchmarks/controller.py [--repeats 500] [--workers 2] [--only WORDS] [--seed 0]
+
+The exit code is 1 if a target is missed.
 """
 
 from __future__ import annotations
@@ -222,10 +224,13 @@ def main() -> None:
             print(f"{len(rows)} of {len(numbers)}: {row['scenario']}", file=sys.stderr)
     table = pd.DataFrame(rows)
     print(table.round(1).to_string(index=False, na_rep="-"), end="\n\n")
+    missed = False
     for name, measured, sense, target in targets(table):
         if not np.isnan(measured):
             met = measured >= target if sense == ">=" else measured <= target
             print(f"{name:55} {measured:6.2f}  target {sense} {target:<5} {'met' if met else 'MISSED'}")
+            missed |= not met
+    sys.exit(int(missed))
 
 
 if __name__ == "__main__":

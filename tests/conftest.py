@@ -1,3 +1,4 @@
+import gc
 import os
 import time
 from pathlib import Path
@@ -20,6 +21,11 @@ from simreg.study.rounds import Controller
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Otherwise every full collection of garbage walks all the imported libraries and the collected tests."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

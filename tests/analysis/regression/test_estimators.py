@@ -173,12 +173,13 @@ def test_rank_regression_predicts_any_monotone_curve_by_interpolation():
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("unit", [1e12, -1e-12])
-def test_the_responses_units_change_nothing(grid_runs, estimator, unit):
+def test_the_responses_units_change_nothing(grid_runs, estimator):
     runs = grid_runs(m=5).assign(a=lambda d: d.a + 0.1 * d.b**2)
-    plain, scaled = (simreg.fit(runs.assign(y=runs.y * k), "y", estimator=estimator) for k in (1, unit))
-    assert_allclose(scaled.coefficients.p[1:], plain.coefficients.p[1:], rtol=0.02)
-    assert scaled.validation.verdict == plain.validation.verdict
+    plain = simreg.fit(runs, "y", estimator=estimator)
+    for unit in (1e12, -1e-12):
+        scaled = simreg.fit(runs.assign(y=runs.y * unit), "y", estimator=estimator)
+        assert_allclose(scaled.coefficients.p[1:], plain.coefficients.p[1:], rtol=0.02)
+        assert scaled.validation.verdict == plain.validation.verdict
 
 
 @pytest.mark.parametrize(

@@ -103,10 +103,12 @@ def test_a_control_saves_runs_for_a_surface():
         work = rng.normal()
         return {"y": ridge(a, b) + 3 * work + 0.2 * rng.normal(), "work": work}
 
-    plain = simreg.Campaign(model, SQUARE, responses="y", tolerance=1).run()
     controlled = simreg.Campaign(model, SQUARE, controls={"work": 0}, tolerance=1).run()
     assert_promise_kept(controlled)
-    assert len(controlled.runs) < len(plain.runs) / 2
+    plain = simreg.Campaign(model, SQUARE, responses="y", tolerance=1).run(
+        budget=2 * len(controlled.runs) + 1
+    )
+    assert plain.stopped == "budget"
 
 
 def test_subruns_need_no_replicates():
@@ -150,18 +152,17 @@ def test_each_response_gets_its_own_kind_of_metamodel():
     ]
 
 
-def test_kriging_can_be_asked_for_and_ruled_out():
+def test_kriging_can_be_asked_for():
     asked = simreg.Campaign(lambda a, b, rng: a + 0.05 * rng.normal(), SQUARE, model="kriging").run()
     assert_promise_kept(asked, lambda a, b: a)
-    barred = simreg.Campaign(noisy, SQUARE, model="polynomial").run()
+
+
+def test_kriging_can_be_ruled_out_and_the_store_can_then_go_on_with_it(tmp_path):
+    barred = simreg.Campaign(noisy, SQUARE, model="polynomial", store=tmp_path / "ridge.db").run()
     assert (barred.stopped, barred.metamodel.kind) == ("no valid metamodel", "polynomial")
     assert barred.metamodel.validation.verdict == "invalid" and "goes on with Kriging" in said(barred)
     found = barred.metamodel.predict(POINTS)
     assert ridge(**POINTS).between(found.low, found.high).mean() > 0.85
-
-
-def test_a_store_that_ruled_kriging_out_can_go_on_with_it(tmp_path):
-    barred = simreg.Campaign(noisy, SQUARE, model="polynomial", store=tmp_path / "ridge.db").run()
     resumed = simreg.Campaign(noisy, SQUARE, store=tmp_path / "ridge.db").run()
     assert_promise_kept(resumed)
     assert set(barred.runs.seed) < set(resumed.runs.seed)
