@@ -12,7 +12,10 @@ import pytest
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --remote-debugging-pipe"
+    "--disable-component-update --disable-sync --remote-debugging-pipe "
+    # Half of the browser's time would go to its own windows, and to keeping the pages that it has left.
+    "--no-startup-window --disable-extensions "
+    "--disable-features=BackForwardCache,RenderDocument,WebUIOmniboxPopup,WebUIOmniboxAimPopup"
 )
 PATIENCE = 90
 
@@ -25,7 +28,7 @@ class Browser:
         # Chromium reads commands from descriptor 3, and answers on 4.
         command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", program, *flags]
         self.process = subprocess.Popen(
-            [*command, "about:blank"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
         )
         self.unread, self.sent, self.events, self.tab = b"", 0, [], {}
 
