@@ -9,16 +9,20 @@ Figure = TypeVar("Figure")
 
 
 class kept(Generic[Figure]):
-    """A cached property of a record with `slots=False`. Storing the record works it out, and stores it too.
+    """A cached property, or a cached function, of a record with `slots=False`.
 
-    So a later release shows the stored figure, and not its own. The return annotation says how it is stored.
+    Storing the record works the figure out and stores it too, under its name and by its return annotation.
+    So a later release shows the stored figure, and not its own.
     """
 
     def __init__(self, find: Callable[[Any], Figure]) -> None:
-        self.find, self.__doc__ = find, find.__doc__
+        self.find, self.name, self.__doc__ = find, find.__name__, find.__doc__
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
+    def __call__(self, record: object) -> Figure:
+        held: dict[str, Figure] = vars(record)
+        if self.name not in held:
+            held[self.name] = self.find(record)
+        return held[self.name]
 
     @overload
     def __get__(self, record: None, owner: type | None = None) -> Self: ...
@@ -27,7 +31,4 @@ class kept(Generic[Figure]):
     def __get__(self, record: object, owner: type | None = None) -> Figure: ...
 
     def __get__(self, record: object, owner: type | None = None) -> Self | Figure:
-        if record is None:
-            return self
-        figure = record.__dict__[self.name] = self.find(record)
-        return figure
+        return self if record is None else self(record)

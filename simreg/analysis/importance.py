@@ -2,11 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
-from typing import Any, Concatenate, ParamSpec, TypeVar
-from weakref import WeakKeyDictionary
-
 import attrs
 import numpy as np
 
@@ -22,6 +17,7 @@ from simreg.analysis.sensitivity.profiles import Profile, find_profile
 from simreg.analysis.sensitivity.shares import Shares, find_shares
 from simreg.analysis.threads import one_thread
 from simreg.factors import Level, factor_names
+from simreg.kept import kept
 
 # Two factors go together from the first correlation on, or from the second if it is so many times chance's.
 STRONG, WEAK, BEYOND_CHANCE = 0.6, 0.3, 3.5
@@ -33,23 +29,6 @@ FEW_SETTINGS, STANDS_OUT = 64, 1.15
 
 # The JSON and the report have the profiles of so many factors.
 MOST_PROFILES = 12
-
-Others = ParamSpec("Others")
-Found = TypeVar("Found")
-
-
-def _kept(find: Callable[Concatenate[Fitted, Others], Found]) -> Callable[Concatenate[Fitted, Others], Found]:
-    """The text, the JSON and the page all ask. What was found lives as long as the fit."""
-    found: WeakKeyDictionary[Fitted, dict[Any, Found]] = WeakKeyDictionary()
-
-    @functools.wraps(find)
-    def kept(fitted: Fitted, /, *others: Others.args, **named: Others.kwargs) -> Found:
-        own, key = found.setdefault(fitted, {}), (*others, *named.items())
-        if key not in own:
-            own[key] = one_thread(find)(fitted, *others, **named)
-        return own[key]
-
-    return kept
 
 
 def _ensemble(fitted: Fitted) -> Ensemble:
@@ -65,16 +44,27 @@ def clear_factors(fitted: Fitted) -> list[str]:
     return [share.factor for share in shares_of(fitted).factors if share.factor in clear and share.total]
 
 
-@_kept
+@kept
+@one_thread
 def shares_of(fitted: Fitted) -> Shares:
     clear = {effect.factor for effect in fitted.effects if effect.matters}
     return find_shares(_ensemble(fitted), fitted.used, clear)
 
 
-@_kept
-def profile_of(fitted: Fitted, name: str) -> Profile:
+@one_thread
+def _profile(fitted: Fitted, name: str) -> Profile:
     j = factor_names(fitted.sample.factors).index(name)
     return find_profile(_ensemble(fitted), j, shares_of(fitted).mean, fitted.limits)
+
+
+@kept
+def chief_profiles(fitted: Fitted) -> dict[str, Profile]:
+    """Those of the factors that matter most."""
+    return {name: _profile(fitted, name) for name in clear_factors(fitted)[:MOST_PROFILES]}
+
+
+def profile_of(fitted: Fitted, name: str) -> Profile:
+    return chief_profiles(fitted).get(name) or _profile(fitted, name)
 
 
 def strongest_at(fitted: Fitted, name: str, partner: str) -> list[Level]:
@@ -130,7 +120,8 @@ def _run_variance(fitted: Fitted) -> float:
     return float(trend.at(region, everywhere).mean()) / _subruns_a_run(sample)
 
 
-@_kept
+@kept
+@one_thread
 def noise_share_of(fitted: Fitted) -> float:
     """NaN where the runs cannot say. Without replicates, what the metamodel leaves is taken for chance."""
     noise, shares = _run_variance(fitted), shares_of(fitted)
@@ -144,6 +135,7 @@ class Correlation:
     size: float
 
 
+@kept
 def correlation_of(fitted: Fitted) -> Correlation | None:
     """The two factors that go together most in a table, if any do. A campaign sets its factors apart."""
     sample = fitted.sample

@@ -39,6 +39,8 @@ def stored_header(store: str | None) -> Mapping[str, Any]:
 class StudyAnswer(Displays):
     study: Study
     outcome: CampaignOutcome | SearchOutcome | ScenariosOutcome
+    remarks: tuple[str, ...] = ()
+    """What to know about where the figures come from: that they were worked out anew, say."""
 
     @abstractmethod
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]: ...
@@ -61,11 +63,6 @@ class StudyAnswer(Displays):
     def warnings(self) -> list[str]:
         """The study's own warnings. Each metamodel has its `diagnostics` as well."""
         return list(self.outcome.notes)
-
-    @property
-    def remarks(self) -> tuple[str, ...]:
-        """What to know about where the figures come from."""
-        return ()
 
     @property
     def reused(self) -> int:
@@ -102,7 +99,7 @@ class StudyAnswer(Displays):
         data: dict[str, Any] = plain_data(self._data(self._settings))
         if record := self.study.settings.get("reuse"):
             data["reuse"] = {"used": self.reused, "unused": dict(record["unused"])}
-        return data
+        return data | ({"remarks": list(self.remarks)} if self.remarks else {})
 
     def to_json(self) -> str:
         return strict_json(self.to_dict())

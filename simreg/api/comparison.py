@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import attrs
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.control.plan import History
-from simreg.control.scenarios.outcome import Outcome, Row, conclude
+from simreg.control.scenarios.outcome import Outcome, Row
 from simreg.control.scenarios.question import SCENARIO, State
 from simreg.errors import SimregError, check_choice
 from simreg.execution.scenarios import ScenarioRun
@@ -20,8 +21,9 @@ from simreg.report.text.comparison import comparison_details, comparison_text
 from simreg.runs import Run
 from simreg.study.definition import Study
 from simreg.study.driver import Driver
-from simreg.study.kinds.scenarios import question_of
+from simreg.study.kinds.scenarios import CONTROLLER
 from simreg.study.limits import DEFAULT_BUDGET
+from simreg.study.stored.answer import outcome_of
 from simreg.tables.frames import runs_frame
 
 if TYPE_CHECKING:
@@ -52,12 +54,13 @@ class Comparison(StudyAnswer):
         budget: int = DEFAULT_BUDGET,
     ) -> None:
         self.study, self._driver, self._budget = study, driver, budget
-        self._outcome: Outcome | None = conclude(question_of(study), history)
+        self._outcome: Outcome | None
+        self._outcome, self.remarks = outcome_of(study, CONTROLLER, history)
 
     @property
     def outcome(self) -> Outcome:  # type: ignore[override]
         if self._outcome is None:
-            self._outcome = conclude(question_of(self.study), self._conversation().history())
+            self._outcome, self.remarks = outcome_of(self.study, CONTROLLER, self._conversation().history())
         return self._outcome
 
     @property
@@ -139,7 +142,9 @@ class Comparison(StudyAnswer):
 
     def result(self) -> Comparison:
         """The answer as it stands now, which later runs leave alone."""
-        return Comparison(self.study, self.outcome.history)
+        outcome, same = self.outcome, copy.copy(self)
+        same._outcome, same._driver = outcome, None
+        return same
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return comparison_data(self.outcome, self.study.scenarios, settings)

@@ -10,7 +10,7 @@ from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.control.plan import History
 from simreg.control.search.local_fit import local_fit
-from simreg.control.search.outcome import Feasibility, Mean, Outcome, conclude
+from simreg.control.search.outcome import Feasibility, Mean, Outcome
 from simreg.control.search.state import Search
 from simreg.errors import SimregError
 from simreg.factors import Level, name_point
@@ -18,7 +18,8 @@ from simreg.report.json.optimum import basins_data, neighbour_data, optimum_data
 from simreg.report.tally import Tally, tally_runs
 from simreg.report.text.optimum import optimum_text
 from simreg.study.definition import Study
-from simreg.study.kinds.search import goal_of
+from simreg.study.kinds.search import CONTROLLER
+from simreg.study.stored.answer import outcome_of
 from simreg.tables.frames import runs_frame
 
 if TYPE_CHECKING:
@@ -35,9 +36,11 @@ class Optimum(StudyAnswer):
     The plots of a fit are those of `metamodel`, near the answer.
     """
 
+    outcome: Outcome
+
     def __init__(self, study: Study, history: History[Search]) -> None:
         self.study = study
-        self.outcome: Outcome = conclude(goal_of(study), history)
+        self.outcome, self.remarks = outcome_of(study, CONTROLLER, history)
 
     @property
     def best(self) -> dict[str, Level]:

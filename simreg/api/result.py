@@ -11,7 +11,7 @@ from simreg.api.answer import StudyAnswer
 from simreg.api.curves import Curves, MeanCurve
 from simreg.api.metamodel import Metamodel
 from simreg.control.campaign.observations import known_mean
-from simreg.control.campaign.outcome import Outcome, conclude
+from simreg.control.campaign.outcome import Outcome
 from simreg.control.campaign.question import State
 from simreg.control.plan import History
 from simreg.errors import SimregError, listing
@@ -19,7 +19,8 @@ from simreg.report.json.campaign import campaign_data
 from simreg.report.tally import Tally
 from simreg.report.text.campaign import campaign_details, campaign_text
 from simreg.study.definition import Study
-from simreg.study.kinds.campaign import question_of
+from simreg.study.kinds.campaign import CONTROLLER
+from simreg.study.stored.answer import outcome_of
 from simreg.tables.frames import orders_frame, runs_frame
 
 if TYPE_CHECKING:
@@ -32,9 +33,11 @@ if TYPE_CHECKING:
 class Result(StudyAnswer):
     """A campaign's metamodels, with the runs and the decisions behind them. `print` it for the answer."""
 
+    outcome: Outcome
+
     def __init__(self, study: Study, history: History[State]) -> None:
         self.study = study
-        self.outcome: Outcome = conclude(question_of(study), history)
+        self.outcome, self.remarks = outcome_of(study, CONTROLLER, history)
         self.metamodels = {name: Metamodel(fitted) for name, fitted in self.outcome.fits.items()}
         self.curves = Curves({name: MeanCurve(output) for name, output in self.outcome.curves.items()})
 

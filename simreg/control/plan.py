@@ -62,7 +62,8 @@ class History(Generic[State]):
     driver's own warnings, such as a model that gave two answers on one seed. `repeats` counts the runs made
     again to find that out, which count against the budget but are not among `runs`. `seconds` is the wall
     time of all calls of `run`, and `store` the file that holds the study, if any. `wind_up` is there if one
-    was made from exactly these plans and runs.
+    was made from exactly these plans and runs, and so is the store's packed `answer`. `remarks` say where the
+    answer's figures come from.
     """
 
     plans: tuple[Plan[State], ...]
@@ -74,6 +75,8 @@ class History(Generic[State]):
     seconds: float = 0.0
     store: str | None = None
     wind_up: WindUp[State] | None = None
+    answer: bytes | None = attrs.field(default=None, repr=False)
+    remarks: tuple[str, ...] = ()
 
     @property
     def decisions(self) -> tuple[Decision, ...]:

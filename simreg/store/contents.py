@@ -17,7 +17,7 @@ import numpy as np
 from simreg.errors import SimregError
 from simreg.runs import Outcome, Run, Task
 from simreg.store.curves import read_curves
-from simreg.store.file import check_pages, is_outdated, reading, sound_content
+from simreg.store.file import check_pages, format_of, reading, sound_content
 from simreg.store.finished_runs import FinishedRuns, Repeat
 
 USUAL_COLUMNS = "point, replicate, seed, seconds, outputs"
@@ -42,9 +42,16 @@ Stamp: TypeAlias = tuple[int, int, str]
 """Where a study stands: its numbers of runs and of rounds, and why it stopped."""
 
 
+class Answer(NamedTuple):
+    """A packed answer, with the `remarks` on where its figures come from."""
+
+    remarks: tuple[str, ...]
+    archive: bytes
+
+
 @attrs.frozen(eq=False)
 class Contents:
-    """All that a store holds. `header` is its table `study`, and `wind_ups` has one entry at most."""
+    """All that a store holds. `header` is its table `study`. It has one wind-up and one answer at most."""
 
     header: dict[str, Any]
     changes: list[Change]
@@ -53,6 +60,7 @@ class Contents:
     seconds: float
     rounds: Sequence[Round] = ()
     wind_ups: Mapping[Stamp, str] = attrs.field(factory=dict)
+    answers: Mapping[Stamp, Answer] = attrs.field(factory=dict)
 
     @property
     def reason(self) -> str:
@@ -74,10 +82,13 @@ def read_mark(connection: sqlite3.Connection) -> tuple[Any, ...]:
         "SELECT (SELECT coalesce(max(id), 0) FROM runs) + (SELECT count(*) FROM repeats), "
         "(SELECT count(*) FROM settings), (SELECT count(*) FROM points), last_run_at, stopped FROM status"
     ).fetchone()
-    if is_outdated(connection):
+    if (written := format_of(connection)) == 1:
         return mark
     planned = connection.execute("SELECT (SELECT count(*) FROM rounds), (SELECT runs FROM wind_up)")
-    return *mark, *planned.fetchone()
+    answered = (
+        connection.execute("SELECT runs, rounds, stopped FROM answer").fetchall() if written > 2 else []
+    )
+    return *mark, *planned.fetchone(), *answered
 
 
 def read_spending(connection: sqlite3.Connection) -> tuple[float | None, int, int, float]:
@@ -133,7 +144,7 @@ def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
             points[number] = tuple(json.loads(factors).values())
             finished.enter(points[number], json.loads(known))
 
-        curves = {} if is_outdated(connection) else read_curves(connection)
+        curves = {} if (written := format_of(connection)) == 1 else read_curves(connection)
 
         def runs(table: str) -> Iterator[tuple[Task, Outcome]]:
             for point, replicate, seed, *rest in connection.execute(
@@ -153,11 +164,16 @@ def read_contents(connection: sqlite3.Connection, path: Path) -> Contents:
         contents = Contents(read_header(connection), changes, finished, stopped, seconds)
         if contents.header and not changes:
             raise ValueError("its settings are missing")
-        if is_outdated(connection) or not contents.header:
+        if written == 1 or not contents.header:
             return contents
         wind_ups = connection.execute("SELECT runs, rounds, stopped, answer FROM wind_up")
+        query = "SELECT runs, rounds, stopped, remarks, archive FROM answer"
+        answers = connection.execute(query).fetchall() if written > 2 else []
         return attrs.evolve(
-            contents, rounds=_read_rounds(connection), wind_ups={row[:3]: row[3] for row in wind_ups}
+            contents,
+            rounds=_read_rounds(connection),
+            wind_ups={row[:3]: row[3] for row in wind_ups},
+            answers={row[:3]: Answer(tuple(json.loads(row[3])), row[4]) for row in answers},
         )
 
 

@@ -98,10 +98,9 @@ def holds_store(connection: sqlite3.Connection, path: Path) -> bool:
     return True
 
 
-def is_outdated(connection: sqlite3.Connection) -> bool:
-    """Whether the store is of format 1, which kept no plans."""
-    (version,) = connection.execute("PRAGMA user_version").fetchone()
-    return bool(version < FORMAT)
+def format_of(connection: sqlite3.Connection) -> int:
+    """Format 1 kept no plans and no curves, and format 2 no answer."""
+    return max(int(connection.execute("PRAGMA user_version").fetchone()[0]), 1)
 
 
 def check_pages(connection: sqlite3.Connection) -> None:

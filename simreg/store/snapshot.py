@@ -117,13 +117,14 @@ def _copy_files(store: Path, copy: Path) -> bool:
 
 
 def _between_commits(store: Path) -> _Version | None:
-    """None if the store is not one of this format that a live writer adds to through a journal."""
+    """None if the store is not one of format 2 or later that a live writer adds to through a journal."""
     deadline = time.monotonic() + LONGEST_COMMIT_SECONDS
     while (version := _version(store)).journal is not None:
         if time.monotonic() > deadline:
             return None
         time.sleep(0.001)
-    ours = (version.header[60:64], version.header[68:72]) == (FORMAT.to_bytes(4), APPLICATION_ID.to_bytes(4))
+    written, application = (int.from_bytes(version.header[at : at + 4]) for at in (60, 68))
+    ours = application == APPLICATION_ID and 1 < written <= FORMAT
     return version if ours and not version.in_wal_mode else None
 
 

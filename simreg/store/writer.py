@@ -19,11 +19,11 @@ from simreg.factors import Level, Point
 from simreg.runs import Outcome, Task
 from simreg.store.background import in_background
 from simreg.store.claim import Claim
-from simreg.store.contents import ALL_COLUMNS, USUAL_COLUMNS, Change, Round, Stamp
+from simreg.store.contents import ALL_COLUMNS, USUAL_COLUMNS, Answer, Change, Round, Stamp
 from simreg.store.curves import write_curves
-from simreg.store.file import plain_errors
+from simreg.store.file import format_of, plain_errors
 from simreg.store.finished_runs import Repeat
-from simreg.store.schema import UPGRADE
+from simreg.store.schema import upgrade_from
 
 # Runs wait this long at most to share a commit, which leaves half of the promised 100 ms for making it.
 COMMIT_SECONDS = 0.05
@@ -44,6 +44,7 @@ _TABLES = (
     "decisions",
     "rounds",
     "wind_up",
+    "answer",
 )
 
 
@@ -132,8 +133,8 @@ class Writer:
                     self._lock.release()
 
     def upgrade(self) -> None:
-        """Give a store of format 1 the tables of this one. Its decisions come back with their rounds."""
-        for statement in (*UPGRADE, "DELETE FROM decisions"):
+        """Give a store of an earlier format the tables of this one."""
+        for statement in upgrade_from(format_of(self.connection)):
             self.connection.execute(statement)
 
     def clear(self) -> None:
@@ -150,7 +151,8 @@ class Writer:
         """What the old settings planned for the rounds that the new ones take over is void."""
         for table in ("rounds", "decisions"):
             self.connection.execute(f"DELETE FROM {table} WHERE round >= ?", [change[0]])
-        self.connection.execute("DELETE FROM wind_up")
+        for table in ("wind_up", "answer"):
+            self.connection.execute(f"DELETE FROM {table}")
         self.connection.execute(
             "INSERT INTO settings VALUES (NULL, ?, ?)", [change[0], json.dumps(change[1])]
         )
@@ -177,6 +179,11 @@ class Writer:
     def set_wind_up(self, stamp: Stamp, answer: str) -> None:
         self.connection.execute("DELETE FROM wind_up")
         self.connection.execute("INSERT INTO wind_up VALUES (?, ?, ?, ?)", [*stamp, answer])
+
+    def set_answer(self, stamp: Stamp, answer: Answer) -> None:
+        self.connection.execute("DELETE FROM answer")
+        row = [*stamp, json.dumps(answer.remarks), answer.archive]
+        self.connection.execute("INSERT INTO answer VALUES (?, ?, ?, ?, ?)", row)
 
     def set_stopped(self, stopped: str | None) -> None:
         self.connection.execute("UPDATE status SET stopped = ?", [stopped])

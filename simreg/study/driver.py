@@ -69,6 +69,7 @@ class Driver(Generic[State]):
             ):
                 logbook.stopped = self._make_rounds(runner, limits, deadline, gauge, workers)
             logbook.wind_up()
+            logbook.keep_answer()
         return self.history()
 
     def _make_rounds(
@@ -149,6 +150,8 @@ class Driver(Generic[State]):
             todo, room = self._schedule(read_count("budget", budget))
             tasks = list(todo.cut(room))
             logbook.asked, logbook.stopped = set(tasks), "interrupted" if tasks else "budget"
+            if not tasks:
+                logbook.keep_answer()
         return [Run(name_point(self.study.factors, point), number, seed) for point, number, seed in tasks]
 
     def tell(self, run: Run, outputs: Any) -> None:

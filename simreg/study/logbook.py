@@ -92,6 +92,9 @@ class Logbook(Generic[State]):
     def keep_wind_up(self, wind_up: WindUp[State]) -> None:
         self.wind_ups = {self.stamp: wind_up}
 
+    def keep_answer(self) -> None:
+        """Called when no more runs are to be made for now. In memory there is nowhere to keep it."""
+
     def history(self) -> History[State]:
         """With the next round planned, if the last is complete."""
         self.rounds.advance(self.finished.runs())

@@ -5,7 +5,6 @@ A quarter of the points is first kept out of the surfaces. How they are then pre
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Iterator
 
@@ -26,6 +25,7 @@ from simreg.analysis.sensitivity.walks import middle
 from simreg.analysis.threads import one_thread
 from simreg.errors import SimregError
 from simreg.factors import Factors, Integers, Matrix, Point, Vector, code_points, decode_points
+from simreg.kept import kept
 from simreg.rules import NO_RULES, Rules
 
 # This share of the points checks the band, unless there are fewer than so many.
@@ -109,7 +109,7 @@ class CurveFit:
         half = self.multiplier * np.sqrt(variances)
         return np.stack([means, means - half, means + half]).clip(*self.bounds)
 
-    @functools.cached_property
+    @kept
     def mean_variances(self) -> Vector:
         """The variance of a prediction at each time, over the region."""
         return np.asarray(self._moments(self.region)[1].mean(axis=0))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 import attrs
@@ -12,6 +11,7 @@ from simreg.analysis.curves.fitting import CurveFit, check_points, fit_curve
 from simreg.analysis.curves.shares import shares_over_time
 from simreg.errors import SimregError
 from simreg.factors import Factors, Matrix
+from simreg.kept import kept
 from simreg.rules import NO_RULES, Rules
 from simreg.runs import Batch
 
@@ -28,16 +28,16 @@ class CurveOutput:
     common: bool
     rules: Rules = NO_RULES
 
-    @functools.cached_property
+    @kept
     def aligned(self) -> Aligned:
         return align(self.batches, self.name)
 
-    @functools.cached_property
+    @kept
     def fit(self) -> CurveFit:
         fit = fit_curve(self.aligned, self.factors, self.region, self.confidence, self.common)
         return attrs.evolve(fit, rules=self.rules)
 
-    @functools.cached_property
+    @kept
     def problem(self) -> str | None:
         """Why it cannot be fitted, if it cannot. That must not cost a report its other parts."""
         try:
@@ -46,6 +46,6 @@ class CurveOutput:
             return str(error)
         return None
 
-    @functools.cached_property
+    @kept
     def shares(self) -> Matrix:
         return shares_over_time(self.fit)

@@ -13,6 +13,7 @@ from simreg.analysis.regression.robust import check_size
 from simreg.analysis.regression.weighted import by_variances
 from simreg.analysis.transforms import IDENTITY
 from simreg.factors import Vector
+from simreg.kept import kept
 from simreg.terms import INTERCEPT, term_columns
 
 # Two estimators disagree only if one has this many times the evidence needed: a close call is no dispute.
@@ -32,6 +33,7 @@ class SideBySide:
     level: float
 
 
+@kept
 def weighted_beside(fit: Fit) -> Vector | None:
     """The EWLS coefficients to show beside those of CLS, where they exist."""
     if fit.estimator != "cls" or fit.problem.noise != "replicated":

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import attrs
 import numpy as np
 from scipy import special
@@ -16,6 +14,7 @@ from simreg.analysis.regression.collinearity import Collinearity, near_collinear
 from simreg.analysis.regression.ranks import spearman
 from simreg.errors import SimregError
 from simreg.factors import Integers, Level, name_point
+from simreg.kept import kept
 
 
 @attrs.frozen
@@ -44,86 +43,113 @@ def _lone_outliers(fit: Fit) -> Integers:
     return np.array([worst] if squares[worst] > bound**2 * others else [], dtype=np.int64)
 
 
+@kept
+def variance_of(fit: Fit) -> EqualVariances | None:
+    return equal_variances(fit.sample)
+
+
+@kept
+def normality_of(fit: Fit) -> Normality | None:
+    problem, residuals = fit.problem, fit.residuals
+    if problem.noise == "deterministic" or np.ptp(residuals) <= len(residuals) * problem.means.rounding:
+        residuals = residuals[:0]
+    return normality(fit.sample, residuals)
+
+
+@kept
+def box_cox_of(fit: Fit) -> BoxCox | None:
+    return None if fit.ranking else box_cox(fit.sample, fit.problem.matrix, fit.settings.confidence)
+
+
+@kept
+def collinearity_of(fit: Fit) -> Collinearity:
+    """Rules tie factors on purpose, and no run mends that."""
+    found = near_collinearity(with_whole(fit.sample, fit.settings.whole), fit.terms)
+    return attrs.evolve(found, entangled=(), extra_points=()) if fit.sample.rules else found
+
+
+@kept
+def spearman_of(fit: Fit) -> dict[str, float]:
+    return spearman(fit.sample)
+
+
+def _tame(fit: Fit, wild: Integers) -> Fit | None:
+    """The fit without the wild runs, if there are any and it exists."""
+    if not len(wild) or fit.estimator == "kriging":
+        return None
+    keep = np.ones(int(fit.sample.counts.sum()), dtype=bool)
+    keep[wild] = False
+    try:
+        return estimate(
+            fit.sample.keep_runs(keep), fit.terms, attrs.evolve(fit.settings, transform=fit.transform)
+        )
+    except SimregError:
+        return None
+
+
+@kept
+def outliers_of(fit: Fit) -> tuple[tuple[Outlier, ...], dict[str, float] | None]:
+    """With the coefficients that the other runs give."""
+    sample, found = fit.sample, []
+    lone = fit.problem.noise == "unreplicated" and fit.estimator != "kriging" and sample.values is not None
+    wild = _lone_outliers(fit) if lone else find_outliers(sample)
+    tame = _tame(fit, wild)
+    for position, i in zip(wild, sample.owners[wild], strict=True):
+        assert sample.values is not None
+        value, m = float(sample.values[position]), int(sample.counts[i])
+        expected = sample.means[i] - (value - sample.means[i]) / (m - 1) if m > 1 else np.nan
+        if m == 1 and tame:
+            expected = tame.to_response(tame.rows(sample.coded[[i]]) @ tame.solution.coefficients)[0]
+        seed, replicate = (None if x is None else int(x[position]) for x in (sample.seeds, sample.replicates))
+        found.append(
+            Outlier(name_point(sample.factors, sample.points[i]), value, float(expected), seed, replicate)
+        )
+    without = (
+        None if tame is None else dict(zip(tame.names, tame.solution.coefficients.tolist(), strict=True))
+    )
+    return tuple(found), without
+
+
+FINDINGS = (variance_of, normality_of, box_cox_of, collinearity_of, spearman_of, outliers_of)
+
+
 class Diagnostics:
     """A finding is None where the runs do not allow it, such as a test of variances without replicates."""
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
 
-    @functools.cached_property
+    @property
     def variance(self) -> EqualVariances | None:
         """Whether the runs scatter equally at all points."""
-        return equal_variances(self.fit.sample)
+        return variance_of(self.fit)
 
-    @functools.cached_property
+    @property
     def normality(self) -> Normality | None:
         """Whether the runs are normal about their points' means."""
-        problem, residuals = self.fit.problem, self.fit.residuals
-        if problem.noise == "deterministic" or np.ptp(residuals) <= len(residuals) * problem.means.rounding:
-            residuals = residuals[:0]
-        return normality(self.fit.sample, residuals)
+        return normality_of(self.fit)
 
-    @functools.cached_property
+    @property
     def box_cox(self) -> BoxCox | None:
         """The power that would make the single runs most like normal noise around the model."""
-        fit = self.fit
-        return None if fit.ranking else box_cox(fit.sample, fit.problem.matrix, fit.settings.confidence)
+        return box_cox_of(self.fit)
 
-    @functools.cached_property
+    @property
     def collinearity(self) -> Collinearity:
-        """How well the points tell the terms apart. Rules tie factors on purpose, and no run mends that."""
-        found = near_collinearity(with_whole(self.fit.sample, self.fit.settings.whole), self.fit.terms)
-        return attrs.evolve(found, entangled=(), extra_points=()) if self.fit.sample.rules else found
+        """How well the points tell the terms apart."""
+        return collinearity_of(self.fit)
 
-    @functools.cached_property
+    @property
     def spearman(self) -> dict[str, float]:
         """Each factor's rank correlation with the response."""
-        return spearman(self.fit.sample)
+        return spearman_of(self.fit)
 
-    @functools.cached_property
-    def _wild(self) -> Integers:
-        lone = self.fit.problem.noise == "unreplicated" and self.fit.estimator != "kriging"
-        if lone and self.fit.sample.values is not None:
-            return _lone_outliers(self.fit)
-        return find_outliers(self.fit.sample)
-
-    @functools.cached_property
-    def _tame(self) -> Fit | None:
-        """The fit without the wild runs, if there are any and it exists."""
-        fit = self.fit
-        if not len(self._wild) or fit.estimator == "kriging":
-            return None
-        keep = np.ones(int(fit.sample.counts.sum()), dtype=bool)
-        keep[self._wild] = False
-        try:
-            return estimate(
-                fit.sample.keep_runs(keep), fit.terms, attrs.evolve(fit.settings, transform=fit.transform)
-            )
-        except SimregError:
-            return None
-
-    @functools.cached_property
+    @property
     def outliers(self) -> tuple[Outlier, ...]:
         """The wild runs, the wildest first. They are all in the fit."""
-        sample, found = self.fit.sample, []
-        for position, i in zip(self._wild, sample.owners[self._wild], strict=True):
-            assert sample.values is not None
-            value, m = float(sample.values[position]), int(sample.counts[i])
-            expected = sample.means[i] - (value - sample.means[i]) / (m - 1) if m > 1 else np.nan
-            if m == 1 and (tame := self._tame):
-                expected = tame.to_response(tame.rows(sample.coded[[i]]) @ tame.solution.coefficients)[0]
-            seed, replicate = (
-                None if x is None else int(x[position]) for x in (sample.seeds, sample.replicates)
-            )
-            found.append(
-                Outlier(name_point(sample.factors, sample.points[i]), value, float(expected), seed, replicate)
-            )
-        return tuple(found)
+        return outliers_of(self.fit)[0]
 
     @property
     def without_outliers(self) -> dict[str, float] | None:
         """The coefficients, in coded units, had the wild runs been left out."""
-        tame = self._tame
-        return (
-            None if tame is None else dict(zip(tame.names, tame.solution.coefficients.tolist(), strict=True))
-        )
+        return outliers_of(self.fit)[1]

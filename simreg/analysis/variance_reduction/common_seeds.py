@@ -10,6 +10,7 @@ from simreg.analysis.differences import Response
 from simreg.analysis.means import combine
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.factors import Vector
+from simreg.kept import kept
 
 # The chance of claiming that common seeds helped, when they did nothing.
 GAIN_LEVEL = 0.05
@@ -23,6 +24,7 @@ class SeedGain:
     helped: bool
 
 
+@kept
 def seed_gain(fit: Fitted) -> SeedGain | None:
     """None without common seeds, or without slopes."""
     means, slopes = fit.problem.means, fit.problem.projection.weights[fit.problem.projection.intercept :]

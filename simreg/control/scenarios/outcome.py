@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Mapping
 from typing import Literal
@@ -19,6 +18,7 @@ from simreg.control.scenarios.question import Question, State
 from simreg.control.scenarios.selection import Standing, standing
 from simreg.errors import counted, listing
 from simreg.factors import Vector
+from simreg.kept import kept
 from simreg.runs import count_ordered, count_runs
 
 Status = Literal["best", "leads", "tied", "contender", "ruled out", "infeasible", "failed"]
@@ -75,7 +75,7 @@ class Outcome:
     def replications(self) -> int:
         return max((row.runs for row in self.means), default=0)
 
-    @functools.cached_property
+    @kept
     def curves(self) -> dict[str, ScenarioCurves]:
         asked = self.question
         return scenario_curves(self.history.runs, asked.baseline, asked.confidence, common=asked.common)

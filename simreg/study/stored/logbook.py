@@ -17,9 +17,10 @@ from simreg.execution.data_files import data_changes, data_hashes
 from simreg.execution.fingerprint import Fingerprint, fingerprint
 from simreg.factors import factor_names
 from simreg.runs import Outcome, Task, count_runs
+from simreg.store.archive import is_intact
 from simreg.store.claim import StoreInUseError
-from simreg.store.contents import Change, Contents, read_contents, read_header, read_mark
-from simreg.store.file import is_outdated, reading, sound_content, writing
+from simreg.store.contents import Answer, Change, Contents, Stamp, read_contents, read_header, read_mark
+from simreg.store.file import format_of, reading, sound_content, writing
 from simreg.store.finished_runs import Repeat
 from simreg.store.writer import Writer
 from simreg.study.definition import Study
@@ -36,12 +37,17 @@ from simreg.study.stored.header import (
     versions,
 )
 from simreg.study.stored.plans import plan_fetcher, plan_row, read_wind_up, wind_up_text
+from simreg.version import __version__
 
 # A second `run` is a mistake, to be told at once. Many jobs may well `tell` at the same moment, and queue.
 RUN_PATIENCE = 1.0
 TELL_PATIENCE = 30.0
 # By the part of the model, the header's list of the counts of runs at which a change of it was accepted.
 _ACCEPTED = {"source": "accepted", "data": "accepted_data"}
+_ANEW = (
+    "The runs and the decisions are as stored. The store held {what}, so the figures were worked out anew "
+    f"from those runs by simreg {__version__}, and may differ from any that were shown before."
+)
 
 
 class StoredLogbook(Logbook[State]):
@@ -63,12 +69,15 @@ class StoredLogbook(Logbook[State]):
         self._header: dict[str, Any] = {}
         self._new_change: Change | None = (1, as_stored(self.study.settings))
         self._mark: tuple[Any, ...] | None = None
+        self._answers: dict[Stamp, Answer] = {}
+        self._remarks: dict[tuple[int, int], tuple[str, ...]] = {}
+        """What to say of an answer to these numbers of runs and rounds, if the store has none."""
 
     def take(self, connection: sqlite3.Connection, stored: Contents) -> None:
         """Stand where the store does. Settings that differ from its last take over at the next round."""
         self.start_afresh()
         with sound_content(self.path):
-            if is_outdated(connection):
+            if (written := format_of(connection)) == 1:
                 from simreg.study.stored.format_1 import recover
 
                 stored = recover(connection, stored, self.study, self.controller)
@@ -84,8 +93,19 @@ class StoredLogbook(Logbook[State]):
                 first = max(first, self._header.get("asked_round", 0) + 1)
                 self._new_change = first, settings
                 self.rounds = Rounds(self.study, self.controller, plans[: first - 1], first)
-            elif self.stamp in stored.wind_ups:
+                return
+            if self.stamp in stored.wind_ups:
                 self.wind_ups = {self.stamp: read_wind_up(stored.wind_ups[self.stamp], self.controller.state)}
+            self._take_answer(stored, written)
+
+    def _take_answer(self, stored: Contents, written: int) -> None:
+        """Runs that this release left without an answer need no remark: it works out the same one."""
+        self._answers = {at: answer for at, answer in stored.answers.items() if is_intact(answer.archive)}
+        writers = {each["simreg"] for each in stored.header.get("versions", ())[-1:]}
+        if len(self._answers) < len(stored.answers):
+            self._remarks = {at[:2]: (_ANEW.format(what="a damaged answer"),) for at in stored.answers}
+        elif written < 3 or writers != {__version__}:
+            self._remarks = {self.stamp[:2]: (_ANEW.format(what="no answer"),)}
 
     def _catch_up(self, connection: sqlite3.Connection) -> None:
         with sound_content(self.path):
@@ -150,8 +170,8 @@ class StoredLogbook(Logbook[State]):
             # So that a reader never finds a study without a plan.
             self.rounds.advance(self.finished.runs())
         with self._writer.transaction():
-            if outdated := is_outdated(self._writer.connection):
-                self._writer.upgrade()
+            recovered = format_of(self._writer.connection) == 1
+            self._writer.upgrade()
             if new := not self._header:
                 self._writer.clear()
                 entries = {**self._question, **entries}
@@ -163,7 +183,7 @@ class StoredLogbook(Logbook[State]):
             self._writer.set_points(factor_names(self.study.factors), self.finished.known)
             self._writer.add_earlier(self.study.earlier if new else ())
             self._write_rounds()
-            for stamp, wind_up in self.wind_ups.items() if outdated else ():
+            for stamp, wind_up in self.wind_ups.items() if recovered else ():
                 self._writer.set_wind_up(stamp, wind_up_text(wind_up, self.controller.state))
         self._header |= entries
         self._new_change, self._begun = None, True
@@ -264,6 +284,26 @@ class StoredLogbook(Logbook[State]):
             self._writer.set_wind_up(self.stamp, wind_up_text(wind_up, self.controller.state))
         super().keep_wind_up(wind_up)
 
+    def keep_answer(self) -> None:
+        history = self.history_so_far()
+        if history.answer is not None or self.controller.conclusion is None:
+            return
+        from simreg.study.stored.answer import pack_answer
+
+        # The runs must not wait for the figures.
+        self._writer.commit()
+        try:
+            answer = Answer(history.remarks, pack_answer(self.study, self.controller, history))
+        except SimregError:
+            # These runs give no answer, which whoever asks for one is told.
+            return
+        except OverflowError as error:
+            say(f"The store keeps every run, but not the answer: {error}. It is worked out when it is read.")
+            return
+        with self._writer.transaction():
+            self._writer.set_answer(stamp := (*self.stamp[:2], history.stopped), answer)
+        self._answers = {stamp: answer}
+
     def add(self, task: Task, outcome: Outcome) -> None:
         self.finished.add(task, outcome)
         self._writer.add(task, outcome)
@@ -290,4 +330,11 @@ class StoredLogbook(Logbook[State]):
             changes.append(
                 "The model's data changed while runs were being made, so they may be of two models."
             )
-        return attrs.evolve(history, notes=(*history.notes, *changes), store=str(self.study.store))
+        answer = self._answers.get((*self.stamp[:2], history.stopped))
+        return attrs.evolve(
+            history,
+            notes=(*history.notes, *changes),
+            store=str(self.study.store),
+            answer=answer.archive if answer else None,
+            remarks=answer.remarks if answer else self._remarks.get(self.stamp[:2], ()),
+        )

@@ -254,7 +254,7 @@ def test_a_slow_run_is_stored_before_the_next_begins(drive, store):
 def test_the_store_is_plain_sql(drive, store):
     history = drive(awkward, store=store).run()
     assert sql(store, "PRAGMA journal_mode") == [("wal",)]
-    assert sql(store, "PRAGMA user_version") == [(2,)]
+    assert sql(store, "PRAGMA user_version") == [(3,)]
     assert sql(store, "SELECT stopped FROM status") == [("precise",)]
     assert sql(store, "SELECT kind, reason FROM decisions") == [(d.kind, d.reason) for d in history.decisions]
     rows = sql(store, "SELECT seed, status, outputs FROM numbered_runs ORDER BY run")
@@ -293,7 +293,7 @@ def overwrite_a_page(store):
         (lambda store: store.write_text("a,b\n1,2\n" * 50), "no simreg store"),
         (lambda store: store.write_text("x"), "no simreg store"),
         (lambda store: (store.unlink(), sql(store, "CREATE TABLE customers (name)")), "not a simreg store"),
-        (lambda store: sql(store, "PRAGMA user_version = 3"), "format 3, from a newer simreg"),
+        (lambda store: sql(store, "PRAGMA user_version = 4"), "format 4, from a newer simreg"),
         (lambda store: store.write_bytes(store.read_bytes()[:9000]), "damaged"),
         (overwrite_a_page, "damaged"),
         (lambda store: sql(store, "UPDATE runs SET outputs = '{' WHERE id = 3"), "damaged"),
