@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.sample import FEW_RUNS, Sample
-from simreg.analysis.skewness import LEAD_DF, PAIRED, SEEN, allowance, mean_skewness
+from simreg.analysis.skewness import Guard, allowance, current_guard, mean_skewness
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.factors import Mask, Matrix, Vector
 
@@ -19,9 +19,6 @@ from simreg.factors import Mask, Matrix, Vector
 ROUNDING = 16 * float(np.finfo(float).eps)
 # Beyond this, t is the normal distribution to every printed digit.
 MOST_DF = 1e9
-# In a contrast the points' skews cancel, but not their effect on which points got more runs. So a guarded
-# interval allows for at least this share of the skewness that it would have if none cancelled.
-UNCANCELLED = 0.35
 
 
 @attrs.frozen(eq=False)
@@ -42,6 +39,7 @@ class Means:
     deviations: Matrix | None = None
     guarded: bool = False
     eased: bool = True
+    guard: Guard = attrs.field(factory=current_guard)
 
     @property
     def total_variances(self) -> Vector:
@@ -69,8 +67,8 @@ class Means:
         """
         if not self.eased:
             return 1.0, float(np.abs(self.skewness).mean())
-        chosen = self.seed_df / (self.seed_df + LEAD_DF)
-        return chosen * SEEN, chosen * PAIRED * float(np.abs(self.skewness).mean())
+        chosen = self.seed_df / (self.seed_df + self.guard.lead_df)
+        return chosen * self.guard.seen, chosen * self.guard.paired * float(np.abs(self.skewness).mean())
 
     def transformed(self, transform: Transform) -> Means:
         """The transformed means, with their covariance by the delta method."""
@@ -169,7 +167,7 @@ def combine(means: Means, forms: Matrix) -> Estimates:
     lent = parts[:, means.borrowed].sum(axis=1) ** 2 / means.df.max(initial=1, where=means.borrowed)
     spread = parts**2 @ np.where(means.borrowed, 0.0, 1 / np.maximum(means.df, 1)) + lent
     cubes = np.sign(forms) * parts * np.sqrt(parts) * means.skewness
-    third = np.maximum(np.abs(cubes.sum(axis=1)), UNCANCELLED * np.abs(cubes).sum(axis=1))
+    third = np.maximum(np.abs(cubes.sum(axis=1)), means.guard.uncancelled * np.abs(cubes).sum(axis=1))
     if means.deviations is not None:
         shares = forms @ means.deviations / unit
         shared = np.einsum("jr,jr->j", shares, shares)
@@ -182,4 +180,4 @@ def combine(means: Means, forms: Matrix) -> Estimates:
     df = np.where(known, variance**2 / np.maximum(spread, 1e-300), means.df.sum()).clip(1, MOST_DF)
     skewness = np.where(known & means.guarded, third / np.where(known, variance, 1) ** 1.5, 0)
     se = np.maximum(unit * np.sqrt(variance), means.rounding * np.linalg.norm(forms, axis=1))
-    return Estimates(forms @ means.values, se, df, allowance(skewness, df))
+    return Estimates(forms @ means.values, se, df, allowance(skewness, df, means.guard))

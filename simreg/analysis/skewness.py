@@ -7,6 +7,7 @@ L-moments (Hosking 1990), which rest on the bulk of the runs, and it is shared b
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
 from simreg.analysis.sample import Sample
@@ -32,6 +33,26 @@ MOST_SKEWNESS = 1.5
 # is taken to have these shares of the skewness seen in it, or of its points' own, whichever is more. They
 # were set by simulating choices among, and differences of, normal and lognormal scenarios.
 SEEN, PAIRED = 0.4, 0.5
+# In a contrast the points' skews cancel, but not their effect on which points got more runs. So a guarded
+# interval allows for at least this share of the skewness that it would have if none cancelled.
+UNCANCELLED = 0.35
+
+
+@attrs.frozen
+class Guard:
+    """The constants above that an interval depends on. A saved fit keeps its own."""
+
+    share: float
+    extra_df: float
+    lead_df: float
+    most: float
+    seen: float
+    paired: float
+    uncancelled: float
+
+
+def current_guard() -> Guard:
+    return Guard(SHARE, EXTRA_DF, LEAD_DF, MOST_SKEWNESS, SEEN, PAIRED, UNCANCELLED)
 
 
 def l_skewness(sample: Sample) -> Vector:
@@ -65,6 +86,7 @@ def mean_skewness(sample: Sample, assumed: float = ASSUMED_SKEWNESS) -> Vector:
     return signed
 
 
-def allowance(skewness: Vector, df: Vector) -> Vector:
+def allowance(skewness: Vector, df: Vector, guard: Guard | None = None) -> Vector:
     """The skewness that an estimate's interval allows for, given its own."""
-    return np.minimum(skewness * (SHARE + EXTRA_DF / (df + LEAD_DF)), MOST_SKEWNESS)
+    guard = guard or current_guard()
+    return np.minimum(skewness * (guard.share + guard.extra_df / (df + guard.lead_df)), guard.most)

@@ -15,11 +15,10 @@ from scipy import special
 
 from simreg.analysis.curves.output import CurveOutput
 from simreg.analysis.kriging.fitting import KrigingFit
-from simreg.analysis.means import MOST_DF, UNCANCELLED
+from simreg.analysis.means import MOST_DF
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.ranks import RankTable
 from simreg.analysis.regression.solution import FromMeans
-from simreg.analysis.skewness import EXTRA_DF, LEAD_DF, MOST_SKEWNESS, SHARE
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
 from simreg.report.format import plain_data
 from simreg.report.page.curves import curves_data
@@ -86,7 +85,7 @@ def _log_t(df: Vector, confidence: float) -> Vector:
 
 def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) -> dict[str, Any]:
     """What `means.combine` needs besides the variance."""
-    means = uncertainty.means
+    means, guard = uncertainty.means, uncertainty.means.guard
     own = np.flatnonzero(means.variances > 0)
     borrowed = means.borrowed[own]
     return {
@@ -97,9 +96,9 @@ def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) 
         "pooledDf": means.df.max(initial=1, where=means.borrowed),
         "seedDf": means.seed_df,
         "guard": {
-            "uncancelled": UNCANCELLED,
+            "uncancelled": guard.uncancelled,
             "paired": means.paired_guard,
-            "allowance": [SHARE, EXTRA_DF, LEAD_DF, MOST_SKEWNESS],
+            "allowance": [guard.share, guard.extra_df, guard.lead_df, guard.most],
         }
         if means.guarded
         else None,
