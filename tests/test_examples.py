@@ -15,7 +15,7 @@ STUDIES = {
     ),
     "telephone": ({"calls": 1500, "budget": 12}, ["Is blocking above 1%", "'reference_blocking' removed"]),
     "inventory": (
-        {"periods": 200, "budget": 200},
+        {"periods": 200, "budget": 60},
         ["cost: ", "fill_rate: ", "cheapest"],
     ),
     "terminal": ({"days": 90}, ["new runs", "at 26 points", "production:dwell"]),
