@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simreg.api.reuse import reusing
-from simreg.control.campaign.question import PRECISION, TOLERANCE, State
-from simreg.runs import Run
-from simreg.study.definition import Paths, Where, read_study
-from simreg.study.driver import Driver
-from simreg.study.kinds.campaign import CONTROLLER, campaign_study
-from simreg.study.limits import DEFAULT_BUDGET, read_limits
+from simreg.api.kinds import options as forms
+from simreg.api.kinds.options import Option
+from simreg.api.kinds.registry import Kind, Summary
+from simreg.api.start import Started
+from simreg.arguments import DEFAULT_BUDGET, PRECISION, TOLERANCE, Amounts, Paths, Where
+from simreg.errors import SimregError, listing
 
 if TYPE_CHECKING:
     from simreg.api.result import Result
-
-Amounts = float | str | Mapping[str, float | str]
+    from simreg.runs import Run
 
 
 class Campaign:
@@ -60,33 +59,7 @@ class Campaign:
         where: Where = None,
         reuse: Any = None,
     ) -> None:
-        study = read_study(
-            "campaign",
-            simulation,
-            factors,
-            fixed,
-            seeds,
-            seed,
-            store,
-            accept_change,
-            batch=batch,
-            reads=reads,
-            where=where,
-        )
-        study = campaign_study(
-            study,
-            responses=responses,
-            controls=controls,
-            precision=precision,
-            tolerance=tolerance,
-            confidence=confidence,
-            model=model,
-            transform=transform,
-            design=design,
-            allocation=allocation,
-            outliers=outliers,
-        )
-        self._driver: Driver[State] = Driver(reusing(study, reuse), CONTROLLER)
+        self._driver = Started(CAMPAIGN, locals()).driver
 
     def run(
         self,
@@ -103,6 +76,8 @@ class Campaign:
         `time_limit` is in seconds for this call, and `timeout` in seconds for one run. After Ctrl-C, `result`
         has the finished runs, and `run` goes on from there.
         """
+        from simreg.study.limits import read_limits
+
         self._driver.run(read_limits(budget, time_limit, workers, executor, timeout, progress))
         return self.result()
 
@@ -119,3 +94,72 @@ class Campaign:
         from simreg.api.result import Result
 
         return Result(self._driver.study, self._driver.history())
+
+
+def _terms(key: str, written: Any, folder: Path) -> Any:
+    if ".py:" in str(written):
+        raise SimregError(f'`model` holds the terms to fit. Write simulation = "{written}".')
+    return written
+
+
+def _summary(result: Result) -> Summary:
+    verdicts = {name: metamodel.validation.verdict for name, metamodel in result.metamodels.items()}
+    said = listing(f"{name} is {word}" for name, word in verdicts.items())
+    return Summary("Verdict", said, {"verdicts": verdicts, "runs_needed": result.runs_needed})
+
+
+CAMPAIGN = Kind(
+    name="campaign",
+    noun="a campaign",
+    about="""Find which factors of a simulation matter, and by how much.
+
+    Designs the experiment, adds runs until the answer is precise, and tests it. The runs are stored, and the
+    same command again goes on from where it stopped. Flags override a study file.
+
+    Examples:
+      simreg run model.py:queue -f arrival=0.4:0.7 -f rule=fifo,spt
+      simreg run --command "./sim {rate} {seed}" -f rate=1e-3:1:log --workers 4
+      simreg run study.toml --report study.html
+    """,
+    functions=(Campaign, Campaign.run),
+    options=(
+        "where",
+        "responses",
+        "controls",
+        Option(
+            "precision",
+            forms.AMOUNT,
+            "AMOUNT",
+            "Wanted half-width of each coefficient: 0.1, 5% (the default), or wait=0.1 for one response.",
+        ),
+        Option(
+            "tolerance",
+            forms.AMOUNT,
+            "AMOUNT",
+            "Largest prediction error that does not matter, written likewise. <default>",
+        ),
+        "confidence",
+        Option(
+            "model",
+            forms.Form(str, (str, list), from_key=_terms),
+            "TERMS",
+            'polynomial, kriging, linear, interactions, quadratic or "a + b + a:b". '
+            "Default: a formula where one holds, and else Kriging.",
+        ),
+        Option(
+            "transform",
+            forms.TEXT_OR_NUMBER,
+            "NAME",
+            "Of the response: sqrt, log, reciprocal, a power or auto.",
+        ),
+        Option("design", forms.TABLE, "PATH", "A table of the points to start from."),
+        Option("allocation", forms.TEXT, "RULE", "Of replicates: optimal (the default), sls or equal."),
+        Option("outliers", forms.TEXT, "RULE", "keep (the default) or drop."),
+        Option("seeds", forms.TEXT, "KIND", "independent (the default) or common among the points."),
+    ),
+    reader="simreg.study.kinds.campaign:campaign_study",
+    controller="simreg.study.kinds.campaign:CONTROLLER",
+    answer="simreg.api.result:Result",
+    summary=_summary,
+    reuse="fit",
+)

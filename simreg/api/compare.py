@@ -6,25 +6,20 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from simreg.api.comparison import Comparison
-from simreg.api.reuse import reusing
-from simreg.control.scenarios.question import PRECISION
-from simreg.study.definition import Paths, Study
-from simreg.study.driver import Driver
-from simreg.study.kinds.scenarios import CONTROLLER, SOLE_SCENARIO, read_scenarios, scenario_study
-from simreg.study.limits import DEFAULT_BUDGET, Limits, read_limits
-
-Amounts = float | str | Mapping[str, float | str]
+import simreg
+from simreg.api.kinds import options as forms
+from simreg.api.kinds.options import Option
+from simreg.api.kinds.registry import Kind, Summary
+from simreg.api.kinds.values import read_scenarios
+from simreg.api.start import Started
+from simreg.arguments import DEFAULT_BUDGET, PRECISION, Amounts, Paths
 
 
-def _conduct(study: Study, limits: Limits) -> Comparison:
-    driver = Driver(study, CONTROLLER)
-    try:
-        history = driver.history() if study.simulation is None else driver.run(limits)
-    except KeyboardInterrupt as interrupt:
-        interrupt.comparison = Comparison(driver.study, driver.history())  # type: ignore[attr-defined]
-        raise
-    return Comparison(driver.study, history, driver, limits.budget)
+def _conversation(started: Started) -> simreg.Comparison:
+    """The answer keeps its driver, for `ask` and `tell`."""
+    driver = started.driver
+    history = driver.history() if driver.study.simulation is None else started.run()
+    return simreg.Comparison(driver.study, history, driver, started.limits.budget)
 
 
 def compare(
@@ -53,7 +48,7 @@ def compare(
     executor: Any = None,
     timeout: float | None = None,
     progress: bool | None = None,
-) -> Comparison:
+) -> simreg.Comparison:
     """Measure how each scenario differs from the `baseline` or, given `maximize`, find the best.
 
     `scenarios` maps names to the simulation's keyword arguments, which override `fixed`; or it is a table or
@@ -66,30 +61,7 @@ def compare(
     With None for the simulation, make the runs by the answer's `ask` and `tell`. After Ctrl-C, the
     KeyboardInterrupt holds the answer so far as its `comparison`.
     """
-    limits = read_limits(budget, time_limit, workers, executor, timeout, progress)
-    study = scenario_study(
-        "compare",
-        simulation,
-        read_scenarios(scenarios, simulation),
-        fixed,
-        {
-            "seeds": seeds,
-            "seed": seed,
-            "store": store,
-            "accept_change": accept_change,
-            "batch": batch,
-            "reads": reads,
-        },
-        responses=responses,
-        baseline=baseline,
-        maximize=maximize,
-        tolerance=tolerance,
-        precision=precision,
-        confidence=confidence,
-        constraints=constraints,
-        controls=controls,
-    )
-    return _conduct(reusing(study, reuse), limits)
+    return _conversation(Started(COMPARE, locals()))
 
 
 def estimate(
@@ -113,29 +85,104 @@ def estimate(
     executor: Any = None,
     timeout: float | None = None,
     progress: bool | None = None,
-) -> Comparison:
+) -> simreg.Comparison:
     """Replicate the one setting in `fixed` until the mean of every response is known to the `precision`.
 
     The answer has the `means`, and the `replications` that they took. The arguments are those of `compare`,
     whose runs have the same seeds.
     """
-    limits = read_limits(budget, time_limit, workers, executor, timeout, progress)
-    study = scenario_study(
-        "estimate",
-        simulation,
-        {SOLE_SCENARIO: {}},
-        fixed,
-        {
-            "seeds": seeds,
-            "seed": seed,
-            "store": store,
-            "accept_change": accept_change,
-            "batch": batch,
-            "reads": reads,
-        },
-        responses=responses,
-        precision=precision,
-        confidence=confidence,
-        controls=controls,
-    )
-    return _conduct(reusing(study, reuse), limits)
+    return _conversation(Started(ESTIMATE, locals()))
+
+
+def _summary(answer: simreg.Comparison) -> Summary:
+    names = list(answer.study.scenarios)
+    facts = {
+        "factors": [],
+        "best": answer.best,
+        "scenarios": names if len(names) > 1 else [],
+        "contenders": answer.contenders,
+        "runs_needed": answer.runs_needed,
+    }
+    return Summary("Best", answer.best, facts)
+
+
+_PRECISION = Option(
+    "precision",
+    forms.AMOUNT,
+    "AMOUNT",
+    "Wanted half-width of each interval: 0.1, 5% (the default), or wait=0.1 for one response.",
+)
+COMPARE = Kind(
+    name="compare",
+    noun="a comparison",
+    about="""Compare named scenarios with a baseline, or choose the best of them.
+
+    Adds runs until every difference is precise or, with --maximize or --minimize, until the best is clear.
+    The runs are stored, and the same command goes on from where it stopped. Flags override a study file.
+
+    Examples:
+      simreg compare model.py:clinic --scenarios scenarios.csv
+      simreg compare model.py:clinic -s today -s "extra nurse: nurses=5" -r wait --minimize
+    """,
+    functions=(compare,),
+    options=(
+        Option(
+            "scenarios",
+            forms.TABLE,
+            "PATH",
+            "A table with a row a scenario: its name, and its arguments.",
+            missing="There are no scenarios. Give a table with --scenarios scenarios.csv, each one with -s, "
+            'as in -s today -s "extra nurse: nurses=5", or [scenarios] in a study file.',
+        ),
+        Option(
+            "scenarios",
+            forms.TEXTS._replace(from_flag=lambda flag, written: read_scenarios(written)),
+            "NAME:ARGUMENTS",
+            'Instead, one scenario: today, or "extra nurse: nurses=5, rule=triage". Repeat for each.',
+            "--scenario -s",
+            clash="Give the scenarios either in a table, with --scenarios, or each with -s.",
+        ),
+        Option("baseline", forms.TEXT, "NAME", "The scenario to compare with. Default: the first."),
+        "responses",
+        Option(
+            "maximize",
+            forms.EITHER,
+            help="Find the scenario with the highest or the lowest mean of the first response. "
+            "Default: measure every difference.",
+            spelt="--maximize/--minimize",
+        ),
+        "constraints",
+        Option(
+            "tolerance",
+            forms.AMOUNT,
+            "AMOUNT",
+            "Largest difference from the best that does not matter. Default: the precision.",
+        ),
+        _PRECISION,
+        "confidence",
+        "controls",
+        Option("seeds", forms.TEXT, "KIND", "common among the scenarios (the default) or independent."),
+    ),
+    reader="simreg.study.kinds.scenarios:comparison_study",
+    controller="simreg.study.kinds.scenarios:CONTROLLER",
+    answer="simreg.api.comparison:Comparison",
+    summary=_summary,
+    held_as="comparison",
+    implied_by="scenarios",
+)
+ESTIMATE = COMPARE._replace(
+    name="estimate",
+    noun="an estimate",
+    about="""Replicate one setting until its means are precise, and say how many replications that took.
+
+    The runs are stored, and the same command with a finer precision goes on from them.
+
+    Examples:
+      simreg estimate model.py:clinic --fixed nurses=5
+      simreg estimate model.py:clinic -r wait --precision 0.5
+    """,
+    functions=(estimate,),
+    options=("responses", _PRECISION, "confidence", "controls", Option("seeds", forms.TEXT)),
+    reader="simreg.study.kinds.scenarios:estimate_study",
+    implied_by=None,
+)

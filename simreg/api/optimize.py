@@ -6,13 +6,13 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from simreg.api.optimum import Optimum
-from simreg.api.reuse import reusing
+import simreg
+from simreg.api.kinds import options as forms
+from simreg.api.kinds.options import Option
+from simreg.api.kinds.registry import Kind, Summary
+from simreg.api.start import Started
+from simreg.arguments import Paths, Where
 from simreg.errors import SimregError
-from simreg.study.definition import Paths, Where, read_study
-from simreg.study.driver import Driver
-from simreg.study.kinds.search import CONTROLLER, search_study
-from simreg.study.limits import read_limits
 
 
 def optimize(
@@ -39,7 +39,7 @@ def optimize(
     executor: Any = None,
     timeout: float | None = None,
     progress: bool | None = None,
-) -> Optimum:
+) -> simreg.Optimum:
     """Find the setting of the factors with the least mean response (or the most), within `budget` runs.
 
     The simulation and the factors are those of a `Campaign`. `response` is an output, a factor, or a formula
@@ -53,33 +53,49 @@ def optimize(
     """
     if not callable(simulation):
         raise SimregError(f"optimize needs a simulation that it can call, not {simulation!r}.")
-    study = read_study(
-        "optimize",
-        simulation,
-        factors,
-        fixed,
-        seeds,
-        seed,
-        store,
-        accept_change,
-        batch=batch,
-        reads=reads,
-        where=where,
-    )
-    limits = read_limits(budget, time_limit, workers, executor, timeout, progress)
-    study = search_study(
-        study,
-        budget=limits.budget,
-        response=response,
-        maximize=maximize,
-        start=start,
-        constraints=constraints,
-        search=search,
-    )
-    driver = Driver(reusing(study, reuse), CONTROLLER)
-    try:
-        history = driver.run(limits)
-    except KeyboardInterrupt as interrupt:
-        interrupt.optimum = Optimum(driver.study, driver.history())  # type: ignore[attr-defined]
-        raise
-    return Optimum(driver.study, history)
+    optimum: simreg.Optimum = Started(OPTIMIZE, locals()).finish()
+    return optimum
+
+
+OPTIMIZE = Kind(
+    name="optimize",
+    noun="an optimisation",
+    about="""Find the best setting of a simulation's factors, within a budget of runs.
+
+    The answer's interval comes from fresh runs. The runs are stored: the same command again goes on from
+    where it stopped, and a larger budget goes on from the answer. Flags override a study file.
+
+    Examples:
+      simreg optimize model.py:shop -f price=5.0:20.0 -f staff=1:8 --maximize --budget 400
+      simreg optimize model.py:stock -f level=0.0:900.0 -c "fill>=0.95" --budget 500
+    """,
+    functions=(optimize,),
+    options=(
+        "budget",
+        Option(
+            "response",
+            forms.TEXT,
+            "GOAL",
+            'An output, a factor, or a formula: "40*nurses+wait". Default: the output not constrained.',
+            "--response -r",
+        ),
+        Option(
+            "maximize",
+            forms.EITHER,
+            help="Seek its highest mean, or (the default) its lowest.",
+            spelt="--maximize/--minimize",
+        ),
+        "constraints",
+        "start",
+        "where",
+        Option("search", forms.TEXT, "KIND", "global, local (from the start), or auto (the default)."),
+        Option("seeds", forms.TEXT, "KIND", "common among the points (the default) or independent."),
+    ),
+    reader="simreg.study.kinds.search:search_study",
+    controller="simreg.study.kinds.search:CONTROLLER",
+    answer="simreg.api.optimum:Optimum",
+    summary=lambda optimum: Summary("Best", optimum.best, {"best": optimum.best}),
+    held_as="optimum",
+    equalities=True,
+    reuse="steer",
+)

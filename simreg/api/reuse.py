@@ -20,7 +20,7 @@ def _is_store(given: Any) -> bool:
         return file.read(len(_SQLITE)) == _SQLITE
 
 
-def reusing(study: Study, reuse: Any) -> Study:
+def reusing(study: Study, reuse: Any, purpose: str) -> Study:
     """A list of records is one table. Any other list holds several sources."""
     if reuse is None or (isinstance(reuse, list | tuple) and not reuse):
         return study
@@ -44,4 +44,4 @@ def reusing(study: Study, reuse: Any) -> Study:
         return study_source(label, earlier, history.runs, even, stored_header(history.store))
 
     several = isinstance(reuse, list | tuple) and not all(isinstance(each, Mapping) for each in reuse)
-    return with_earlier_runs(study, [source(given) for given in (reuse if several else [reuse])])
+    return with_earlier_runs(study, [source(given) for given in (reuse if several else [reuse])], purpose)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import importlib
 import itertools
 import math
@@ -11,87 +10,37 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, TypeAlias
 
 import attrs
 
 import simreg
+from simreg.api.kinds.registry import Kind
+from simreg.api.kinds.values import read_value
+from simreg.api.start import Started
 from simreg.api.status import read_status
 from simreg.cli import output
 from simreg.cli.options import path_problem
 from simreg.cli.request import Request, read_request
-from simreg.cli.study_file import RUN_KEYS
-from simreg.cli.values import read_value
+from simreg.cli.study_options import options_of
 from simreg.errors import OtherStudyError, SimregError, listing
 
 # A scheduler that is up answers at once, and Dask's own 30 seconds feel like a hang.
 DASK_PATIENCE = 10
-# Printing an answer needs these, and they take over a second to import. After Ctrl-C that is too long.
-_FOR_THE_ANSWER = ("simreg.api.result", "scipy.stats")
 
 
 @attrs.frozen
 class Ending:
-    """An interrupted study has no answer if it was stopped before its first run."""
-
-    answer: output.Answer | None
+    answer: output.Answer
     interrupted: bool = False
 
 
-Arguments: TypeAlias = Mapping[str, Any]
-Prepare: TypeAlias = Callable[[Path | None], Callable[[], Ending]]
+Start: TypeAlias = Callable[[Path | None], Started]
 
 
-def _campaign(simulation: Callable[..., Any], question: Arguments, limits: Arguments) -> Callable[[], Ending]:
-    campaign = simreg.Campaign(simulation, **question)
-
-    def conduct() -> Ending:
-        try:
-            return Ending(campaign.run(**limits))
-        except KeyboardInterrupt:
-            return Ending(campaign.result(), interrupted=True)
-
-    return conduct
-
-
-def _optimize(simulation: Callable[..., Any], question: Arguments, limits: Arguments) -> Callable[[], Ending]:
-    if "budget" not in limits:
-        raise SimregError(
-            "An optimisation needs a budget: the most runs that it may make, as in --budget 500."
-        )
-    return _in_one_call("optimize", "optimum", simulation, question, limits)
-
-
-def _in_one_call(
-    name: str, attribute: str, simulation: Callable[..., Any], question: Arguments, limits: Arguments
-) -> Callable[[], Ending]:
-    """For a function of simreg that leaves its answer so far on a KeyboardInterrupt, as this `attribute`."""
-    function = getattr(simreg, name)
-
-    def conduct() -> Ending:
-        try:
-            return Ending(function(simulation, **question, **limits))
-        except KeyboardInterrupt as interrupt:
-            return Ending(getattr(interrupt, attribute, None), interrupted=True)
-
-    return conduct
-
-
-# Each checks what it can of the question, and returns the function that makes the runs.
-_KINDS: dict[str, Callable[[Callable[..., Any], Arguments, Arguments], Callable[[], Ending]]] = {
-    "campaign": _campaign,
-    "optimize": _optimize,
-    "compare": functools.partial(_in_one_call, "compare", "comparison"),
-    "estimate": functools.partial(_in_one_call, "estimate", "comparison"),
-}
-
-
-def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: bool, **flags: Any) -> None:
+def launch(wanted: Kind, target: str | None, flags: Mapping[str, Any], as_json: bool) -> None:
     """Carry out a study. The flags are named as the keys of a study file, which they override."""
-    if no_store and flags.get("store"):
-        raise SimregError("--store and --no-store contradict each other. Give one of them.")
-    # These flags can only be switched on, so False means that they were not given.
-    flags |= {key: flags.get(key) or None for key in ("inline", "accept_change", "details")}
     home = Path.cwd()
 
     def placed(value: Any) -> Any:
@@ -100,56 +49,59 @@ def launch(kind: str | None, target: str | None, *, as_json: bool, no_store: boo
             return list(map(placed, value))
         return home / value if isinstance(value, Path) and Path.cwd() != home else value
 
-    request = read_request(kind, target, flags | ({"store": False} if no_store else {}))
-    question = {key: placed(value) for key, value in request.settings.items()}
+    request = read_request(target, flags, wanted.name)
+    kind, question = request.kind, {key: placed(value) for key, value in request.settings.items()}
+    for option in options_of(kind):
+        if option.missing and question.get(option.key) in (None, {}, []):
+            raise SimregError(option.missing)
     store, report = question.pop("store", True), question.pop("report", None)
     details = question.pop("details", False)
     if report is not None and (problem := path_problem(report, store)):
         raise SimregError(f"The report cannot be written: {problem}")
-    with _limits(request, question) as limits:
+    with _with_workers(request, question) as arguments:
 
-        def prepare(path: Path | None) -> Callable[[], Ending]:
-            conduct = _KINDS[request.kind](request.simulation, {**question, "store": path}, limits)
-            for module in _FOR_THE_ANSWER:
-                importlib.import_module(module)
-            return conduct
+        def start(path: Path | None) -> Started:
+            given = arguments | {"simulation": request.simulation, "store": path}
+            started = Started(kind, kind.defaults | given)
+            # Printing an answer needs these, and they take over a second. After Ctrl-C that is too long.
+            resolve_name(kind.answer)
+            importlib.import_module("scipy.stats")
+            return started
 
         if store is True:
-            ending = _conduct_in_default_store(prepare, placed(Path()), request.name)
+            ending = _conduct_in_default_store(start, placed(Path()), request.name)
         else:
-            ending = _conduct(prepare, store or None)
-    if ending.answer is not None:
-        output.show(ending.answer, as_json, placed(report), details=details)
+            ending = _conduct(start, store or None)
+    output.show(ending.answer, as_json, placed(report), details=details)
     if ending.interrupted:
         raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
-def _limits(request: Request, question: dict[str, Any]) -> Iterator[Arguments]:
-    """Take the arguments of `run` out of the question."""
-    limits = {key: question.pop(key) for key in RUN_KEYS if key in question}
+def _with_workers(request: Request, question: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The study's arguments, with those that say where the runs are made."""
     address, inline = question.pop("dask", None), question.pop("inline", False)
     if isinstance(question.get("batch"), str):
-        question["batch"] = _batch(question["batch"], limits)
-    if inline and (address or "timeout" in limits or limits.get("workers", 1) != 1):
+        question["batch"] = _batch(question["batch"], question.get("workers"))
+    if inline and (address or "timeout" in question or question.get("workers", 1) != 1):
         raise SimregError("--inline runs in this process, so it cannot go with workers, a timeout or Dask.")
     if address is not None:
         with _dask_client(address) as client:
-            yield {**limits, "executor": client}
+            yield {**question, "executor": client}
     elif inline or isinstance(request.simulation, simreg.Command):
-        yield limits
+        yield question
     else:
         # Any timeout moves the runs to a worker process, where a crash costs one run and not the study.
-        yield {"timeout": math.inf, **limits}
+        yield {"timeout": math.inf, **question}
 
 
-def _batch(written: str, limits: Arguments) -> Any:
+def _batch(written: str, workers: int | None) -> Any:
     if written != "workers":
         return read_value(written)
-    if "workers" not in limits:
+    if workers is None:
         # A cluster's size changes from day to day, and the answer must not.
         raise SimregError("--batch workers takes its number from --workers. Give that, or write --batch 100.")
-    return limits["workers"]
+    return workers
 
 
 def _dask_client(address: str) -> Any:
@@ -169,12 +121,15 @@ def _dask_client(address: str) -> Any:
         ) from None
 
 
-def _conduct(prepare: Prepare, store: Path | None) -> Ending:
-    conduct = prepare(store)
+def _conduct(start: Start, store: Path | None) -> Ending:
+    started = start(store)
     resumed = store is not None and store.exists() and _in_use(store) is not False
     if store is not None and not resumed:
         output.notice(f"Storing the runs in {store}.")
-    ending = conduct()
+    try:
+        ending = Ending(started.finish())
+    except KeyboardInterrupt as interrupt:
+        ending = Ending(getattr(interrupt, started.kind.held_as, None) or started.answer(), interrupted=True)
     if store is not None and ending.interrupted:
         output.notice(f"The finished runs are in {store}, and the same command goes on from there.")
     elif resumed:
@@ -192,7 +147,7 @@ def _in_use(path: Path) -> bool | None:
     return status.running or status.runs > status.failed
 
 
-def _conduct_in_default_store(prepare: Prepare, folder: Path, name: str) -> Ending:
+def _conduct_in_default_store(start: Start, folder: Path, name: str) -> Ending:
     """Resume whichever of name.db, name-2.db, ... holds this study, or else start the first that is free."""
     stem = re.sub(r"[^\w.-]+", "", name).lstrip(".-") or "study"
     named = [path for path in folder.glob(f"{stem}*.db") if re.fullmatch(r"(-\d+)?", path.stem[len(stem) :])]
@@ -202,7 +157,7 @@ def _conduct_in_default_store(prepare: Prepare, folder: Path, name: str) -> Endi
     edited: list[OtherStudyError] = []
     for path in filter(use.get, use):
         try:
-            return _conduct(prepare, path)
+            return _conduct(start, path)
         except OtherStudyError as error:
             edited += [error] if error.model_only else []
     if edited:
@@ -210,4 +165,4 @@ def _conduct_in_default_store(prepare: Prepare, folder: Path, name: str) -> Endi
         raise SimregError(f"{edited[0]}\nTo start afresh, add --store {free} or --no-store.")
     if others := [path for path in use if use[path] is not False]:
         output.notice(f"This study is not in {listing(sorted(others))}, so it starts afresh.")
-    return _conduct(prepare, free)
+    return _conduct(start, free)

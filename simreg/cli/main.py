@@ -9,8 +9,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import simreg
+from simreg.api.kinds.registry import kinds
 from simreg.cli import output
-from simreg.cli.commands import analyze, compare, demo, design, optimize, replay, report, run, status
+from simreg.cli.commands import analyze, demo, design, replay, report, status, study
 from simreg.errors import CollinearityError, SimregError
 
 DONE = 0
@@ -22,23 +23,10 @@ INTERRUPTED = 130
 # Some versions of typer bring their own copy of click, and none exports this class by name.
 UsageError: Any = typer.BadParameter.__base__
 
-# Plain help keeps rich out of the start-up, and leaves square brackets as they are.
-app = typer.Typer(
-    rich_markup_mode=None,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-
 
 def _described(function: Callable[..., None]) -> str:
     """A docstring as help. A paragraph that starts with "Example" keeps its lines."""
     return (inspect.getdoc(function) or "").replace("\n\nExample", "\n\n\b\nExample")
-
-
-def _register(name: str, function: Callable[..., None]) -> None:
-    described = _described(function)
-    app.command(name, help=described, short_help=described.partition("\n")[0])(function)
 
 
 def _overview(
@@ -57,17 +45,31 @@ def _overview(
         raise typer.Exit
 
 
-app.callback(help=_described(_overview), invoke_without_command=True)(_overview)
-_register("demo", demo.command)
-_register("run", run.command)
-_register("optimize", optimize.command)
-_register("compare", compare.compare)
-_register("estimate", compare.estimate)
-_register("design", design.command)
-_register("analyze", analyze.command)
-_register("status", status.command)
-_register("report", report.command)
-_register("replay", replay.command)
+def subcommands() -> dict[str, Callable[..., None]]:
+    return {
+        "demo": demo.command,
+        **{kind.command: study.command(kind) for kind in kinds().values()},
+        "design": design.command,
+        "analyze": analyze.command,
+        "status": status.command,
+        "report": report.command,
+        "replay": replay.command,
+    }
+
+
+def _app() -> typer.Typer:
+    # Plain help keeps rich out of the start-up, and leaves square brackets as they are.
+    app = typer.Typer(
+        rich_markup_mode=None,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback(help=_described(_overview), invoke_without_command=True)(_overview)
+    for name, function in subcommands().items():
+        described = _described(function)
+        app.command(name, help=described, short_help=described.partition("\n")[0])(function)
+    return app
 
 
 def _failure(error: Exception) -> dict[str, Any]:
@@ -88,7 +90,7 @@ def _fault(error: Exception) -> str:
 def _dispatch(arguments: list[str]) -> tuple[int, dict[str, Any] | None]:
     """The exit code, and what went wrong."""
     try:
-        code = app(arguments, prog_name="simreg", standalone_mode=False)
+        code = _app()(arguments, prog_name="simreg", standalone_mode=False)
     except UsageError as error:
         said = error.format_message()
         hint = f" See `{error.ctx.command_path} --help`." if error.ctx else ""

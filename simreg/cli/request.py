@@ -10,40 +10,36 @@ from typing import Any
 import attrs
 
 import simreg
+from simreg.api.kinds.registry import DEFAULT_KIND, Kind, kinds
 from simreg.api.model_file import load_function, load_simulation
-from simreg.cli.study_file import KEYS, PROGRAM_KEYS, read_study_file
+from simreg.cli.study_file import keys_of, read_study_file
+from simreg.cli.study_options import PROGRAM_KEYS
 from simreg.errors import SimregError, listing
 
-# A flag for one name in these tables leaves the file's other names as they are.
-_MERGED = ("factors", "fixed", "controls", "start", "constraints")
-_KIND_NAMES = {
-    "campaign": "a campaign",
-    "optimize": "an optimisation",
-    "compare": "a comparison",
-    "estimate": "an estimate",
-}
+_SIMULATION_KEYS = {"simulation", "steps", *PROGRAM_KEYS}
 
 
 @attrs.frozen
 class Request:
     """`name` is that of the study file or the simulation. `settings` holds the other keys of a study file."""
 
-    kind: str
+    kind: Kind
     name: str
     simulation: Callable[..., Any]
     settings: Mapping[str, Any]
 
 
-def read_request(kind: str | None, target: str | None, flags: Mapping[str, Any]) -> Request:
-    """`kind` is None where a study file may choose. A flag that is None or empty was not given."""
-    given = {key: value for key, value in flags.items() if value not in (None, {}, [])}
+def read_request(target: str | None, flags: Mapping[str, Any], wanted: str = DEFAULT_KIND) -> Request:
+    """`flags` are those that were given, under their keys. `wanted` is the subcommand's kind."""
+    given = dict(flags)
     if target is not None and target.lower().endswith(".toml"):
         path = Path(target)
-        written = read_study_file(path, kind or "campaign")
-        _check_kind(path, written["kind"], kind, given)
+        written = read_study_file(path, wanted)
+        kind = kinds()[written.pop("kind")]
+        _check_kind(path, kind, wanted, given)
         name, folder = path.stem, path.parent
     else:
-        written = {"kind": kind or "campaign"}
+        kind, written = kinds()[wanted], {}
         name, folder = "", Path()
         given |= {} if target is None else {"simulation": target}
     if "command" not in given:
@@ -51,35 +47,20 @@ def read_request(kind: str | None, target: str | None, flags: Mapping[str, Any])
         given |= {
             key: list(map(os.path.abspath, given[key])) for key in ("template", "inputs") if key in given
         }
-    settings = _overridden(_with_functions(written, folder), _with_functions(given, Path()))
+    settings = _overridden(kind, _with_functions(written, folder), _with_functions(given, Path()))
     simulation = _simulation(settings, Path() if "command" in given else folder)
-    if settings["kind"] == "compare" and not settings.get("scenarios"):
-        raise SimregError(
-            "There are no scenarios. Give a table with --scenarios scenarios.csv, each one with -s, as in "
-            '-s today -s "extra nurse: nurses=5", or [scenarios] in a study file.'
-        )
-    if "factors" in KEYS[settings["kind"]] and not settings.get("factors"):
-        raise SimregError(
-            "There are no factors. Give each with -f, as in -f arrival=0.4:0.7, or under [factors] in a "
-            "study file. To measure one setting, use `simreg estimate`."
-        )
-    rest = {
-        key: value
-        for key, value in settings.items()
-        if key not in ("kind", "simulation", "steps", *PROGRAM_KEYS)
-    }
-    return Request(settings["kind"], name or getattr(simulation, "__name__", "study"), simulation, rest)
+    rest = {key: value for key, value in settings.items() if key not in _SIMULATION_KEYS}
+    return Request(kind, name or getattr(simulation, "__name__", "study"), simulation, rest)
 
 
-def _check_kind(path: Path, kind: str, wanted: str | None, given: Mapping[str, Any]) -> None:
-    if wanted not in (None, kind):
+def _check_kind(path: Path, kind: Kind, wanted: str, given: Mapping[str, Any]) -> None:
+    if wanted not in (DEFAULT_KIND, kind.name):
+        raise SimregError(f"{path} describes {kind.noun}. Use `simreg run {path}`, or change its kind.")
+    keys = keys_of(kind)
+    if strays := sorted((key for key in given if key not in keys), key=lambda key: key == "factors"):
         raise SimregError(
-            f"{path} describes {_KIND_NAMES[kind]}. Use `simreg run {path}`, or change its kind."
-        )
-    if strays := [key for key in given if key not in KEYS[kind]]:
-        raise SimregError(
-            f"{path} describes {_KIND_NAMES[kind]}, which takes no {listing(strays)}. Leave that out, or see "
-            f"`simreg {'run' if kind == 'campaign' else kind} --help`."
+            f"{path} describes {kind.noun}, which takes no {listing(strays)}. Leave that out, or see "
+            f"`simreg {kind.command} --help`."
         )
 
 
@@ -92,10 +73,10 @@ def _with_functions(settings: Mapping[str, Any], folder: Path) -> Mapping[str, A
     return {**settings, "controls": means} if means else settings
 
 
-def _overridden(written: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+def _overridden(kind: Kind, written: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     settings = {**written, **given}
-    for key in _MERGED:
-        if key in written and key in given:
+    for key, form in keys_of(kind).items():
+        if form.by_name and key in written and key in given:
             settings[key] = {**written[key], **given[key]}
     # A flag may turn one of the file's factors into a fixed value, or the reverse.
     for key, other in (("factors", "fixed"), ("fixed", "factors")):
@@ -104,7 +85,7 @@ def _overridden(written: Mapping[str, Any], given: Mapping[str, Any]) -> dict[st
                 del settings[key][name]
     if "command" in given:
         # The file's templates and inputs are those of its own program.
-        for key in {"simulation", "steps", *PROGRAM_KEYS} - given.keys():
+        for key in _SIMULATION_KEYS - given.keys():
             settings.pop(key, None)
     return settings
 

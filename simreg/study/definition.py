@@ -5,10 +5,12 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
+from types import EllipsisType
 from typing import Any
 
 import attrs
 
+from simreg.arguments import Paths, Where
 from simreg.errors import SimregError, check_choice
 from simreg.execution.simulation import check_signature, float_parameters
 from simreg.factors import Factor, Factors, Level, factor_names, read_factors
@@ -19,9 +21,6 @@ from simreg.study.where import checked_rules, rule_settings
 
 # Above the cores that one user gets of a cluster, and a round of this size is still planned in seconds.
 MOST_BATCH = 10_000
-
-Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
-Where = str | Callable[..., Any] | Sequence[str | Callable[..., Any]] | None
 
 
 @attrs.frozen
@@ -81,7 +80,7 @@ class Study:
 def read_study(
     kind: str,
     simulation: Callable[..., Any] | None,
-    factors: Mapping[str, Any] | Factors,
+    factors: Mapping[str, Any] | Factors | EllipsisType = ...,
     fixed: Mapping[str, Any] | None = None,
     seeds: str = "independent",
     seed: int = 0,
@@ -91,19 +90,23 @@ def read_study(
     batch: int = 1,
     reads: Paths = None,
     where: Where = None,
+    equalities: bool = False,
 ) -> Study:
-    """The study, from the arguments as a user wrote them. Each kind of study then adds its settings."""
+    """The study, from the arguments that every kind takes. Each kind then adds its settings.
+
+    A kind that takes no `factors` has to supply the points, and to check the simulation's signature.
+    """
     if isinstance(factors, tuple) and all(isinstance(factor, Factor) for factor in factors):
         factors = {factor.name: factor for factor in factors}
     continuous = () if simulation is None else float_parameters(simulation)
-    read = read_factors(factors, continuous=continuous)  # type: ignore[arg-type]
+    read = () if factors is ... else read_factors(factors, continuous=continuous)  # type: ignore[arg-type]
     fixed = {} if fixed is None else fixed
     if not isinstance(fixed, Mapping) or not all(isinstance(name, str) for name in fixed):
         raise SimregError(
             f"fixed must map parameter names to values, such as {{'servers': 2}}, not {fixed!r}."
         )
     _check_names(factor_names(read), fixed)
-    if simulation is not None:
+    if simulation is not None and read:
         check_signature(simulation, factor_names(read), fixed)
     check_choice("seeds", seeds, SEED_KINDS)
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
@@ -112,7 +115,7 @@ def read_study(
         raise SimregError(f"store must be the path of a file, such as 'study.db', or None, not {store!r}.")
     if read_count("batch", batch) > MOST_BATCH:
         raise SimregError(f"batch={batch:,} is above the limit of {MOST_BATCH:,} runs in a round.")
-    rules = checked_rules(where, read, equalities=kind == "optimize")
+    rules = checked_rules(where, read, equalities=equalities)
     return Study(
         kind,
         simulation,

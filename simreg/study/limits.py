@@ -8,10 +8,10 @@ from typing import Any
 
 import attrs
 
+from simreg.arguments import DEFAULT_BUDGET as DEFAULT_BUDGET
 from simreg.errors import SimregError
 from simreg.factors import is_number
 
-DEFAULT_BUDGET = 10_000
 # Each worker is a Python process of 40 MB or more. Beyond one machine's cores, an executor is the way.
 MOST_WORKERS = 1024
 

@@ -7,7 +7,7 @@ import attrs
 import pytest
 
 import simreg
-from simreg.api.load import KINDS
+from simreg.study.kinds import campaign, search
 
 FACTORS = {"a": (0.0, 1.0), "b": (0.5, 2.0), "rule": ["fifo", None]}
 
@@ -18,8 +18,8 @@ def model(a, b, rule, rng):
 
 
 def without_controllers(monkeypatch):
-    for kind, (controller, answer) in KINDS.items():
-        monkeypatch.setitem(KINDS, kind, (attrs.evolve(controller, step=None, wind_up=None), answer))
+    for kind in (campaign, search):
+        monkeypatch.setattr(kind, "CONTROLLER", attrs.evolve(kind.CONTROLLER, step=None, wind_up=None))
     monkeypatch.delattr("simreg.control.campaign.outcome.wind_up")
 
 

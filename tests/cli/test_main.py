@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from simreg.cli.main import app
+from simreg.cli.main import subcommands
 
-SUBCOMMANDS = [command.name for command in app.registered_commands]
+SUBCOMMANDS = list(subcommands())
 
 
 @pytest.mark.parametrize("name", SUBCOMMANDS)

@@ -1,11 +1,8 @@
-import inspect
 from pathlib import Path
 
 import pytest
 
 import simreg
-from simreg.cli.commands import run
-from simreg.cli.study_file import KEYS
 
 STUDY = """
 simulation = "line.py:line"
@@ -73,14 +70,13 @@ def test_a_key_below_a_table_is_sent_up(shell, write):
     assert "Move it above" in shell("run study.toml").err
 
 
-def test_every_argument_of_a_campaign_has_a_key_and_an_option():
-    arguments = {
-        *inspect.signature(simreg.Campaign).parameters,
-        *inspect.signature(simreg.Campaign.run).parameters,
-    }
-    assert arguments - KEYS["campaign"].keys() == {"self", "executor"}
-    flags = inspect.signature(run.command).parameters
-    assert {name for name in arguments if not {name, name[:-1]} & flags.keys()} == {"self", "executor"}
+def test_a_factor_may_have_the_name_of_another_kinds_key(shell, write):
+    write("find.py", "def find(search): return {'steps': len(search)}")
+    study = 'simulation = "find.py:find"\ninline = true\n[factors]\nsearch = "{}"'
+    write("levels.toml", study.format("wide,deeper"))
+    assert [factor["name"] for factor in shell("run levels.toml --json").json["factors"]] == ["search"]
+    write("astray.toml", study.format("global"))
+    assert "Move it above" in shell("run astray.toml").err
 
 
 def test_a_file_may_describe_an_optimisation(shell, write):
@@ -95,4 +91,3 @@ def test_a_file_may_describe_an_optimisation(shell, write):
     assert shell("optimize best.toml --json").json == optimum == simreg.load("best.db").to_dict()
     assert shell("status best.db --json").json["best"] == optimum["best"]
     assert "takes no precision" in shell("run best.toml --precision 1").err
-    assert inspect.signature(simreg.optimize).parameters.keys() - KEYS["optimize"].keys() == {"executor"}

@@ -7,9 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import simreg
+from simreg.api.kinds.values import (
+    read_amount,
+    read_assignments,
+    read_factor,
+    read_names,
+    read_value,
+    read_values,
+)
 from simreg.cli import options, output
 from simreg.cli.options import option
-from simreg.cli.values import read_assignments, read_factor, read_value
 
 if TYPE_CHECKING:
     from simreg.api.metamodel import Comparison, Metamodel
@@ -18,14 +25,14 @@ Names = list[str] | None
 
 
 def _factors(names: Names, ranges: Names) -> dict[str, Any] | None:
-    written: dict[str, Any] = dict.fromkeys(options.names(names) or ())
+    written: dict[str, Any] = dict.fromkeys(read_names(names) or ())
     for name, text in read_assignments("-f", ranges, "arrival=0.4:0.7").items():
         written[name] = text if text == "qualitative" else read_factor(name, text)
     return written or None
 
 
 def _one_or_several(written: Names) -> Any:
-    names = options.names(written)
+    names = read_names(written)
     return names[0] if names and len(names) == 1 else names
 
 
@@ -212,11 +219,11 @@ def command(
     from simreg.api.metamodels import Metamodels
     from simreg.api.samples import asked_by_command
 
-    counts, amount = _one_or_several(count), options.amount("--tolerance", tolerance)
+    counts, amount = _one_or_several(count), read_amount("--tolerance", tolerance)
     with asked_by_command():
         fitted = simreg.fit(
             files,
-            options.names(response) or [],
+            read_names(response) or [],
             _factors(factors, factor),
             model=model,
             transform=None if transform is None else read_value(transform),
@@ -231,7 +238,7 @@ def command(
             confidence=confidence,
             alpha=alpha,
             tolerance="10%" if amount is None else amount,
-            controls=options.values("--control", control) or None,
+            controls=read_values("--control", control) or None,
             deterministic=deterministic or None,
             rows=rows,
         )

@@ -6,9 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from simreg.api.kinds.values import (
+    read_amount,
+    read_names,
+    read_ranges,
+    read_value,
+)
 from simreg.cli import options, output
 from simreg.cli.options import option
-from simreg.cli.values import read_value
 from simreg.errors import SimregError, counted, suggestion
 
 if TYPE_CHECKING:
@@ -129,14 +134,14 @@ def command(
         estimate=estimate,
         axial=axial and read_value(axial),
         centre=centre,
-        levels=options.amount("--levels", levels),
+        levels=read_amount("--levels", levels),
         model=model,
         points=points,
     )
     filling = _given(replicates=replicates, seeds=seeds)
     if filling and sheet is None:
         raise SimregError(f"--{next(iter(filling))} is for a run sheet. Name its file with --output.")
-    ranges, responses = options.factors(factor), options.names(response)
+    ranges, responses = read_ranges(factor), read_names(response)
     # No two-level fraction holds a qualitative factor of many levels, but the fewest points for a plane do.
     if (
         kind is None
@@ -147,8 +152,8 @@ def command(
     kind = _kind(kind, settings)
     if kind == "latin-hypercube":
         settings |= _given(seed=seed)
-    design = _build(kind, ranges, options.names(factors) or [], responses or [], settings)
-    if folded := options.names(fold):
+    design = _build(kind, ranges, read_names(factors) or [], responses or [], settings)
+    if folded := read_names(fold):
         design = fold_over(design, None if folded == [_EVERY_FACTOR] else folded)
     written: dict[str, Any] = {}
     if sheet is not None and len(design) > len(design.existing):

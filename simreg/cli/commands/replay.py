@@ -109,7 +109,7 @@ def _find_simulation(store: Path, reference: str | None) -> Callable[..., Any]:
     if reference is not None:
         from_file = reference.lower().endswith(".toml")
         return (
-            read_request(None, reference, {}).simulation
+            read_request(reference, {}).simulation
             if from_file
             else load_simulation(reference, Path(), origin.get("steps"))
         )

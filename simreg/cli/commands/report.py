@@ -4,6 +4,9 @@ from pathlib import Path
 from typing import Annotated
 
 import simreg
+from simreg.api.kinds.values import (
+    read_names,
+)
 from simreg.cli import options, output
 from simreg.errors import SimregError
 
@@ -41,7 +44,7 @@ def command(
     page = page or store.with_suffix(".html")
     if problem := options.path_problem(page, store):
         raise SimregError(f"The report cannot be written: {problem}")
-    answer = simreg.load(store, responses=options.names(response))
+    answer = simreg.load(store, responses=read_names(response))
     if as_json:
         output.write_json({**answer.to_dict(), "report": str(answer.for_command().report(page))})
     else:

@@ -6,16 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import simreg
+from simreg.api.kinds.registry import Summary, kinds
 from simreg.cli import options, output
 from simreg.errors import counted, listing
 from simreg.report.format import paragraph
 
-_KINDS = {
-    "campaign": "A campaign",
-    "optimize": "An optimisation",
-    "compare": "A comparison",
-    "estimate": "An estimate",
-}
 _RESUME = "The same command goes on from there"
 # Any other reason to stop is the controller's own, and final.
 _UNFINISHED = {
@@ -33,23 +28,23 @@ def command(store: options.Stored, as_json: options.Json = False) -> None:
     Example:
       simreg status queue.db
     """
-    facts = _facts(store)
+    facts, summary = _facts(store)
     if as_json:
         output.write_json(facts)
     else:
-        output.write("\n".join(paragraph(line) for line in _lines(facts)))
+        output.write("\n".join(paragraph(line) for line in _lines(facts, summary)))
 
 
-def _facts(store: Path) -> dict[str, Any]:
+def _facts(store: Path) -> tuple[dict[str, Any], Summary]:
     from simreg.api.status import read_status, stored_origin
     from simreg.cli.commands.replay import origin_name
 
     status, answer = read_status(store), simreg.load(store)
-    runs = answer.runs
+    runs, summary = answer.runs, kinds()[answer.study.kind].summary(answer)
     failed = runs.index[runs["status"] == "failed"].tolist()
     # The last decision of an unfinished study only says that it is unfinished.
     moves = [d for d in answer.decisions if d.kind != "stop" or answer.stopped not in _UNFINISHED]
-    return {
+    facts = {
         "store": str(store),
         "kind": answer.study.kind,
         "simulation": origin_name(stored_origin(store)),
@@ -62,32 +57,17 @@ def _facts(store: Path) -> dict[str, Any]:
         "seconds": status.seconds,
         "last_run_at": status.last_run_at,
         "last_decision": moves[-1].reason if moves else None,
-        **(_campaign_facts(answer) if isinstance(answer, simreg.Result) else {"best": answer.best}),
-        **(_scenario_facts(answer) if isinstance(answer, simreg.Comparison) else {}),
+        **summary.facts,
     }
-
-
-def _campaign_facts(result: "simreg.Result") -> dict[str, Any]:
-    verdicts = {name: metamodel.validation.verdict for name, metamodel in result.metamodels.items()}
-    return {"verdicts": verdicts, "runs_needed": result.runs_needed}
-
-
-def _scenario_facts(answer: "simreg.Comparison") -> dict[str, Any]:
-    names = [] if answer.study.kind == "estimate" else list(answer.study.scenarios)
-    return {
-        "factors": [],
-        "scenarios": names,
-        "contenders": answer.contenders,
-        "runs_needed": answer.runs_needed,
-    }
+    return facts, summary
 
 
 def _duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 60 else str(datetime.timedelta(seconds=round(seconds)))
 
 
-def _lines(facts: dict[str, Any]) -> list[str]:
-    kind, over = _KINDS[facts["kind"]], listing(facts["factors"] or facts["scenarios"])
+def _lines(facts: dict[str, Any], summary: Summary) -> list[str]:
+    kind, over = kinds()[facts["kind"]].title, listing(facts["factors"] or facts.get("scenarios", ()))
     subject = f" of {facts['simulation']}" if facts["simulation"] else ""
     state = (
         "Running."
@@ -105,10 +85,9 @@ def _lines(facts: dict[str, Any]) -> list[str]:
             f"`simreg replay {facts['store']} {failed[0]}` makes one again."
         )
     so_far = " so far" if facts["running"] or facts["stopped"] in _UNFINISHED else ""
-    if verdicts := facts.get("verdicts"):
-        lines.append(f"Verdict{so_far}: {listing(f'{name} is {word}' for name, word in verdicts.items())}.")
-    if best := facts.get("best"):
-        lines.append(f"Best{so_far}: {best if isinstance(best, str) else output.assignments(best)}.")
+    if value := summary.value:
+        said = value if isinstance(value, str) else output.assignments(value)
+        lines.append(f"{summary.label}{so_far}: {said}.")
     if facts["last_decision"]:
         lines.append(f"Last decision: {facts['last_decision']}")
     return lines

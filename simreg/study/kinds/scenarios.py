@@ -17,7 +17,7 @@ from simreg.errors import SimregError, check_choice, check_probability, listing
 from simreg.execution.simulation import check_signature
 from simreg.factors import is_number
 from simreg.runs import RANDOM_PARAMETERS, mean_at
-from simreg.study.definition import Study, read_study
+from simreg.study.definition import Study
 from simreg.study.kinds.campaign import read_amounts, read_controls, read_responses
 from simreg.study.kinds.search import read_bounds
 from simreg.study.rounds import Controller
@@ -127,20 +127,19 @@ def _goal(study: Study, responses: list[str] | None, **given: Any) -> dict[str, 
     }
 
 
-def scenario_study(
-    kind: str,
-    simulation: Simulation,
-    scenarios: Mapping[str, Any],
-    fixed: Any,
-    shared: Mapping[str, Any],
-    **given: Any,
-) -> Study:
-    """`shared` holds the arguments of `read_study`, and `given` those about the question."""
-    # The factor comes in afterwards: the simulation does not get it, and may have an argument of its name.
-    study = read_study(kind, None, {"?": SCENARIO}, fixed, **shared)
-    study = attrs.evolve(study, simulation=simulation, factors=(SCENARIO,), scenarios=scenarios)
-    if simulation is not None:
-        _check_arguments(simulation, study)
+def comparison_study(study: Study, scenarios: Any, **given: Any) -> Study:
+    return _scenario_study(study, read_scenarios(scenarios, study.simulation), **given)
+
+
+def estimate_study(study: Study, **given: Any) -> Study:
+    return _scenario_study(study, {SOLE_SCENARIO: {}}, **given)
+
+
+def _scenario_study(study: Study, scenarios: Mapping[str, Any], **given: Any) -> Study:
+    # The simulation does not get this factor, and may have an argument of its name.
+    study = attrs.evolve(study, factors=(SCENARIO,), scenarios=scenarios)
+    if study.simulation is not None:
+        _check_arguments(study.simulation, study)
     check_probability("confidence", given["confidence"])
     responses = read_responses(given.pop("responses"))
     goal = _goal(study, responses, **given) if len(scenarios) > 1 else {}

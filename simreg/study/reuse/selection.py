@@ -129,11 +129,11 @@ def _gather(
     return found, even
 
 
-def _paired_order(study: Study, found: Found) -> list[int] | None:
+def _paired_order(study: Study, found: Found, purpose: str) -> list[int] | None:
     """The seeds in one order, if the points took them in that order, as under common seeds."""
     order = sorted(map(list, found.values()), key=len)[-1] if found else []
     nested = all(list(own) == order[: len(own)] for own in found.values())
-    level = study.kind != "campaign" or len({len(own) for own in found.values()}) == 1
+    level = purpose != "fit" or len({len(own) for own in found.values()}) == 1
     return order if study.seeds == "common" and nested and level else None
 
 
@@ -161,7 +161,7 @@ def _held_back(study: Study, found: Found, even: Mapping[Source, list[Point]]) -
     """Scattered points stand for their own campaign's region, if that had the same factors."""
     names, places = sorted(factor_names(study.factors)), {point: i for i, point in enumerate(found)}
     alike = [source for source in even if sorted(factor_names(source.factors or ())) == names]
-    if study.kind != "campaign" or not alike:
+    if not alike:
         return {}
     source = max(alike, key=lambda source: len(even[source]))
     return {
@@ -182,8 +182,13 @@ def _account(study: Study, sources: Sequence[Source], used: int, unused: Mapping
     return [account, *(note for source in sources for note in source.notes)]
 
 
-def with_earlier_runs(study: Study, sources: Sequence[Source]) -> Study:
-    """The study, with the runs that it starts from, and their record among its settings."""
+def with_earlier_runs(study: Study, sources: Sequence[Source], purpose: str) -> Study:
+    """The study, with the runs that it starts from, and their record among its settings.
+
+    With the `purpose` "pool" they join the study's own runs. With "fit" a metamodel is fitted to them, so
+    they are paired only if every point has as many, and some are held back to test it. With "steer" they only
+    guide a study that confirms its answer on seeds of its own.
+    """
     if sum(len(setting.runs) for source in sources for setting in source.settings) > MOST_RUNS:
         raise SimregError(f"reuse holds more than the limit of {MOST_RUNS:,} runs. Pass a part of them.")
     unused = Counter[str]()
@@ -193,9 +198,8 @@ def with_earlier_runs(study: Study, sources: Sequence[Source]) -> Study:
             f"reuse holds runs at {len(found):,} points, above the limit of {MOST_POINTS:,}. Pass a part of "
             "them, or analyse them all with simreg.fit."
         )
-    order = _paired_order(study, found)
-    # A search only steers by earlier runs, and confirms its answer on seeds of its own.
-    steers = study.kind == "optimize"
+    order = _paired_order(study, found, purpose)
+    steers = purpose == "steer"
     if order is None and not steers:
         found = _each_seed_once(found, unused)
     tasks = tuple(_tasks(found))
@@ -208,8 +212,8 @@ def with_earlier_runs(study: Study, sources: Sequence[Source]) -> Study:
         "paired": order is not None,
         # New runs take seeds of another stream, unless they go on with the same common ones.
         "stream": study.seed if (continues and not steers) or not tasks else int(digest.hexdigest(), 16),
-        **_held_back(study, found, even),
+        **(_held_back(study, found, even) if purpose == "fit" else {}),
     }
     if not tasks:
-        warnings.warn(str(record["account"][0]), SimregWarning, stacklevel=4)
+        warnings.warn(str(record["account"][0]), SimregWarning, stacklevel=5)
     return attrs.evolve(study, settings={**study.settings, "reuse": record}, earlier=tasks)

@@ -1,12 +1,8 @@
-import inspect
 import sys
 
 import pytest
 
-import simreg
-from simreg.cli.commands import compare
-from simreg.cli.study_file import KEYS
-from simreg.cli.values import read_scenarios
+from simreg.api.kinds.values import read_scenarios
 
 
 def test_flags_a_table_and_a_study_file_ask_the_same(shell, write):
@@ -43,11 +39,3 @@ def test_a_program_gets_each_scenarios_arguments(shell):
 def test_a_scenario_may_hold_lists_and_text():
     found = read_scenarios(["late shift: staff=[2, 3], rule=triage"])
     assert found == {"late shift": {"staff": [2, 3], "rule": "triage"}}
-
-
-@pytest.mark.parametrize("kind", ["compare", "estimate"])
-def test_every_argument_has_a_key_and_an_option(kind):
-    arguments = inspect.signature(getattr(simreg, kind)).parameters.keys() - {"executor"}
-    flags = inspect.signature(getattr(compare, kind)).parameters.keys()
-    assert arguments <= KEYS[kind].keys()
-    assert {name for name in arguments if not {name, name[:-1]} & flags} == set()

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from simreg.cli.commands.optimize import read_constraints
+from simreg.api.kinds.values import read_constraints
 from simreg.cli.main import execute
 from simreg.errors import SimregError
 
@@ -48,10 +48,10 @@ def test_a_budget_is_asked_for(capsys):
 def test_constraints_are_read_in_both_forms():
     written = ["wait <= 2", "fill=0.95:", "load>0.6", "load<0.8", "drift=-1:1e-3"]
     bounds = {"wait": (None, 2), "fill": (0.95, None), "load": (0.6, 0.8), "drift": (-1, 0.001)}
-    assert read_constraints(written) == bounds
+    assert read_constraints("--constraint", written) == bounds
 
 
 @pytest.mark.parametrize("written", [["wait"], ["wait=2"], ["<=2"], ["wait<=soon"], ["wait<2", "wait<3"]])
 def test_a_muddled_constraint_is_refused(written):
     with pytest.raises(SimregError, match="constraint"):
-        read_constraints(written)
+        read_constraints("--constraint", written)

@@ -12,11 +12,10 @@ import attrs
 import pytest
 
 import simreg
-from simreg.api import campaign
-from simreg.api.load import KINDS
 from simreg.report.text.campaign import runs_by_purpose
 from simreg.runs import Run
 from simreg.store.writer import Writer
+from simreg.study.kinds import campaign
 from simreg.study.stored.format_1 import campaign as recovery
 
 FOLDER = Path(__file__).with_name("stores")
@@ -42,7 +41,6 @@ def kept(name):
 def no_controller(monkeypatch):
     absent = attrs.evolve(campaign.CONTROLLER, step=None, wind_up=None)
     monkeypatch.setattr(campaign, "CONTROLLER", absent)
-    monkeypatch.setitem(KINDS, "campaign", (absent, simreg.Result))
     monkeypatch.delattr("simreg.control.campaign.outcome.wind_up")
 
 

@@ -1,8 +1,11 @@
 import pytest
 
 from simreg import Factor, SimregError
-from simreg.cli import options
-from simreg.cli.values import read_value
+from simreg.api.kinds.values import (
+    read_amount,
+    read_ranges,
+    read_value,
+)
 from simreg.factors import read_factors
 
 
@@ -23,7 +26,7 @@ from simreg.factors import read_factors
     ],
 )
 def test_a_factor_is_read_as_typed(text, expected):
-    (factor,) = read_factors(options.factors([f"x={text}"]))
+    (factor,) = read_factors(read_ranges([f"x={text}"]))
     assert (factor.kind, factor.describe()) == (expected.kind, expected.describe())
 
 
@@ -44,7 +47,7 @@ def test_a_factor_is_read_as_typed(text, expected):
 )
 def test_a_muddled_factor_is_refused(written, message):
     with pytest.raises(SimregError, match=message):
-        options.factors(written)
+        read_ranges(written)
 
 
 @pytest.mark.parametrize(
@@ -66,5 +69,5 @@ def test_a_value_gets_the_type_it_looks_like(text, value):
 
 
 def test_an_amount_may_be_given_by_response():
-    assert options.amount("--precision", ["5%"]) == "5%"
-    assert options.amount("--precision", ["wait=0.1", "cost=2%"]) == {"wait": 0.1, "cost": "2%"}
+    assert read_amount("--precision", ["5%"]) == "5%"
+    assert read_amount("--precision", ["wait=0.1", "cost=2%"]) == {"wait": 0.1, "cost": "2%"}

@@ -1,4 +1,4 @@
-"""Text typed on the command line -> numbers, levels and factors."""
+"""Text typed on the command line -> numbers, names, factors, bounds and scenarios."""
 
 import json
 import re
@@ -46,6 +46,47 @@ def read_assignments(flag: str, written: list[str] | None, example: str) -> dict
     return pairs
 
 
+def read_values(flag: str, written: list[str] | None) -> dict[str, Any]:
+    """A repeated NAME=VALUE option as a mapping."""
+    return {name: read_value(text) for name, text in read_assignments(flag, written, "size=10").items()}
+
+
+def read_names(written: list[str] | None) -> list[str] | None:
+    """Names given with commas, or by repeating the option."""
+    return [name.strip() for text in written for name in text.split(",") if name.strip()] if written else None
+
+
+def read_amount(flag: str, written: list[str] | None) -> Any:
+    """A precision or a tolerance: 0.1, 5%, or one for each response, as in wait=0.1."""
+    if written and len(written) == 1 and "=" not in written[0]:
+        return read_value(written[0])
+    return read_values(flag, written) or None
+
+
+def read_constraints(flag: str, written: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+    """Each name's (low, high). A name may come twice, once for each end."""
+    constraints: dict[str, tuple[float | None, float | None]] = {}
+    for text in written or ():
+        name, relation, bound = (*re.split(r"([<>]=?|=)", text, maxsplit=1), "", "")[:3]
+        parts = {"<": ["", bound], ">": [bound, ""]}.get(relation[:1], bound.split(":"))
+        ends = [read_value(part) if part.strip() else None for part in parts]
+        if (
+            not (name := name.strip())
+            or len(ends) != 2
+            or not all(type(e) in (int, float, type(None)) for e in ends)
+        ):
+            raise SimregError(
+                f'The constraint {text!r} cannot be read. Write "wait<=2" or "fill>=0.95" in quotes, which '
+                "keep the shell from taking < and > for its own, or wait=:2 and fill=0.95: without."
+            )
+        pairs = list(zip(constraints.get(name, (None, None)), ends, strict=True))
+        if any(None not in pair for pair in pairs):
+            raise SimregError(f"{flag} bounds {name!r} twice on one side. Keep one.")
+        low, high = (earlier if end is None else end for earlier, end in pairs)
+        constraints[name] = (low, high)
+    return constraints
+
+
 def read_scenarios(written: list[str]) -> dict[str, dict[str, Any]]:
     """From "today" and "extra nurse: nurses=5, rule=triage". Arguments alone are their own name."""
     scenarios: dict[str, dict[str, Any]] = {}
@@ -59,6 +100,12 @@ def read_scenarios(written: list[str]) -> dict[str, dict[str, Any]]:
         pairs = read_assignments("-s", re.split(r",(?=\s*\w+\s*=)", rest) if rest else [], '"more: nurses=5"')
         scenarios[name] = {argument: read_value(value) for argument, value in pairs.items()}
     return scenarios
+
+
+def read_ranges(written: list[str] | None) -> dict[str, Any]:
+    """The `-f` options as the mapping that the studies, fit and the designs take."""
+    pairs = read_assignments("-f", written, "arrival=0.4:0.7")
+    return {name: read_factor(name, text) for name, text in pairs.items()}
 
 
 def read_factor(name: str, text: str) -> Any:

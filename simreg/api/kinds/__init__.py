@@ -1,0 +1,1 @@
+"""The registry of the kinds of study, from which their subcommands and their study files' keys follow."""
