@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from simreg.analysis.amounts import amount_for
+from simreg.arguments import PRECISION
 from simreg.control.scenarios.observations import Observations, Observed
-from simreg.control.scenarios.question import PRECISION, Question
+from simreg.control.scenarios.question import Question
 from simreg.factors import Vector
 
 

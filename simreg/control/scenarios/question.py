@@ -7,11 +7,11 @@ from typing import Any
 
 import attrs
 
+from simreg.arguments import PRECISION
 from simreg.curves import default_responses
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Factor
 
-PRECISION = "5%"
 # Only the name of this factor counts. Its value at a point is a scenario's name, which no range holds.
 SCENARIO = Factor(0, 1, name="scenario")
 
