@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from simreg.carried import Carried
 from simreg.errors import SimregError, listing, suggestion
 from simreg.expressions import (
     COMPARISONS,
@@ -32,6 +33,9 @@ class FunctionRule:
 
     name: str
     function: Callable[..., Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FunctionRule, (self.name, Carried(self.function))
 
     def takes(self, name: str) -> bool:
         parameters = inspect.signature(self.function).parameters

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simreg.carried import Carried, Carrier
 from simreg.control.plan import Decision
 from simreg.errors import SimregError
 from simreg.execution.simulation import simulation_name
@@ -16,6 +17,7 @@ from simreg.report.format import plain_data, strict_json
 from simreg.store.contents import read_header
 from simreg.store.file import reading
 from simreg.study.definition import Study
+from simreg.study.stored.header import without_model
 from simreg.tables.frames import failures_frame
 from simreg.version import __version__
 
@@ -36,11 +38,15 @@ def stored_header(store: str | None) -> Mapping[str, Any]:
     return {}
 
 
-class StudyAnswer(Displays):
+class StudyAnswer(Displays, Carrier):
     study: Study
     outcome: CampaignOutcome | SearchOutcome | ScenariosOutcome
     remarks: tuple[str, ...] = ()
     """What to know about where the figures come from: that they were worked out anew, say."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The answer needs no model, so one that cannot be pickled or copied is left behind."""
+        return vars(self) | {"study": Carried(self.study, without_model(self.study))}
 
     @abstractmethod
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]: ...

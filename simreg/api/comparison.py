@@ -10,6 +10,7 @@ import attrs
 
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
+from simreg.carried import Carried
 from simreg.control.plan import History
 from simreg.control.scenarios.outcome import Outcome, Row
 from simreg.control.scenarios.question import SCENARIO, State
@@ -56,6 +57,9 @@ class Comparison(StudyAnswer):
         self.study, self._driver, self._budget = study, driver, budget
         self._outcome: Outcome | None
         self._outcome, self.remarks = outcome_of(study, CONTROLLER, history)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_outcome": self.outcome, "_driver": Carried(self._driver, None)}
 
     @property
     def outcome(self) -> Outcome:  # type: ignore[override]

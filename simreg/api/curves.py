@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -11,6 +13,7 @@ import pandas as pd
 
 from simreg.analysis.curves.differences import ScenarioCurves
 from simreg.analysis.curves.output import CurveOutput
+from simreg.api.saved import Saved, write_saved
 from simreg.errors import SimregError, SimregWarning, check_choice, listing, suggestion
 from simreg.factors import Matrix, Vector, code_points, factor_names
 from simreg.report.format import paragraph, plain_data, printable
@@ -99,6 +102,11 @@ class MeanCurve:
         """
         bands, times = self.output.fit.predict(self._coded(point)).swapaxes(0, 1), self.output.fit.times
         return _band(times, bands[0]) if len(bands) == 1 else _bands(times, dict(enumerate(bands)), "point")
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write it as a small file of data, without the runs, for `simreg.load`. Gives the path."""
+        # A curve that cannot be fitted says so now, and not to whoever gets the file.
+        return write_saved(path, Saved(None, {self.output.fit.name: self.output}))
 
     def plot(self, point: Any = None) -> Figure:
         """The mean curve with its band, at one setting or a few: by default in the middle."""

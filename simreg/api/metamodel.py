@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import functools
 import math
+import os
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -26,6 +28,8 @@ from simreg.analysis.selection.terms import METHODS, JointTest, joint_test, simp
 from simreg.analysis.validation import verdict
 from simreg.api.curves import Curves, MeanCurve
 from simreg.api.samples import read_new_runs, table_curves
+from simreg.api.saved import Saved, write_saved
+from simreg.carried import Carried, Carrier
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
 from simreg.report.displays import Displays
@@ -112,7 +116,7 @@ class Comparison:
         return comparison_text(self._fitted, self._compared)
 
 
-class Metamodel(Displays):
+class Metamodel(Displays, Carrier):
     """One response as a function of the factors, with its validation. Print it to read it."""
 
     def __init__(
@@ -122,16 +126,22 @@ class Metamodel(Displays):
         layout: Layout | None = None,
         doubts: tuple[str, ...] = (),
         steps: Steps | None = None,
+        curves: Curves[MeanCurve] | None = None,
+        saved: bool = False,
     ) -> None:
         """`layout` is that of the table behind the fit, so that `check` can read another like it.
 
         `doubts` are about how that table was read. They could undo the whole answer, so they come first.
+        The `curves` are given, or else made from the table's `steps`. One that was `saved` lacks its runs.
         """
         self.fitted = fitted
-        self.doubts, self._steps = doubts, steps
+        self.doubts, self._steps, self._curves, self._saved = doubts, steps, curves, saved
         self._layout = layout or Layout()
         for doubt in fitted.solution.doubts:
             warnings.warn(doubt, SimregWarning, stacklevel=3)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_layout": Carried(self._layout, attrs.evolve(self._layout, controls=None))}
 
     @property
     def response(self) -> str:
@@ -232,10 +242,17 @@ class Metamodel(Displays):
 
     @functools.cached_property
     def curves(self) -> Curves[MeanCurve]:
-        """The output over time behind the response, from a table with a row for every step."""
+        """A campaign's outputs over time, or that behind the response in a table of steps."""
+        if self._curves is not None:
+            return self._curves
         fitted, steps = self.fitted, self._steps
         outputs = table_curves(fitted.sample, steps, fitted.settings.confidence) if steps else {}
         return Curves({name: MeanCurve(output) for name, output in outputs.items()})
+
+    @property
+    def _own_curves(self) -> Curves[MeanCurve]:
+        """A campaign's curves are shown once, by its result."""
+        return Curves() if self.fitted.settings.guarded else self.curves
 
     @functools.cached_property
     def diagnostics(self) -> Diagnostics:
@@ -311,7 +328,23 @@ class Metamodel(Displays):
 
     def compare(self) -> Comparison:
         """Every estimator that applies, side by side, and whether they agree on what matters."""
+        self._needs_runs("compare")
         return self._comparison
+
+    def _needs_runs(self, method: str) -> None:
+        if self._saved:
+            raise SimregError(
+                f"{method} fits the runs again, and a saved metamodel has none. Call it before saving, or on "
+                "the metamodel from the study's store."
+            )
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write it with its curves as a small file of data, for `simreg.load`. Gives the path.
+
+        The file has the points' means and no single run. It predicts the same in every later release.
+        """
+        curves = {name: curve.output for name, curve in self.curves.items()}
+        return write_saved(path, Saved(self.fitted, curves, self._layout, self.doubts))
 
     def check(self, data: Any) -> Validation:
         """A validation on new runs, in a table like the first. They do not join the fit."""
@@ -327,8 +360,10 @@ class Metamodel(Displays):
         A term stays for as long as a higher one contains it.
         """
         check_choice("method", method, METHODS)
+        self._needs_runs("simplify")
+        simpler = simplify(self.fitted, method)
         return Metamodel(
-            simplify(self.fitted, method), layout=self._layout, doubts=self.doubts, steps=self._steps
+            simpler, layout=self._layout, doubts=self.doubts, steps=self._steps, curves=self._curves
         )
 
     def steepest_ascent(
@@ -363,7 +398,9 @@ class Metamodel(Displays):
     def _page(self) -> Page:
         from simreg.report.page.pages import metamodel_page
 
-        return metamodel_page([self.subject], __version__, [each.output for each in self.curves.values()])
+        return metamodel_page(
+            [self.subject], __version__, [each.output for each in self._own_curves.values()]
+        )
 
     def _cell(self) -> tuple[str, list[Block]]:
         from simreg.report.page.pages import metamodel_cell
@@ -371,7 +408,7 @@ class Metamodel(Displays):
         return metamodel_cell(self.subject)
 
     def to_dict(self) -> dict[str, Any]:
-        curves = {name: curve.to_dict() for name, curve in self.curves.items()}
+        curves = {name: curve.to_dict() for name, curve in self._own_curves.items()}
         return metamodel_dict(self.fitted, self.diagnostics, self.doubts) | (
             {"curves": curves} if curves else {}
         )

@@ -38,8 +38,10 @@ class Result(StudyAnswer):
     def __init__(self, study: Study, history: History[State]) -> None:
         self.study = study
         self.outcome, self.remarks = outcome_of(study, CONTROLLER, history)
-        self.metamodels = {name: Metamodel(fitted) for name, fitted in self.outcome.fits.items()}
         self.curves = Curves({name: MeanCurve(output) for name, output in self.outcome.curves.items()})
+        self.metamodels = {
+            name: Metamodel(fit, curves=self.curves) for name, fit in self.outcome.fits.items()
+        }
 
     @property
     def metamodel(self) -> Metamodel:

@@ -26,6 +26,8 @@ from simreg.store.codec import Codec, Codecs, checked, hints, memory_order
 # Unpacked. SQLite holds no larger value, and a Kriging surface on the most points takes a fifth of it.
 MOST_BYTES = 10**9
 _RECORDS, _ARRAYS = "records.json", "arrays.bin"
+# The name of the first member lies within so many bytes.
+START = 64
 _SEAL = 2 * hashlib.sha256().digest_size
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<u8", "b": "|b1"}
 
@@ -150,7 +152,7 @@ def is_intact(data: bytes) -> bool:
 
 
 def looks_packed(start: bytes) -> bool:
-    """Whether a file's first 64 bytes are those of an archive, and not of another zip file."""
+    """Whether a file's first `START` bytes are those of an archive, and not of another zip file."""
     return start.startswith(b"PK\x03\x04") and _RECORDS.encode() in start
 
 

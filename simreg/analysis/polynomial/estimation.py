@@ -27,7 +27,7 @@ from simreg.factors import Matrix, Vector
 from simreg.terms import Terms, column_names, model_matrix
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Fit:
     """Coefficients, and the way between the scale of the fit and the response's units.
 

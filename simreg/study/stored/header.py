@@ -94,6 +94,24 @@ def stored_study(header: Mapping[str, Any], settings: Mapping[str, Any], path: P
     )
 
 
+def without_model(study: Study) -> Study:
+    """With none of the user's objects, as from a store."""
+
+    def plain(arguments: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: _fixed_value(value_text(value)) for name, value in arguments.items()}
+
+    scenarios = {name: plain(own) for name, own in study.scenarios.items()}
+    return attrs.evolve(
+        study,
+        simulation=None,
+        known=None,
+        check_outputs=None,
+        fixed=plain(study.fixed),
+        scenarios=scenarios,
+        earlier=(),
+    )
+
+
 def origin(simulation: Callable[..., Any]) -> dict[str, Any]:
     """Where to find the simulation again. Empty if no file defines it under a name."""
     if isinstance(simulation, Command):

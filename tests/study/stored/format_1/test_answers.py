@@ -85,7 +85,7 @@ def test_reading_leaves_the_side_file_of_a_killed_writer_alone(store, kept, tmp_
 def test_the_same_call_migrates_it_and_changes_nothing_else(name, store, kept, no_controller):
     calls, rows = [], sql(store, "SELECT round, kind, reason FROM decisions")
     result = reopened(name, store, calls).run(budget=CAMPAIGNS[name][-1])
-    assert (calls, sql(store, "PRAGMA user_version")) == ([], [(2,)])
+    assert (calls, sql(store, "PRAGMA user_version")) == ([], [(3,)])
     assert sql(store, "SELECT round, kind, reason FROM decisions") == rows
     assert shown(result) == shown(simreg.load(store)) == kept["shown"]
     assert result.outcome.state.format_1
