@@ -10,6 +10,7 @@ import attrs
 
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.api.answer import StudyAnswer
+from simreg.arguments import DEFAULT_BUDGET
 from simreg.carried import Carried
 from simreg.control.plan import History
 from simreg.control.scenarios.outcome import Outcome, Row
@@ -23,7 +24,6 @@ from simreg.runs import Run
 from simreg.study.definition import Study
 from simreg.study.driver import Driver
 from simreg.study.kinds.scenarios import CONTROLLER
-from simreg.study.limits import DEFAULT_BUDGET
 from simreg.study.stored.answer import outcome_of
 from simreg.tables.frames import runs_frame
 

@@ -8,6 +8,7 @@ from itertools import chain, repeat
 from time import perf_counter
 from typing import Any, Generic
 
+from simreg.arguments import DEFAULT_BUDGET
 from simreg.control.plan import History, State
 from simreg.errors import SimregError, users_traceback
 from simreg.execution.chunks import PendingRuns, Runner
@@ -21,7 +22,7 @@ from simreg.store.finished_runs import Repeat
 from simreg.study.definition import Study
 from simreg.study.failures import FailureWatch, OutputRules, describe_run
 from simreg.study.idle_workers import WorkerWatch
-from simreg.study.limits import DEFAULT_BUDGET, Limits, read_count
+from simreg.study.limits import Limits, read_count
 from simreg.study.logbook import Logbook
 from simreg.study.progress import PURPOSES, Gauge, show_progress
 from simreg.study.rounds import Controller

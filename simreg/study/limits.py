@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from simreg.arguments import DEFAULT_BUDGET as DEFAULT_BUDGET
+from simreg.arguments import DEFAULT_BUDGET
 from simreg.errors import SimregError
 from simreg.factors import is_number
 
