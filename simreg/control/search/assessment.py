@@ -9,14 +9,15 @@ import numpy as np
 
 from simreg.control.search import choice, step_size
 from simreg.control.search.allowed import obeying
+from simreg.control.search.blocks import measure
 from simreg.control.search.goal import Goal
 from simreg.control.search.hidden_constraints import failures, safe_bounds, step_limits
 from simreg.control.search.region import Change
-from simreg.control.search.state import Advice, Search
+from simreg.control.search.state import Advice, Reading, Search
 from simreg.control.search.subproblem import Outlook, far_step, near_step, path, possible_gain
-from simreg.control.search.surface import fit_surfaces, prefers_logs
+from simreg.control.search.surface import SURVEYS_KEPT, fit_surfaces, prefers_logs
 from simreg.factors import Point, Vector
-from simreg.runs import Runs
+from simreg.runs import Runs, count_runs
 
 # A path is run only if it could show a gain, or a misfit, of this many standard errors.
 VISIBLE = 2.0
@@ -42,6 +43,31 @@ class Assessment:
     contenders: tuple[Change, ...]
     challengers: list[Point]
     path_replicates: int
+
+
+def measured(goal: Goal, search: Search, runs: Runs) -> Search:
+    """The search with its finished block among the evidence. It is unchanged if no point worked."""
+    block = measure(goal, search.region, search.block, runs, survey=search.stage == "survey")
+    if block is None:
+        return search
+    noisy = [noise.total > 0 or loud.any() for noise, loud in zip(block.noise, block.loudness, strict=True)]
+    return attrs.evolve(
+        search,
+        blocks=(*search.blocks[-2 * SURVEYS_KEPT :], block),
+        replicated=search.replicated or (block.count > 1 and len(search.block.points) > 1),
+        varies=search.varies or any(noisy),
+        blurred=search.blurred or block.noise[0].blur > 0 or bool(block.loudness.any()) or any(noisy[1:]),
+    )
+
+
+def with_reading(goal: Goal, search: Search, runs: Runs) -> Search:
+    """The search with the survey that it has just measured among its readings."""
+    return attrs.evolve(
+        search,
+        readings=(*search.readings, Reading(search.region, search.block, count_runs(runs))),
+        first_change=search.first_change or float(np.ptp(search.blocks[-1].means[0])),
+        blurred=search.blurred or choice.rivals_blurred(goal, runs, search.region, search.rivals),
+    )
 
 
 def outlook_of(goal: Goal, search: Search, runs: Runs) -> Outlook:
@@ -87,6 +113,20 @@ def assess(goal: Goal, search: Search, runs: Runs) -> Assessment:
         count = most * is_risky(search, outlook, near, runs)
     contenders = choice.contenders(prospects, bar)
     return Assessment(outlook, advice, near, far, gain, flat, contenders, challengers, count)
+
+
+def advised(search: Search, found: Assessment) -> Search:
+    """The search with what the fit of its last survey leaves for later rounds."""
+    outlook, objective = found.outlook, found.outlook.objective
+    se = float(objective.error(outlook.still[None])[0])
+    reading = attrs.evolve(search.readings[-1], estimate=outlook.goal.sign * objective.level, se=se)
+    return attrs.evolve(
+        search,
+        readings=(*search.readings[:-1], reading),
+        advice=found.advice,
+        rivals=found.contenders,
+        replicates=step_size.next_replicates(outlook, found.far, search.blocks[-1].count),
+    )
 
 
 def is_risky(search: Search, outlook: Outlook, step: Vector, runs: Runs) -> bool:

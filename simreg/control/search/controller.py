@@ -11,14 +11,13 @@ import numpy as np
 from simreg.control.plan import Decision, Plan
 from simreg.control.search import choice, ending, race, reasons, rounds, step_size
 from simreg.control.search.allowed import all_settings
-from simreg.control.search.assessment import Assessment, assess, path_points
-from simreg.control.search.blocks import NO_RUNS, loss_values, measure, works
+from simreg.control.search.assessment import Assessment, advised, assess, measured, path_points, with_reading
+from simreg.control.search.blocks import NO_RUNS, loss_values, works
 from simreg.control.search.exploration import stage as exploring
 from simreg.control.search.formula import check_has_value
 from simreg.control.search.goal import Goal, as_seen
 from simreg.control.search.region import FIRST_WIDTH, first_region
-from simreg.control.search.state import Reading, Search, Stage, Turn
-from simreg.control.search.surface import SURVEYS_KEPT
+from simreg.control.search.state import Search, Stage, Turn
 from simreg.factors import Point
 from simreg.runs import Runs, count_runs
 
@@ -93,21 +92,6 @@ def _survey(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
     return planned, [*made, reasons.survey(planned, search)]
 
 
-def _measured(goal: Goal, search: Search, runs: Runs) -> Search:
-    """The search with its finished block among the evidence. It is unchanged if no point worked."""
-    block = measure(goal, search.region, search.block, runs, survey=search.stage == "survey")
-    if block is None:
-        return search
-    noisy = [noise.total > 0 or loud.any() for noise, loud in zip(block.noise, block.loudness, strict=True)]
-    return attrs.evolve(
-        search,
-        blocks=(*search.blocks[-2 * SURVEYS_KEPT :], block),
-        replicated=search.replicated or (block.count > 1 and len(search.block.points) > 1),
-        varies=search.varies or any(noisy),
-        blurred=search.blurred or block.noise[0].blur > 0 or bool(block.loudness.any()) or any(noisy[1:]),
-    )
-
-
 def _surprised(before: Search, search: Search) -> bool:
     """Whether noise has turned up where none was thought to be."""
     return before.exact and (search.blurred or search.varies != before.varies)
@@ -121,29 +105,15 @@ def _afresh(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
 
 
 def _after_survey(goal: Goal, before: Search, runs: Runs) -> Turn:
-    search = _measured(goal, before, runs)
+    search = measured(goal, before, runs)
     if search is before or not works(runs, search.centre):
         return _retreat(goal, before, runs)
-    last, reading = search.blocks[-1], Reading(search.region, search.block, count_runs(runs))
-    search = attrs.evolve(
-        search,
-        readings=(*before.readings, reading),
-        first_change=search.first_change or float(np.ptp(last.means[0])),
-        blurred=search.blurred or choice.rivals_blurred(goal, runs, search.region, search.rivals),
-    )
+    search = with_reading(goal, search, runs)
     if _surprised(before, search):
         search = attrs.evolve(search, blocks=before.blocks, readings=before.readings)
         return _afresh(goal, search, runs, reasons.surprised())
     found = assess(goal, search, runs)
-    outlook, objective = found.outlook, found.outlook.objective
-    se = float(objective.error(outlook.still[None])[0])
-    search = attrs.evolve(
-        search,
-        readings=(*before.readings, attrs.evolve(reading, estimate=goal.sign * objective.level, se=se)),
-        advice=found.advice,
-        rivals=found.contenders,
-        replicates=step_size.next_replicates(outlook, found.far, last.count),
-    )
+    search, outlook, last = advised(search, found), found.outlook, search.blocks[-1]
     if found.flat and not found.challengers and search.region.can_stretch(WIDER):
         region = search.region.moved(search.centre, WIDER)
         return _survey(
@@ -180,7 +150,7 @@ def _after_path(goal: Goal, before: Search, runs: Runs) -> Turn:
     region, standard = before.region, before.advice.standard
     best = choice.winner(goal, runs, region, standard, before.block.points)
     # The path's points are evidence for the switches that the search goes on with.
-    search = _measured(goal, attrs.evolve(before, region=region.moved(best.point)), runs)
+    search = measured(goal, attrs.evolve(before, region=region.moved(best.point)), runs)
     reason = reasons.tried(goal, region, best, standard)
     if _surprised(before, search):
         return _afresh(goal, search, runs, reason, reasons.surprised())
@@ -214,12 +184,12 @@ def _retreat(goal: Goal, search: Search, runs: Runs) -> Turn:
 
 
 def _after_anchor(goal: Goal, search: Search, runs: Runs) -> Turn:
-    return ending.answer(goal, _measured(goal, search, runs), runs)
+    return ending.answer(goal, measured(goal, search, runs), runs)
 
 
 def _after_fresh(goal: Goal, before: Search, runs: Runs) -> Turn:
     """Stop, unless these runs show that the search mistook a noisy model for an exact one."""
-    search = _measured(goal, attrs.evolve(before, block=before.block.shared), runs)
+    search = measured(goal, attrs.evolve(before, block=before.block.shared), runs)
     search = attrs.evolve(search, block=before.block, blocks=before.blocks, stage="done")
     if _surprised(before, search):
         search = attrs.evolve(search, converged=False)

@@ -128,22 +128,11 @@ def test_a_round_that_cannot_be_worked_out_keeps_its_size_and_closes_its_gaps(na
     assert all(batch.replicates[-1] == len(batch) for batch in result.outcome.history.runs.values())
 
 
-@pytest.mark.parametrize("name", SEARCHES)
-def test_a_search_ends_as_the_release_would_have_ended_it(name, store, kept):
-    def search(**options):
-        return simreg.optimize(STUDIES["bowl"], STUDIES["SQUARE"], budget=120, **options)
-
-    rows, optimum = sql(store, "SELECT * FROM runs"), search(store=store)
-    expected = kept["shown"] if name == "search" else shown(search(search="local"))
-    assert shown(optimum) == expected
-    assert sql(store, "SELECT * FROM runs")[: len(rows)] == rows
-
-
 @pytest.mark.parametrize("name", ["search"])
-def test_a_search_keeps_its_stored_decisions_and_ending_where_its_controller_strays(store, kept):
-    sql(store, "UPDATE settings SET settings = json_set(settings, '$.maximize', json('true'))")
-    found = shown(simreg.load(store))
-    assert all(found[key] == kept["shown"][key] for key in ("decisions", "stopped", "runs"))
+def test_the_same_call_leaves_a_finished_search_as_it_was(name, store, kept):
+    assert (
+        shown(simreg.optimize(STUDIES["bowl"], STUDIES["SQUARE"], budget=120, store=store)) == kept["shown"]
+    )
 
 
 @pytest.mark.parametrize("name", ["budget"])

@@ -1,6 +1,6 @@
 """The stores of format 2 in stores/ are never made again: every later release must open them whole.
 
-Each holds its study of `STUDIES`, cut short at `BUDGET` runs. The JSON beside it is what that showed.
+Each holds its study of `STUDIES`, on a budget of `BUDGET` runs. The JSON beside it is what that showed.
 """
 
 import json
@@ -32,6 +32,19 @@ STUDIES = {
         store=store,
         accept_change=True,
     ).run(budget=budget),
+    "comparison": lambda store, budget: simreg.compare(
+        lambda mean, rng: {"wait": rng.normal(mean), "cost": rng.normal(10 - mean, 0.5)},
+        {"today": {"mean": 5.0}, "lean": {"mean": 4.5}, "rich": {"mean": 2.0}},
+        responses="wait",
+        maximize=False,
+        constraints={"cost": (None, 6.5)},
+        # The kept study had finished. A finer tolerance makes it go on.
+        tolerance=0.5 if budget == BUDGET else 0.01,
+        seeds="independent",
+        budget=budget,
+        store=store,
+        accept_change=True,
+    ),
     "search": lambda store, budget: simreg.optimize(
         lambda a, b, rng: (a - 0.3) ** 2 + (b - 0.8) ** 2 + 0.1 * rng.normal(),
         SQUARE,
@@ -51,6 +64,8 @@ def shown(answer):
     }
     if isinstance(answer, simreg.Optimum):
         return found | {"best": answer.best, "estimates": [answer.estimate]}
+    if isinstance(answer, simreg.Comparison):
+        return found | {"best": answer.best, "estimates": [row.estimate for row in answer.outcome.means]}
     metamodels = answer.metamodels.values()
     estimates = [each.predict({"a": 0.2, "b": 0.7}).estimate.item() for each in metamodels]
     first = next(iter(answer.outcome.history.runs.values())).curves
