@@ -52,12 +52,13 @@ def _status(outcome: Outcome) -> tuple[Tone, str]:
 def _answer(outcome: Outcome, most: int) -> list[Block]:
     headline = words.headline(outcome) or "Every change is as precise as was asked."
     findings = words.finding_sentences(outcome)
+    ending = f"{words.reading_sentences(outcome, most)} {words.ending_sentences(outcome)}".strip()
     return [
-        Verdict(*_status(outcome), headline, words.ending_sentences(outcome)),
+        Verdict(*_status(outcome), headline, ""),
         *([Text(words.findings_heading(outcome))] if findings and not outcome.question.alone else []),
         Bullets(findings),
         *(Table(*cells, 1 + outcome.question.selects) for cells in words.tables(outcome, most)),
-        Text(words.reading_sentences(outcome, most), "aside"),
+        *([Text(ending)] if ending else []),
         Bullets(outcome.notes, "warnings"),
     ]
 
@@ -104,9 +105,11 @@ def comparison_page(
         Section("Pictures", "The means" if alone else "The scenarios side by side", drawn),
         scenario_curves_section(outcome.curves),
         Section("Single runs", "Single runs: good days and bad", spread),
-        Section("Runs", "Where the runs went", [*lost, *record.decisions(outcome.decisions)]),
+        Section("Diagnostics", "Diagnostics: is anything odd?", lost),
+        Section("Runs", "Where the runs went", record.decisions(outcome.decisions)),
         Section("Repeat", "How to repeat it", repeat),
     ]
     facts = [origin.simulation.removeprefix("<lambda>"), counted(count_runs(runs), "run")]
-    facts += [] if alone else [f"{origin.settings['seeds']} seeds"]
+    failed = sum(len(batch.errors) for batch in runs.values())
+    facts += [f"{failed:,} failed" if failed else "", f"{origin.settings['seeds']} seeds" * (len(runs) > 1)]
     return Page(words.title(outcome), list(filter(None, facts)), sections)

@@ -62,10 +62,11 @@ def _answer(outcome: Outcome) -> list[Block]:
     return [
         Table(["factor", "best", "start", "read as"], words.setting_rows(outcome), 4),
         Verdict(*_status(outcome), evidence),
+        *([Text("Constraints:")] if ran and outcome.constraints else []),
         Bullets(words.constraint_sentences(outcome) if ran else []),
-        Bullets(outcome.notes, "warnings"),
         *near,
         Text(words.ending_sentences(outcome)),
+        Bullets(outcome.notes, "warnings"),
     ]
 
 

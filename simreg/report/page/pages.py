@@ -129,7 +129,7 @@ def facts(origin: Origin, tally: Tally) -> list[str]:
         origin.simulation.removeprefix("<lambda>"),
         *(counted(*count) for count in counts),
         failed,
-        f"{seeds} seeds",
+        f"{seeds} seeds" * (len(tally.points) > 1),
     ]
     return [fact for fact in found if fact]
 

@@ -230,7 +230,7 @@ def comparison_text(outcome: Outcome, most: int = MOST_ROWS) -> str:
     parts = [
         printable(title(outcome)),
         paragraph(printable(headline(outcome))),
-        f"{printable(findings_heading(outcome))}\n{bullets(findings)}".strip() if findings else "",
+        f"{paragraph(printable(findings_heading(outcome)))}\n{bullets(findings)}".strip() if findings else "",
         *(table(*cells, left=1 + outcome.question.selects) for cells in tables(outcome, most)),
         paragraph(printable(f"{reading_sentences(outcome, most)} {ending_sentences(outcome)}".strip())),
         f"Warnings:\n{bullets(outcome.notes)}" if outcome.notes else "",

@@ -196,6 +196,6 @@ def optimum_text(outcome: Outcome) -> str:
         parts.append(f"Constraints:\n{bullets(constraint_sentences(outcome))}" if outcome.constraints else "")
         parts.append(paragraph(printable(neighbour_sentence(outcome))))
         parts.append(f"{BASINS}:\n\n{table(*basins_table(outcome))}" if outcome.basins else "")
-    parts.append(f"Warnings:\n{bullets(outcome.notes)}" if outcome.notes else "")
     parts.append(paragraph(printable(ending_sentences(outcome))))
+    parts.append(f"Warnings:\n{bullets(outcome.notes)}" if outcome.notes else "")
     return "\n\n".join(filter(None, parts))

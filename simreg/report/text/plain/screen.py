@@ -153,7 +153,7 @@ def _tabled(subjects: Sequence[Subject], syntax: Syntax) -> list[str]:
     remarks += [f"A formula holds for {formulas:,}; see {syntax.details}."] if formulas else []
     return [
         _say(opening.replace(" that vary", "") if len(fits) == len(subjects) else opening) if fits else "",
-        "\n".join([table(header, rows, len(header)), _say(" ".join(filter(None, remarks)), "  ")]),
+        "\n".join([_wrapped_table(header, rows), _say(" ".join(filter(None, remarks)), "  ")]),
     ]
 
 
