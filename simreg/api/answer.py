@@ -14,6 +14,8 @@ from simreg.errors import SimregError
 from simreg.execution.simulation import simulation_name
 from simreg.report.displays import Displays
 from simreg.report.format import plain_data, strict_json
+from simreg.report.parts.record import Origin
+from simreg.report.tally import Tally, tally_runs
 from simreg.store.contents import read_header
 from simreg.store.file import reading
 from simreg.study.definition import Study
@@ -27,7 +29,6 @@ if TYPE_CHECKING:
     from simreg.control.campaign.outcome import Outcome as CampaignOutcome
     from simreg.control.scenarios.outcome import Outcome as ScenariosOutcome
     from simreg.control.search.outcome import Outcome as SearchOutcome
-    from simreg.report.page.record import Origin
 
 
 def stored_header(store: str | None) -> Mapping[str, Any]:
@@ -93,9 +94,10 @@ class StudyAnswer(Displays, Carrier):
             **({"where": study.rules.texts} if study.rules else {}),
         }
 
-    def _origin(self) -> Origin:
-        from simreg.report.page.record import Origin
+    def _tally(self) -> Tally:
+        return tally_runs(self.study.factors, self.outcome.history.runs)
 
+    def _origin(self) -> Origin:
         header, simulation = stored_header(self.outcome.history.store), self.study.simulation
         name = header.get("origin", {}).get("name", "") if simulation is None else simulation_name(simulation)
         return Origin(name, self.study.fixed, self._settings, __version__, header.get("versions", ()))

@@ -17,9 +17,9 @@ from simreg.control.scenarios.outcome import Outcome, Row
 from simreg.control.scenarios.question import SCENARIO, State
 from simreg.errors import SimregError, check_choice
 from simreg.execution.scenarios import ScenarioRun
-from simreg.report.json.comparison import comparison_data, spread_rows
-from simreg.report.tally import Tally, tally_runs
-from simreg.report.text.comparison import comparison_details, comparison_text
+from simreg.report import plots
+from simreg.report.document import Document
+from simreg.report.kinds.comparison import comparison_data, describe, spread_rows
 from simreg.runs import Run
 from simreg.study.definition import Study
 from simreg.study.driver import Driver
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from simreg.api.curves import ComparedCurve, Curves
-    from simreg.report.page.blocks import Block, Page
 
 
 def _frame(rows: Iterable[Row]) -> pd.DataFrame:
@@ -153,28 +152,11 @@ class Comparison(StudyAnswer):
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return comparison_data(self.outcome, self.study.scenarios, settings)
 
-    def __str__(self) -> str:
-        return comparison_text(self.outcome)
-
-    def details(self) -> str:
-        """The answer with every row, the spread of single runs, and each decision."""
-        return comparison_details(self.outcome)
+    def _describe(self) -> Document:
+        return describe(self.outcome, self._origin, self.study.scenarios)
 
     def _fits(self) -> Mapping[str, Fitted]:
         raise SimregError("Scenarios have no metamodel. Use plot_differences, plot_means or plot_spread.")
-
-    def _tally(self) -> Tally:
-        return tally_runs(self.study.factors, self.outcome.history.runs)
-
-    def _page(self) -> Page:
-        from simreg.report.page.comparison import comparison_page
-
-        return comparison_page(self.outcome, self.study.scenarios, self._origin())
-
-    def _cell(self) -> tuple[str, list[Block]]:
-        from simreg.report.page.comparison import comparison_cell
-
-        return comparison_cell(self.outcome)
 
     def _response(self, response: str | None) -> str:
         if not self.outcome.responses:
@@ -185,18 +167,12 @@ class Comparison(StudyAnswer):
 
     def plot_differences(self, response: str | None = None) -> Figure:
         """Each scenario's difference from the baseline, with its interval."""
-        from simreg.report.plots.scenarios import differences_plot
-
-        return differences_plot(self.outcome, self._response(response))
+        return plots.scenarios.differences_plot(self.outcome, self._response(response))
 
     def plot_means(self, response: str | None = None) -> Figure:
         """Each scenario's mean with its interval, against any constraint on it."""
-        from simreg.report.plots.scenarios import means_plot
-
-        return means_plot(self.outcome, self._response(response))
+        return plots.scenarios.means_plot(self.outcome, self._response(response))
 
     def plot_spread(self, response: str | None = None) -> Figure:
         """The percentiles of each scenario's single runs."""
-        from simreg.report.plots.scenarios import spread_plot
-
-        return spread_plot(self.outcome, self._response(response))
+        return plots.scenarios.spread_plot(self.outcome, self._response(response))

@@ -16,6 +16,7 @@ from simreg.analysis.curves.output import CurveOutput
 from simreg.api.saved import Saved, write_saved
 from simreg.errors import SimregError, SimregWarning, check_choice, listing, suggestion
 from simreg.factors import Matrix, Vector, code_points, factor_names
+from simreg.report import plots
 from simreg.report.format import paragraph, plain_data, printable
 from simreg.report.json.curves import BAND, curve_data, scenario_curve_data
 from simreg.report.text import curves as words
@@ -110,15 +111,11 @@ class MeanCurve:
 
     def plot(self, point: Any = None) -> Figure:
         """The mean curve with its band, at one setting or a few: by default in the middle."""
-        from simreg.report.plots.curves import curve_plot
-
-        return curve_plot(self.output.fit, None if point is None else self._coded(point))
+        return plots.curves.curve_plot(self.output.fit, None if point is None else self._coded(point))
 
     def plot_shares(self) -> Figure:
         """Each factor's total share, over time."""
-        from simreg.report.plots.curves import shares_plot
-
-        return shares_plot(self.output)
+        return plots.curves.shares_plot(self.output)
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain_data(curve_data(self.output)))
@@ -159,15 +156,11 @@ class ComparedCurve:
 
     def plot(self) -> Figure:
         """Each scenario's mean curve, with its band."""
-        from simreg.report.plots.curves import scenarios_plot
-
-        return scenarios_plot(self.compared)
+        return plots.curves.scenarios_plot(self.compared)
 
     def plot_differences(self) -> Figure:
         """Each scenario's curve less the baseline's, with its band."""
-        from simreg.report.plots.curves import differences_plot
-
-        return differences_plot(self.compared)
+        return plots.curves.differences_plot(self.compared)
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain_data(scenario_curve_data(self.compared)))

@@ -8,7 +8,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -33,22 +33,20 @@ from simreg.carried import Carried, Carrier
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
 from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
 from simreg.report.displays import Displays
-from simreg.report.format import paragraph, printable, strict_json
+from simreg.report.document import Document
+from simreg.report.format import bullets, paragraph, printable, strict_json
 from simreg.report.json.metamodel import coefficient_columns, metamodel_dict
+from simreg.report.kinds.metamodel import describe
+from simreg.report.parts.details import estimators
 from simreg.report.subject import Subject
 from simreg.report.tally import Tally, tally_sample
+from simreg.report.terminal import blocks_text
 from simreg.report.text import words
 from simreg.report.text.equation import equation
-from simreg.report.text.metamodel import bullets, comparison_text, metamodel_details
 from simreg.report.text.plain.advice import table_advice
-from simreg.report.text.plain.screen import table_text
 from simreg.tables.roles.layout import Layout
 from simreg.tables.roles.points import read_points
 from simreg.tables.steps import Steps
-from simreg.version import __version__
-
-if TYPE_CHECKING:
-    from simreg.report.page.blocks import Block, Page
 
 
 def _marked(frame: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
@@ -113,7 +111,7 @@ class Comparison:
         return dict(self._compared.absent)
 
     def __repr__(self) -> str:
-        return comparison_text(self._fitted, self._compared)
+        return blocks_text(estimators(self._fitted, self._compared))
 
 
 class Metamodel(Displays, Carrier):
@@ -395,17 +393,10 @@ class Metamodel(Displays, Carrier):
     def _tally(self) -> Tally:
         return tally_sample(self.fitted.sample)
 
-    def _page(self) -> Page:
-        from simreg.report.page.pages import metamodel_page
-
-        return metamodel_page(
-            [self.subject], __version__, [each.output for each in self._own_curves.values()]
+    def _describe(self) -> Document:
+        return describe(
+            [self.subject], self.syntax, lambda: [each.output for each in self._own_curves.values()]
         )
-
-    def _cell(self) -> tuple[str, list[Block]]:
-        from simreg.report.page.pages import metamodel_cell
-
-        return metamodel_cell(self.subject)
 
     def to_dict(self) -> dict[str, Any]:
         curves = {name: curve.to_dict() for name, curve in self._own_curves.items()}
@@ -423,13 +414,6 @@ class Metamodel(Displays, Carrier):
         points = [name_point(self.fitted.sample.factors, point) for point in proposed]
         advice = table_advice(self.fitted, points, self.syntax)
         return Subject(self.fitted, self.diagnostics, advice, self.doubts)
-
-    def details(self) -> str:
-        """The statistician's text: the test, the shares, the coefficients and the estimators."""
-        return metamodel_details(self.subject, self.syntax)
-
-    def __str__(self) -> str:
-        return table_text([self.subject], self.syntax)
 
     def __repr__(self) -> str:
         return f"<Metamodel, {self.validation.verdict}: {printable(equation(self.fitted, most_terms=4))}>"

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
-
 from simreg.api.curves import Curves, MeanCurve
 from simreg.api.metamodel import Metamodel
-from simreg.report.file import write_report
-from simreg.report.text.plain.screen import table_text
-from simreg.version import __version__
+from simreg.report.displays import Described
+from simreg.report.document import Document, Text
+from simreg.report.kinds.metamodel import describe
 
 
-class Metamodels(dict[str, Metamodel]):
+class Metamodels(Described, dict[str, Metamodel]):
     """Response -> metamodel. Print it to read them together."""
 
     @property
@@ -20,20 +17,12 @@ class Metamodels(dict[str, Metamodel]):
         """The outputs over time behind the responses, from a table with a row for every step."""
         return Curves(item for each in self.values() for item in each.curves.items())
 
-    def details(self) -> str:
-        """The tests, the coefficients and the estimators of each."""
-        return "\n\n\n".join(each.details() for each in self.values())
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(remark for each in self.values() for remark in each.remarks))
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one report on them all, and give its path."""
-        from simreg.report.page.pages import metamodel_page
-        from simreg.report.page.render import page_html
-
-        subjects = [each.subject for each in self.values()]
-        curves = [curve.output for curve in self.curves.values()]
-        return write_report(path, lambda: page_html(metamodel_page(subjects, __version__, curves)))
-
-    def __str__(self) -> str:
+    def _describe(self) -> Document:
         if not self:
-            return repr(self)
-        return table_text([each.subject for each in self.values()], next(iter(self.values())).syntax)
+            return Document(title="No metamodels", answer=lambda _: [Text(repr(self))])
+        subjects, syntax = [each.subject for each in self.values()], next(iter(self.values())).syntax
+        return describe(subjects, syntax, lambda: [curve.output for curve in self.curves.values()])

@@ -14,9 +14,9 @@ from simreg.control.search.outcome import Feasibility, Mean, Outcome
 from simreg.control.search.state import Search
 from simreg.errors import SimregError
 from simreg.factors import Level, name_point
-from simreg.report.json.optimum import basins_data, neighbour_data, optimum_data
-from simreg.report.tally import Tally, tally_runs
-from simreg.report.text.optimum import optimum_text
+from simreg.report import plots
+from simreg.report.document import Document
+from simreg.report.kinds.optimum import basins_data, describe, neighbour_data, optimum_data
 from simreg.study.definition import Study
 from simreg.study.kinds.search import CONTROLLER
 from simreg.study.stored.answer import outcome_of
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from simreg.api.metamodel import Metamodel
-    from simreg.report.page.blocks import Block, Page
 
 
 class Optimum(StudyAnswer):
@@ -123,39 +122,20 @@ class Optimum(StudyAnswer):
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return optimum_data(self.outcome, settings)
 
-    def __str__(self) -> str:
-        return optimum_text(self.outcome)
+    def _describe(self) -> Document:
+        return describe(self.outcome, self._origin, lambda: local_fit(self.outcome))
 
     def _fits(self) -> Mapping[str, Fitted]:
         return {self.metamodel.response: self.metamodel.fitted}
 
-    def _tally(self) -> Tally:
-        return tally_runs(self.study.factors, self.outcome.history.runs)
-
-    def _page(self) -> Page:
-        from simreg.report.page.optimum import optimum_page
-
-        return optimum_page(self.outcome, self._origin())
-
-    def _cell(self) -> tuple[str, list[Block]]:
-        from simreg.report.page.optimum import optimum_cell
-
-        return optimum_cell(self.outcome)
-
     def plot_gain(self) -> Figure:
         """The response at the start and at the answer, with their intervals."""
-        from simreg.report.plots.search import gain_plot
-
-        return gain_plot(self.outcome)
+        return plots.search.gain_plot(self.outcome)
 
     def plot_progress(self) -> Figure:
         """The estimated response along the search, and at the answer."""
-        from simreg.report.plots.search import progress_plot
-
-        return progress_plot(self.outcome)
+        return plots.search.progress_plot(self.outcome)
 
     def plot_path(self) -> Figure:
         """How each factor moved, from the start to the answer."""
-        from simreg.report.plots.search import path_plot
-
-        return path_plot(self.outcome)
+        return plots.search.path_plot(self.outcome)

@@ -15,9 +15,10 @@ from simreg.control.campaign.outcome import Outcome
 from simreg.control.campaign.question import State
 from simreg.control.plan import History
 from simreg.errors import SimregError, listing
-from simreg.report.json.campaign import campaign_data
+from simreg.report import plots
+from simreg.report.document import Document
+from simreg.report.kinds.campaign import campaign_data, campaign_tally, describe
 from simreg.report.tally import Tally
-from simreg.report.text.campaign import campaign_details, campaign_text
 from simreg.study.definition import Study
 from simreg.study.kinds.campaign import CONTROLLER
 from simreg.study.stored.answer import outcome_of
@@ -26,8 +27,6 @@ from simreg.tables.frames import orders_frame, runs_frame
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-    from simreg.report.page.blocks import Block, Page
 
 
 class Result(StudyAnswer):
@@ -81,12 +80,8 @@ class Result(StudyAnswer):
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return campaign_data(self.outcome, settings)
 
-    def __str__(self) -> str:
-        return campaign_text(self.outcome, self.syntax)
-
-    def details(self) -> str:
-        """The statistician's text: each response's test, shares, coefficients and estimators."""
-        return campaign_details(self.outcome, self.syntax)
+    def _describe(self) -> Document:
+        return describe(self.outcome, self._origin, self.syntax)
 
     def _fits(self) -> Mapping[str, Fitted]:
         if not self.outcome.fits:
@@ -94,22 +89,8 @@ class Result(StudyAnswer):
         return self.outcome.fits
 
     def _tally(self) -> Tally:
-        from simreg.report.page.pages import campaign_tally
-
         return campaign_tally(self.outcome)
-
-    def _page(self) -> Page:
-        from simreg.report.page.pages import campaign_page
-
-        return campaign_page(self.outcome, self._origin(), self.syntax)
-
-    def _cell(self) -> tuple[str, list[Block]]:
-        from simreg.report.page.pages import campaign_cell
-
-        return campaign_cell(self.outcome, self.syntax)
 
     def plot_precision(self) -> Figure:
         """The widest interval after each round, as a multiple of the precision asked for."""
-        from simreg.report.plots.spending import precision_plot
-
-        return precision_plot(self.outcome.precision_by_round)
+        return plots.spending.precision_plot(self.outcome.precision_by_round)

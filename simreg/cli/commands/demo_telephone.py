@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import attrs
 
 import simreg
 from simreg.models import call_log, reference_mean
-from simreg.report.format import paragraph, strict_json, table
+from simreg.report import plots
+from simreg.report.displays import Described
+from simreg.report.document import Block, Document, Pictures, Section, Table, Text, Tone, Verdict
+from simreg.report.format import Cell, strict_json
 
 TRAFFIC = 28.7
 SUBRUNS = 15
@@ -42,9 +43,15 @@ class Row:
     high: float
     gain: float
 
+    @property
+    def cells(self) -> list[Cell]:
+        estimate, se = (Cell(f"{value:.3f}", value) for value in (self.estimate, self.se))
+        interval = Cell(f"{self.low:.3f} to {self.high:.3f}", None, self.low, self.high)
+        return [estimate, se, interval, Cell(f"{self.gain:.2f}", self.gain)]
+
 
 @attrs.frozen
-class Experiment:
+class Experiment(Described):
     estimates: dict[str, Row]
 
     @property
@@ -53,60 +60,29 @@ class Experiment:
         best = self.estimates[BEST]
         return None if best.low <= TARGET_PERCENT <= best.high else best.low > TARGET_PERCENT
 
-    @property
-    def _answer(self) -> str:
-        return {True: "Yes", False: "No", None: "This run cannot tell"}[self.above_target]
-
-    @property
-    def _evidence(self) -> str:
+    def _describe(self) -> Document:
         best = self.estimates[BEST]
-        return f"It is {best.estimate:.2f}% (95% interval {best.low:.2f}% to {best.high:.2f}%)."
-
-    @property
-    def _rows(self) -> list[list[str]]:
-        return [
-            [
-                name,
-                f"{row.estimate:.3f}",
-                f"{row.se:.3f}",
-                f"{row.low:.3f} to {row.high:.3f}",
-                f"{row.gain:.2f}",
-            ]
-            for name, row in self.estimates.items()
+        word = {True: "Yes", False: "No", None: "This run cannot tell"}[self.above_target]
+        evidence = f"It is {best.estimate:.2f}% (95% interval {best.low:.2f}% to {best.high:.2f}%)."
+        tone: Tone = "doubt" if self.above_target is None else "good"
+        intervals = {name: (row.estimate, row.low, row.high) for name, row in self.estimates.items()}
+        answer: list[Block] = [
+            Verdict(tone, word.upper(), QUESTION, evidence, printed=f"{QUESTION} {word}. {evidence}"),
+            Pictures(lambda: [plots.estimates.estimates_plot(intervals, HEADER[1], target=TARGET_PERCENT)]),
+            Table(HEADER, [[name, *row.cells] for name, row in self.estimates.items()]),
         ]
-
-    def __str__(self) -> str:
-        verdict = f"{QUESTION} {self._answer}. {self._evidence}"
-        return "\n\n".join([verdict, table(HEADER, self._rows), paragraph(SETTING), paragraph(EXPLANATION)])
+        setting = [Text(SETTING), Text(EXPLANATION)]
+        return Document(
+            title="Telephone exchange",
+            answer=lambda form: [*answer, *setting] if form.brief else answer,
+            sections=lambda _: [Section("Setting", "The experiment", setting)],
+        )
 
     def to_json(self) -> str:
         setting = {"traffic": TRAFFIC, "subruns": SUBRUNS, "calls": CALLS, "description": SETTING}
         return strict_json(
             {"target": TARGET_PERCENT, "above_target": self.above_target, **attrs.asdict(self), **setting}
         )
-
-    def report(self, path: Path) -> Path:
-        from simreg.report.file import write_report
-        from simreg.report.page import blocks
-        from simreg.report.page.render import page_html
-        from simreg.report.plots.estimates import estimates_plot
-
-        intervals = {name: (row.estimate, row.low, row.high) for name, row in self.estimates.items()}
-        answer: list[blocks.Block] = [
-            blocks.Verdict(
-                "doubt" if self.above_target is None else "good",
-                self._answer.upper(),
-                QUESTION,
-                self._evidence,
-            ),
-            blocks.pictures(estimates_plot(intervals, "blocking, %", target=TARGET_PERCENT)),
-            blocks.Table(HEADER, self._rows),
-        ]
-        sections = [
-            blocks.Section("Answer", "The answer", answer),
-            blocks.Section("Setting", "The experiment", [blocks.Text(SETTING), blocks.Text(EXPLANATION)]),
-        ]
-        return write_report(path, lambda: page_html(blocks.Page("Telephone exchange", [], sections)))
 
 
 def repeat_experiment(seed: int) -> Experiment:

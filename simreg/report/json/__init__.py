@@ -1,1 +1,1 @@
-"""Results as plain data."""
+"""Metamodels and curves as plain data."""

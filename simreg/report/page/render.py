@@ -1,4 +1,4 @@
-"""From blocks to HTML."""
+"""From a document to HTML: a page, or a notebook's cell."""
 
 from __future__ import annotations
 
@@ -6,14 +6,15 @@ import base64
 import functools
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from importlib import resources
 
 import jinja2
 from markupsafe import Markup, escape
 
+from simreg.report.document import CELL, PAGE, Block, Document, Group, Pictures, WhatIf
 from simreg.report.format import printable
-from simreg.report.page.blocks import Block, Page, WhatIf
+from simreg.report.plots.svg import inline_svg
 
 # Hebrew, Arabic and their neighbours. Unless it is set apart, such a name swaps the numbers beside it.
 _LETTER = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
@@ -34,6 +35,16 @@ def _text(value: object) -> Markup:
     )
 
 
+def _ungrouped(blocks: Iterable[Block]) -> Iterator[Block]:
+    for block in blocks:
+        yield from _ungrouped(block.blocks) if isinstance(block, Group) else [block]
+
+
+def _drawn(block: Pictures) -> list[tuple[Markup, str]]:
+    """Each <svg> element, and its caption."""
+    return [(inline_svg(plot), plot.caption) for plot in block.draw() if not plot.blank]
+
+
 @functools.cache
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
@@ -44,7 +55,13 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"bare": _bare, "kind": lambda block: type(block).__name__, "digest": _digest}
+    templates.filters |= {
+        "bare": _bare,
+        "kind": lambda block: type(block).__name__,
+        "digest": _digest,
+        "drawn": _drawn,
+        "ungrouped": _ungrouped,
+    }
     return templates
 
 
@@ -58,9 +75,9 @@ def _digest(source: str) -> str:
     return f"sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}"
 
 
-def page_html(page: Page) -> str:
-    sections = [section for section in page.sections if section.blocks]
-    scripted = any(isinstance(block, WhatIf) for section in sections for block in section.blocks)
+def page_html(document: Document) -> str:
+    sections = document.contents(PAGE)
+    scripted = any(isinstance(block, WhatIf) for section in sections for block in _ungrouped(section.blocks))
     style, script = (
         _source("blocks.css", "page.css"),
         _source("predict.js", "kriging.js", "curves.js", "whatif.js", "rules.js") if scripted else "",
@@ -68,12 +85,16 @@ def page_html(page: Page) -> str:
     return (
         _templates()
         .get_template("page.html")
-        .render(page=page, sections=sections, style=style, script=script)
+        .render(title=document.title, facts=document.facts(), sections=sections, style=style, script=script)
     )
 
 
-def cell_html(title: str, blocks: Sequence[Block]) -> str:
-    """Blocks for a notebook's cell: no script, and no style that reaches outside it."""
+def cell_html(document: Document) -> str:
+    """It has no script, and no style that reaches outside it."""
+    title, blocks = (
+        document.cell_title or document.title,
+        document.closed([*document.answer(CELL), *document.glance()]),
+    )
     return (
         _templates().get_template("cell.html").render(title=title, blocks=blocks, style=_source("blocks.css"))
     )

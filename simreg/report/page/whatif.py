@@ -21,11 +21,11 @@ from simreg.analysis.regression.ranks import RankTable
 from simreg.analysis.regression.solution import FromMeans
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
 from simreg.report.format import plain_data
-from simreg.report.page.curves import curves_data
 from simreg.report.page.packing import finest, packed
+from simreg.report.page.whatif_curves import curve_data
 from simreg.report.page.whatif_kriging import surface_data
 from simreg.report.page.whatif_rules import allowed_start, rules_data
-from simreg.report.plots.frame import mark
+from simreg.report.text.plain.trust import mark
 from simreg.terms import Piece, Term, Terms, column_levels, has_intercept, piece_scale
 
 # The bytes that all responses' intervals may take together. As text they grow by a third.
@@ -213,7 +213,7 @@ def whatif_data(
         "rules": rules_data(rules),
         "shown": shown if len(shown) > FEW_FACTORS else sorted(shown),
         "metamodels": [_metamodel(fitted, ROOM // len(fits), tables) for fitted in fits],
-        "curves": curves_data(curves, tables, ROOM),
+        "curves": [curve_data(output.fit, tables, ROOM) for output in curves if not output.problem],
         "tables": tables,
     }
     return dict(plain_data(data))

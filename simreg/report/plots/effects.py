@@ -22,7 +22,7 @@ from simreg.report.text.words import closeness_sentence
 MOST_ROWS = 30
 # So many terms are drawn or, if that is more, as many as there are factors.
 USUAL_TERMS = 15
-_NO_TERMS = "The metamodel is a constant: no factor is in it."
+NO_TERMS = "The metamodel is a constant: no factor is in it."
 
 
 def _left_out(count: int, noun: str) -> str:
@@ -37,7 +37,7 @@ def _row_name(effect: Effect) -> str:
 def effects_plot(fitted: Fitted) -> Plot:
     heading, found = "The effect of each factor", fitted.effects
     if not found:
-        return frame.blank(heading, _NO_TERMS)
+        return frame.blank(heading, NO_TERMS)
     caption = "Each bar is the change as one factor goes from one end of its range to the other."
     if any(factor.qualitative and factor.count > 2 for factor in fitted.sample.factors):
         caption += (
@@ -89,7 +89,7 @@ def _second_opinion(fitted: Fitted) -> dict[str, Estimates]:
 def coefficients_plot(fitted: Fitted) -> Plot:
     heading, names, confidence = "The terms of the metamodel", fitted.names, fitted.settings.confidence
     if not fitted.terms:
-        return frame.blank(heading, _NO_TERMS)
+        return frame.blank(heading, NO_TERMS)
     found = {fitted.estimator: fitted.coefficients, **_second_opinion(fitted)}
     first = int(names[0] == "intercept")
     order = first + np.argsort(-np.abs(found[fitted.estimator].estimate[first:]), kind="stable")

@@ -26,6 +26,7 @@ from simreg.analysis.polynomial.fitting import Fitted
 from simreg.factors import Factor, Integers, Vector
 from simreg.report.format import number, printable
 from simreg.report.plots.fonts import lend_fonts
+from simreg.report.text.plain.trust import mark
 
 INK, MUTED, GREY, RULE = "#1d2733", "#566271", "#a3adb9", "#e6e9ee"
 BLUE, PALE, ORANGE, RED = "#22629c", "#e3eef8", "#d9822b", "#b3261e"
@@ -179,12 +180,6 @@ def intervals(axes: Axes, rows: Any, middle: Vector, low: Vector, high: Vector, 
     """A dot on a level line in each of the rows."""
     axes.hlines(rows, finite(low), finite(high), color=colour, linewidth=1.4)
     return dots(axes, middle, rows, colour, ms=5.5)
-
-
-def mark(fitted: Fitted) -> str:
-    """What stands beside the numbers of a metamodel that is not to be trusted; nothing if it is."""
-    verdict = fitted.validation.verdict
-    return f"{verdict.upper()} metamodel" if verdict in ("invalid", "untestable") else ""
 
 
 def _legend(plot: Plot, entries: Sequence[tuple[Artist, str]]) -> None:

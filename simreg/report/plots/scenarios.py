@@ -11,7 +11,7 @@ from simreg.control.scenarios.outcome import Outcome, Row
 from simreg.report.plots import frame
 from simreg.report.plots.estimates import side_by_side
 from simreg.report.plots.frame import Plot
-from simreg.report.text.comparison import MOST_ROWS, shown
+from simreg.report.scenario_order import MOST_ROWS, shown
 
 # A plot of a few rows needs less height than a plot usually has.
 LEAST_HEIGHT = 2.2

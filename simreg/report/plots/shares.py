@@ -14,6 +14,7 @@ from simreg.errors import counted
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
 from simreg.report.text.plain.matters import SLIGHT, percent, share_text
+from simreg.report.text.plain.trust import mark
 
 # More bars, or more rows and columns of a map, do not fit a page. The smallest are left out, and counted.
 MOST_BARS, MOST_RESPONSES, MOST_COLUMNS = 20, 40, 12
@@ -66,12 +67,8 @@ def share_map(fits: Sequence[Fitted]) -> Plot:
         "Each factor's share of each response's variation, in percent, alone or with others. An empty cell "
         "has no clear effect."
     )
-    labels = [
-        frame.shortened(fitted.sample.response, 20) + " (?)" * bool(frame.mark(fitted)) for fitted in shown
-    ]
-    caption += " A question mark flags a metamodel that has not passed its test." * any(
-        map(frame.mark, shown)
-    )
+    labels = [frame.shortened(fitted.sample.response, 20) + " (?)" * bool(mark(fitted)) for fitted in shown]
+    caption += " A question mark flags a metamodel that has not passed its test." * any(map(mark, shown))
     for rest, noun in (
         (len(names) - MOST_COLUMNS, "lesser factor"),
         (len(fits) - len(shown), "more response"),

@@ -1,1 +1,1 @@
-"""Results as plain text."""
+"""Metamodels in words."""

@@ -53,6 +53,17 @@ def place(point: dict[str, Level]) -> str:
     return ", ".join(parts)
 
 
+def basis(fitted: Fitted) -> str:
+    sample = fitted.sample
+    runs = f"{sample.counts.sum():,} {sample.unit}s at " if sample.values is not None else "the means at "
+    return f"{runs}{len(sample.points):,} points{', common seeds' if sample.common else ''}"
+
+
+def title(fitted: Fitted) -> str:
+    kind = "Kriging metamodel" if fitted.kind == "kriging" else "Metamodel"
+    return f"{kind} of {fitted.sample.response}, from {basis(fitted)}"
+
+
 def _worst(validation: Validation) -> str:
     side = "above" if validation.gaps[validation.worst] < 0 else "below"
     return f"{short(validation.misfit)} {side} the simulation at {place(validation.worst_point)}"

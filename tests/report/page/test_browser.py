@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import simreg
+from simreg.report.document import Document, WhatIf
 from simreg.report.page import whatif
-from simreg.report.page.blocks import Page, Section, WhatIf
 from simreg.report.page.render import page_html
 
 pytestmark = pytest.mark.filterwarnings("ignore::simreg.SimregWarning")
@@ -38,9 +38,9 @@ def curved(t):
 
 def open_panel(browser, folder, *metamodels):
     """The panel alone, since a whole page takes most of a second to draw."""
-    panel = WhatIf(whatif.whatif_data([metamodel.fitted for metamodel in metamodels], {}))
+    panel = WhatIf(lambda: whatif.whatif_data([metamodel.fitted for metamodel in metamodels], {}))
     path = folder / "panel.html"
-    path.write_text(page_html(Page("Panel", [], [Section("What if", "What if?", [panel])])), encoding="utf-8")
+    path.write_text(page_html(Document(title="Panel", answer=lambda _: [panel])), encoding="utf-8")
     browser.open(path)
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import simreg
-from simreg.report.page import curves, whatif
-from simreg.report.page.blocks import Page, Section, WhatIf
+from simreg.report.document import Document, WhatIf
+from simreg.report.page import whatif, whatif_curves
 from simreg.report.page.render import page_html
+from simreg.report.parts import curves
 
 TIMES = np.arange(8.0)
 # The picture's corners, read back through the labels of its axis.
@@ -31,11 +32,11 @@ def result():
     return simreg.Campaign(decay, {"rate": (0.1, 0.5)}, design=design, model="quadratic").run(budget=40)
 
 
-@pytest.mark.parametrize("work", [curves.MOST_WORK, 0], ids=["exact", "average width"])
+@pytest.mark.parametrize("work", [whatif_curves.MOST_WORK, 0], ids=["exact", "average width"])
 def test_a_slider_redraws_the_curve_that_predict_gives(browser, result, tmp_path, monkeypatch, work):
-    monkeypatch.setattr(curves, "MOST_WORK", work)
-    panel = WhatIf(whatif.whatif_data([result.metamodel.fitted], {}, [result.curves["left"].output]))
-    page = page_html(Page("Panel", [], [Section("What if", "What if?", [panel])]))
+    monkeypatch.setattr(whatif_curves, "MOST_WORK", work)
+    panel = WhatIf(lambda: whatif.whatif_data([result.metamodel.fitted], {}, [result.curves["left"].output]))
+    page = page_html(Document(title="Panel", answer=lambda _: [panel]))
     (path := tmp_path / "panel.html").write_text(page, encoding="utf-8")
     browser.open(path)
     for share in (0.1, 0.8):
@@ -60,5 +61,5 @@ def test_the_sections_draw_the_curve_its_shares_and_the_scenarios_difference(res
             ["What matters, over time", "too few points"],
         ),
     ):
-        page = page_html(Page("Curves", [], [section]))
+        page = page_html(Document(title="Curves", answer=lambda _, section=section: section.blocks))
         assert [each for each in words if each not in page] == []

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import simreg
-from simreg.report.page import pages
+from simreg.report.parts import sections
 
 SECTIONS = [
     "answer",
@@ -163,7 +163,7 @@ def test_campaign_without_a_metamodel_says_so(tmp_path):
 
 
 def test_each_of_many_responses_gets_its_verdict_and_a_constant_one_no_plots(tmp_path, monkeypatch):
-    monkeypatch.setattr(pages, "MOST_PLOTTED", 2)
+    monkeypatch.setattr(sections, "MOST_PLOTTED", 2)
     result = simreg.Campaign(lambda a: {"flat": 3.0, "line": 2 * a, "last": -a}, {"a": (0.0, 1.0)}).run(
         progress=False
     )

@@ -11,7 +11,7 @@ from simreg.analysis.sensitivity.effects import NOTABLE, Effect
 from simreg.analysis.sensitivity.shares import Share
 from simreg.errors import MOST_LISTED, listing
 from simreg.factors import Factor, Level
-from simreg.report.format import number
+from simreg.report.format import Cell, number
 from simreg.report.text.plain.trust import fits_every_cell, holds
 from simreg.report.text.words import DUST, level, short
 
@@ -145,9 +145,13 @@ def header(fitted: Fitted) -> list[str]:
     return ["factor", "share of variation", f"effect{others}"]
 
 
-def rows(fitted: Fitted, most: int) -> list[list[str]]:
+def rows(fitted: Fitted, most: int) -> list[list[str | Cell]]:
     return [
-        [share.factor, share_text(fitted, share), effect_text(fitted, share, effect)]
+        [
+            share.factor,
+            Cell(share_text(fitted, share), share.total, share.total_low, share.total_high),
+            Cell(effect_text(fitted, share, effect), effect.change, effect.low, effect.high),
+        ]
         for share, effect in leading(fitted)[:most]
     ]
 

@@ -9,8 +9,8 @@ import numpy as np
 from simreg.analysis.means import combine
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.factors import factor_names
-from simreg.report.format import number
-from simreg.report.text.words import level, short
+from simreg.report.format import Cell, level_cell, number, number_cell
+from simreg.report.text.words import short
 
 
 def has_means_table(fitted: Fitted) -> bool:
@@ -18,12 +18,13 @@ def has_means_table(fitted: Fitted) -> bool:
     return bool(sample.scale) and all(factor.qualitative for factor in sample.factors)
 
 
-def means_table(fits: list[Fitted], most: int) -> tuple[list[str], list[list[str]], str]:
+def means_table(fits: list[Fitted], most: int) -> tuple[list[str], list[list[str | Cell]], str]:
     """The header, the rows and a note. The first response orders the rows, and of too many its ends stay."""
     sample = fits[0].sample
     order = np.argsort(sample.means, kind="stable")
     shown = order if len(order) <= most else np.delete(order, slice(most // 2, -(most - most // 2)))
-    header, rows = factor_names(sample.factors), [[level(value) for value in sample.points[i]] for i in shown]
+    header = factor_names(sample.factors)
+    rows: list[list[str | Cell]] = [[*map(level_cell, sample.points[i])] for i in shown]
     for fitted in fits:
         header.append(f"mean {fitted.sample.response}")
         places = {point: i for i, point in enumerate(fitted.sample.points)}
@@ -37,15 +38,15 @@ def means_table(fits: list[Fitted], most: int) -> tuple[list[str], list[list[str
     return header, rows, " ".join(notes)
 
 
-def _cell(fitted: Fitted, position: int | None) -> str:
+def _cell(fitted: Fitted, position: int | None) -> str | Cell:
     if position is None:
         return "-"
     mean = fitted.sample.means[position]
     if fitted.problem.noise != "replicated":
-        return number(mean)
+        return number_cell(mean)
     form = (np.arange(len(fitted.sample.points)) == position).astype(float)
     half = combine(fitted.means, form[None]).half_width(fitted.settings.confidence)[0]
     if not half > 0:
-        return number(mean)
+        return number_cell(mean)
     digits = int(np.clip(math.ceil(math.log10(abs(mean) / half + 1)) + 1, 3, 12))
-    return f"{number(mean, digits)} +/- {short(float(f'{half:.2g}'))}"
+    return Cell(f"{number(mean, digits)} +/- {short(float(f'{half:.2g}'))}", mean, mean - half, mean + half)

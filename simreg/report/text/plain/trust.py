@@ -27,6 +27,12 @@ def label(fitted: Fitted) -> str:
     return fitted.validation.verdict.upper() if fitted.sample.scale else "CONSTANT"
 
 
+def mark(fitted: Fitted) -> str:
+    """What stands beside the numbers of a metamodel that is not to be trusted; nothing if it is."""
+    verdict = fitted.validation.verdict
+    return f"{verdict.upper()} metamodel" if verdict in ("invalid", "untestable") else ""
+
+
 def error_size(found: Validation) -> float:
     """The one figure that the verdict holds against the tolerance. Rounding counts as none."""
     if found.reach is not None:

@@ -12,7 +12,7 @@ import attrs
 import pytest
 
 import simreg
-from simreg.report.text.campaign import runs_by_purpose
+from simreg.report.kinds.campaign import runs_by_purpose
 from simreg.runs import Run
 from simreg.store.writer import Writer
 from simreg.study.kinds import campaign

@@ -1,21 +1,31 @@
-"""A campaign's result as text: the plain answer, and the details."""
+"""A campaign's result."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 
 from simreg.analysis.diagnostics.findings import Diagnostics
 from simreg.control.campaign.outcome import ENDINGS, Outcome
 from simreg.errors import counted, listing
-from simreg.report.format import paragraph, printable
+from simreg.factors import factor_to_json, name_point
+from simreg.report import plots
+from simreg.report.document import Block, Bullets, Document, Form, Pictures, Section, Text, Verdict
+from simreg.report.json.curves import curve_data
+from simreg.report.json.metamodel import metamodel_dict
+from simreg.report.parts.answer import PlainAnswer, title
+from simreg.report.parts.details import factor_readings, response_details
+from simreg.report.parts.record import Origin, Record, runs_section
+from simreg.report.parts.sections import fit_glance, fit_sections
+from simreg.report.parts.study import record_data
 from simreg.report.subject import Subject
-from simreg.report.text import metamodel as sections
+from simreg.report.tally import Tally, tally_runs
 from simreg.report.text.curves import pointer
 from simreg.report.text.plain.advice import NARROWER
-from simreg.report.text.plain.screen import Answer, screen_text
 from simreg.report.text.plain.trust import holds
 from simreg.report.text.syntax import Syntax
 from simreg.runs import count_ordered, count_runs
@@ -28,6 +38,7 @@ _PURPOSES = {
     "rerun": "to check outliers",
     "replicate": "as further replicates",
 }
+_NO_METAMODEL = "No metamodel: the runs so far cannot carry one."
 
 
 def runs_by_purpose(outcome: Outcome) -> Counter[str]:
@@ -58,13 +69,13 @@ def _ending(outcome: Outcome) -> str:
     return outcome.decisions[-1].reason
 
 
-def runs_sentences(outcome: Outcome) -> str:
+def _runs_sentences(outcome: Outcome) -> str:
     """Where the runs went, and why they ended."""
     repeat = " One extra run checked that a seed repeats." if outcome.history.repeats else ""
     return f"{_spending(outcome)}{repeat} {_ending(outcome)}"
 
 
-def spent_sentences(outcome: Outcome) -> str:
+def _spent_sentences(outcome: Outcome) -> str:
     """The same in plain words. A range that was read as whole numbers may not have been meant so."""
     stopped, whole = outcome.history.stopped, [f.name for f in outcome.question.factors if f.integer]
     ending = f" Stopped because {ENDINGS[stopped]}." if stopped in ENDINGS else f" {_ending(outcome)}"
@@ -78,7 +89,7 @@ def _unfinished(outcome: Outcome) -> str:
     return f"The campaign is not finished: about {counted(outcome.needed, 'more run')} would be needed{some}."
 
 
-def study_advice(outcome: Outcome, syntax: Syntax) -> str:
+def _study_advice(outcome: Outcome, syntax: Syntax) -> str:
     """How to finish a campaign that is not finished."""
     if not outcome.needed:
         return ""
@@ -110,29 +121,73 @@ def _advice(outcome: Outcome, response: str, syntax: Syntax) -> str:
     return f"Ask for a finer {syntax.name('precision')}, to be sure of the fit." * fitted.validation.blunt
 
 
-def subjects_of(outcome: Outcome, syntax: Syntax) -> list[Subject]:
-    return [
+def campaign_tally(outcome: Outcome) -> Tally:
+    fitted = [point for fit in outcome.fits.values() for point in fit.sample.points]
+    return tally_runs(outcome.question.factors, outcome.history.runs, fitted)
+
+
+def _details(outcome: Outcome, subjects: list[Subject], syntax: Syntax) -> list[Block]:
+    blocks: list[Block] = [] if subjects else [Text(_NO_METAMODEL)]
+    for subject in subjects:
+        advice = outcome.state.tracks[subject.response].hopeless or subject.advice
+        told = attrs.evolve(subject, advice=_unfinished(outcome) if outcome.needed else advice)
+        blocks += response_details(told, syntax)
+    factors = factor_readings(outcome.question.factors)
+    return [*blocks, Bullets(outcome.notes, "warnings"), factors, Text(_runs_sentences(outcome))]
+
+
+def describe(outcome: Outcome, origin: Callable[[], Origin], syntax: Syntax) -> Document:
+    """The plain answer holds the warnings and the ending, since it must fit them on a screen."""
+    subjects = [
         Subject(fitted, Diagnostics(fitted), _advice(outcome, name, syntax))
         for name, fitted in outcome.fits.items()
     ]
+    tally, spent = campaign_tally(outcome), _spent_sentences(outcome)
+    curves = pointer(outcome.curves, outcome.fits, syntax)
+    plain = PlainAnswer(subjects, syntax, spent, outcome.notes, _study_advice(outcome, syntax), curves)
+
+    def answer(form: Form) -> list[Block]:
+        blocks = [*plain.blocks(form), Text("" if form.printed else spent, "aside")]
+        if subjects:
+            return blocks
+        headline, why = "The runs so far cannot carry a metamodel.", outcome.decisions[-1].reason
+        return [Verdict("doubt", "NO ANSWER", headline, why, printed=_NO_METAMODEL), *blocks]
+
+    def sections(form: Form) -> list[Section]:
+        spending, rounds = plots.spending, outcome.precision_by_round
+        drawn = Pictures(lambda: [spending.replicates_plot(tally), spending.precision_plot(rounds)])
+        runs = runs_section([Text(_runs_sentences(outcome)), drawn])
+        return [*fit_sections(subjects, form, list(outcome.curves.values())), runs]
+
+    own = Document(
+        title=title(outcome.question.factors, list(outcome.fits)),
+        answer=answer,
+        screens=plain.screens,
+        glance=lambda: fit_glance(subjects),
+        sections=sections,
+        details=lambda: _details(outcome, subjects, syntax),
+    )
+    return Record(origin, tally, outcome.history.runs, outcome.decisions, outcome.state.dropped).added_to(own)
 
 
-def campaign_text(outcome: Outcome, syntax: Syntax) -> str:
-    spent, advice = spent_sentences(outcome), study_advice(outcome, syntax)
-    advice = f"{advice} {pointer(outcome.curves, outcome.fits, syntax)}".strip()
-    return screen_text(Answer(subjects_of(outcome, syntax), spent, syntax, outcome.notes, advice))
-
-
-def campaign_details(outcome: Outcome, syntax: Syntax) -> str:
-    parts = []
-    for subject in subjects_of(outcome, syntax):
-        advice = outcome.state.tracks[subject.response].hopeless or subject.advice
-        told = attrs.evolve(subject, advice=_unfinished(outcome) if outcome.needed else advice)
-        parts += sections.response_sections(told, syntax)
-    parts += [
-        "" if outcome.fits else "No metamodel: the runs so far cannot carry one.",
-        f"Warnings:\n{sections.bullets(outcome.notes)}" if outcome.notes else "",
-        sections.factors_section(outcome.question.factors),
-        paragraph(printable(runs_sentences(outcome))),
-    ]
-    return "\n\n".join(filter(None, parts))
+def campaign_data(outcome: Outcome, settings: Mapping[str, Any]) -> dict[str, Any]:
+    history, factors = outcome.history, outcome.question.factors
+    return {
+        "stopped": history.stopped,
+        "metamodels": {name: metamodel_dict(fit, Diagnostics(fit)) for name, fit in outcome.fits.items()},
+        "curves": {name: curve_data(output) for name, output in outcome.curves.items()},
+        "precision": {
+            name: {"reached": track.half_width, "wanted": track.goal}
+            for name, track in outcome.state.tracks.items()
+        },
+        "warnings": outcome.notes,
+        **record_data(outcome),
+        "dropped": len(outcome.state.dropped),
+        "runs_needed": outcome.needed,
+        "proposed": [
+            {"point": name_point(factors, order.point), "runs": len(order.replicates)}
+            for order in history.pending
+        ],
+        "factors": [factor_to_json(factor) for factor in factors],
+        "settings": settings,
+    }

@@ -1,0 +1,1 @@
+"""The parts of a document that several kinds of answer have."""
