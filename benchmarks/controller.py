@@ -25,7 +25,7 @@ from scipy import optimize, special
 
 import simreg
 from simreg.analysis.kriging.closest import POINTS as CLOSEST_POINTS
-from simreg.design.scatter import region_points, scattered
+from simreg.design.region import Region
 from simreg.factors import decode_points, points_frame
 from simreg.terms import model_matrix
 
@@ -57,7 +57,7 @@ def truth_at(mean: Surface, points: pd.DataFrame) -> np.ndarray:
 def true_coefficients(metamodel: simreg.Metamodel, mean: Surface) -> np.ndarray:
     """Those of the same fit to the true means: at the same points, or for Kriging over the region."""
     fitted, factors = metamodel.fitted, metamodel.fitted.sample.factors
-    coded = region_points(factors, CLOSEST_POINTS) if metamodel.kind == "kriging" else fitted.sample.coded
+    coded = Region(factors).sample(CLOSEST_POINTS) if metamodel.kind == "kriging" else fitted.sample.coded
     truth = fitted.transform.forward(truth_at(mean, points_frame(factors, decode_points(factors, coded))))
     return np.linalg.lstsq(model_matrix(factors, fitted.terms, coded), truth)[0]
 
@@ -65,7 +65,7 @@ def true_coefficients(metamodel: simreg.Metamodel, mean: Surface) -> np.ndarray:
 def over_region(metamodel: simreg.Metamodel, mean: Surface) -> tuple[float, float]:
     """The shares of the region that are off by more than the tolerance, and inside the intervals."""
     factors = metamodel.fitted.sample.factors
-    points = points_frame(factors, decode_points(factors, scattered(factors, 500, seed=12345)))
+    points = points_frame(factors, decode_points(factors, Region(factors).scatter(500, seed=12345)))
     with warnings.catch_warnings(action="ignore"):
         (estimate, low, high), truth = metamodel.predict(points).T.to_numpy(), truth_at(mean, points)
     slack = 1e-9 * np.abs(truth).max()

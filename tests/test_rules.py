@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from simreg.design.scatter import region_points, scattered
+from simreg.design.region import Region
 from simreg.errors import SimregError
 from simreg.expressions import linear_form, parse
 from simreg.factors import decode_points, read_factors
@@ -16,9 +16,11 @@ from simreg.study.where import checked_rules, rule_settings, stored_rules
 MIXED = read_factors({"low": (0.0, 1.0), "high": (0.0, 1.0), "n": (1, 4), "rule": ["fifo", "spt"]})
 
 
-def points(written, where, count=1024, draw=region_points):
+def points(written, where, count=1024, draw=Region.sample):
     factors = read_factors(written)
-    return decode_points(factors, draw(factors, count, rules=checked_rules(where, factors, equalities=True)))
+    return decode_points(
+        factors, draw(Region(factors, checked_rules(where, factors, equalities=True)), count)
+    )
 
 
 @pytest.mark.parametrize(
@@ -31,7 +33,7 @@ def points(written, where, count=1024, draw=region_points):
     ],
 )
 def test_a_rule_means_what_python_would_make_of_it(text):
-    coded = region_points(MIXED, 200)
+    coded = Region(MIXED).sample(200)
     names = [factor.name for factor in MIXED]
     expected = [eval(text, dict(zip(names, point, strict=True))) for point in decode_points(MIXED, coded)]
     assert 0 < sum(expected) < 200
@@ -82,10 +84,10 @@ def test_any_text_is_a_rule_or_a_clear_error(parts):
         rules = read_rules("".join(parts), MIXED, equalities=True)
     except SimregError:
         return
-    assert rules.allows(region_points(MIXED, 5)).shape == (5,)
+    assert rules.allows(Region(MIXED).sample(5)).shape == (5,)
 
 
-@pytest.mark.parametrize("draw", [region_points, scattered])
+@pytest.mark.parametrize("draw", [Region.sample, Region.scatter])
 def test_points_are_even_over_a_triangle(draw):
     low, high = np.array(points({"low": (0.0, 1.0), "high": (0.0, 1.0)}, "low < high", draw=draw)).T
     assert np.all(low < high)
@@ -105,14 +107,20 @@ def test_every_way_to_share_out_the_staff_comes_up():
 
 
 def test_a_later_stretch_continues_the_same_sequence():
-    rules = read_rules("low < high", MIXED)
-    assert np.array_equal(
-        scattered(MIXED, 700, rules=rules)[90:100], scattered(MIXED, 10, start=90, rules=rules)
-    )
+    region = Region(MIXED, read_rules("low < high", MIXED))
+    assert np.array_equal(region.scatter(700)[90:100], region.scatter(10, start=90))
+
+
+def test_a_region_contains_what_is_within_the_ranges_and_obeys_the_rules():
+    region = Region(MIXED[:2], read_rules("low < high", MIXED[:2]))
+    coded = np.array([[-1, 1], [0, 0.5], [0.5, 0], [0, 1.2]])
+    assert region.contains(coded).tolist() == [True, True, False, False]
+    assert region.box.contains(coded).tolist() == [True, True, True, False]
+    assert region.contains(np.vstack([region.sample(), *region.pairs, region.middle])).all()
 
 
 def test_a_store_recalls_where_a_function_held():
     factors = MIXED[:2]
     rules = read_rules(["low < 0.9", lambda low, high: low < high], factors)
-    recalled, coded = stored_rules(rule_settings(rules), factors), scattered(factors, 500)
+    recalled, coded = stored_rules(rule_settings(rules), factors), Region(factors).scatter(500)
     assert np.mean(recalled.allows(coded) == rules.allows(coded)) > 0.98

@@ -12,7 +12,7 @@ from simreg.analysis.noise import fit_noise
 from simreg.analysis.polynomial.draws import polynomial_ensemble
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.sample import Sample
-from simreg.analysis.sensitivity.ensemble import Ensemble, region_pairs
+from simreg.analysis.sensitivity.ensemble import Ensemble
 from simreg.analysis.sensitivity.profiles import Profile, find_profile
 from simreg.analysis.sensitivity.shares import Shares, find_shares
 from simreg.analysis.threads import one_thread
@@ -33,8 +33,7 @@ MOST_PROFILES = 12
 
 def _ensemble(fitted: Fitted) -> Ensemble:
     if isinstance(fitted, KrigingFit):
-        ensemble = kriging_ensemble(fitted.accuracy.surface, fitted.settings.confidence)
-        return attrs.evolve(ensemble, rules=fitted.sample.rules)
+        return kriging_ensemble(fitted.accuracy.surface, fitted.sample.region, fitted.settings.confidence)
     return polynomial_ensemble(fitted)
 
 
@@ -73,7 +72,7 @@ def strongest_at(fitted: Fitted, name: str, partner: str) -> list[Level]:
     j, k = (factor_names(factors).index(each) for each in (name, partner))
     if fitted.sample.rules and fitted.sample.rules.bound[[j, k]].any():
         return []
-    first, second = region_pairs(factors, fitted.sample.rules)[:, :FEW_SETTINGS].copy()
+    first, second = fitted.sample.region.pairs[:, :FEW_SETTINGS].copy()
     second[:, np.arange(len(factors)) != j] = first[:, np.arange(len(factors)) != j]
     values = (
         list(factors[k].levels or ()) if factors[k].qualitative else factors[k].decode(np.linspace(-1, 1, 7))
@@ -98,7 +97,7 @@ def _subruns_a_run(sample: Sample) -> float:
 
 def _run_variance(fitted: Fitted) -> float:
     """Over the region, and not over the runs: a campaign makes most of those where the noise is."""
-    sample, region = fitted.sample, region_pairs(fitted.sample.factors, fitted.sample.rules)[0, :NOISE_REGION]
+    sample, region = fitted.sample, fitted.sample.region.pairs[0, :NOISE_REGION]
     if not sample.counted:
         return np.nan
     if isinstance(fitted, KrigingFit) and not sample.pooled_df:

@@ -16,7 +16,6 @@ from simreg.analysis.validation.lack_of_fit import Outcome, r_squared
 from simreg.analysis.validation.largest_error import largest_error
 from simreg.analysis.validation.misfit import Errors, Reach, believe, region_error, tail_factor
 from simreg.analysis.validation.verdict import NEW_RUNS, Validation, by_errors, by_test
-from simreg.design.scatter import region_points
 from simreg.factors import Vector
 
 
@@ -48,7 +47,7 @@ def _check_surface(fitted: KrigingFit, new: Sample) -> Validation:
     )
     belief, nominal = (
         believe(found, INFLATION_PRIOR),
-        surface.nominal_variances(region_points(new.factors, rules=fitted.sample.rules)),
+        surface.nominal_variances(fitted.sample.region.sample()),
     )
     factors = max(belief.safe, tail_factor(found)), belief.least
     error, least = (region_error(np.sqrt(factor * nominal)) for factor in factors)

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from simreg.design.region import Region
 from simreg.factors import Factors, Integers, Mask, Matrix, Point, Vector, code_points
-from simreg.rules import NO_RULES, Rules
+from simreg.rules import Rules
 
 # A point with fewer runs than this has no variance worth the name.
 FEW_RUNS = 5
@@ -24,11 +25,11 @@ class Sample:
     value is called: a run, or a subrun. Unless `counted`, only the means' standard errors were given:
     `counts` is then a large stand-in, and neither it nor `variances` may be shown. `bounds` are the least and
     the most that the output can be, as far as its runs show. Where points have few runs, `expected` may hold
-    the variance of a run that the trend over all points gives there. `rules` cut the region.
+    the variance of a run that the trend over all points gives there.
     """
 
     response: str
-    factors: Factors
+    region: Region
     points: tuple[Point, ...]
     coded: Matrix
     counts: Integers
@@ -43,7 +44,6 @@ class Sample:
     counted: bool = True
     bounds: tuple[float, float] = attrs.field()
     expected: Vector | None = None
-    rules: Rules = NO_RULES
 
     @bounds.default
     def _bounds(self) -> tuple[float, float]:
@@ -53,6 +53,14 @@ class Sample:
         if least < 0:
             return -np.inf, 0.0 if most <= 0 else np.inf
         return 0.0, 1.0 if most <= 1 else 100.0 if most == 100 else np.inf
+
+    @property
+    def factors(self) -> Factors:
+        return self.region.factors
+
+    @property
+    def rules(self) -> Rules:
+        return self.region.rules
 
     @property
     def owners(self) -> Integers:
@@ -96,6 +104,10 @@ class Sample:
                 2 * np.sqrt(np.fmax(self.expected, self.variances) / self.counts) * (self.counts < FEW_RUNS)
             )
         return float(np.fmax((self.means - luck).max() - (self.means + luck).min(), np.sqrt(variance)))
+
+    def with_factors(self, factors: Factors) -> Sample:
+        """The same runs, with their factors read in another way."""
+        return attrs.evolve(self, region=attrs.evolve(self.region, factors=factors))
 
     def with_values(self, values: Vector, *notes: str) -> Sample:
         """The same runs with other values."""
@@ -156,7 +168,7 @@ def sample_of_runs(
     labels = (replicates, seeds)
     return Sample(
         response,
-        factors,
+        Region(factors),
         tuple(points),
         coded,
         counts,

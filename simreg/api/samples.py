@@ -11,7 +11,7 @@ import numpy as np
 from simreg.analysis.curves.output import CurveOutput
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
-from simreg.design.scatter import region_points
+from simreg.design.region import Region
 from simreg.factors import code_points
 from simreg.runs import Batch
 from simreg.tables.options import asked_by_command as asked_by_command
@@ -42,8 +42,9 @@ def table_curves(sample: Sample, steps: Steps, confidence: float) -> dict[str, C
             batches.append(
                 Batch(point, numbers[own], numbers[own], {}, np.zeros(len(own)), curves={name: held})
             )
-        region = region_points(sample.factors)
-        found[name] = CurveOutput(name, batches, sample.factors, region, confidence, sample.common)
+        found[name] = CurveOutput(
+            name, batches, sample.region, sample.region.sample(), confidence, sample.common
+        )
     return found
 
 
@@ -54,14 +55,16 @@ def read_new_runs(data: object, like: Sample, layout: Layout = A_ROW_A_RUN) -> S
 
 
 def _sample(read: ResponseRuns | ResponseMeans, *, common: bool) -> Sample:
-    where = read.response, read.factors, read.points
     if isinstance(read, ResponseMeans):
         coded = code_points(read.factors, read.points)
+        where = read.response, Region(read.factors), read.points
         return Sample(
             *where, coded, read.counts, read.means, read.variances, notes=read.notes, counted=read.counted
         )
     sample = sample_of_runs(
-        *where,
+        read.response,
+        read.factors,
+        read.points,
         read.counts,
         read.values,
         replicates=read.replicates,

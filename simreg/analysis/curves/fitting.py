@@ -21,12 +21,11 @@ from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.process import Hyperparameters
 from simreg.analysis.sample import Sample, sample_of_runs
-from simreg.analysis.sensitivity.walks import middle
 from simreg.analysis.threads import one_thread
+from simreg.design.region import Region
 from simreg.errors import SimregError
 from simreg.factors import Factors, Integers, Matrix, Point, Vector, code_points, decode_points
 from simreg.kept import kept
-from simreg.rules import NO_RULES, Rules
 
 # This share of the points checks the band, unless there are fewer than so many.
 FRESH_SHARE, FEWEST_TO_CHECK = 0.25, 16
@@ -50,9 +49,9 @@ class CurveFit:
     """
 
     aligned: Aligned
-    factors: Factors
+    region: Region
     confidence: float
-    region: Matrix
+    region_points: Matrix
     components: Components
     surfaces: tuple[KrigingSurface, ...]
     truncation_variances: Vector
@@ -62,7 +61,10 @@ class CurveFit:
     fresh: int
     bounds: tuple[float, float]
     span: tuple[float, float]
-    rules: Rules = NO_RULES
+
+    @property
+    def factors(self) -> Factors:
+        return self.region.factors
 
     @property
     def name(self) -> str:
@@ -74,8 +76,7 @@ class CurveFit:
 
     @property
     def middle(self) -> Point:
-        centre = middle(self.rules) if self.rules else np.zeros(len(self.factors))
-        return decode_points(self.factors, centre[None])[0]
+        return decode_points(self.factors, self.region.middle[None])[0]
 
     @property
     def coded_middle(self) -> Matrix:
@@ -112,7 +113,7 @@ class CurveFit:
     @kept
     def mean_variances(self) -> Vector:
         """The variance of a prediction at each time, over the region."""
-        return np.asarray(self._moments(self.region)[1].mean(axis=0))
+        return np.asarray(self._moments(self.region_points)[1].mean(axis=0))
 
     @property
     def error(self) -> float:
@@ -158,7 +159,7 @@ def _skill(kriged: Kriged) -> float:
 
 
 def _surfaces(
-    samples: Iterator[Sample], fresh: Integers, region: Matrix
+    samples: Iterator[Sample], fresh: Integers, region_points: Matrix
 ) -> Iterator[tuple[Kriged, KrigingSurface]]:
     """Each starts from the kernel of the one before, since the same blends of factors drive them all."""
     early, idle = None, 0
@@ -166,13 +167,13 @@ def _surfaces(
         known = sample.keep_points(np.setdiff1d(np.arange(len(sample.points)), fresh))
         hyperparameters, forecasts = (early := _tuned(known, early)), None
         if len(fresh):
-            before, coded = assess_accuracy(krige(known, early), region).surface, sample.coded[fresh]
+            before, coded = assess_accuracy(krige(known, early), region_points).surface, sample.coded[fresh]
             hyperparameters, forecasts = (
                 _tuned(sample, early),
                 Forecasts(fresh, before.mean(coded), before.nominal_variances(coded)),
             )
         kriged = krige(sample, hyperparameters)
-        yield kriged, assess_accuracy(kriged, region, forecasts).surface
+        yield kriged, assess_accuracy(kriged, region_points, forecasts).surface
         idle = idle + 1 if _skill(kriged) < LEAST_SKILL else 0
         if idle == IDLE_COMPONENTS:
             return
@@ -211,19 +212,20 @@ def check_points(aligned: Aligned, factors: Factors) -> None:
 
 @one_thread
 def fit_curve(
-    aligned: Aligned, factors: Factors, region: Matrix, confidence: float, common: bool
+    aligned: Aligned, region: Region, region_points: Matrix, confidence: float, common: bool
 ) -> CurveFit:
+    factors, region_points = region.factors, region_points[:REGION]
     check_points(aligned, factors)
     points = [batch.point for batch in aligned.batches]
-    moments, region, fresh = moments_of(aligned), region[:REGION], _fresh_points(code_points(factors, points))
+    moments, fresh = moments_of(aligned), _fresh_points(code_points(factors, points))
     components = principal_components(moments.means, moments.counts)
-    surfaces = list(_surfaces(_score_samples(aligned, factors, components, common), fresh, region))
+    surfaces = list(_surfaces(_score_samples(aligned, factors, components, common), fresh, region_points))
     components, kriged = components.first(len(surfaces)), [each for each, _ in surfaces]
     return CurveFit(
         aligned,
-        factors,
-        confidence,
         region,
+        confidence,
+        region_points,
         components,
         tuple(surface for _, surface in surfaces),
         *_left_over(aligned, moments, components, kriged[-1] if kriged else None, common),

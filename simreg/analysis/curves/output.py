@@ -9,24 +9,30 @@ import attrs
 from simreg.analysis.curves.alignment import Aligned, align
 from simreg.analysis.curves.fitting import CurveFit, check_points, fit_curve
 from simreg.analysis.curves.shares import shares_over_time
+from simreg.design.region import Region
 from simreg.errors import SimregError
 from simreg.factors import Factors, Matrix
 from simreg.kept import kept
-from simreg.rules import NO_RULES, Rules
 from simreg.runs import Batch
 
 
 @attrs.frozen(eq=False, slots=False)
 class CurveOutput:
-    """Coded points stand for the `region`. With `common` seeds, a replicate's number fixes its seed."""
+    """With `common` seeds, a replicate's number fixes its seed.
+
+    The coded `region_points` stand for the part of the region where the simulation works.
+    """
 
     name: str
     batches: Sequence[Batch]
-    factors: Factors
-    region: Matrix
+    region: Region
+    region_points: Matrix
     confidence: float
     common: bool
-    rules: Rules = NO_RULES
+
+    @property
+    def factors(self) -> Factors:
+        return self.region.factors
 
     @kept
     def aligned(self) -> Aligned:
@@ -34,8 +40,7 @@ class CurveOutput:
 
     @kept
     def fit(self) -> CurveFit:
-        fit = fit_curve(self.aligned, self.factors, self.region, self.confidence, self.common)
-        return attrs.evolve(fit, rules=self.rules)
+        return fit_curve(self.aligned, self.region, self.region_points, self.confidence, self.common)
 
     @kept
     def problem(self) -> str | None:

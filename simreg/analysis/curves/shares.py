@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from simreg.analysis.curves.fitting import CurveFit
-from simreg.analysis.sensitivity.ensemble import power_of_two, region_pairs
+from simreg.analysis.sensitivity.ensemble import power_of_two
 from simreg.analysis.sensitivity.sobol import Swaps
 from simreg.analysis.threads import one_thread
 from simreg.factors import Matrix, Vector
@@ -25,7 +25,7 @@ def shares_over_time(fit: CurveFit) -> Matrix:
     work = 2 * (count + 1) * sum(len(each.process.centres) for each in fit.surfaces)
     pairs = power_of_two(CELLS / work, FEWEST_PAIRS, MOST_PAIRS)
     swaps, loadings = (
-        Swaps(fit.scores, region_pairs(fit.factors, fit.rules), fit.rules),
+        Swaps(fit.scores, fit.region),
         fit.components.loadings,
     )
 

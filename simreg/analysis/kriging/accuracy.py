@@ -122,11 +122,11 @@ def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vec
     return Errors(sample.means[positions] - means, variances, measured, noise, df, np.ones(len(counts)))
 
 
-def assess_accuracy(kriged: Kriged, region: Matrix, forecasts: Forecasts | None = None) -> Accuracy:
+def assess_accuracy(kriged: Kriged, region_points: Matrix, forecasts: Forecasts | None = None) -> Accuracy:
     """By the forecasts; or with none, as on a table, by predicting each point from the others."""
     sample, process, link = kriged.sample, kriged.process, kriged.link
-    heights = process.heights(region)
-    nominal = _response_variances(link, heights, process.sd(region))
+    heights = process.heights(region_points)
+    nominal = _response_variances(link, heights, process.sd(region_points))
     floor = max(FLOOR * float(nominal.mean()), (1e-12 * float(np.abs(sample.means).max())) ** 2, 1e-300)
     own = _response_variances(link, kriged.left_out, kriged.left_out_sd) + floor
     everywhere = errors_of(kriged, np.arange(len(own)), sample.means - kriged.errors, own)
@@ -145,7 +145,7 @@ def assess_accuracy(kriged: Kriged, region: Matrix, forecasts: Forecasts | None 
         runs = kriged.noise * sample.counts
         noisy = believe(everywhere[runs >= np.quantile(runs, NOISY)], INFLATION_PRIOR)
         inflation = max(inflation, math.sqrt(noisy.usual * noisy.safe))
-    shared = np.square(process.seed_errors(region)).sum(axis=1) * link.slope(heights) ** 2
+    shared = np.square(process.seed_errors(region_points)).sum(axis=1) * link.slope(heights) ** 2
     error, lowest = (region_error(np.sqrt(each * (nominal + floor) + shared)) for each in (inflation, least))
     reach = Reach(error, lowest, error, left_out.real, fresh, 0 if forecasts is None else FRESH_POINTS)
     return Accuracy(KrigingSurface(process, sample.bounds, floor, inflation), reach, everywhere)

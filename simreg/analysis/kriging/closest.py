@@ -13,7 +13,6 @@ from simreg.analysis.regression.solution import FromRoot, Solution
 from simreg.analysis.sample import Sample
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.analysis.validation.misfit import REGION_SHARE
-from simreg.design.scatter import region_points
 from simreg.factors import Matrix, Vector
 from simreg.terms import Terms, interactions, main_effects, model_matrix, squares, term_columns, term_widths
 
@@ -45,7 +44,7 @@ def _heights(surface: KrigingSurface, transform: Transform, coded: Matrix) -> tu
 
 def _grid(sample: Sample, terms: Terms) -> Matrix:
     columns = sum(term_widths(sample.factors, terms))
-    return region_points(sample.factors, max(POINTS, POINTS_A_COLUMN * columns), sample.rules)
+    return sample.region.sample(max(POINTS, POINTS_A_COLUMN * columns))
 
 
 def closest_terms(

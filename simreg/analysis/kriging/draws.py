@@ -12,6 +12,7 @@ from scipy import special
 from simreg.analysis.kriging.accuracy import FLOOR, KrigingSurface
 from simreg.analysis.kriging.kernel import Kernel
 from simreg.analysis.sensitivity.ensemble import DRAWS, Ensemble, mirrored
+from simreg.design.region import Region
 from simreg.factors import Matrix, Vector
 
 WAVES = 512
@@ -35,7 +36,7 @@ def _waves(kernel: Kernel) -> tuple[Vector, Vector]:
     return frequencies, np.sqrt(2 * power)
 
 
-def kriging_ensemble(surface: KrigingSurface, confidence: float) -> Ensemble:
+def kriging_ensemble(surface: KrigingSurface, region: Region, confidence: float) -> Ensemble:
     process, rng = surface.process, np.random.default_rng(0)
     hyperparameters, centres = process.hyperparameters, process.features(process.centres)
     frequencies, sizes = _waves(hyperparameters.kernel)
@@ -66,4 +67,4 @@ def kriging_ensemble(surface: KrigingSurface, confidence: float) -> Ensemble:
 
     affordable = CELLS / (len(centres) + centres.basis.shape[1])
     multiplier = float(special.ndtri((1 + confidence) / 2))
-    return Ensemble(process.factors, surface.mean, draws, multiplier, 0.0, affordable)
+    return Ensemble(region, surface.mean, draws, multiplier, 0.0, affordable)

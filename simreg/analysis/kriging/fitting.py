@@ -25,14 +25,12 @@ from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.projection import project
 from simreg.analysis.sample import Sample
 from simreg.analysis.sensitivity.effects import STEPS, Effect, Walk, by_importance, describe_effect
-from simreg.analysis.sensitivity.walks import allowed_walk
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
 from simreg.analysis.threads import one_thread
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.analysis.validation.lack_of_fit import r_squared
 from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.verdict import LEFT_OUT, Validation, by_test, largest_t, over_region
-from simreg.design.scatter import region_points
 from simreg.errors import SimregError
 from simreg.factors import Factors, Matrix, Vector, has_middle
 from simreg.terms import Terms, main_effects, model_matrix
@@ -111,7 +109,7 @@ class KrigingFit(Fitted):
         )
         others = _middle(factors, j)
         if rules := self.sample.rules:
-            allowed = allowed_walk(rules, j, values)
+            allowed = self.sample.region.line(j, values)
             values, others[:, rules.bound] = allowed[:, j], allowed[0, rules.bound]
 
         def at(steps: Vector) -> Matrix:
@@ -195,7 +193,7 @@ def fit_kriging(sample: Sample, settings: Settings) -> KrigingFit:
     check_kriging(sample, settings)
     exact = bool(settings.deterministic) and not sample.pooled_variance > 0
     hyperparameters = fit_hyperparameters(sample, links_for(sample, settings.transform), exact=exact)
-    return kriging_fit(krige(sample, hyperparameters, exact=exact), settings, region_points(sample.factors))
+    return kriging_fit(krige(sample, hyperparameters, exact=exact), settings, sample.region.sample())
 
 
 def _polynomial_parts(sample: Sample, closest: Closest, settings: Settings) -> dict[str, Any]:
@@ -207,11 +205,11 @@ def _polynomial_parts(sample: Sample, closest: Closest, settings: Settings) -> d
 
 @one_thread
 def kriging_fit(
-    kriged: Kriged, settings: Settings, region: Matrix, forecasts: Forecasts | None = None
+    kriged: Kriged, settings: Settings, region_points: Matrix, forecasts: Forecasts | None = None
 ) -> KrigingFit:
     sample, transform = kriged.sample, settings.transform or IDENTITY
     accuracy, relevance = (
-        assess_accuracy(kriged, region, forecasts),
+        assess_accuracy(kriged, region_points, forecasts),
         find_relevance(kriged, settings.confidence),
     )
     terms = closest_terms(sample, accuracy.surface, transform, relevance)

@@ -7,7 +7,7 @@ from scipy import special
 
 from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.solution import FromRoot, covariance_root
-from simreg.analysis.sensitivity.ensemble import DRAWS, Ensemble, mirrored, region_pairs
+from simreg.analysis.sensitivity.ensemble import DRAWS, Ensemble, mirrored
 from simreg.analysis.validation.misfit import REGION_SHARE
 from simreg.factors import Matrix, Vector
 
@@ -45,9 +45,7 @@ def polynomial_ensemble(fitted: Fitted) -> Ensemble:
 
     misfit = 0.0
     if fitted.effect_margin > 0:
-        heights = (
-            fitted.rows(region_pairs(sample.factors, sample.rules)[0, :256]) @ fitted.solution.coefficients
-        )
+        heights = fitted.rows(sample.region.pairs[0, :256]) @ fitted.solution.coefficients
         step = fitted.effect_margin / special.ndtri((1 + confidence) / 2)
         misfit = float(np.mean((response(heights + step) - response(heights - step)) ** 2) / 4)
     elif fitted.validation.rejected:
@@ -55,4 +53,4 @@ def polynomial_ensemble(fitted: Fitted) -> Ensemble:
     found = fitted.cautious.estimates(np.eye(len(errors)))
     multiplier = np.nan if np.isnan(found.se).any() else float(np.median(found.multiplier(confidence)))
     affordable = CELLS / (len(errors) + len(sample.factors) + 30)
-    return Ensemble(sample.factors, mean, draws, multiplier, misfit, affordable, sample.rules)
+    return Ensemble(sample.region, mean, draws, multiplier, misfit, affordable)

@@ -22,7 +22,6 @@ from simreg.analysis.sensitivity.effects import (
     by_importance,
     describe_effect,
 )
-from simreg.analysis.sensitivity.walks import allowed_walk
 from simreg.analysis.validation.joint import wald
 from simreg.design.estimability import decompose
 from simreg.design.ties import Ties
@@ -155,7 +154,7 @@ def polynomial_effects(fit: Fit, mean: MeanAt, cautious: Solution, margin: float
         if rules := fit.sample.rules:
             values = factor.code(factor.levels) if factor.levels else np.linspace(-1, 1, STEPS)
             steps = np.unique(factor.code(factor.decode(values))) if rules.bound[j] else coded[:, j]
-            coded, held = allowed_walk(rules, j, steps), [j, *np.flatnonzero(rules.bound)]
+            coded, held = fit.sample.region.line(j, steps), [j, *np.flatnonzero(rules.bound)]
         rows, level = _averaged_rows(fit, coded, held), (1 - fit.settings.confidence) / family
         if mixed or any(term.coding for term in own):
             shared = [term for term in own if not mixed or len(term.factors) > 1]

@@ -24,7 +24,6 @@ from simreg.analysis.validation.lack_of_fit import INSTEAD, TESTS, Outcome, r_sq
 from simreg.analysis.validation.misfit import REGION_SHARE, Reach
 from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Misfit, measure_misfit
 from simreg.analysis.validation.verdict import Validation, by_errors, by_test, over_region
-from simreg.design.scatter import region_points
 from simreg.design.ties import Ties, find_ties
 from simreg.errors import listing
 from simreg.factors import Matrix, Vector
@@ -122,8 +121,8 @@ def _misfit(fit: Fit, validation: Validation) -> Misfit:
         return Misfit(Reach(error, np.nan, np.nan, False), 0.0, 0.0, np.zeros(0))
     if check is None:
         ties = find_ties(fit.sample.factors, fit.sample.coded, fit.terms)
-        region = ties.restrict(region_points(fit.sample.factors, FEW_REGION_POINTS, fit.sample.rules))
-    rows = fit.rows(check.region if check else region if len(region) else fit.sample.coded)
+        region = ties.restrict(fit.sample.region.sample(FEW_REGION_POINTS))
+    rows = fit.rows(check.region_points if check else region if len(region) else fit.sample.coded)
     return measure_misfit(
         fit.sample, problem.means, fit.transform, problem.projection, rows, check, validation.tolerance
     )

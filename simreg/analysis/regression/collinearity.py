@@ -57,7 +57,7 @@ def _some(parts: list[str]) -> str:
 def with_whole(sample: Sample, whole: Collection[str]) -> Sample:
     """The sample to propose runs for, in which these factors take whole numbers."""
     factors = tuple(attrs.evolve(f, integer=True) if f.name in whole else f for f in sample.factors)
-    return attrs.evolve(sample, factors=factors)
+    return sample.with_factors(factors)
 
 
 def collinearity_error(sample: Sample, terms: Terms, matrix: Matrix) -> CollinearityError:

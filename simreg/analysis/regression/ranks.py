@@ -62,7 +62,7 @@ def rank_sample(sample: Sample) -> Ranking:
         for factor, table in zip(sample.factors, tables, strict=True)
     )
     response = rank_table(sample.values)
-    ranked = attrs.evolve(sample, factors=factors).with_values(response.rank(sample.values))
+    ranked = sample.with_factors(factors).with_values(response.rank(sample.values))
     ranking = Ranking(ranked, response, tables)
     return attrs.evolve(ranking, sample=attrs.evolve(ranked, coded=ranking.code(sample.coded)))
 

@@ -79,7 +79,7 @@ def _with_labels(sample: Sample, names: Collection[str]) -> Sample:
         else factor
         for factor, values in zip(sample.factors, list[Any](zip(*sample.points, strict=True)), strict=True)
     )
-    return attrs.evolve(sample, factors=factors, coded=code_points(factors, sample.points))
+    return attrs.evolve(sample.with_factors(factors), coded=code_points(factors, sample.points))
 
 
 def fit_model(sample: Sample, model: str | Sequence[str], settings: Settings) -> Fitted:

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from simreg.design.scatter import even_pairs
-from simreg.factors import Factors, Matrix, Vector
-from simreg.rules import NO_RULES, Rules
+from simreg.design.region import PAIRS, Region
+from simreg.factors import Matrix, Vector
 
 # An interval rests on this many draws, and on their mirror images.
 DRAWS = 48
-# A mean over the region takes at most this many pairs of points.
-MOST_PAIRS = 8_192
-# The error of such a mean is judged from this many stretches of the sequence. Each is less even than the
-# whole, so that errs on the wide side.
+# The error of a mean over the region is judged from this many stretches of its points. Each is less even
+# than the whole, so that errs on the wide side.
 STRETCHES = 8
 
 
@@ -30,23 +26,12 @@ class Ensemble:
     number of predictions that take about a tenth of a second.
     """
 
-    factors: Factors
+    region: Region
     mean: Callable[[Matrix], Vector]
     draws: Callable[[Matrix], Matrix]
     multiplier: float
     misfit: float
     affordable: float
-    rules: Rules = NO_RULES
-
-    @property
-    def region(self) -> Matrix:
-        return region_pairs(self.factors, self.rules)
-
-
-@functools.lru_cache(maxsize=2)
-def region_pairs(factors: Factors, rules: Rules = NO_RULES) -> Matrix:
-    """The points that stand for the region in every share and profile, as [sample, point, factor]."""
-    return even_pairs(factors, MOST_PAIRS.bit_length() - 1, rules)
 
 
 def mirrored(heights: Vector, errors: Matrix) -> Matrix:
@@ -54,6 +39,6 @@ def mirrored(heights: Vector, errors: Matrix) -> Matrix:
     return np.asarray(heights[:, None] + np.hstack([errors, -errors]))
 
 
-def power_of_two(count: float, least: int, most: int = MOST_PAIRS) -> int:
+def power_of_two(count: float, least: int, most: int = PAIRS) -> int:
     """The nearest number of points at which the sequence is even."""
     return int(2 ** np.round(np.log2(np.clip(count, least, most))))

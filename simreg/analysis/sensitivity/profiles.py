@@ -34,11 +34,14 @@ def _values(factor: Factor) -> list[Level]:
 
 def _bound_profile(ensemble: Ensemble, j: int, values: list[Level]) -> tuple[list[Level], Vector, Vector]:
     """The values that the rules allow, and the mean and its variance over the settings allowed with each."""
-    others = ensemble.region[0, :MOST_SETTINGS]
+    others = ensemble.region.pairs[0, :MOST_SETTINGS]
     moved = np.stack(
-        [np.where(np.arange(others.shape[1]) == j, step, others) for step in ensemble.factors[j].code(values)]
+        [
+            np.where(np.arange(others.shape[1]) == j, step, others)
+            for step in ensemble.region.factors[j].code(values)
+        ]
     )
-    allowed = np.array([ensemble.rules.allows(settings) for settings in moved])
+    allowed = np.array([ensemble.region.contains(settings) for settings in moved])
     # The region holds a setting of the others the more often, the more values of this factor go with it.
     weights, kept, found = 1 / np.maximum(allowed.sum(axis=0), 1), np.flatnonzero(allowed.sum(axis=1) > 1), []
     for i in kept:
@@ -59,11 +62,11 @@ def _banded(
 
 def find_profile(ensemble: Ensemble, j: int, mean: float, limits: tuple[float, float]) -> Profile:
     """`mean` is that over the whole region. The profile is measured from it, which takes fewer settings."""
-    factor, values = ensemble.factors[j], _values(ensemble.factors[j])
-    if ensemble.rules and ensemble.rules.bound[j]:
+    factor, values = ensemble.region.factors[j], _values(ensemble.region.factors[j])
+    if ensemble.region.rules and ensemble.region.rules.bound[j]:
         return _banded(ensemble, *_bound_profile(ensemble, j, values), limits)
     count = power_of_two(ensemble.affordable / 3 / len(values), FEWEST_SETTINGS, MOST_SETTINGS)
-    others = ensemble.region[0, :count]
+    others = ensemble.region.pairs[0, :count]
 
     def along(predict: Callable[[Matrix], Matrix], settings: Matrix) -> Matrix:
         moved = np.arange(settings.shape[1]) == j

@@ -66,11 +66,12 @@ class _Estimator:
     """In standard deviations of the prediction, so that no square overflows."""
 
     def __init__(self, ensemble: Ensemble, centre: float, spread: float) -> None:
-        region = ensemble.region, ensemble.rules
-        self.own = Swaps(lambda coded: (ensemble.mean(coded) - centre) / spread, *region)
-        self._drawn = Swaps(lambda coded: (ensemble.draws(coded) - centre) / spread, *region)
+        self.own = Swaps(lambda coded: (ensemble.mean(coded) - centre) / spread, ensemble.region)
+        self._drawn = Swaps(lambda coded: (ensemble.draws(coded) - centre) / spread, ensemble.region)
         self._multiplier = ensemble.multiplier
-        self._look = power_of_two(ensemble.affordable / 4 / len(ensemble.factors), BRIEFEST_LOOK, FIRST_LOOK)
+        self._look = power_of_two(
+            ensemble.affordable / 4 / len(ensemble.region.factors), BRIEFEST_LOOK, FIRST_LOOK
+        )
 
     def glance(self, subsets: Sequence[Subset]) -> Vector:
         return np.array([shares_from(self.own.parts(subset, self._look))[1, 0] for subset in subsets])
@@ -113,9 +114,11 @@ def _candidates(together: Vector) -> list[Subset]:
 
 def find_shares(ensemble: Ensemble, used: Collection[str], clear: Collection[str]) -> Shares:
     """The prediction depends on the `used` factors. Only the `clear` ones are known to have any effect."""
-    names = [factor.name for factor in ensemble.factors]
+    names = [factor.name for factor in ensemble.region.factors]
     predictions = max(ensemble.affordable, LEAST_PREDICTIONS)
-    heights = ensemble.mean(np.vstack(list(ensemble.region[:, : power_of_two(predictions / 16, 512, 2048)])))
+    heights = ensemble.mean(
+        np.vstack(list(ensemble.region.pairs[:, : power_of_two(predictions / 16, 512, 2048)]))
+    )
     centre, size = float(heights.mean()), float(np.abs(heights).max()) or 1.0
     spread = size * float((heights / size).std())
     spread *= spread > DUST * size

@@ -16,8 +16,8 @@ from typing import TypeAlias
 import numpy as np
 
 from simreg.analysis.sensitivity.ensemble import STRETCHES
+from simreg.design.region import Region
 from simreg.factors import Mask, Matrix, Vector
-from simreg.rules import NO_RULES, Rules
 
 Subset: TypeAlias = tuple[int, ...]
 # Points are predicted this many at a time, to keep the memory small.
@@ -27,8 +27,8 @@ BLOCK = 1_024
 class Swaps:
     """The predictions at the pairs of points, each made once. `predict` may give several columns a point."""
 
-    def __init__(self, predict: Callable[[Matrix], Matrix], pairs: Matrix, rules: Rules = NO_RULES) -> None:
-        self._predict, self._pairs, self._rules = predict, pairs, rules
+    def __init__(self, predict: Callable[[Matrix], Matrix], region: Region) -> None:
+        self._predict, self._pairs, self._rules = predict, region.pairs, region.rules
         self._made: dict[Subset, Matrix] = {}
 
     def _points(self, swapped: Subset, start: int, stop: int) -> Matrix:

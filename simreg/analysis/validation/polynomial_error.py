@@ -41,11 +41,10 @@ class Check:
     """How a campaign tested its metamodel. The masks run over the sample's points.
 
     Of the `scattered` points, the `fresh` ones came after its terms were chosen, and a promise takes `wanted`
-    of those: none, if the region has no others. `region` holds coded points that stand for where the model
-    works.
+    of those: none, if the region has no others. The coded `region_points` stand for where the model works.
     """
 
-    region: Matrix
+    region_points: Matrix
     scattered: Mask
     fresh: Mask
     wanted: int
@@ -152,7 +151,7 @@ def measure_misfit(
         _belief(found, testable, check, rich) if testable.any() or not whole else Belief(0, 0, 0, 0, False)
     )
     usual, safe, real = belief.usual, belief.safe * spread, belief.real
-    if check and testable.any() and (loudness := _loudness(sample, slopes, check.region)):
+    if check and testable.any() and (loudness := _loudness(sample, slopes, check.region_points)):
         loud = _belief(attrs.evolve(found, shape=found.shape * loudness[0]), testable, check, rich)
         safe = max(safe, loud.safe * loudness[1] * spread, key=error)
         usual, real = max(usual, loud.usual * float(np.quantile(loudness[1], LOUD))), real or loud.real

@@ -55,7 +55,7 @@ def check_of(experiment: Experiment, track: Track) -> Check:
     wanted = 0 if experiment.exhausted else max(check_size(experiment) // (2 if again else 1), 3)
     turns = experiment.turns
     return Check(
-        experiment.region[:FEW_REGION_POINTS],
+        experiment.region_points[:FEW_REGION_POINTS],
         turns >= 0,
         turns >= max(track.fresh_from, experiment.reused),
         wanted,
@@ -64,7 +64,7 @@ def check_of(experiment: Experiment, track: Track) -> Check:
 
 def formula_reach(experiment: Experiment, trial: Trial, track: Track) -> Reach:
     sample, check = trial.observed.sample, check_of(experiment, track)
-    rows = model_matrix(sample.factors, trial.model.terms, check.region)
+    rows = model_matrix(sample.factors, trial.model.terms, check.region_points)
     tolerance = trial.observed.tolerance
     return measure_misfit(
         sample, trial.means, trial.model.transform, trial.projection, rows, check, tolerance

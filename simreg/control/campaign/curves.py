@@ -31,7 +31,7 @@ def curve_outputs(experiment: Experiment, dropped: Collection[tuple[Point, int]]
     common = question.common and not (experiment.unpaired and len(batches) > OUTNUMBERED)
     return {
         name: CurveOutput(
-            name, batches, question.factors, experiment.region, question.confidence, common, question.rules
+            name, batches, question.region, experiment.region_points, question.confidence, common
         )
         for name in names
     }

@@ -14,7 +14,7 @@ from simreg.control.campaign.observations import Observations, gather, works
 from simreg.control.campaign.points import missing, near_working
 from simreg.control.campaign.question import Question, State
 from simreg.control.plan import Decision, Plan
-from simreg.design.scatter import STEPS, region_points
+from simreg.design.region import STEPS
 from simreg.errors import counted
 from simreg.factors import Integers, Mask, Matrix, Point, Vector, decode_points
 from simreg.runs import Order, Runs, count_ordered
@@ -75,9 +75,9 @@ class Experiment:
         return near_working(self.question.factors, self.good, self.failed, coded)
 
     @functools.cached_property
-    def region(self) -> Matrix:
+    def region_points(self) -> Matrix:
         """Coded points that stand for the part of the region where the simulation works."""
-        coded = region_points(self.question.factors, rules=self.question.rules)
+        coded = self.question.region.sample()
         working = self.works_near(coded)
         return coded[working] if working.any() else coded
 
@@ -89,7 +89,8 @@ class Experiment:
         if settings > 100 * len(self.runs) and not self.question.rules:
             return False
         return bool(
-            np.mean([point not in self.runs for point in decode_points(factors, self.region)]) <= UNSEEN
+            np.mean([point not in self.runs for point in decode_points(factors, self.region_points)])
+            <= UNSEEN
         )
 
     def up_to(self, counts: Iterable[tuple[Point, int]]) -> tuple[Order, ...]:

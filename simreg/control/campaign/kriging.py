@@ -88,7 +88,7 @@ def survey(experiment: Experiment, state: State, name: str) -> tuple[Survey, Sta
     kriged = krige(sample, hyperparameters)
     found = Survey(
         kriged,
-        assess_accuracy(kriged, experiment.region, forecasts_of(experiment, track)),
+        assess_accuracy(kriged, experiment.region_points, forecasts_of(experiment, track)),
         observed.tolerance,
     )
     reached = {"half_width": found.accuracy.reach.error, "goal": observed.tolerance}
@@ -122,7 +122,7 @@ def runs_needed(experiment: Experiment, found: Survey) -> int:
         return 0
     reach, made = found.accuracy.reach, count_runs(experiment.runs)
     closer = made * (min(reach.error / found.tolerance, 1e6) ** (1 / RATE) - 1)
-    each = _replicates(experiment, found, experiment.region, LEAST_GROWTH * made).mean()
+    each = _replicates(experiment, found, experiment.region_points, LEAST_GROWTH * made).mean()
     testing = max(reach.wanted - reach.fresh, FEWEST_NEW) * each
     return int(float(f"{min(max(closer, LEAST_GROWTH * made, testing), MOST_NEEDED):.2g}"))
 

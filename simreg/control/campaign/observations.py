@@ -137,7 +137,7 @@ def _sample(question: Question, batches: Sequence[Batch], name: str, trusting: b
         common=question.common,
         notes=notes,
     )
-    sample = attrs.evolve(sample, unit="subrun" if sizes.max() > 1 else "run", rules=question.rules)
+    sample = attrs.evolve(sample, unit="subrun" if sizes.max() > 1 else "run", region=question.region)
     if not question.controls or not sample.pooled_variance > 0:
         return sample
     return apply_controls(

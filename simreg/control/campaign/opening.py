@@ -15,7 +15,6 @@ from simreg.control.campaign.points import completing_points, missing, stand_ins
 from simreg.control.campaign.question import PILOT, Model, Question, State, Track
 from simreg.control.campaign.trial import columns_at
 from simreg.control.plan import Decision, Plan
-from simreg.design.scatter import moved_inside
 from simreg.design.start import start_points
 from simreg.errors import SimregError, counted, listing
 from simreg.factors import describe_point, has_middle
@@ -36,8 +35,8 @@ def first_model(question: Question) -> Model:
 def start(question: Question) -> Plan[State]:
     """One run a point, which shows whether a run brings its own subruns. The pilot then makes up the rest."""
     factors, terms, rules = question.factors, first_model(question).terms, question.rules
-    first = tuple(dict.fromkeys(question.design or moved_inside(rules, start_points(factors))))
-    added = completing_points(factors, terms, first, (), rules)
+    first = tuple(dict.fromkeys(question.design or question.region.moved_inside(start_points(factors))))
+    added = completing_points(question.region, terms, first, ())
     points = (*first, *added)
     if project(columns_at(factors, terms, points)) is None:
         raise SimregError(
@@ -119,8 +118,8 @@ def mend_failures(experiment: Experiment, state: State) -> Plan[State]:
     if good and state.repairs < MOST_REPAIRS:
         # Scattered points need no stand-ins: others are drawn.
         if not question.fixed_points and (newly := missing(newly, state.scattered)):
-            points = missing(moved_inside(question.rules, stand_ins(factors, good, newly)), experiment.runs)
-        points += completing_points(factors, first.terms, (*good, *points), experiment.failed, question.rules)
+            points = missing(question.region.moved_inside(stand_ins(factors, good, newly)), experiment.runs)
+        points += completing_points(question.region, first.terms, (*good, *points), experiment.failed)
     if points:
         why = f"the simulation fails at {where}, and these lie nearer to where it works"
         return experiment.adding(attrs.evolve(state, repairs=state.repairs + 1), "augment", points, why)

@@ -106,7 +106,7 @@ def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
     )
     if track.kriging and track.hyperparameters is not None:
         kriged = krige(observed.sample, track.hyperparameters)
-        return kriging_fit(kriged, settings, experiment.region, forecasts_of(experiment, track))
+        return kriging_fit(kriged, settings, experiment.region_points, forecasts_of(experiment, track))
     if (trial := try_model(observed, track.model)) is None:
         return None
     # A coefficient for every combination of choices assumes nothing, so there is nothing to test.

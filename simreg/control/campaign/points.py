@@ -13,10 +13,9 @@ from simreg.control.campaign.choice import Choice
 from simreg.control.campaign.selection import candidates_over
 from simreg.control.campaign.trial import columns_at
 from simreg.design import augment_points
-from simreg.design.scatter import moved_inside
+from simreg.design.region import Region
 from simreg.design.start import axial_points
 from simreg.factors import Factors, Mask, Matrix, Point, code_points, decode_points
-from simreg.rules import Rules
 from simreg.terms import Terms, main_effects, squares
 
 # New points are picked from a pool of this many, drawn once from a fixed seed.
@@ -37,9 +36,10 @@ def missing(points: Sequence[Point], known: Collection[Point]) -> list[Point]:
 
 @functools.lru_cache(maxsize=32)
 def _pool(
-    factors: Factors, good: tuple[Point, ...], failed: tuple[Point, ...], inside: bool, rules: Rules
+    region: Region, good: tuple[Point, ...], failed: tuple[Point, ...], inside: bool
 ) -> tuple[Point, ...]:
     """New points, inside the region or on its grid, and no nearer to a failed point than to a good one."""
+    factors = region.factors
     random = np.random.default_rng(0).random((POOL, len(factors)))
     if inside:
         coded = (np.floor((2 * STEPS - 1) * random) - STEPS + 1) / STEPS
@@ -49,7 +49,7 @@ def _pool(
     for j, factor in enumerate(factors):
         if factor.levels is not None and (inside or factor.qualitative):
             coded[:, j] = factor.code(factor.levels)[(random[:, j] * len(factor.levels)).astype(int)]
-    pool = missing(moved_inside(rules, decode_points(factors, coded)), {*good, *failed})
+    pool = missing(region.moved_inside(decode_points(factors, coded)), {*good, *failed})
     if not failed or not pool:
         return tuple(pool)
     coded = code_points(factors, pool)
@@ -75,13 +75,13 @@ def near_working(factors: Factors, good: tuple[Point, ...], failed: tuple[Point,
 
 
 def completing_points(
-    factors: Factors, terms: Terms, good: tuple[Point, ...], failed: tuple[Point, ...], rules: Rules
+    region: Region, terms: Terms, good: tuple[Point, ...], failed: tuple[Point, ...]
 ) -> list[Point]:
     """The fewest points that let the model be estimated and every point be left out."""
-    wanted = augment_points(factors, terms, good)
-    if any(point in failed for point in wanted) or rules.keep(wanted) != wanted:
-        pool = [*_pool(factors, good, failed, False, rules), *_pool(factors, good, failed, True, rules)]
-        wanted = augment_points(factors, terms, good, candidates=pool) if pool else []
+    wanted = augment_points(region.factors, terms, good)
+    if any(point in failed for point in wanted) or region.rules.keep(wanted) != wanted:
+        pool = [*_pool(region, good, failed, False), *_pool(region, good, failed, True)]
+        wanted = augment_points(region.factors, terms, good, candidates=pool) if pool else []
     return missing(wanted, {*good, *failed})
 
 
@@ -111,7 +111,7 @@ def separating_points(choice: Choice, failed: tuple[Point, ...]) -> tuple[list[P
     """Points that tell the chosen terms from rivals that would fit the runs as well; and those rivals."""
     trial, sample = choice.trial, choice.trial.observed.sample
     factors, terms = sample.factors, trial.model.terms
-    pool = _pool(factors, sample.points, failed, False, sample.rules)
+    pool = _pool(sample.region, sample.points, failed, False)
     base = project(columns_at(factors, choice.mains, sample.points))
     if not choice.selection.extras or not pool or base is None:
         return [], ()

@@ -9,8 +9,9 @@ import attrs
 
 from simreg.analysis.kriging.process import Hyperparameters
 from simreg.analysis.transforms import IDENTITY, Transform
+from simreg.design.region import Region
 from simreg.factors import Factors, Point, Vector
-from simreg.rules import NO_RULES, Rules
+from simreg.rules import Rules
 from simreg.terms import Terms
 
 PRECISION, TOLERANCE = "5%", "10%"
@@ -40,7 +41,7 @@ class Question:
     and `tolerance` are as the user wrote them. `kind` is that of metamodel, if it is not left open.
     """
 
-    factors: Factors
+    region: Region
     responses: tuple[str, ...] | None
     controls: Mapping[str, float | None]
     common: bool
@@ -55,8 +56,15 @@ class Question:
     kind: Literal["polynomial", "kriging"] | None = None
     seed: int = 0
     batch: int = 1
-    rules: Rules = NO_RULES
     reuse: Reuse = attrs.field(factory=Reuse)
+
+    @property
+    def factors(self) -> Factors:
+        return self.region.factors
+
+    @property
+    def rules(self) -> Rules:
+        return self.region.rules
 
     @property
     def formula_transform(self) -> Transform | None:

@@ -13,7 +13,6 @@ from simreg.control.campaign.points import bending_points, completing_points, mi
 from simreg.control.campaign.question import Model
 from simreg.control.campaign.stopping_rule import precision_target
 from simreg.control.campaign.trial import Trial, try_model
-from simreg.design.scatter import moved_inside
 from simreg.errors import listing
 from simreg.factors import Point, factor_names
 from simreg.terms import Terms
@@ -41,8 +40,8 @@ def _axial(experiment: Experiment, choice: Choice) -> Wish:
         points = tuple(point for point, turn in zip(points, experiment.turns, strict=True) if turn < 0)
     elif np.count_nonzero(experiment.turns >= 0) > len(factors):
         return [], why
-    return moved_inside(
-        experiment.question.rules, bending_points(factors, names, points) if bent else []
+    return experiment.question.region.moved_inside(
+        bending_points(factors, names, points) if bent else []
     ), why
 
 
@@ -56,7 +55,7 @@ def _separate(experiment: Experiment, choice: Choice) -> Wish:
 
 def _completing(experiment: Experiment, terms: Terms) -> list[Point]:
     question = experiment.question
-    return completing_points(question.factors, terms, experiment.good, experiment.failed, question.rules)
+    return completing_points(question.region, terms, experiment.good, experiment.failed)
 
 
 def _estimate(experiment: Experiment, choice: Choice) -> Wish:

@@ -13,7 +13,6 @@ from simreg.analysis.threads import one_thread
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State
 from simreg.control.plan import Decision, Plan
-from simreg.design.scatter import scattered
 from simreg.errors import counted
 from simreg.factors import Matrix, Point, Vector, decode_points
 from simreg.runs import count_ordered
@@ -28,9 +27,7 @@ def even_points(experiment: Experiment, state: State, count: int) -> tuple[list[
     """The next new points of the campaign's own sequence; fewer if the region has no more."""
     question, found, drawn = experiment.question, dict[Point, None](), state.drawn
     while len(found) < count and drawn < state.drawn + PATIENCE * count:
-        coded = scattered(
-            question.factors, count - len(found), start=drawn, seed=2 * question.seed, rules=question.rules
-        )
+        coded = question.region.scatter(count - len(found), start=drawn, seed=2 * question.seed)
         drawn += len(coded)
         points = decode_points(question.factors, coded[experiment.works_near(coded)])
         found |= dict.fromkeys(
@@ -42,15 +39,9 @@ def even_points(experiment: Experiment, state: State, count: int) -> tuple[list[
 def candidates(experiment: Experiment) -> Matrix:
     """Coded points, other ones in each round."""
     question = experiment.question
-    coded = scattered(
-        question.factors,
-        CANDIDATES,
-        start=len(experiment.runs),
-        seed=2 * question.seed + 1,
-        rules=question.rules,
-    )
+    coded = question.region.scatter(CANDIDATES, start=len(experiment.runs), seed=2 * question.seed + 1)
     works = experiment.works_near(coded)
-    return np.unique(coded[works], axis=0) if works.any() else experiment.region
+    return np.unique(coded[works], axis=0) if works.any() else experiment.region_points
 
 
 @one_thread

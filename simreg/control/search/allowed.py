@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from simreg.control.search.region import GRAIN, Region
+from simreg.control.search.region import GRAIN, TrustRegion
 from simreg.design.candidates import even_values, grid
 from simreg.factors import Factors, Mask, Matrix, Point, Vector, code_points, decode_points
 from simreg.rules import Rules
@@ -41,7 +41,7 @@ def settled(rules: Rules, points: Sequence[Point]) -> list[Point]:
     ]
 
 
-def allows(rules: Rules, region: Region, offsets: Matrix, levels_of: Point | None = None) -> Mask:
+def allows(rules: Rules, region: TrustRegion, offsets: Matrix, levels_of: Point | None = None) -> Mask:
     """Which offsets obey the rules, with the switches of the centre or of another point."""
     if not rules:
         return np.ones(len(offsets), dtype=bool)
@@ -50,7 +50,7 @@ def allows(rules: Rules, region: Region, offsets: Matrix, levels_of: Point | Non
     return rules.allows(rules.settle(coded))
 
 
-def obeying(rules: Rules, region: Region, points: Sequence[Point]) -> list[Point]:
+def obeying(rules: Rules, region: TrustRegion, points: Sequence[Point]) -> list[Point]:
     """The points, each moved as little as the rules demand. One is left out if nothing near it is allowed."""
     if not rules:
         return list(points)
@@ -62,7 +62,7 @@ def obeying(rules: Rules, region: Region, points: Sequence[Point]) -> list[Point
     return found
 
 
-def _near(rules: Rules, region: Region, point: Point) -> list[Point]:
+def _near(rules: Rules, region: TrustRegion, point: Point) -> list[Point]:
     """Allowed points, the nearest first."""
     if not (count := len(region.axes)):
         return []
@@ -76,7 +76,7 @@ def _near(rules: Rules, region: Region, point: Point) -> list[Point]:
     return rules.keep(settled(rules, region.points(nearest, point)))
 
 
-def walls(rules: Rules, region: Region) -> tuple[Matrix, Vector]:
+def walls(rules: Rules, region: TrustRegion) -> tuple[Matrix, Vector]:
     """The linear rules, and the ranges of the tied factors, as A offset <= b. Exact but on a log scale."""
     factors, count, tied = region.factors, len(region.axes), rules.dependent
     if not rules:
@@ -100,7 +100,7 @@ def walls(rules: Rules, region: Region) -> tuple[Matrix, Vector]:
 
 
 def best_allowed(
-    rules: Rules, region: Region, cost: Callable[[Matrix], Vector], wanted: Vector, box: Matrix
+    rules: Rules, region: TrustRegion, cost: Callable[[Matrix], Vector], wanted: Vector, box: Matrix
 ) -> Vector:
     """The cheapest allowed offset within the length of one that is not, by the cross-entropy method."""
     rng, reach = np.random.default_rng(0), np.linalg.norm(wanted)

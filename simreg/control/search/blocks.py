@@ -13,7 +13,7 @@ import numpy as np
 
 from simreg.analysis.means import ROUNDING
 from simreg.control.search.goal import Goal, Loss
-from simreg.control.search.region import Region
+from simreg.control.search.region import TrustRegion
 from simreg.factors import Mask, Matrix, Point, Vector
 from simreg.runs import Batch, Order, Runs
 
@@ -115,7 +115,7 @@ def loss_values(batch: Batch, losses: Sequence[Loss]) -> Matrix:
     return np.where(batch.ok, values, np.nan) if batch.errors else values
 
 
-def measure(goal: Goal, region: Region, block: Block, runs: Runs, *, survey: bool) -> Measured | None:
+def measure(goal: Goal, region: TrustRegion, block: Block, runs: Runs, *, survey: bool) -> Measured | None:
     """The block's points that share the centre's switches, or None if none of them worked."""
     switches, losses = region.switches(region.centre), goal.losses
     # With no axes the centre is alone at its switches, and only its rivals can show how far seeds cancel.

@@ -10,7 +10,7 @@ import numpy as np
 from simreg.control.search.allowed import settled
 from simreg.control.search.blocks import Measured, difference, works
 from simreg.control.search.goal import Goal
-from simreg.control.search.region import Change, Region, switched
+from simreg.control.search.region import Change, TrustRegion, switched
 from simreg.control.search.subproblem import DOUBT, Outlook, best_step, cautious
 from simreg.control.search.survey_points import arms, star
 from simreg.factors import Mask, Point, Vector
@@ -71,7 +71,7 @@ def compare(goal: Goal, runs: Runs, centre: Point, standard: Standard, point: Po
     return Trial(point, standard.violation(change[1:] - se[1:]), float(change[0]), float(se[0]))
 
 
-def winner(goal: Goal, runs: Runs, region: Region, standard: Standard, points: Sequence[Point]) -> Trial:
+def winner(goal: Goal, runs: Runs, region: TrustRegion, standard: Standard, points: Sequence[Point]) -> Trial:
     """The best of the points that worked, or the centre."""
     centre = region.centre
     trials = [Trial(centre, standard.violation(), 0.0, 0.0)]
@@ -127,7 +127,7 @@ def prospect(outlook: Outlook, standard: Standard, runs: Runs, change: Change) -
     return Prospect(change, compare(goal, runs, region.centre, standard, rival), adjusted)
 
 
-def rivals_blurred(goal: Goal, runs: Runs, region: Region, rivals: Sequence[Change]) -> bool:
+def rivals_blurred(goal: Goal, runs: Runs, region: TrustRegion, rivals: Sequence[Change]) -> bool:
     """Whether a rival's lead over the centre has differed from seed to seed."""
     points = settled(goal.rules, [switched(region.centre, change) for change in rivals])
     calm = np.zeros(len(goal.losses))

@@ -8,10 +8,11 @@ import attrs
 
 from simreg.control.search.formula import is_of_factors, read_formula, with_formula
 from simreg.curves import default_responses
+from simreg.design.region import Region
 from simreg.errors import SimregError, listing
 from simreg.expressions import Expression
 from simreg.factors import Factors, Point, has_middle
-from simreg.rules import NO_RULES, Rules
+from simreg.rules import Rules
 from simreg.runs import Runs, output_names
 
 SEARCHES = ("auto", "local", "global")
@@ -60,7 +61,7 @@ class Goal:
     `reused` runs were there before the search began, and cost nothing of its budget.
     """
 
-    factors: Factors
+    region: Region
     start: Point
     response: str | None
     maximize: bool
@@ -69,12 +70,19 @@ class Goal:
     budget: int
     batch: int = 1
     search: str = "auto"
-    rules: Rules = NO_RULES
     seed: int = 0
     formula: Expression | None = None
     reused: int = 0
     chosen_start: bool = False
     """Whether to set out from the user's start although reused runs may show a better one."""
+
+    @property
+    def factors(self) -> Factors:
+        return self.region.factors
+
+    @property
+    def rules(self) -> Rules:
+        return self.region.rules
 
     @property
     def free(self) -> int:

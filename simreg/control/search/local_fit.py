@@ -13,6 +13,7 @@ from simreg.analysis.settings import Settings
 from simreg.control.search.blocks import works
 from simreg.control.search.outcome import Outcome, run_values
 from simreg.design.estimability import is_estimable
+from simreg.design.region import Region
 from simreg.factors import Factors, Point, factor_names
 from simreg.rules import NO_RULES, FunctionRule, Rules
 from simreg.terms import interactions, main_effects, model_matrix, squares
@@ -67,7 +68,7 @@ def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | Non
     sample = sample_of_runs(
         response, factors, list(found), counts, responses, replicates=replicates, common=common
     )
-    sample = attrs.evolve(sample, rules=_rules_among(outcome.goal.rules, factors))
+    sample = attrs.evolve(sample, region=Region(factors, _rules_among(outcome.goal.rules, factors)))
     plane = main_effects(factors)
     for terms in (plane + interactions(factors) + squares(factors), plane + squares(factors), plane):
         if is_estimable(model_matrix(factors, terms, sample.coded)):

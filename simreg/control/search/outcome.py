@@ -184,7 +184,7 @@ def _neighbour(goal: Goal, runs: Runs, best: Point, mean: Mean) -> Neighbour | N
     """Of those that were run and fail, the one that comes nearest."""
     response = goal.response or ""
     # A stored study knows a rule that was a function only roughly, but what was run was allowed.
-    goal = attrs.evolve(goal, rules=attrs.evolve(goal.rules, functions=()))
+    goal = attrs.evolve(goal, region=attrs.evolve(goal.region, rules=attrs.evolve(goal.rules, functions=())))
     found = []
     for point in (point for point in itertools.chain(*neighbours(goal, best)) if works(runs, point)):
         own = _mean(runs, response, [run_values(runs, response, point, None)[1]])

@@ -10,7 +10,7 @@ from simreg.control.plan import Decision
 from simreg.control.search.blocks import Block
 from simreg.control.search.choice import Standard, Trial
 from simreg.control.search.goal import Goal
-from simreg.control.search.region import Region
+from simreg.control.search.region import TrustRegion
 from simreg.control.search.state import Basin, Search, Stop
 from simreg.control.search.subproblem import Outlook
 from simreg.errors import counted
@@ -135,7 +135,7 @@ def path(outlook: Outlook, far: Vector, block: Block) -> Decision:
     return Decision("path", f"{found}. Tried {tried} with {_each(block)}.")
 
 
-def tried(goal: Goal, region: Region, best: Trial, standard: Standard) -> Decision:
+def tried(goal: Goal, region: TrustRegion, best: Trial, standard: Standard) -> Decision:
     if best.point == region.centre:
         feasible = " within the constraints" if goal.constraints else ""
         return Decision("stay", f"Stayed, since no point on the path did better{feasible}.")

@@ -33,7 +33,7 @@ GRAIN = 1e-3
 
 
 @attrs.frozen(eq=False, slots=False)
-class Region:
+class TrustRegion:
     """If `logged`, offsets are in the logs of the factors that cannot be negative.
 
     Costs such as x + 1/x are far from a quadratic in x, and near to one in its log. The `tied` factors follow
@@ -137,7 +137,7 @@ class Region:
             if level != self.centre[j]
         ]
 
-    def moved(self, centre: Point, stretch: Vector | float = 1.0) -> Region:
+    def moved(self, centre: Point, stretch: Vector | float = 1.0) -> TrustRegion:
         """The region round another centre, stretched as far as the factors allow."""
         unit = attrs.evolve(self, centre=centre, widths=np.ones(len(self.axes)))
         least = np.maximum(np.abs(unit.steps).max(axis=0), NARROWEST)
@@ -148,9 +148,9 @@ class Region:
         return not np.allclose(self.moved(self.centre, stretch).widths, self.widths, rtol=GRAIN, atol=0)
 
 
-def first_region(factors: Factors, start: Point, tied: Sequence[int] = ()) -> Region:
+def first_region(factors: Factors, start: Point, tied: Sequence[int] = ()) -> TrustRegion:
     count = sum(has_middle(factor) for j, factor in enumerate(factors) if j not in tied)
-    return Region(factors, start, np.full(count, FIRST_WIDTH), tied=tuple(tied)).moved(start)
+    return TrustRegion(factors, start, np.full(count, FIRST_WIDTH), tied=tuple(tied)).moved(start)
 
 
 def switched(point: Point, *changes: Change) -> Point:

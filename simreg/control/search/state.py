@@ -12,7 +12,7 @@ from simreg.analysis.kriging.process import Hyperparameters
 from simreg.control.plan import Decision
 from simreg.control.search.blocks import Block, Measured
 from simreg.control.search.choice import Standard
-from simreg.control.search.region import Change, Region
+from simreg.control.search.region import Change, TrustRegion
 from simreg.factors import Point, Vector
 
 Stage: TypeAlias = Literal[
@@ -24,7 +24,7 @@ Stage: TypeAlias = Literal[
 class Reading:
     """One survey, with the runs so far and the fit's estimate of the response at its centre."""
 
-    region: Region
+    region: TrustRegion
     block: Block
     runs: int
     estimate: float = math.nan
@@ -93,7 +93,7 @@ class Race:
 class Search:
     """`block` holds the runs of the `stage` that is under way, and `blocks` the latest finished ones."""
 
-    region: Region
+    region: TrustRegion
     block: Block
     stage: Stage = "start"
     blocks: tuple[Measured, ...] = ()

@@ -9,7 +9,7 @@ import numpy as np
 
 from simreg.control.search.allowed import allows, best_allowed, obeying, walls
 from simreg.control.search.goal import Goal
-from simreg.control.search.region import FIRST_WIDTH, GRAIN, Region
+from simreg.control.search.region import FIRST_WIDTH, GRAIN, TrustRegion
 from simreg.control.search.surface import Surface
 from simreg.control.search.survey_points import span
 from simreg.factors import Mask, Matrix, Point, Vector
@@ -42,7 +42,7 @@ class Outlook:
     """
 
     goal: Goal
-    region: Region
+    region: TrustRegion
     surfaces: tuple[Surface, ...]
     step_limits: Matrix
     safe: Mask

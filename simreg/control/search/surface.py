@@ -18,7 +18,7 @@ from scipy import linalg
 from simreg.analysis.means import ROUNDING
 from simreg.analysis.regression.bayesian import likeliest_size, posterior
 from simreg.control.search.blocks import Measured, Noise, noise_matrix, recent_noise
-from simreg.control.search.region import Region
+from simreg.control.search.region import TrustRegion
 from simreg.control.search.survey_points import unit_factors
 from simreg.factors import Integers, Matrix, Vector
 from simreg.terms import Terms, interactions, main_effects, model_matrix, squares
@@ -115,7 +115,7 @@ def _left_out(offsets: Matrix) -> Matrix:
     return covariance
 
 
-def fit_surfaces(region: Region, blocks: Sequence[Measured]) -> tuple[Surface, ...]:
+def fit_surfaces(region: TrustRegion, blocks: Sequence[Measured]) -> tuple[Surface, ...]:
     """A surface for each loss, from the blocks that share the centre's switches. One is a survey."""
     blocks = [block for block in blocks if block.switches == region.switches(region.centre)]
     last = next(block for block in reversed(blocks) if block.survey)
@@ -144,7 +144,7 @@ def _less_firsts(matrix: Matrix, firsts: Integers) -> Matrix:
     return contrasts
 
 
-def _gather(region: Region, blocks: Sequence[Measured], loss: int, scale: float, recent: Noise) -> _Rows:
+def _gather(region: TrustRegion, blocks: Sequence[Measured], loss: int, scale: float, recent: Noise) -> _Rows:
     """The newest blocks' means and their noise, in units of the scale."""
     offsets, means, firsts, noise = [], [], [], []
     points = surveys = 0
@@ -171,7 +171,7 @@ def _gather(region: Region, blocks: Sequence[Measured], loss: int, scale: float,
     return _Rows(np.vstack(offsets), np.concatenate(means), np.concatenate(firsts), linalg.block_diag(*noise))
 
 
-def _fit(region: Region, blocks: Sequence[Measured], last: Measured, loss: int) -> Surface:
+def _fit(region: TrustRegion, blocks: Sequence[Measured], last: Measured, loss: int) -> Surface:
     count, recent = len(region.axes), recent_noise(blocks, loss)
     rounding = max(ROUNDING * float(np.abs(last.means[loss]).max()), 1e-100)
     largest = float(np.abs(last.means[loss] - last.means[loss, 0]).max())
@@ -218,7 +218,7 @@ def _fit(region: Region, blocks: Sequence[Measured], last: Measured, loss: int) 
     )
 
 
-def prefers_logs(region: Region, blocks: Sequence[Measured], surfaces: Sequence[Surface]) -> bool:
+def prefers_logs(region: TrustRegion, blocks: Sequence[Measured], surfaces: Sequence[Surface]) -> bool:
     """Whether the next region should be on the log scale. `surfaces` are the fits on the present one."""
     if np.all(region.widths < STRAIGHT * region.heights):
         return region.logged

@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from simreg.control.search.region import Region
+from simreg.control.search.region import TrustRegion
 from simreg.design.limits import coded_factors, numbered_names
 from simreg.design.start import start_points
 from simreg.factors import Factors, Mask, Matrix, Point, Vector, code_points
@@ -21,13 +21,13 @@ INNER_ARM = 1 / 3
 CORNER = 0.7
 
 
-def _beside(region: Region) -> Mask:
+def _beside(region: TrustRegion) -> Mask:
     """The lower and upper bounds that the centre is on, or too near for an arm to fit between."""
     return np.abs(region.bounds) <= np.where(region.discrete, 0, NEAR_BOUND)
 
 
 @functools.lru_cache(maxsize=4)
-def arms(region: Region) -> Matrix:
+def arms(region: TrustRegion) -> Matrix:
     """The two offsets at which each axis is surveyed. From beside a bound, both point inwards."""
     room, steps, beside = np.abs(region.bounds), region.steps, _beside(region)
     reach = np.minimum(1, np.where(region.discrete, room, SHARE_OF_ROOM * room))
@@ -39,17 +39,17 @@ def arms(region: Region) -> Matrix:
     return np.where(np.isclose(ends[0], ends[1]) & ~beside, beyond, ends)
 
 
-def span(region: Region) -> Matrix:
+def span(region: TrustRegion) -> Matrix:
     """The box that a survey spans, as a row of lows and a row of highs."""
     return np.where(_beside(region), region.bounds, arms(region))
 
 
-def star(region: Region, side: int, levels_of: Point | None = None) -> list[Point]:
+def star(region: TrustRegion, side: int, levels_of: Point | None = None) -> list[Point]:
     """One axial point for each axis: its first arm, or its second."""
     return region.points(np.diag(arms(region)[side]), levels_of)
 
 
-def corners(region: Region, turn: int) -> list[Point]:
+def corners(region: TrustRegion, turn: int) -> list[Point]:
     """A two-level fraction. Each turn takes another, so that in time every interaction is estimated."""
     count = len(region.axes)
     if not count:
@@ -60,7 +60,7 @@ def corners(region: Region, turn: int) -> list[Point]:
     return region.points(np.where(signs < 0, lows, highs))
 
 
-def filling(region: Region, turn: int, count: int, ahead: Vector | None = None) -> list[Point]:
+def filling(region: TrustRegion, turn: int, count: int, ahead: Vector | None = None) -> list[Point]:
     """Points for spare workers: all over the survey's box, or in a cone that reaches past a step `ahead`."""
     if not region.axes:
         return []

@@ -202,7 +202,7 @@ def whatif_data(
     `shown` has the positions of the factors that are in a metamodel. A curve has them all.
     """
     factors, rules = fits[0].sample.factors, fits[0].sample.rules
-    start = {**allowed_start(rules), **start}
+    start = {**allowed_start(fits[0].sample), **start}
     used = dict.fromkeys(effect.factor for fitted in fits for effect in fitted.effects)
     used |= dict.fromkeys(factor_names(factors) if curves else ())
     shown = [factor_names(factors).index(name) for name in used]
@@ -210,7 +210,7 @@ def whatif_data(
     tables: list[dict[str, Any]] = []
     data = {
         "factors": [_control(factor, start) for factor in factors],
-        "rules": rules_data(rules),
+        "rules": rules_data(fits[0].sample),
         "shown": shown if len(shown) > FEW_FACTORS else sorted(shown),
         "metamodels": [_metamodel(fitted, ROOM // len(fits), tables) for fitted in fits],
         "curves": [curve_data(output.fit, tables, ROOM) for output in curves if not output.problem],

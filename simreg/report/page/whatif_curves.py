@@ -15,11 +15,11 @@ MOST_WORK = 2e9
 
 
 def curve_data(fit: CurveFit, tables: list[dict[str, Any]], room: int) -> dict[str, Any]:
-    kept = plots.curves.corners(fit.components.centre + fit.scores(fit.region) @ fit.components.loadings)
+    kept = plots.curves.corners(fit.components.centre + fit.scores(fit.region_points) @ fit.components.loadings)
     surfaces = [surface_data(surface, fit.confidence, tables, room) for surface in fit.surfaces]
     if rough := sum(len(each.process.centres) ** 3 for each in fit.surfaces) > MOST_WORK:
         for data, surface in zip(surfaces, fit.surfaces, strict=True):
-            sd = surface.process.sd(fit.region) / surface.process.hyperparameters.spread
+            sd = surface.process.sd(fit.region_points) / surface.process.hyperparameters.spread
             data |= {"usualDoubt": (sd**2).mean(), "noise": None}
     return {
         "name": fit.name,

@@ -7,22 +7,21 @@ from typing import Any
 import attrs
 import numpy as np
 
-from simreg.analysis.sensitivity.ensemble import region_pairs
-from simreg.analysis.sensitivity.walks import middle
+from simreg.analysis.sample import Sample
 from simreg.errors import listing
 from simreg.factors import Level, decode_points, name_point
-from simreg.rules import Rules
 
 # A page cannot call a Python function, so it gets the function's answers at this many places.
 PLACES = 2_048
 
 
-def allowed_start(rules: Rules) -> dict[str, Level]:
-    return name_point(rules.factors, decode_points(rules.factors, middle(rules)[None])[0]) if rules else {}
+def allowed_start(sample: Sample) -> dict[str, Level]:
+    factors, middle = sample.factors, sample.region.middle
+    return name_point(factors, decode_points(factors, middle[None])[0]) if sample.rules else {}
 
 
-def rules_data(rules: Rules) -> dict[str, Any] | None:
-    if not rules:
+def rules_data(sample: Sample) -> dict[str, Any] | None:
+    if not (rules := sample.rules):
         return None
     data: dict[str, Any] = {
         "written": [{"text": rule.text, "tree": rule.tree} for rule in rules.written],
@@ -30,7 +29,7 @@ def rules_data(rules: Rules) -> dict[str, Any] | None:
     }
     if rules.functions:
         functions = attrs.evolve(rules, written=())
-        places = np.vstack([middle(rules), region_pairs(rules.factors)[0, :PLACES]])
+        places = np.vstack([sample.region.middle, sample.region.box.pairs[0, :PLACES]])
         data["function"] = {
             "text": listing(functions.texts),
             "bound": np.flatnonzero(functions.bound).tolist(),

@@ -13,7 +13,6 @@ from matplotlib.ticker import MaxNLocator
 
 from simreg.analysis.importance import profile_of, shares_of
 from simreg.analysis.polynomial.fitting import Fitted
-from simreg.analysis.sensitivity.walks import middle
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Factor, Level, Matrix, Vector, code_points, describe_point, factor_names
 from simreg.report.format import number
@@ -80,7 +79,7 @@ def _slice(fitted: Fitted, moving: Mapping[Factor, Vector], at: Held) -> tuple[M
     for name, value in at.items():
         if not (factor := _factor(fitted, name)).allows(value):
             raise SimregError(f"at gives {name} the value {value!r}, but it is {factor.describe()}.")
-    centre = middle(fitted.sample.rules) if fitted.sample.rules else np.zeros(len(factors))
+    centre = fitted.sample.region.middle
     held = {f: at.get(f.name, f.decode([own])[0]) for f, own in zip(factors, centre, strict=True)}
     coded = code_points(factors, [tuple(held.values())]).repeat(len(next(iter(moving.values()))), axis=0)
     for factor, values in moving.items():

@@ -13,6 +13,7 @@ from simreg.control.campaign.controller import step
 from simreg.control.campaign.observations import known_mean
 from simreg.control.campaign.question import Question, Reuse, State
 from simreg.control.plan import History, WindUp
+from simreg.design.region import Region
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
 from simreg.factors import Factor, Factors, Level, Point, describe_point, factor_names
 from simreg.runs import mean_at
@@ -90,7 +91,7 @@ def question_of(study: Study) -> Question:
     transform, model = read_transform(settings["transform"]), settings["model"]
     chosen, reuse = model is None, settings.get("reuse", {})
     return Question(
-        factors=study.factors,
+        region=Region(study.factors, study.rules),
         responses=None if settings["responses"] is None else tuple(settings["responses"]),
         controls=settings["controls"],
         common=study.seeds == "common",
@@ -105,7 +106,6 @@ def question_of(study: Study) -> Question:
         kind=settings.get("metamodel") if chosen else "polynomial",
         seed=study.stream,
         batch=study.batch,
-        rules=study.rules,
         reuse=Reuse(
             tuple(reuse.get("held_back", ())),
             tuple(Factor(**factor) for factor in reuse.get("region", ())),

@@ -16,7 +16,7 @@ from simreg.control.search.formula import may_be_formula, read_formula
 from simreg.control.search.goal import SEARCHES, Constraint, Goal, least_budget, with_response
 from simreg.control.search.state import Search
 from simreg.design.candidates import centre_and_star
-from simreg.design.scatter import region_points
+from simreg.design.region import Region
 from simreg.errors import SimregError, check_choice, counted, listing, suggestion
 from simreg.expressions import Expression
 from simreg.factors import Factor, Factors, Level, decode_points, factor_names, is_number, name_point
@@ -96,7 +96,7 @@ def goal_of(study: Study) -> Goal:
         for name, (low, high) in sorted(settings["constraints"].items())
     )
     return Goal(
-        study.factors,
+        Region(study.factors, study.rules),
         tuple(settings["start"][name] for name in factor_names(study.factors)),
         settings["response"],
         settings["maximize"],
@@ -105,7 +105,6 @@ def goal_of(study: Study) -> Goal:
         settings["budget"],
         study.batch,
         settings.get("search", "auto"),
-        study.rules,
         study.seed,
         chosen_start=bool(study.earlier) and settings["start"] != _start(study.factors, study.rules, None),
     )
@@ -136,7 +135,7 @@ def _allowed_start(rules: Rules, start: dict[str, Level], given: list[str]) -> d
     )
     with contextlib.suppress(SimregError):
         if len(given) < len(factors):
-            coded = region_points(factors, rules=attrs.evolve(rules, written=(*rules.written, *held)))
+            coded = Region(factors, attrs.evolve(rules, written=(*rules.written, *held))).sample()
             middle = coded.mean(axis=0).round(1)
             coded = np.vstack(
                 [rules.settle(middle[None]), coded[np.argsort(np.square(coded - middle).sum(axis=1))]]

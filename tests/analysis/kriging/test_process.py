@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 from simreg.analysis.geometry import axes_of
 from simreg.analysis.kriging import kernel as kernels
 from simreg.analysis.kriging import likelihood, smoothers
-from simreg.design.scatter import scattered
+from simreg.design.region import Region
 from simreg.factors import Factor, read_factors
 
 FACTORS = read_factors({"a": (0.0, 1.0), "n": (1, 6), "on": [False, True], "rule": ["x", "y", "z"]})
@@ -22,7 +22,7 @@ KERNEL = kernels.Kernel(
 
 
 def features_at(count, kernel=KERNEL):
-    return kernels.features_of(kernel, axes_of(FACTORS, scattered(FACTORS, count)))
+    return kernels.features_of(kernel, axes_of(FACTORS, Region(FACTORS).scatter(count)))
 
 
 def test_the_two_parts_are_materns_covariances():
@@ -39,7 +39,7 @@ def test_the_two_parts_are_materns_covariances():
 
 
 def test_the_cost_is_a_normal_likelihood_and_its_gradient_is_right():
-    rng, axes = np.random.default_rng(0), axes_of(FACTORS, scattered(FACTORS, 25))
+    rng, axes = np.random.default_rng(0), axes_of(FACTORS, Region(FACTORS).scatter(25))
     observed = likelihood.TrainingData(axes, rng.normal(size=25), rng.uniform(0.05, 0.2, 25), 0.5)
     packed, features = likelihood._packed(KERNEL, 1.5), features_at(25)
     cost, gradient = likelihood._negative_log_posterior(packed, [observed])
@@ -81,7 +81,7 @@ def test_a_projection_on_enough_centres_is_nearly_exact(monkeypatch):
 
 def test_scattered_points_take_each_allowed_value_equally_often():
     factors = read_factors({"n": (1, 4), "size": [10, 20, 50, 80], "rate": Factor(1e-3, 10.0, log=True)})
-    coded = scattered(factors, 256)
+    coded = Region(factors).scatter(256)
     assert [np.unique(column, return_counts=True)[1].tolist() for column in coded.T[:2]] == [[64] * 4] * 2
     assert np.median(factors[2].natural(coded[:, 2])) == pytest.approx(0.1, rel=0.05)
-    assert np.array_equal(scattered(factors, 300, start=200)[:56], coded[200:])
+    assert np.array_equal(Region(factors).scatter(300, start=200)[:56], coded[200:])

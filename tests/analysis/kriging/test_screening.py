@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import simreg
-from simreg.design.scatter import scattered
+from simreg.design.region import Region
 from simreg.factors import read_factors
 
 
@@ -19,7 +19,7 @@ def test_kriging_finds_a_bend_and_a_pure_interaction_among_24_factors():
 
 
 def test_scattered_points_in_many_factors_do_not_confound_their_bends():
-    coded = scattered(read_factors({f"x{j}": (-1.0, 1.0) for j in range(60)}), 64)
+    coded = Region(read_factors({f"x{j}": (-1.0, 1.0) for j in range(60)})).scatter(64)
     correlations = np.corrcoef(np.hstack([coded, np.abs(coded)]).T) - np.eye(120)
     # Five standard deviations of a chance correlation. The plain sequence has some above 0.7.
     assert np.abs(correlations).max() < 5 / 8

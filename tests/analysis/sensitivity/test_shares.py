@@ -103,8 +103,8 @@ def test_kriging_finds_the_published_shares_of_ishigamis_function(ishigami):
 
 def test_draws_of_a_surface_scatter_as_its_own_variance_says(ishigami):
     surface = ishigami.fitted.accuracy.surface
-    ensemble = kriging_ensemble(surface, 0.95)
-    points = ensemble.region[0, :256]
+    ensemble = kriging_ensemble(surface, ishigami.fitted.sample.region, 0.95)
+    points = ensemble.region.pairs[0, :256]
     ratio = ensemble.draws(points).var(axis=1).mean() / (
         surface.inflation * surface.nominal_variances(points).mean()
     )

@@ -8,7 +8,7 @@ from scipy import stats
 import simreg
 from simreg.analysis.noise import fit_noise
 from simreg.analysis.validation.misfit import Errors, believe, region_error
-from simreg.design.scatter import scattered
+from simreg.design.region import Region
 from simreg.factors import read_factors
 
 pytestmark = pytest.mark.filterwarnings("ignore::simreg.SimregWarning")
@@ -43,7 +43,7 @@ def test_the_regions_error_is_a_quantile_of_the_mixture():
 
 def test_the_trend_of_the_noise_is_found_from_two_runs_a_point():
     factors, rng = read_factors({"a": (0.0, 1.0), "b": (0.0, 1.0)}), np.random.default_rng(2)
-    coded = scattered(factors, 600)
+    coded = Region(factors).scatter(600)
     true = np.exp(3 * coded[:, 0])
     trend = fit_noise(factors, coded, coded[:, 1], true * rng.chisquare(1, 600), np.ones(600))
     assert np.abs(np.log(trend.at(coded, coded[:, 1]) / true)).mean() < 0.25

@@ -12,7 +12,7 @@ from simreg.control.search.exploration.surrogates import Surrogates
 from simreg.control.search.goal import Goal
 from simreg.control.search.subproblem import SAFETY
 from simreg.design.candidates import distinct, runnable, unseen
-from simreg.design.scatter import STEPS, scattered
+from simreg.design.region import STEPS
 from simreg.factors import Matrix, Vector, has_middle
 
 # Candidates come from all over the region, and from clouds round this many good points.
@@ -41,7 +41,7 @@ def cloud(goal: Goal, round_points: Matrix, width: float, count: int, rng: np.ra
     jumps = rng.random(size) < width / len(factors) * np.where(axes, 1, 2)
     moved = np.where(jumps, rng.uniform(-1.1, 1.1, size), moved).clip(-1, 1)
     moved = goal.rules.settle(runnable(factors, np.round(moved * STEPS) / STEPS))
-    return distinct(moved[goal.rules.allows(moved)])
+    return distinct(moved[goal.region.contains(moved)])
 
 
 def shortfalls(surrogates: Surrogates, coded: Matrix) -> Vector:
@@ -115,9 +115,7 @@ def propose(
     heights = surrogates.heights(ranked)
     # Until a point is feasible, any that is would be an improvement.
     bar = float(heights.max() + np.ptp(heights) if shortfalls(surrogates, ranked[:1])[0] else heights[0])
-    pool = scattered(
-        goal.factors, SCATTERED + count, start=turn * SCATTERED, seed=goal.seed + 1, rules=goal.rules
-    )
+    pool = goal.region.scatter(SCATTERED + count, start=turn * SCATTERED, seed=goal.seed + 1)
     leads, kept = _apart(ranked), SHORTLIST + 2 * count
     for width in WIDTHS:
         pool = np.vstack([pool, cloud(goal, leads, width, CLOUD + count, rng)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from simreg.control.search.exploration.acquisition import NEAR, bottom, shortfalls
 from simreg.control.search.exploration.surrogates import Surrogates
-from simreg.control.search.region import FIRST_WIDTH, Region
+from simreg.control.search.region import FIRST_WIDTH, TrustRegion
 from simreg.control.search.state import Basin
 from simreg.design.candidates import runnable
 from simreg.factors import Matrix, Vector, code_points, decode_points
@@ -32,7 +32,7 @@ def _cut_off(surrogates: Surrogates, coded: Vector, better: Matrix, depth: float
     ways = coded + np.where(labels, shares.round(), shares) * (ends - coded)
     ways = goal.rules.settle(runnable(goal.factors, ways.reshape(-1, len(coded))))
     ridge = surrogates.heights(coded[None]) + max(RIDGE * depth, SURE * surrogates.sd(coded[None])[0])
-    barred = (surrogates.heights(ways) > ridge) | ~goal.rules.allows(ways)
+    barred = (surrogates.heights(ways) > ridge) | ~goal.region.contains(ways)
     for barrier in surrogates.barriers:
         barred |= barrier.heights(ways) > SURE * barrier.sd(ways)
     return bool(barred.reshape(STEPS, -1).any(axis=0).all())
@@ -57,7 +57,7 @@ def other_basins(surrogates: Surrogates, ranked: Matrix, depth: float) -> tuple[
     return tuple(sorted(basins, key=lambda basin: surrogates.goal.sign * basin.change))
 
 
-def basin_widths(surrogates: Surrogates, region: Region, depth: float) -> Vector:
+def basin_widths(surrogates: Surrogates, region: TrustRegion, depth: float) -> Vector:
     """Half-widths for a first trust region, which stays within the basin of its centre."""
     objective, centre = surrogates.objective, code_points(region.factors, [region.centre])
     # Against a constraint the response has no bottom to measure.

@@ -19,7 +19,6 @@ from simreg.control.search.exploration.surrogates import Surrogates, fit_surroga
 from simreg.control.search.goal import Goal, smallest_survey
 from simreg.control.search.state import Exploration, Search, Stop, Turn
 from simreg.control.search.wide_rounds import MOST_POINTS, ragged, whole_batches
-from simreg.design.scatter import region_points, scattered
 from simreg.factors import Matrix, Point, code_points, decode_points
 from simreg.runs import Runs, count_ordered, count_runs
 
@@ -92,7 +91,7 @@ def begin(goal: Goal, search: Search, runs: Runs) -> Turn:
     spare, first = allowance(goal, search, runs), rounds.new_seed(runs)
     wanted = max(round(SCATTERED_SHARE * min(spare, _most_points(goal))) - len(runs), FEWEST_WORKING)
     total = whole_batches(goal, wanted + REPEATED, spare - goal.width if spare >= 2 * goal.width else spare)
-    coded = scattered(goal.factors, 2 * total, seed=goal.seed, rules=goal.rules)
+    coded = goal.region.scatter(2 * total, seed=goal.seed)
     new = (point for point in decode_points(goal.factors, coded) if point not in runs)
     points = list(dict.fromkeys([search.centre, *new]))[: min(max(total - REPEATED, 1), MOST_POINTS)]
     block = ragged(points, first, total if goal.width > 1 else min(total, len(points) + REPEATED))
@@ -132,7 +131,7 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
         return _ended(search, attrs.evolve(exploration, calm=CALM_ROUNDS), reasons.barren())
     surrogates = _fit(goal, search, exploration, runs)
     ranked = ranking(surrogates, surrogates.coded)
-    usual = surrogates.heights(region_points(goal.factors, USUAL_POINTS, goal.rules))
+    usual = surrogates.heights(goal.region.sample(USUAL_POINTS))
     depth = max(abs(float(np.median(usual) - surrogates.heights(ranked[:1])[0])), float(usual.std()))
     best = _as_run(surrogates, ranked[0])
     stop = Stop(count_runs(runs), best, float(surrogates.responses(ranked[:1])[0]))
