@@ -7,7 +7,7 @@ from typing import Any
 from simreg.analysis import importance
 from simreg.analysis.diagnostics.comparison import weighted_beside
 from simreg.analysis.diagnostics.findings import FINDINGS
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.variance_reduction.common_seeds import seed_gain
 from simreg.kept import kept
 

@@ -5,14 +5,10 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.geometry import axes_of
-from simreg.analysis.kriging.draws import kriging_ensemble
-from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.noise import fit_noise
-from simreg.analysis.polynomial.draws import polynomial_ensemble
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.sample import Sample
-from simreg.analysis.sensitivity.ensemble import Ensemble
 from simreg.analysis.sensitivity.profiles import Profile, find_profile
 from simreg.analysis.sensitivity.shares import Shares, find_shares
 from simreg.analysis.threads import one_thread
@@ -31,12 +27,6 @@ FEW_SETTINGS, STANDS_OUT = 64, 1.15
 MOST_PROFILES = 12
 
 
-def _ensemble(fitted: Fitted) -> Ensemble:
-    if isinstance(fitted, KrigingFit):
-        return kriging_ensemble(fitted.accuracy.surface, fitted.sample.region, fitted.settings.confidence)
-    return polynomial_ensemble(fitted)
-
-
 def clear_factors(fitted: Fitted) -> list[str]:
     """The factors whose effect is beyond the noise, the largest share first."""
     clear = {effect.factor for effect in fitted.effects if effect.matters}
@@ -47,13 +37,13 @@ def clear_factors(fitted: Fitted) -> list[str]:
 @one_thread
 def shares_of(fitted: Fitted) -> Shares:
     clear = {effect.factor for effect in fitted.effects if effect.matters}
-    return find_shares(_ensemble(fitted), fitted.used, clear)
+    return find_shares(fitted.ensemble(), fitted.used, clear)
 
 
 @one_thread
 def _profile(fitted: Fitted, name: str) -> Profile:
     j = factor_names(fitted.sample.factors).index(name)
-    return find_profile(_ensemble(fitted), j, shares_of(fitted).mean, fitted.limits)
+    return find_profile(fitted.ensemble(), j, shares_of(fitted).mean, fitted.limits)
 
 
 @kept
@@ -100,14 +90,8 @@ def _run_variance(fitted: Fitted) -> float:
     sample, region = fitted.sample, fitted.sample.region.pairs[0, :NOISE_REGION]
     if not sample.counted:
         return np.nan
-    if isinstance(fitted, KrigingFit) and not sample.pooled_df:
-        process = fitted.kriged.process
-        return process.hyperparameters.noise_scale * float(
-            fitted.kriged.trend.at(region, process.heights(region)).mean()
-        )
-    if fitted.problem.noise == "unreplicated":
-        spare = len(sample.points) - len(fitted.names)
-        return float(np.sum((sample.means - fitted.mean(sample.coded)) ** 2) / spare) if spare else np.nan
+    if (inferred := fitted.inferred_noise(region)) is not None:
+        return inferred
     if not sample.pooled_variance > 0:
         return 0.0
     rows = np.flatnonzero(sample.counts > 1)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.arguments import DEFAULT_BUDGET
 from simreg.carried import Carried

@@ -20,7 +20,7 @@ from simreg.report import plots
 from simreg.report.format import paragraph, plain_data, printable
 from simreg.report.json.curves import BAND, curve_data, scenario_curve_data
 from simreg.report.text import curves as words
-from simreg.tables.roles.points import read_points
+from simreg.tables.roles.points import read_coded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,8 +49,8 @@ def _band(times: Vector, band: Matrix) -> pd.DataFrame:
     return pd.DataFrame(band.T, _index(times), list(BAND), copy=True)
 
 
-def _bands(times: Vector, bands: Mapping[Any, Matrix], level: str) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product([list(bands), _index(times)], names=[level, "time"])
+def _bands(times: Vector, bands: Mapping[Any, Matrix]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([list(bands), _index(times)], names=["scenario", "time"])
     return pd.DataFrame(np.hstack([np.empty((3, 0)), *bands.values()]).T, index, list(BAND))
 
 
@@ -86,7 +86,7 @@ class MeanCurve:
 
     def _coded(self, point: Any) -> Matrix:
         factors = self.output.factors
-        coded = code_points(factors, read_points(point, factors))
+        coded = read_coded(point, factors)
         run = np.abs(code_points(factors, [batch.point for batch in self.output.batches])).max(axis=0)
         beyond = (np.abs(coded) > np.maximum(run, 1) + 1e-9).any(axis=0)
         if ranges := [
@@ -96,13 +96,18 @@ class MeanCurve:
             warnings.warn(message, SimregWarning, stacklevel=3)
         return coded
 
-    def predict(self, point: Any) -> pd.DataFrame:
+    def predict(self, point: Any, *, intervals: bool = True) -> pd.DataFrame:
         """The mean curve at a setting, with its band: `estimate`, `low` and `high`, indexed by time.
 
         `point` maps each factor to its value. A table of several points gives an index of point and time.
+        `intervals=False` gives the `estimate` alone, which is several times as fast.
         """
-        bands, times = self.output.fit.predict(self._coded(point)).swapaxes(0, 1), self.output.fit.times
-        return _band(times, bands[0]) if len(bands) == 1 else _bands(times, dict(enumerate(bands)), "point")
+        fit, coded = self.output.fit, self._coded(point)
+        bands = fit.predict(coded) if intervals else fit.mean(coded)[None]
+        index = _index(fit.times)
+        if len(coded) != 1:
+            index = pd.MultiIndex.from_product([np.arange(len(coded)), index], names=["point", "time"])
+        return pd.DataFrame(bands.reshape(len(bands), -1).T, index, list(BAND)[: len(bands)], copy=False)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write it as a small file of data, without the runs, for `simreg.load`. Gives the path."""
@@ -141,12 +146,12 @@ class ComparedCurve:
     @property
     def means(self) -> pd.DataFrame:
         """`estimate`, `low` and `high`, indexed by scenario and time."""
-        return _bands(self.compared.aligned.times, self.compared.means, "scenario")
+        return _bands(self.compared.aligned.times, self.compared.means)
 
     @property
     def differences(self) -> pd.DataFrame:
         """The same for each other scenario less the baseline."""
-        return _bands(self.compared.aligned.times, self.compared.differences, "scenario")
+        return _bands(self.compared.aligned.times, self.compared.differences)
 
     def predict(self, scenario: str | None = None) -> pd.DataFrame:
         """One scenario's mean curve, by default the baseline's: `estimate`, `low` and `high` by time."""

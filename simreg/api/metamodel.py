@@ -16,12 +16,10 @@ import pandas as pd
 
 from simreg.analysis.diagnostics import findings
 from simreg.analysis.diagnostics.comparison import SideBySide, side_by_side
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import noise_share_of, profile_of, shares_of
-from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
-from simreg.analysis.new_runs import check_new_runs
 from simreg.analysis.polynomial import response_surface
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.analysis.regression.collinearity import points_for_a_test, with_whole
 from simreg.analysis.selection.terms import METHODS, JointTest, joint_test, simplify
@@ -31,7 +29,7 @@ from simreg.api.samples import read_new_runs, table_curves
 from simreg.api.saved import Saved, write_saved
 from simreg.carried import Carried, Carrier
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
-from simreg.factors import Factor, Level, Matrix, Point, code_points, name_point, points_frame
+from simreg.factors import Factor, Level, Matrix, Point, name_point, points_frame
 from simreg.report.displays import Displays
 from simreg.report.document import Document
 from simreg.report.format import bullets, paragraph, printable, strict_json
@@ -45,7 +43,7 @@ from simreg.report.text import words
 from simreg.report.text.equation import equation
 from simreg.report.text.plain.advice import table_advice
 from simreg.tables.roles.layout import Layout
-from simreg.tables.roles.points import read_points
+from simreg.tables.roles.points import read_coded
 from simreg.tables.steps import Steps
 
 
@@ -135,8 +133,8 @@ class Metamodel(Displays, Carrier):
         self.fitted = fitted
         self.doubts, self._steps, self._curves, self._saved = doubts, steps, curves, saved
         self._layout = layout or Layout()
-        for doubt in fitted.solution.doubts:
-            warnings.warn(doubt, SimregWarning, stacklevel=3)
+        for warning in fitted.warnings:
+            warnings.warn(warning, SimregWarning, stacklevel=3)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_layout": Carried(self._layout, attrs.evolve(self._layout, controls=None))}
@@ -178,10 +176,8 @@ class Metamodel(Displays, Carrier):
     def _table(self, names: list[str], found: Estimates) -> pd.DataFrame:
         columns = coefficient_columns(found, self.fitted.settings.confidence)
         frame = pd.DataFrame(columns, index=names)
-        if isinstance(self.fitted, KrigingFit):
-            frame.index.name = (
-                f"closest polynomial (follows {math.floor(100 * self.fitted.closest.explained)}%)"
-            )
+        if (followed := self.fitted.followed) is not None:
+            frame.index.name = f"closest polynomial (follows {math.floor(100 * followed)}%)"
         return _marked(frame, self.fitted)
 
     @property
@@ -268,15 +264,15 @@ class Metamodel(Displays, Carrier):
         """The fewest new points that would let every point be cross-validated; empty if they all can be."""
         return points_frame(self.fitted.sample.factors, self._proposed)
 
-    def _predictions(self, coded: Matrix) -> pd.DataFrame:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            defined = np.isfinite(self.fitted.rows(coded)).all(axis=1)
-        if not defined.all():
+    def _predictions(self, coded: Matrix, intervals: bool = True) -> pd.DataFrame:
+        if not (defined := self.fitted.surface.is_defined(coded)).all():
             raise SimregError(
                 f"The model takes the log of, or divides by, a factor that does not allow it at point "
                 f"{np.argmin(defined) + 1}. Stay inside the factors' ranges."
             )
         self._warn_if_invalid()
+        if not intervals:
+            return pd.DataFrame({"estimate": self.fitted.mean(coded)})
         return pd.DataFrame(dict(zip(("estimate", "low", "high"), self.fitted.predict(coded), strict=True)))
 
     def _warn_if_invalid(self) -> None:
@@ -287,15 +283,16 @@ class Metamodel(Displays, Carrier):
             message = f"The metamodel of {self.response} is invalid, so do not rely on {trust}."
             warnings.warn(message, SimregWarning, stacklevel=4)
 
-    def predict(self, points: Any) -> pd.DataFrame:
+    def predict(self, points: Any, *, intervals: bool = True) -> pd.DataFrame:
         """The mean response at the points, with its interval: `estimate`, `low` and `high`.
 
         `points` is a DataFrame, a mapping of columns or of single values, a list of mappings, or a path.
+        `intervals=False` gives the `estimate` alone, which is several times as fast.
         """
         factors = self.fitted.sample.factors
         needed = [j for j, factor in enumerate(factors) if factor.name in self.fitted.used] or [0]
         wanted = tuple(factors[j] for j in needed)
-        given = code_points(wanted, read_points(points, wanted))
+        given = read_coded(points, wanted)
         coded = np.zeros((len(given), len(factors)))
         coded[:, needed] = given
         beyond = response_surface.outside(self.fitted, coded)
@@ -315,7 +312,7 @@ class Metamodel(Displays, Carrier):
             )
         if doubt := self.fitted.doubt_about(coded):
             warnings.warn(doubt, SimregWarning, stacklevel=2)
-        found = self._predictions(coded)
+        found = self._predictions(coded, intervals)
         if isinstance(points, pd.DataFrame) and len(points) == len(found):
             found.index = points.index
         return _marked(found, self.fitted)
@@ -346,11 +343,11 @@ class Metamodel(Displays, Carrier):
 
     def check(self, data: Any) -> Validation:
         """A validation on new runs, in a table like the first. They do not join the fit."""
-        return _readable(check_new_runs(self.fitted, read_new_runs(data, self.fitted.sample, self._layout)))
+        return _readable(self.fitted.validate_on(read_new_runs(data, self.fitted.sample, self._layout)))
 
     def test_terms(self, names: str | Sequence[str]) -> JointTest:
         """The joint test that these terms are all zero."""
-        return joint_test(self.fitted, names)
+        return joint_test(self.fitted.polynomial, names)
 
     def simplify(self, method: str = "backward") -> Metamodel:
         """A smaller model whose verdict is no worse, by "backward" or "stepwise" selection.

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.api.curves import Curves, MeanCurve
 from simreg.api.metamodel import Metamodel

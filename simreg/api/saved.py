@@ -11,7 +11,7 @@ import numpy as np
 
 from simreg.analysis.curves.output import CurveOutput
 from simreg.analysis.figures import FIGURES
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.sample import Sample
 from simreg.errors import SimregError
 from simreg.report.file import FileKind, write_file

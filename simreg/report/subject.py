@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 
 from simreg.analysis.diagnostics.findings import Diagnostics
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 
 
 @attrs.frozen(eq=False)

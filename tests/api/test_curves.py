@@ -48,6 +48,8 @@ def test_the_band_holds_the_true_curve_and_is_narrower_than_a_runs_noise(stored)
     assert np.mean((found.low <= truth) & (truth <= found.high)) >= 0.9
     assert (found.high - found.low).mean() / 2 < 0.02 * np.sqrt(11) and curve.fresh >= 8
     one = curve.predict(points.iloc[0].to_dict())
+    assert curve.predict(points, intervals=False).equals(found[["estimate"]])
+    assert curve.predict(points[:1], intervals=False).equals(one[["estimate"]])
     assert one.index.tolist() == TIMES.tolist() and np.allclose(one, found.loc[0])
 
 

@@ -54,6 +54,12 @@ class Components:
         # Not a matrix product, whose rounding may differ between equal rows.
         return np.asarray(np.einsum("it,kt->ik", curves - self.centre, self.loadings * self.metric))
 
+    def blend(self, scores: Matrix) -> Matrix:
+        """The curves that have these scores."""
+        curves = scores @ self.loadings
+        curves += self.centre
+        return curves
+
     def left(self, curves: Matrix) -> Matrix:
         """What the components leave of these curves."""
         return curves - self.centre - self.scores(curves) @ self.loadings

@@ -14,12 +14,13 @@ from scipy import special
 
 from simreg.analysis.curves.alignment import Aligned
 from simreg.analysis.curves.components import Components, Moments, moments_of, principal_components
-from simreg.analysis.kriging.accuracy import Forecasts, KrigingSurface, assess_accuracy
+from simreg.analysis.kriging.accuracy import Forecasts, assess_accuracy
 from simreg.analysis.kriging.conditioning import Kriged, krige, measures_noise
 from simreg.analysis.kriging.estimation import fit_hyperparameters
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.process import Hyperparameters
+from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.threads import one_thread
 from simreg.design.region import Region
@@ -87,22 +88,25 @@ class CurveFit:
         return float(special.stdtrit(self.df, (1 + self.confidence) / 2))
 
     def scores(self, coded: Matrix) -> Matrix:
-        return np.array([each.mean(coded) for each in self.surfaces]).reshape(-1, len(coded)).T
+        return np.array([each.posterior(coded).mean for each in self.surfaces]).reshape(-1, len(coded)).T
 
     def _moments(self, coded: Matrix) -> tuple[Matrix, Matrix]:
         scores, variances = np.zeros((2, len(coded), len(self.components)))
         z = special.ndtri((1 + self.confidence) / 2)
         for k, surface in enumerate(self.surfaces):
-            scores[:, k], _, high = surface.predict(coded, self.confidence)
+            posterior = surface.posterior(coded)
+            scores[:, k], high = posterior.mean, posterior.interval(self.confidence)[1]
             variances[:, k] = ((high - scores[:, k]) / z) ** 2
         # The components themselves were estimated, as slopes of the curves on their scores.
         left = self.truncation_variances + np.outer(
             scores**2 @ (1 / self.score_squares), self.residual_variances
         )
-        return (
-            self.components.centre + scores @ self.components.loadings,
-            variances @ self.components.loadings**2 + left,
-        )
+        return self.components.blend(scores), variances @ self.components.loadings**2 + left
+
+    def mean(self, coded: Matrix) -> Matrix:
+        """As [point, time]."""
+        means = self.components.blend(self.scores(coded).copy())
+        return means.clip(*self.bounds, out=means)
 
     def predict(self, coded: Matrix) -> Matrix:
         """As [estimate low high, point, time]."""
@@ -170,7 +174,7 @@ def _surfaces(
             before, coded = assess_accuracy(krige(known, early), region_points).surface, sample.coded[fresh]
             hyperparameters, forecasts = (
                 _tuned(sample, early),
-                Forecasts(fresh, before.mean(coded), before.nominal_variances(coded)),
+                Forecasts(fresh, before.posterior(coded).mean, before.posterior(coded).nominal_variances),
             )
         kriged = krige(sample, hyperparameters)
         yield kriged, assess_accuracy(kriged, region_points, forecasts).surface

@@ -5,8 +5,9 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.means import Estimates
-from simreg.analysis.polynomial.estimation import Fit, estimate
+from simreg.analysis.polynomial.estimation import estimate
 from simreg.analysis.regression.estimators import ESTIMATORS
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.robust import check_size
@@ -34,7 +35,7 @@ class SideBySide:
 
 
 @kept
-def weighted_beside(fit: Fit) -> Vector | None:
+def weighted_beside(fit: Fitted) -> Vector | None:
     """The EWLS coefficients to show beside those of CLS, where they exist."""
     if fit.estimator != "cls" or fit.problem.noise != "replicated":
         return None
@@ -44,7 +45,7 @@ def weighted_beside(fit: Fit) -> Vector | None:
         return None
 
 
-def _by(fit: Fit, name: str) -> Estimates:
+def _by(fit: Fitted, name: str) -> Estimates:
     if name == fit.estimator:
         return fit.coefficients
     if name == "egls" and not fit.sample.common:
@@ -58,7 +59,7 @@ def _by(fit: Fit, name: str) -> Estimates:
     return estimate(fit.sample, fit.terms, settings).coefficients
 
 
-def side_by_side(fit: Fit) -> SideBySide:
+def side_by_side(fit: Fitted) -> SideBySide:
     """A coefficient is disputed if one estimator clearly finds it and another does not, or their signs clash.
 
     OLS has no say, since its errors assume what simulations seldom give. Ranks have a say on main effects

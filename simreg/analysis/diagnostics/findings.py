@@ -8,7 +8,8 @@ from scipy import special
 
 from simreg.analysis.diagnostics.assumptions import EqualVariances, Normality, equal_variances, normality
 from simreg.analysis.diagnostics.outliers import LEAST_SCORE, LEVEL, find_outliers
-from simreg.analysis.polynomial.estimation import Fit, estimate
+from simreg.analysis.fitted import Fit, Fitted
+from simreg.analysis.polynomial.estimation import estimate
 from simreg.analysis.regression.box_cox import BoxCox, box_cox
 from simreg.analysis.regression.collinearity import Collinearity, near_collinearity, with_whole
 from simreg.analysis.regression.ranks import spearman
@@ -44,12 +45,12 @@ def _lone_outliers(fit: Fit) -> Integers:
 
 
 @kept
-def variance_of(fit: Fit) -> EqualVariances | None:
+def variance_of(fit: Fitted) -> EqualVariances | None:
     return equal_variances(fit.sample)
 
 
 @kept
-def normality_of(fit: Fit) -> Normality | None:
+def normality_of(fit: Fitted) -> Normality | None:
     problem, residuals = fit.problem, fit.residuals
     if problem.noise == "deterministic" or np.ptp(residuals) <= len(residuals) * problem.means.rounding:
         residuals = residuals[:0]
@@ -57,25 +58,25 @@ def normality_of(fit: Fit) -> Normality | None:
 
 
 @kept
-def box_cox_of(fit: Fit) -> BoxCox | None:
+def box_cox_of(fit: Fitted) -> BoxCox | None:
     return None if fit.ranking else box_cox(fit.sample, fit.problem.matrix, fit.settings.confidence)
 
 
 @kept
-def collinearity_of(fit: Fit) -> Collinearity:
+def collinearity_of(fit: Fitted) -> Collinearity:
     """Rules tie factors on purpose, and no run mends that."""
     found = near_collinearity(with_whole(fit.sample, fit.settings.whole), fit.terms)
     return attrs.evolve(found, entangled=(), extra_points=()) if fit.sample.rules else found
 
 
 @kept
-def spearman_of(fit: Fit) -> dict[str, float]:
+def spearman_of(fit: Fitted) -> dict[str, float]:
     return spearman(fit.sample)
 
 
-def _tame(fit: Fit, wild: Integers) -> Fit | None:
+def _tame(fit: Fit | None, wild: Integers) -> Fit | None:
     """The fit without the wild runs, if there are any and it exists."""
-    if not len(wild) or fit.estimator == "kriging":
+    if fit is None or not len(wild):
         return None
     keep = np.ones(int(fit.sample.counts.sum()), dtype=bool)
     keep[wild] = False
@@ -88,12 +89,14 @@ def _tame(fit: Fit, wild: Integers) -> Fit | None:
 
 
 @kept
-def outliers_of(fit: Fit) -> tuple[tuple[Outlier, ...], dict[str, float] | None]:
+def outliers_of(fit: Fitted) -> tuple[tuple[Outlier, ...], dict[str, float] | None]:
     """With the coefficients that the other runs give."""
     sample, found = fit.sample, []
-    lone = fit.problem.noise == "unreplicated" and fit.estimator != "kriging" and sample.values is not None
-    wild = _lone_outliers(fit) if lone else find_outliers(sample)
-    tame = _tame(fit, wild)
+    if fit.regression and fit.problem.noise == "unreplicated" and sample.values is not None:
+        wild = _lone_outliers(fit.regression)
+    else:
+        wild = find_outliers(sample)
+    tame = _tame(fit.regression, wild)
     for position, i in zip(wild, sample.owners[wild], strict=True):
         assert sample.values is not None
         value, m = float(sample.values[position]), int(sample.counts[i])
@@ -116,7 +119,7 @@ FINDINGS = (variance_of, normality_of, box_cox_of, collinearity_of, spearman_of,
 class Diagnostics:
     """A finding is None where the runs do not allow it, such as a test of variances without replicates."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fitted) -> None:
         self.fit = fit
 
     @property

@@ -6,11 +6,9 @@ import math
 
 import attrs
 import numpy as np
-from scipy import special
 
 from simreg.analysis.kriging.conditioning import Kriged, measures_noise
-from simreg.analysis.kriging.links import Link
-from simreg.analysis.kriging.process import Process
+from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.analysis.means import MOST_DF
 from simreg.analysis.validation.misfit import Errors, Reach, believe, region_error, tail_factor
 from simreg.factors import Integers, Matrix, Vector
@@ -36,54 +34,6 @@ class Forecasts:
     positions: Integers
     means: Vector
     variances: Vector
-
-
-def _response_variances(link: Link, heights: Vector, sd: Vector) -> Vector:
-    """The variance of a prediction in the response's units."""
-    variances: Vector = ((link.inverse(heights + 2 * sd) - link.inverse(heights - 2 * sd)) / 4) ** 2
-    return variances
-
-
-@attrs.frozen(eq=False)
-class KrigingSurface:
-    """A surface with honest intervals: its variances, plus the `floor`, are multiplied by the `inflation`."""
-
-    process: Process
-    bounds: tuple[float, float]
-    floor: float
-    inflation: float = 1.0
-
-    @property
-    def link(self) -> Link:
-        return self.process.hyperparameters.link
-
-    def mean(self, coded: Matrix) -> Vector:
-        return self.link.inverse(self.process.heights(coded)).clip(*self.bounds)
-
-    def nominal_variances(self, coded: Matrix) -> Vector:
-        """The variance of each prediction, before the inflation."""
-        return (
-            _response_variances(self.link, self.process.heights(coded), self.process.sd(coded)) + self.floor
-        )
-
-    def predict(self, coded: Matrix, confidence: float) -> tuple[Vector, Vector, Vector]:
-        process, z = self.process, float(special.ndtri((1 + confidence) / 2))
-        heights, shared = process.heights(coded), np.square(process.seed_errors(coded)).sum(axis=1)
-        half, margin = z * np.sqrt(self.inflation * process.sd(coded) ** 2 + shared), self.margin(confidence)
-        mean, low, high = (self.link.inverse(heights + side * half) for side in (0, -1, 1))
-        low, high = mean - np.hypot(mean - low, margin), mean + np.hypot(high - mean, margin)
-        return mean.clip(*self.bounds), low.clip(*self.bounds), high.clip(*self.bounds)
-
-    def margin(self, confidence: float) -> float:
-        return float(special.ndtri((1 + confidence) / 2) * np.sqrt(self.inflation * self.floor))
-
-    def covariance(self, coded: Matrix, forms: Matrix) -> Matrix:
-        """Of linear forms in the predictions, by the delta method."""
-        scaled = forms * self.link.slope(self.process.heights(coded))
-        shared = scaled @ self.process.seed_errors(coded)
-        own = scaled @ self.process.covariance(coded) @ scaled.T + self.floor * forms @ forms.T
-        total: Matrix = self.inflation * own + shared @ shared.T
-        return total
 
 
 @attrs.frozen(eq=False)
@@ -125,10 +75,10 @@ def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vec
 def assess_accuracy(kriged: Kriged, region_points: Matrix, forecasts: Forecasts | None = None) -> Accuracy:
     """By the forecasts; or with none, as on a table, by predicting each point from the others."""
     sample, process, link = kriged.sample, kriged.process, kriged.link
-    heights = process.heights(region_points)
-    nominal = _response_variances(link, heights, process.sd(region_points))
+    latent = process.posterior(region_points)
+    nominal = link.variances(latent.mean, latent.sd)
     floor = max(FLOOR * float(nominal.mean()), (1e-12 * float(np.abs(sample.means).max())) ** 2, 1e-300)
-    own = _response_variances(link, kriged.left_out, kriged.left_out_sd) + floor
+    own = link.variances(kriged.left_out, kriged.left_out_sd) + floor
     everywhere = errors_of(kriged, np.arange(len(own)), sample.means - kriged.errors, own)
     left_out, fresh = (
         believe(everywhere, INFLATION_PRIOR),
@@ -145,7 +95,7 @@ def assess_accuracy(kriged: Kriged, region_points: Matrix, forecasts: Forecasts 
         runs = kriged.noise * sample.counts
         noisy = believe(everywhere[runs >= np.quantile(runs, NOISY)], INFLATION_PRIOR)
         inflation = max(inflation, math.sqrt(noisy.usual * noisy.safe))
-    shared = np.square(process.seed_errors(region_points)).sum(axis=1) * link.slope(heights) ** 2
+    shared = np.square(latent.seed_errors).sum(axis=1) * link.slope(latent.mean) ** 2
     error, lowest = (region_error(np.sqrt(each * (nominal + floor) + shared)) for each in (inflation, least))
     reach = Reach(error, lowest, error, left_out.real, fresh, 0 if forecasts is None else FRESH_POINTS)
-    return Accuracy(KrigingSurface(process, sample.bounds, floor, inflation), reach, everywhere)
+    return Accuracy(KrigingSurface(sample.bounds, process, floor, inflation), reach, everywhere)

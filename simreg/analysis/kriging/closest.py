@@ -5,12 +5,17 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.accuracy import Accuracy, KrigingSurface
+from simreg.analysis.fitted import Fit
+from simreg.analysis.kriging.accuracy import Accuracy
 from simreg.analysis.kriging.relevance import Relevance
+from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.analysis.means import MOST_DF
+from simreg.analysis.polynomial.estimation import estimate
 from simreg.analysis.regression.projection import project
 from simreg.analysis.regression.solution import FromRoot, Solution
 from simreg.analysis.sample import Sample
+from simreg.analysis.settings import Settings
+from simreg.analysis.threads import one_thread
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.analysis.validation.misfit import REGION_SHARE
 from simreg.factors import Matrix, Vector
@@ -29,15 +34,14 @@ POINTS, POINTS_A_COLUMN = 1_500, 3
 class Closest:
     """It has `explained` a share of the surface's variance, and is within `gap` of it nearly everywhere."""
 
-    terms: Terms
-    solution: Solution
+    polynomial: Fit
     explained: float
     gap: float
 
 
 def _heights(surface: KrigingSurface, transform: Transform, coded: Matrix) -> tuple[Vector, Vector]:
     """The surface on the scale of the polynomial, and the slope of the transform there."""
-    means = surface.mean(coded)
+    means = surface.posterior(coded).mean
     means = means if transform == IDENTITY else np.maximum(means, 1e-9 * means.max())
     return transform.forward(means), transform.slope(means)
 
@@ -47,6 +51,7 @@ def _grid(sample: Sample, terms: Terms) -> Matrix:
     return sample.region.sample(max(POINTS, POINTS_A_COLUMN * columns))
 
 
+@one_thread
 def closest_terms(
     sample: Sample, surface: KrigingSurface, transform: Transform, relevance: Relevance
 ) -> Terms:
@@ -70,25 +75,28 @@ def closest_terms(
     return terms + tuple(term for term in extras if term in kept)
 
 
-def closest_polynomial(sample: Sample, accuracy: Accuracy, transform: Transform, terms: Terms) -> Closest:
+@one_thread
+def closest_polynomial(sample: Sample, accuracy: Accuracy, settings: Settings, terms: Terms) -> Closest:
     """Least squares over the region. The coefficients are as uncertain as the surface is.
 
     Along a step the surface errs more alike than it knows, so its misfits at the points count as noise as
     well.
     """
-    coded, surface = _grid(sample, terms), accuracy.surface
-    matrix, (heights, slopes) = (
-        model_matrix(sample.factors, terms, coded),
-        _heights(surface, transform, coded),
-    )
+    coded, surface, transform = _grid(sample, terms), accuracy.surface, settings.transform or IDENTITY
+    matrix = model_matrix(sample.factors, terms, coded)
+    heights, slopes = _heights(surface, transform, coded)
     weights = np.linalg.pinv(matrix)
     coefficients = weights @ heights
     at_points = np.linalg.pinv(model_matrix(sample.factors, terms, sample.coded))
     misfits = at_points * accuracy.gaps * _heights(surface, transform, sample.coded)[1]
-    variances, axes = np.linalg.eigh(surface.covariance(coded, weights * slopes) + misfits @ misfits.T)
+    variances, axes = np.linalg.eigh(surface.posterior(coded).cov_of(weights * slopes) + misfits @ misfits.T)
     uncertainty = FromRoot(axes * np.sqrt(np.maximum(variances, 0)), MOST_DF)
     means = transform.inverse(heights)
     gaps = transform.inverse(matrix @ coefficients) - means
     explained = max(1 - float(np.mean(gaps**2) / means.var()), 0.0) if np.ptp(means) else 1.0
     gap = float(np.quantile(np.abs(gaps), REGION_SHARE, method="higher"))
-    return Closest(terms, Solution(coefficients, uncertainty, "Kriging"), explained, gap)
+    fit = estimate(sample, terms, attrs.evolve(settings, transform=IDENTITY))
+    solution = Solution(coefficients, uncertainty, "Kriging")
+    return Closest(
+        attrs.evolve(fit, settings=settings, transform=transform, solution=solution), explained, gap
+    )

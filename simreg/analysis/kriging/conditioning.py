@@ -60,6 +60,11 @@ class Kriged:
     def link(self) -> Link:
         return self.process.hyperparameters.link
 
+    def run_variances(self, coded: Matrix) -> Vector:
+        """The variance of one run at each point."""
+        heights = self.process.posterior(coded).mean
+        return self.process.hyperparameters.noise_scale * self.trend.at(coded, heights)
+
     @property
     def errors(self) -> Vector:
         """Each mean less its prediction from the others."""

@@ -13,17 +13,21 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from simreg.analysis.geometry import Axes, distances
 from simreg.factors import Integers, Matrix, Vector
 
-# A factor's own curve is a line plus this many cosines, whose sizes fall as those of a curve with a kink do.
-WAVES = 12
-WAVE_SIZES = np.arange(1, WAVES + 1) ** -1.75
+# A factor's own curve is a line plus cosines, whose sizes fall as those of a curve with a kink do.
+WAVE_SIZES = np.arange(1, 13) ** -1.75
 # The variance of the surface's level, in units of the variance of the means: as good as unknown.
 LEVEL_VARIANCE = 4.0
 # The sizes of a factor that shows no effect. They leave room for one too small to show.
 INACTIVE = {"inverse_lengths": 0.002, "direction": 0.0, "warping": 0.0, "linear_sd": 0.02, "wave_sd": 0.004}
+# Unbounded, an exponent would give numbers so small that arithmetic on them crawls.
+MOST_DECAY = 80
+# So many covariances stay in the processor's cache.
+CACHED = 50_000
 ROOT_3, ROOT_5 = math.sqrt(3), math.sqrt(5)
 
 
@@ -34,7 +38,7 @@ class Kernel:
     The distance scales each factor by its inverse length, and has one more axis: the projection on
     `direction`. `warping` bends a factor's axis. `linear_sd` and `wave_sd` are the standard deviations of its
     own slope and cosines, and `smooth_sd` and `rough_sd` those of the Matern parts of order 5/2 and 3/2. The
-    rough part's lengths are shorter by the factor `rough_rate`.
+    rough part's lengths are shorter by the factor `rough_rate`. The last two fields are not fitted.
     """
 
     inverse_lengths: Vector = attrs.field(metadata={"was": "weights"})
@@ -45,6 +49,8 @@ class Kernel:
     smooth_sd: float = attrs.field(metadata={"was": "smooth"})
     rough_sd: float = attrs.field(metadata={"was": "rough"})
     rough_rate: float = attrs.field(metadata={"was": "detail"})
+    wave_sizes: Vector = attrs.field(factory=lambda: WAVE_SIZES)
+    level_variance: float = attrs.field(factory=lambda: LEVEL_VARIANCE)
 
     def without(self, j: int) -> Kernel:
         """The kernel of a surface that ignores one factor."""
@@ -85,25 +91,30 @@ class Features:
         return Features(self.warped[rows], self.scaled[rows], self.basis[rows])
 
 
-def _angles(values: Matrix) -> Matrix:
-    angles: Matrix = (values.clip(-1, 1)[:, :, None] + 1) * (np.pi / 2 * np.arange(1, WAVES + 1))
+def _frequencies(kernel: Kernel) -> Vector:
+    return np.pi / 2 * np.arange(1, len(kernel.wave_sizes) + 1, dtype=np.float64)
+
+
+def _angles(kernel: Kernel, values: Matrix) -> Matrix:
+    angles: Matrix = (values.clip(-1, 1)[:, :, None] + 1) * _frequencies(kernel)
     return angles
 
 
-def features_of(kernel: Kernel, axes: Axes) -> Features:
-    """An axis is warped by (x + b) / (1 + b x), which keeps its ends. Beyond them it runs straight."""
+def _warp(kernel: Kernel, axes: Axes) -> tuple[Matrix, Matrix]:
+    """The warped axes, and those scaled. The map (x + b) / (1 + b x) keeps the ends of a range."""
     values, warping = axes.values.copy(), kernel.warping[axes.bendable]
     inside = values[:, axes.bent].clip(-1, 1)
     values[:, axes.bent] += (inside + warping) / (1 + warping * inside) - inside
-    waves = np.cos(_angles(values[:, axes.bent])) * np.outer(kernel.wave_sd[axes.bendable], WAVE_SIZES)
-    level = np.full(len(values), math.sqrt(LEVEL_VARIANCE))
-    return Features(
-        values,
-        np.column_stack(
-            [values * kernel.inverse_lengths[axes.owners], values @ kernel.direction[axes.owners]]
-        ),
-        np.column_stack([values * kernel.linear_sd[axes.owners], waves.reshape(len(values), -1), level]),
-    )
+    scaled = values * kernel.inverse_lengths[axes.owners], values @ kernel.direction[axes.owners]
+    return values, np.column_stack(scaled)
+
+
+def features_of(kernel: Kernel, axes: Axes) -> Features:
+    values, scaled = _warp(kernel, axes)
+    sizes = np.outer(kernel.wave_sd[axes.bendable], kernel.wave_sizes)
+    waves = (np.cos(_angles(kernel, values[:, axes.bent])) * sizes).reshape(len(values), -1)
+    level = np.full(len(values), math.sqrt(kernel.level_variance))
+    return Features(values, scaled, np.column_stack([values * kernel.linear_sd[axes.owners], waves, level]))
 
 
 @attrs.frozen(eq=False)
@@ -121,8 +132,7 @@ class Parts:
 def covariance_parts(kernel: Kernel, first: Features, second: Features) -> Parts:
     distance = distances(first.scaled, second.scaled)
     far, near = ROOT_5 * distance, (ROOT_3 * kernel.rough_rate) * distance
-    # Unbounded, the exponent would give numbers so small that arithmetic on them crawls.
-    slow, fast = np.exp(-np.minimum(far, 80)), np.exp(-np.minimum(near, 80))
+    slow, fast = np.exp(-np.minimum(far, MOST_DECAY)), np.exp(-np.minimum(near, MOST_DECAY))
     smooth, rough = (1 + far * (1 + far / 3)) * slow, (1 + near) * fast
     total = first.basis @ second.basis.T
     total += kernel.smooth_sd**2 * smooth
@@ -131,10 +141,49 @@ def covariance_parts(kernel: Kernel, first: Features, second: Features) -> Parts
 
 
 def covariance(kernel: Kernel, first: Features, second: Features) -> Matrix:
-    """In blocks of rows, which stay in the processor's cache and keep the memory small."""
-    total, step = np.empty((len(first), len(second))), 1 + 50_000 // max(len(second), 1)
+    """In blocks of rows, which is faster and keeps the memory small."""
+    total, step = np.empty((len(first), len(second))), 1 + CACHED // max(len(second), 1)
     for start in range(0, len(first), step):
         total[start : start + step] = covariance_parts(kernel, first[start : start + step], second).total
+    return total
+
+
+def weighted_covariances(kernel: Kernel, axes: Axes, centres: Features, weights: Vector) -> Vector:
+    """`covariance` times the weights, to within rounding and in half the time: the matrix is never formed."""
+    (values, scaled), coefficients = _warp(kernel, axes), weights @ centres.basis
+    width, sizes = values.shape[1], np.outer(kernel.wave_sd[axes.bendable], kernel.wave_sizes)
+    total = values @ (coefficients[:width] * kernel.linear_sd[axes.owners])
+    total += coefficients[-1] * math.sqrt(kernel.level_variance)
+    # The cosine of k times an angle is Chebyshev's k-th polynomial in that angle's cosine.
+    series = np.pad(coefficients[width:-1].reshape(sizes.shape) * sizes, ((0, 0), (1, 0)))
+    cosines = -np.sin(np.pi / 2 * values[:, axes.bent].clip(-1, 1).T)
+    total += chebyshev.chebval(cosines, series.T[:, :, None], tensor=False).sum(axis=0)
+    return np.asarray(total + _weighted_materns(kernel, scaled, centres.scaled, weights))
+
+
+def _weighted_materns(kernel: Kernel, points: Matrix, centres: Matrix, weights: Vector) -> Vector:
+    """Each is a polynomial in the distance, times an exponential, and is summed power by power."""
+    fast = ROOT_3 * kernel.rough_rate
+    parts = (ROOT_5, kernel.smooth_sd**2, (1, ROOT_5, 5 / 3)), (fast, kernel.rough_sd**2, (1, fast))
+    # One product gives the squared distances.
+    left = np.column_stack([points, np.square(points).sum(axis=1), np.ones(len(points))])
+    right = np.vstack([-2 * centres.T, np.ones(len(centres)), np.square(centres).sum(axis=1)])
+    total, step = np.zeros(len(points)), 1 + CACHED // len(centres)
+    scratch = np.empty((2, step, len(centres)))
+    for start in range(0, len(points), step):
+        block, sums = left[start : start + step], total[start : start + step]
+        distance, term = scratch[:, : len(block)]
+        np.sqrt(np.abs(np.matmul(block, right, out=distance), out=distance), out=distance)
+        furthest = distance.max()
+        for rate, variance, polynomial in parts:
+            np.multiply(distance, -rate, out=term)
+            np.exp(
+                np.maximum(term, -MOST_DECAY, out=term) if rate * furthest > MOST_DECAY else term, out=term
+            )
+            for power, coefficient in enumerate(polynomial):
+                if power:
+                    term *= distance
+                sums += variance * coefficient * (term @ weights)
     return total
 
 
@@ -157,14 +206,14 @@ def derivatives(kernel: Kernel, axes: Axes, features: Features, parts: Parts, ad
     slope -= 1.5 * (kernel.rough_sd * kernel.rough_rate) ** 2 * fast_adjoint
     by_scaled = 4 * (slope.sum(axis=1)[:, None] * features.scaled - slope @ features.scaled)
     by_basis = 2 * adjoint @ features.basis
-    angles = _angles(values[:, axes.bent])
-    by_wave = by_basis[:, width:-1].reshape(angles.shape) * WAVE_SIZES
+    angles = _angles(kernel, values[:, axes.bent])
+    by_wave = by_basis[:, width:-1].reshape(angles.shape) * kernel.wave_sizes
     by_value = (
         by_scaled[:, :-1] * kernel.inverse_lengths[axes.owners]
         + by_basis[:, :width] * kernel.linear_sd[axes.owners]
     )
     by_value += np.outer(by_scaled[:, -1], kernel.direction[axes.owners])
-    turning = (by_wave * np.sin(angles)) @ (-np.pi / 2 * np.arange(1, WAVES + 1))
+    turning = (by_wave * np.sin(angles)) @ -_frequencies(kernel)
     by_bent = by_value[:, axes.bent] + turning * kernel.wave_sd[axes.bendable]
     inside, warping, curves = axes.values[:, axes.bent].clip(-1, 1), np.zeros(count), np.zeros(count)
     moved = (1 - inside**2) / (1 + kernel.warping[axes.bendable] * inside) ** 2

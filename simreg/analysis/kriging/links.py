@@ -23,10 +23,15 @@ FURTHEST = 4.0
 
 @attrs.frozen
 class Link:
-    """Box and Cox's `power` of the response over `unit`; or with no power, the logit of that share."""
+    """Box and Cox's `power` of the response over `unit`; or with no power, the logit of that share.
+
+    The share is held between `nearest` and `furthest`.
+    """
 
     power: float | None = 1.0
     unit: float = 1.0
+    nearest: float = attrs.field(factory=lambda: NEAREST)
+    furthest: float = attrs.field(factory=lambda: FURTHEST)
 
     @property
     def name(self) -> str:
@@ -48,10 +53,10 @@ class Link:
     def forward(self, means: Vector) -> Vector:
         shares: Vector = means / self.unit
         if self.power is None:
-            return special.logit(shares.clip(NEAREST, 1 - NEAREST))
+            return special.logit(shares.clip(self.nearest, 1 - self.nearest))
         if self.power == 1:
             return shares
-        return np.asarray(special.boxcox(shares.clip(NEAREST, FURTHEST), self.power), dtype=float)
+        return np.asarray(special.boxcox(shares.clip(self.nearest, self.furthest), self.power), dtype=float)
 
     def inverse(self, heights: Vector) -> Vector:
         heights = heights.clip(*self.ends)
@@ -64,6 +69,10 @@ class Link:
         """The derivative of the inverse."""
         shares = self.inverse(heights) / self.unit
         return self.unit * (shares * (1 - shares) if self.power is None else shares ** (1 - self.power))
+
+    def variances(self, heights: Vector, sd: Vector) -> Vector:
+        """In the response's units, from the chord over two standard deviations to each side."""
+        return ((self.inverse(heights + 2 * sd) - self.inverse(heights - 2 * sd)) / 4) ** 2
 
 
 def power_link(sample: Sample, power: float) -> Link:

@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 from scipy import linalg
 
 from simreg.analysis.geometry import axes_of
-from simreg.analysis.kriging.kernel import Features, Kernel, covariance, features_of, variances
+from simreg.analysis.kriging.draws import prior_draws
+from simreg.analysis.kriging.kernel import (
+    Features,
+    Kernel,
+    covariance,
+    features_of,
+    variances,
+    weighted_covariances,
+)
 from simreg.analysis.kriging.likelihood import JITTER, cholesky
 from simreg.analysis.kriging.links import Link
+from simreg.analysis.posterior import Posterior
 from simreg.factors import Factors, Matrix, Vector
 
 # Points are predicted this many at a time.
 BLOCK = 2_000
+# The mean at more points than this is summed in the way that is fastest for many.
+MANY_POINTS = 10_000
+# One set of random waves gets the variances wrong by up to a third, so only this many draws share one.
+SHARING_WAVES = 32
 
 
 @attrs.frozen(eq=False)
@@ -46,67 +60,113 @@ class Process:
     weights: Vector
     noise: Vector
     seed_weights: Matrix
+    jitter: float = attrs.field(factory=lambda: JITTER)
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.hyperparameters.kernel
 
     def features(self, coded: Matrix) -> Features:
-        return features_of(self.hyperparameters.kernel, axes_of(self.factors, coded))
+        return features_of(self.kernel, axes_of(self.factors, coded))
 
     @functools.cached_property
-    def _centres(self) -> Features:
+    def centre_features(self) -> Features:
         return self.features(self.centres)
 
     @functools.cached_property
-    def _root(self) -> Matrix:
-        return cholesky(
-            with_noise(covariance(self.hyperparameters.kernel, self._centres, self._centres), self.noise)
-        )
+    def root(self) -> Matrix:
+        """Cholesky's, of the covariance of what was observed at the centres."""
+        prior = covariance(self.kernel, self.centre_features, self.centre_features)
+        return cholesky(with_noise(prior, self.noise, self.jitter))
 
-    def cross_covariance(self, coded: Matrix) -> Matrix:
-        """The covariance of each point with each centre."""
-        return covariance(self.hyperparameters.kernel, self.features(coded), self._centres)
+    def posterior(self, points: Matrix) -> ProcessPosterior:
+        return ProcessPosterior(self, points)
 
-    def _explained(self, cross_covariance: Matrix) -> Matrix:
+    def error_draws(
+        self, count: int, rng: np.random.Generator, scale: float
+    ) -> Callable[[ProcessPosterior], Matrix]:
+        """Standardised, with a column a draw: `scale` times the process's own error, plus that of the seeds.
+
+        A draw of the error is one of the prior, less what Kriging makes of that at the centres (Matheron's
+        rule; Wilson and others 2020).
+        """
+        prior = prior_draws(self.kernel, self.centre_features, count, rng)
+        noise = np.sqrt(self.noise)[:, None] * rng.standard_normal((len(self.centres), count))
+        seeds = self.seed_weights @ rng.standard_normal((self.seed_weights.shape[1], count))
+        observed = prior(self.centre_features) + noise
+        weights = seeds - scale * linalg.cho_solve((self.root, True), observed, check_finite=False)
+        return lambda at: scale * prior(at.features) + at.cross_covariance @ weights
+
+
+class ProcessPosterior(Posterior):
+    """Of the heights, which are on the scale of the link. `sd` and `cov` leave out the `seed_errors`."""
+
+    def __init__(self, process: Process, points: Matrix) -> None:
+        self._process, self._points, self._spread = process, points, process.hyperparameters.spread
+
+    @functools.cached_property
+    def features(self) -> Features:
+        return self._process.features(self._points)
+
+    @functools.cached_property
+    def cross_covariance(self) -> Matrix:
+        """The prior covariance of each point with each centre."""
+        return covariance(self._process.kernel, self.features, self._process.centre_features)
+
+    def _by_block(self, find: Callable[[ProcessPosterior], Matrix]) -> Matrix:
+        """Only one block's cross-covariance is in memory at a time."""
+        if len(self._points) < BLOCK:
+            return find(self)
+        blocks = np.array_split(self._points, 1 + len(self._points) // BLOCK)
+        return np.concatenate([find(ProcessPosterior(self._process, block)) for block in blocks])
+
+    def _explained(self) -> Matrix:
+        root = self._process.root
         return np.asarray(
-            linalg.solve_triangular(self._root, cross_covariance.T, lower=True, check_finite=False)
+            linalg.solve_triangular(root, self.cross_covariance.T, lower=True, check_finite=False)
         )
 
-    def weights_for(self, values: Matrix) -> Matrix:
-        """The weights of the surfaces through other values at the centres."""
-        return np.asarray(linalg.cho_solve((self._root, True), values, check_finite=False))
+    def _summed(self) -> Vector:
+        process = self._process
+        axes = axes_of(process.factors, self._points)
+        return weighted_covariances(process.kernel, axes, process.centre_features, process.weights)
 
-    def heights(self, coded: Matrix) -> Vector:
-        """On the scale of the link."""
-        own = np.concatenate([self.cross_covariance(block) @ self.weights for block in _blocks(coded)])
-        return self.hyperparameters.centre + self.hyperparameters.spread * own
+    @functools.cached_property
+    def mean(self) -> Vector:
+        process, many = self._process, len(self._points) > MANY_POINTS
+        own = self._by_block(lambda at: at._summed() if many else at.cross_covariance @ process.weights)
+        return process.hyperparameters.centre + self._spread * own
 
-    def sd(self, coded: Matrix) -> Vector:
-        """The standard deviations of the heights."""
-        left = [
-            variances(self.hyperparameters.kernel, self.features(block))
-            - np.square(self._explained(self.cross_covariance(block))).sum(axis=0)
-            for block in _blocks(coded)
-        ]
-        sd: Vector = self.hyperparameters.spread * np.sqrt(np.maximum(np.concatenate(left), 0))
+    @functools.cached_property
+    def sd(self) -> Vector:
+        kernel = self._process.kernel
+        left = self._by_block(
+            lambda at: variances(kernel, at.features) - np.square(at._explained()).sum(axis=0)
+        )
+        sd: Vector = self._spread * np.sqrt(np.maximum(left, 0))
         return sd
 
-    def seed_errors(self, coded: Matrix) -> Matrix:
-        if not self.seed_weights.size:
-            return np.zeros((len(coded), 0))
-        return self.hyperparameters.spread * np.vstack(
-            [self.cross_covariance(b) @ self.seed_weights for b in _blocks(coded)]
-        )
+    @functools.cached_property
+    def cov(self) -> Matrix:
+        prior, explained = covariance(self._process.kernel, self.features, self.features), self._explained()
+        return self._spread**2 * (prior - explained.T @ explained)
 
-    def covariance(self, coded: Matrix) -> Matrix:
-        """The covariance of the heights."""
-        features, explained = self.features(coded), self._explained(self.cross_covariance(coded))
-        left: Matrix = covariance(self.hyperparameters.kernel, features, features) - explained.T @ explained
-        return self.hyperparameters.spread**2 * left
+    @functools.cached_property
+    def seed_errors(self) -> Matrix:
+        """A column for each way in which common seeds may have moved the heights, by one standard error."""
+        weights = self._process.seed_weights
+        if not weights.size:
+            return np.zeros((len(self._points), 0))
+        return self._spread * self._by_block(lambda at: at.cross_covariance @ weights)
+
+    def draws(self, count: int, rng: np.random.Generator, scale: float = 1.0) -> Matrix:
+        sizes = np.diff([*range(0, count, SHARING_WAVES), count]).tolist()
+        groups = [self._process.error_draws(size, rng, scale) for size in sizes]
+        errors = self._by_block(lambda at: np.hstack([group(at) for group in groups]))
+        return self.mean[:, None] + self._spread * errors
 
 
-def _blocks(coded: Matrix) -> list[Matrix]:
-    return np.array_split(coded, 1 + len(coded) // BLOCK)
-
-
-def with_noise(prior: Matrix, noise: Vector) -> Matrix:
+def with_noise(prior: Matrix, noise: Vector, jitter: float) -> Matrix:
     total = prior.copy()
-    total[np.diag_indices_from(total)] = np.diag(prior) * (1 + JITTER) + noise
+    total[np.diag_indices_from(total)] = np.diag(prior) * (1 + jitter) + noise
     return total

@@ -16,6 +16,7 @@ from simreg.analysis.kriging.conditioning import Kriged
 from simreg.analysis.kriging.kernel import Kernel, features_of
 from simreg.analysis.kriging.screening import searched_factors
 from simreg.analysis.kriging.smoothers import ExactSmoother, Smoothed
+from simreg.analysis.threads import one_thread
 from simreg.factors import Factor, Mask, Matrix, Vector, has_middle
 
 # The tests cost the cube of the number of points for each factor, so they take at most this many.
@@ -48,6 +49,7 @@ def _contrasts(factor: Factor, column: Vector) -> Matrix:
     return np.column_stack([column, column**2] if has_middle(factor) else [column])
 
 
+@one_thread
 def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
     """A factor matters if the errors without it follow its values, or if shuffling those spoils the fit.
 

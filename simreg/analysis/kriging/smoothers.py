@@ -36,14 +36,14 @@ class ExactSmoother:
         self._prior = covariance(kernel, features, features)
 
     def weights(self, values: Matrix, noise: Vector) -> Matrix:
-        root = cholesky(with_noise(self._prior, noise))
+        root = cholesky(with_noise(self._prior, noise, JITTER))
         return np.asarray(linalg.cho_solve((root, True), values, check_finite=False))
 
     def fitted(self, weights: Vector) -> Vector:
         return self._prior @ weights
 
     def smooth(self, values: Vector, noise: Vector) -> Smoothed:
-        root = cholesky(with_noise(self._prior, noise))
+        root = cholesky(with_noise(self._prior, noise, JITTER))
         weights = np.asarray(linalg.cho_solve((root, True), values, check_finite=False))
         unroot = linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
         precision = np.einsum("ij,ij->j", unroot, unroot)

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.polynomial.estimation import Fit
+from simreg.analysis.fitted import Fit
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.solution import Solution
 from simreg.analysis.sensitivity.effects import (

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import attrs
-import numpy as np
-
-from simreg.analysis.means import Estimates, Means
+from simreg.analysis.fitted import Fit
 from simreg.analysis.polynomial.auto_transform import choose_transform
 from simreg.analysis.regression.collinearity import collinearity_error, with_whole
 from simreg.analysis.regression.estimators import ESTIMATORS, solve
@@ -18,65 +15,18 @@ from simreg.analysis.regression.problem import (
     on_scale,
 )
 from simreg.analysis.regression.projection import project
-from simreg.analysis.regression.ranks import Ranking, rank_sample
-from simreg.analysis.regression.solution import Solution
+from simreg.analysis.regression.ranks import rank_sample
 from simreg.analysis.sample import Sample
 from simreg.analysis.settings import Settings
 from simreg.analysis.transforms import IDENTITY, Transform
-from simreg.factors import Matrix, Vector
-from simreg.terms import Terms, column_names, model_matrix
-
-
-@attrs.frozen(eq=False, slots=False)
-class Fit:
-    """Coefficients, and the way between the scale of the fit and the response's units.
-
-    `sample` and `means` are in the response's units, and `problem` is on the scale of the fit.
-    """
-
-    sample: Sample
-    terms: Terms
-    settings: Settings
-    transform: Transform
-    ranking: Ranking | None
-    means: Means
-    problem: Problem
-    solution: Solution
-
-    @property
-    def names(self) -> list[str]:
-        return column_names(self.sample.factors, self.terms)
-
-    @property
-    def coefficients(self) -> Estimates:
-        """In coded units."""
-        return self.solution.estimates(np.eye(len(self.solution.coefficients)))
-
-    @property
-    def estimator(self) -> str:
-        return self.settings.estimator
-
-    @property
-    def residuals(self) -> Vector:
-        """What the fit leaves at each point, on a scale where the noise is taken to be of one size."""
-        return self.problem.projection.residuals(self.problem.sample.means)
-
-    def rows(self, coded: Matrix) -> Matrix:
-        """The model matrix at coded points."""
-        coded = coded if self.ranking is None else self.ranking.code(coded)
-        return model_matrix(self.problem.sample.factors, self.terms, coded)
-
-    def to_response(self, fitted: Vector) -> Vector:
-        """From the scale of the fit to the response's units."""
-        return self.transform.inverse(fitted) if self.ranking is None else self.ranking.response.value(fitted)
+from simreg.terms import Terms, model_matrix
 
 
 def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:
     """The fit alone, without its validation."""
     noise = noise_of(sample, deterministic=settings.deterministic, guarded=settings.guarded)
     means = means_of(sample, noise, guarded=settings.guarded)
-    ranking = rank_sample(sample) if settings.estimator == "rank" else None
-    regressors = sample if ranking is None else ranking.sample
+    regressors, ranking = rank_sample(sample) if settings.estimator == "rank" else (sample, None)
     matrix = model_matrix(regressors.factors, terms, regressors.coded)
     projection = project(matrix)
     if projection is None:
@@ -84,7 +34,7 @@ def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:
     if ranking is not None:
         if settings.transform not in (None, IDENTITY):
             raise NotApplicableError("A transform does not change what ranks say. Leave it out.")
-        transform, scaled = IDENTITY, ranking.sample
+        transform, scaled = IDENTITY, regressors
         noise = noise if scaled.pooled_df or noise == "deterministic" else "unreplicated"
         scaled_means = means_of(scaled, noise, guarded=False)
     else:

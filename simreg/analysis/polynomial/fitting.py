@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-import functools
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
 from scipy import special
 
+from simreg.analysis.fitted import Fit, Fitted
+from simreg.analysis.polynomial.draws import polynomial_ensemble
 from simreg.analysis.polynomial.effects import polynomial_effects
-from simreg.analysis.polynomial.estimation import Fit, estimate
+from simreg.analysis.polynomial.estimation import estimate
+from simreg.analysis.polynomial.new_runs import check_polynomial
 from simreg.analysis.regression.estimators import ESTIMATORS
 from simreg.analysis.regression.problem import NotApplicableError, on_scale
 from simreg.analysis.regression.projection import project
 from simreg.analysis.regression.solution import FromMeans, Solution
+from simreg.analysis.regression.surface import RegressionSurface
 from simreg.analysis.sample import Sample
 from simreg.analysis.sensitivity.effects import Effect
+from simreg.analysis.sensitivity.ensemble import Ensemble
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
 from simreg.analysis.transforms import IDENTITY
 from simreg.analysis.validation.cross_validation import cross_validate
@@ -24,84 +29,90 @@ from simreg.analysis.validation.lack_of_fit import INSTEAD, TESTS, Outcome, r_sq
 from simreg.analysis.validation.misfit import REGION_SHARE, Reach
 from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Misfit, measure_misfit
 from simreg.analysis.validation.verdict import Validation, by_errors, by_test, over_region
-from simreg.design.ties import Ties, find_ties
-from simreg.errors import listing
+from simreg.design.ties import find_ties
 from simreg.factors import Matrix, Vector
-from simreg.terms import Terms
+from simreg.terms import Terms, code_terms, has_intercept
 
 # A robust fit is repeated without each point up to this many points. Beyond, one point hardly moves it.
 MOST_REFITS = 100
 # With fewer points to spare, a misfit is as likely one missing term as a roughness that every estimate
 # shares.
 LEAST_MISFIT_DF = 6
+# A smaller model may not get a verdict that comes later here than the full model's.
+VERDICTS = ("valid", "adequate", "untestable", "invalid")
 
 
 @attrs.frozen(eq=False, slots=False)
-class Fitted(Fit):
-    """A fit with its verdict. `notes` say what was assumed, beyond the sample's own notes.
+class PolynomialFit(Fitted):
+    """The solution `with_misfit` counts a misfit at the points as noise.
 
-    The `cautious` solution counts a misfit at the points as noise. The misfit at a new point adds the
-    `margin` to an interval, as an independent error on the scale of the fit; at the ends of an effect, the
-    `effect_margin`. Predictions stay within the `limits`.
+    At the ends of an effect, a misfit adds the `effect_margin` on the scale of the fit.
     """
 
-    validation: Validation
-    notes: tuple[str, ...]
-    cautious: Solution
-    margin: float
+    kind: ClassVar[str] = "polynomial"
+
+    surface: RegressionSurface
+    regression: Fit
+    with_misfit: Solution
     effect_margin: float
-    limits: tuple[float, float]
 
     @property
-    def kind(self) -> str:
-        return "polynomial"
+    def polynomial(self) -> Fit:
+        return self.regression
+
+    @property
+    def cautious(self) -> Solution:
+        return self.with_misfit
+
+    @property
+    def estimator(self) -> str:
+        return self.settings.estimator
 
     @property
     def used(self) -> set[str]:
-        """The factors that a prediction needs."""
         return {name for term in self.terms for name in term.factors}
 
     @property
-    def predictive(self) -> Solution:
-        """Without noise, the margin is measured on whole errors of prediction, and leaves nothing to add."""
-        return self.solution if self.solution.intervals == "exact" else self.cautious
+    def residuals(self) -> Vector:
+        return self.problem.projection.residuals(self.problem.sample.means)
 
-    @functools.cached_property
-    def ties(self) -> Ties:
-        return find_ties(self.sample.factors, self.sample.coded, self.terms)
+    def _find_effects(self) -> list[Effect]:
+        return polynomial_effects(self.regression, self.mean, self.cautious, self.effect_margin, self.ties)
 
-    @functools.cached_property
-    def effects(self) -> list[Effect]:
-        return polynomial_effects(self, self.mean, self.cautious, self.effect_margin, self.ties)
+    def ensemble(self) -> Ensemble:
+        return polynomial_ensemble(self, self.effect_margin)
 
-    def doubt_about(self, coded: Matrix) -> str:
-        """A warning if some of these points break a rule or a tie between the factors; otherwise empty."""
-        if len(outside := np.flatnonzero(~self.sample.rules.allows(coded))):
-            return (
-                f"Point {outside[0] + 1} breaks a rule ({listing(self.sample.rules.texts)}), so no run was "
-                "made near it. The metamodel says nothing about it."
-            )
-        ties = self.ties.among(self.used)
-        broken = np.flatnonzero(~ties.allows(coded))
-        if not len(broken):
-            return ""
-        why = "; ".join(ties.findings) or "that combination of levels does not occur"
-        others = f" (one of {len(broken):,} such)" if len(broken) > 1 else ""
-        return (
-            f"Point {broken[0] + 1}{others} is unlike any that was run: in the runs {why}. "
-            "The metamodel says nothing about it."
+    def inferred_noise(self, coded: Matrix) -> float | None:
+        if self.problem.noise != "unreplicated":
+            return None
+        sample, spare = self.sample, len(self.sample.points) - len(self.names)
+        return float(np.sum((sample.means - self.mean(sample.coded)) ** 2) / spare) if spare else np.nan
+
+    def validate_on(self, new: Sample) -> Validation:
+        return check_polynomial(self.regression, new, self.validation.tolerance)
+
+    def _coded(self, terms: Terms) -> Terms:
+        """What a term stands for depends on the others."""
+        sample, intercept = self.sample, has_intercept(self.terms)
+        return code_terms(
+            sample.factors, terms, intercept=intercept, coded=sample.coded, mixtures=self.ties.mixed
         )
 
-    def mean(self, coded: Matrix) -> Vector:
-        return self.to_response(self.rows(coded) @ self.solution.coefficients).clip(*self.limits)
+    def estimate_terms(self, terms: Terms) -> Fit:
+        settings = attrs.evolve(self.settings, transform=self.transform)
+        if self.solution.intervals == "exact" and self.ranking is None:
+            # Without noise a term can only be held against what the model leaves unexplained.
+            settings = attrs.evolve(settings, estimator="ols", intervals=None)
+        return estimate(self.sample, self._coded(terms), settings)
 
-    def predict(self, coded: Matrix) -> tuple[Vector, Vector, Vector]:
-        """The mean response at coded points, and the ends of its interval, in the response's units."""
-        found = self.predictive.estimates(self.rows(coded))
-        half = np.hypot(found.half_width(self.settings.confidence), self.margin)
-        heights = found.estimate, found.estimate - half, found.estimate + half
-        mean, *ends = (self.to_response(height).clip(*self.limits) for height in heights)
-        return mean, np.minimum(*ends), np.maximum(*ends)
+    def reduced(self, terms: Terms, note: str) -> Fitted | None:
+        settings = attrs.evolve(self.settings, transform=self.transform)
+        try:
+            smaller = fit_sample(self.sample, self._coded(terms), settings)
+        except NotApplicableError:
+            return None
+        worse = VERDICTS.index(smaller.validation.verdict) > VERDICTS.index(self.validation.verdict)
+        return None if worse else attrs.evolve(smaller, notes=(*smaller.notes, note))
 
 
 def _approximation_error(fit: Fit) -> float:
@@ -134,13 +145,13 @@ def _counts_misfit(fit: Fit, misfit: Misfit) -> bool:
         return not np.isnan(misfit.variance)
     (points, columns), usual = (
         fit.problem.matrix.shape,
-        (fit.estimator, fit.settings.intervals) == ("cls", None),
+        (fit.settings.estimator, fit.settings.intervals) == ("cls", None),
     )
     measured = fit.problem.noise != "unreplicated" and points - columns >= LEAST_MISFIT_DF
     return usual and measured and misfit.reach.real
 
 
-def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
+def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> PolynomialFit:
     """Fit the terms to the sample and validate them."""
     fit = estimate(sample, terms, settings)
     validation, cautious, limits = _validate(fit), fit.solution, (-math.inf, math.inf)
@@ -166,15 +177,17 @@ def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> Fitted:
             sample.values is not None and not sample.noiseless and np.isin(sample.bounds, sample.values).any()
         )
         limits = sample.bounds if misfit.reach.real or piles_up else limits
-    parts = attrs.asdict(fit, recurse=False)
-    return Fitted(
-        **parts,
+    # Without noise, the margin is measured on whole errors of prediction, and leaves nothing to add.
+    predictive = fit.solution if fit.solution.intervals == "exact" else cautious
+    return PolynomialFit(
+        sample=sample,
+        settings=settings,
+        surface=RegressionSurface(limits, fit.formula, predictive, margin, settings.confidence),
+        regression=fit,
         validation=validation,
         notes=_notes(fit),
-        cautious=cautious,
-        margin=margin,
+        with_misfit=cautious,
         effect_margin=effect_margin,
-        limits=limits,
     )
 
 

@@ -14,8 +14,8 @@ from fractions import Fraction
 import attrs
 import numpy as np
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.means import Estimates
-from simreg.analysis.polynomial.estimation import Fit
 from simreg.factors import Factor, Factors, Matrix, Vector, factor_names
 from simreg.terms import (
     Piece,
@@ -132,7 +132,7 @@ def _shown(factors: Factors, term: Term) -> Term:
     return Term(tuple(pieces), term.coding)
 
 
-def _refinement(fit: Fit, terms: Terms, values: Vector) -> Vector:
+def _refinement(fit: Fitted, terms: Terms, values: Vector) -> Vector:
     """The coded coefficients of what a polynomial's natural ones leave, with its residuals taken exactly."""
     sample, weights = fit.sample, fit.problem.projection.weights
     places = {name: j for j, name in enumerate(factor_names(sample.factors))}
@@ -149,7 +149,7 @@ def _refinement(fit: Fit, terms: Terms, values: Vector) -> Vector:
     return correction
 
 
-def _can_refine(fit: Fit) -> bool:
+def _can_refine(fit: Fitted) -> bool:
     plain = {f.name for f in fit.sample.factors if not (f.qualitative or f.log)}
     estimator, matrix = fit.estimator, fit.problem.matrix
     return (
@@ -167,7 +167,7 @@ def _reach(factors: Factors, term: Term) -> float:
     return math.prod(abs(centre) + half for centre, half in scales)
 
 
-def natural_coefficients(fit: Fit) -> Natural:
+def natural_coefficients(fit: Fitted) -> Natural:
     """For rank regression the natural units are ranks."""
     factors = fit.problem.sample.factors
     listed = any(each.coding for each in fit.terms)

@@ -8,8 +8,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from simreg.analysis.polynomial.estimation import Fit
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.errors import SimregError, listing, suggestion
 from simreg.factors import Level, Mask, Matrix, Vector, factor_names
 
@@ -46,7 +45,7 @@ class Canonical:
     coded: dict[str, float]
 
 
-def origin(fit: Fit, at: Mapping[str, Level] | None) -> tuple[Vector, list[int]]:
+def origin(fit: Fitted, at: Mapping[str, Level] | None) -> tuple[Vector, list[int]]:
     """The coded centre, with qualitative factors at their first level; and the factors that are free to move.
 
     `at` holds factors at other values.
@@ -72,7 +71,7 @@ def origin(fit: Fit, at: Mapping[str, Level] | None) -> tuple[Vector, list[int]]
     return coded, free
 
 
-def natural_points(fit: Fit, coded: Matrix) -> list[dict[str, Level]]:
+def natural_points(fit: Fitted, coded: Matrix) -> list[dict[str, Level]]:
     """Coded points in the user's units, neither rounded nor kept inside the region."""
     columns = {
         factor.name: factor.decode(column) if factor.qualitative else factor.natural(column).tolist()
@@ -81,10 +80,14 @@ def natural_points(fit: Fit, coded: Matrix) -> list[dict[str, Level]]:
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 
-def _gradient(fit: Fit, coded: Vector, free: list[int]) -> Vector:
+def _gradient(fit: Fitted, coded: Vector, free: list[int]) -> Vector:
     nudges = NUDGE * np.eye(len(coded))[free]
     with np.errstate(invalid="ignore", divide="ignore"):
-        return (fit.rows(coded + nudges) - fit.rows(coded - nudges)) @ fit.solution.coefficients / (2 * NUDGE)
+        return (
+            (fit.polynomial.rows(coded + nudges) - fit.polynomial.rows(coded - nudges))
+            @ fit.solution.coefficients
+            / (2 * NUDGE)
+        )
 
 
 def _free_origin(fit: Fitted, at: Mapping[str, Level] | None) -> tuple[Vector, list[int]]:
@@ -121,13 +124,15 @@ def steepest_path(fit: Fitted, at: Mapping[str, Level] | None, *, maximize: bool
     return np.array(path if np.array_equal(path[-1], here) else [*path, here])
 
 
-def _curvature_rows(fit: Fit, centre: Vector, free: list[int]) -> Matrix:
+def _curvature_rows(fit: Fitted, centre: Vector, free: list[int]) -> Matrix:
     """For each pair of factors, the linear form in the coefficients that is half their second derivative."""
     steps = np.eye(len(centre))[free] / 2
     corners = [
         first
         * second
-        * fit.rows((centre + first * steps[:, None] + second * steps[None, :]).reshape(-1, len(centre)))
+        * fit.polynomial.rows(
+            (centre + first * steps[:, None] + second * steps[None, :]).reshape(-1, len(centre))
+        )
         for first, second in itertools.product((1, -1), repeat=2)
     ]
     rows: Matrix = np.sum(corners, axis=0).reshape(len(free), len(free), -1) / 2
@@ -143,7 +148,7 @@ def canonical(fit: Fitted, at: Mapping[str, Level] | None) -> Canonical:
     ]
     if max(map(len, moving)) != 2 or any(piece.form != "plain" for pieces in moving for piece in pieces):
         raise SimregError(
-            "Canonical analysis is for a polynomial of the second order. Fit model='quadratic', or follow "
+            "Canonical analysis is for a polynomial of the second order. Fitted model='quadratic', or follow "
             "steepest_ascent()."
         )
     rows = _curvature_rows(fit, coded, free)
@@ -173,7 +178,7 @@ def canonical(fit: Fitted, at: Mapping[str, Level] | None) -> Canonical:
     )
 
 
-def outside(fit: Fit, coded: Matrix) -> Mask:
+def outside(fit: Fitted, coded: Matrix) -> Mask:
     """Which coordinates lie beyond both the factors' ranges and the points that were run."""
     low, high = fit.sample.coded.min(axis=0, initial=-1), fit.sample.coded.max(axis=0, initial=1)
     beyond: Mask = (coded < low - ZERO) | (coded > high + ZERO)

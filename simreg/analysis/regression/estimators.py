@@ -93,9 +93,11 @@ def _jackknife_or_meier(problem: Problem, estimator: Estimator, coefficients: Ve
         "The jackknife needs three single runs a point, so the intervals are the asymptotic ones, "
         "widened for the noise in the weights."
     )
-    doubt = "A variance from two runs is too unsteady a weight: these intervals can be too narrow. Use 'cls'."
+    warning = (
+        "A variance from two runs is too unsteady a weight: these intervals can be too narrow. Use 'cls'."
+    )
     found = from_spread(covariance_root(means, forms), fewest)
-    return Solution(coefficients, found, "Meier", (note,), (doubt,) if fewest < 2 else ())
+    return Solution(coefficients, found, "Meier", (note,), (warning,) if fewest < 2 else ())
 
 
 def _rao(problem: Problem, _: Estimator, coefficients: Vector) -> Solution:
@@ -123,12 +125,12 @@ def _asymptotic(problem: Problem, estimator: Estimator, coefficients: Vector) ->
     sample, generalised = problem.sample, estimator is ESTIMATORS["egls"]
     fit = (by_covariances if generalised else by_variances)(sample, problem.matrix)
     spread, fewest = covariance_root(problem.means, fit.weights), int(sample.counts.min())
-    doubt = (
+    warning = (
         f"Asymptotic intervals are too narrow below {ASYMPTOTIC_REPLICATES} replicates, and a point has "
         f"{fewest}. The default intervals allow for that."
     )
-    doubts = (doubt,) if fewest < ASYMPTOTIC_REPLICATES else ()
-    return Solution(coefficients, from_spread(spread, MOST_DF), "asymptotic", doubts=doubts)
+    warnings = (warning,) if fewest < ASYMPTOTIC_REPLICATES else ()
+    return Solution(coefficients, from_spread(spread, MOST_DF), "asymptotic", warnings=warnings)
 
 
 def _on_means(problem: Problem, sample: Sample, _: bool) -> Vector:

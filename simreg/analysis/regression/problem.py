@@ -58,14 +58,14 @@ def noise_of(sample: Sample, *, deterministic: bool | None, guarded: bool) -> No
 def means_of(sample: Sample, noise: Noise, *, guarded: bool) -> Means:
     """The means with their covariance, which is zero unless it was measured."""
     if noise == "replicated":
-        _check_pairing(sample)
+        check_pairing(sample)
         return point_means(sample, guarded=guarded)
     none = np.zeros(len(sample.points))
     df = np.where(sample.counts > 1, sample.counts - 1.0, sample.pooled_df or 1)
     return Means(sample.means, none, none, df, none > 0, sample.counts.astype(float))
 
 
-def _check_pairing(sample: Sample) -> None:
+def check_pairing(sample: Sample) -> None:
     if not sample.common:
         return
     if sample.values is None:

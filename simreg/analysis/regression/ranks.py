@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.sample import Sample
-from simreg.factors import Factor, Integers, Matrix, Vector
+from simreg.factors import Factor, Factors, Integers, Matrix, Vector
 
 
 @attrs.frozen(eq=False)
@@ -36,19 +36,22 @@ def mid_ranks(values: Vector) -> Vector:
 
 @attrs.frozen(eq=False)
 class Ranking:
-    """A sample in ranks, with the tables that lead there and back. A qualitative factor has no table."""
+    """The tables that lead to ranks and back, and the `regressors`: the factors in ranks.
 
-    sample: Sample
+    A qualitative factor has no table.
+    """
+
+    regressors: Factors
     response: RankTable
     factors: tuple[RankTable | None, ...]
 
     def code(self, coded: Matrix) -> Matrix:
         """Coded points -> their coded ranks."""
-        columns = zip(self.sample.factors, self.factors, coded.T, strict=True)
+        columns = zip(self.regressors, self.factors, coded.T, strict=True)
         return np.column_stack([x if table is None else f.code(table.rank(x)) for f, table, x in columns])
 
 
-def rank_sample(sample: Sample) -> Ranking:
+def rank_sample(sample: Sample) -> tuple[Sample, Ranking]:
     """The runs are ranked where they are known, and otherwise the means."""
     if sample.values is None:
         sample = attrs.evolve(sample, counts=np.ones_like(sample.counts)).with_values(sample.means)
@@ -63,13 +66,13 @@ def rank_sample(sample: Sample) -> Ranking:
     )
     response = rank_table(sample.values)
     ranked = sample.with_factors(factors).with_values(response.rank(sample.values))
-    ranking = Ranking(ranked, response, tables)
-    return attrs.evolve(ranking, sample=attrs.evolve(ranked, coded=ranking.code(sample.coded)))
+    ranking = Ranking(factors, response, tables)
+    return attrs.evolve(ranked, coded=ranking.code(sample.coded)), ranking
 
 
 def spearman(sample: Sample) -> dict[str, float]:
     """Each factor's rank correlation with the runs. Three or more qualitative levels have no order."""
-    ranked = rank_sample(sample).sample
+    ranked = rank_sample(sample)[0]
     assert ranked.values is not None
     response = ranked.means - ranked.values.mean()
     spread = float(ranked.values.var()) * len(ranked.values)

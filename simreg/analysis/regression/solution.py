@@ -56,13 +56,19 @@ def from_spread(spread: Matrix, df: float, *, scaled: bool = True) -> FromRoot:
 
 @attrs.frozen(eq=False)
 class Solution:
-    """`intervals` names the method behind the uncertainty. `doubts` deserve a warning, `notes` a mention."""
+    """`intervals` names the method behind the uncertainty. `notes` deserve a mention, but no warning."""
 
     coefficients: Vector
     uncertainty: FromMeans | FromRoot
     intervals: str
     notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def root(self) -> Matrix:
+        """A matrix whose product with its transpose is the coefficients' covariance."""
+        found = self.uncertainty
+        return found.root if isinstance(found, FromRoot) else covariance_root(found.means, found.weights)
 
     def estimates(self, rows: Matrix) -> Estimates:
         """Each row times the coefficients."""

@@ -8,8 +8,9 @@ from typing import Any
 
 import attrs
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.kriging.fitting import fit_kriging
-from simreg.analysis.polynomial.fitting import Fitted, fit_sample
+from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.sample import Sample
 from simreg.analysis.selection.simplest import fit_simplest
 from simreg.analysis.settings import Settings

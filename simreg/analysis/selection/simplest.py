@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.kriging.estimation import point_weights
 from simreg.analysis.kriging.fitting import fit_kriging
-from simreg.analysis.polynomial.fitting import Fitted, fit_sample
+from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.sample import Sample
 from simreg.analysis.settings import Settings

@@ -7,17 +7,12 @@ from collections.abc import Callable, Iterable, Sequence
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.fitting import KrigingFit
-from simreg.analysis.polynomial.estimation import Fit, estimate
-from simreg.analysis.polynomial.fitting import Fitted, fit_sample
+from simreg.analysis.fitted import Fit, Fitted
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.validation.joint import wald
 from simreg.analysis.validation.lack_of_fit import Outcome
 from simreg.errors import SimregError, listing, suggestion
-from simreg.terms import Term, Terms, code_terms, has_intercept, read_terms, term_columns
-
-# A smaller model may not get a verdict that comes later here than the full model's.
-VERDICTS = ("valid", "adequate", "untestable", "invalid")
+from simreg.terms import Term, Terms, has_intercept, read_terms, term_columns
 
 
 @attrs.frozen
@@ -144,31 +139,13 @@ def simplify(fitted: Fitted, method: str) -> Fitted:
 
     A Kriging metamodel keeps its surface, and only its closest polynomial gets shorter.
     """
-    if isinstance(fitted, KrigingFit):
-        return fitted.with_terms(
-            METHODS[method](fitted.terms, fitted.with_terms, 1 - fitted.settings.confidence)[0]
-        )
-    settings = attrs.evolve(fitted.settings, transform=fitted.transform)
-    # Without noise a term can only be held against what the model leaves unexplained.
-    exact = fitted.solution.intervals == "exact" and fitted.ranking is None
-    judging = attrs.evolve(settings, estimator="ols", intervals=None) if exact else settings
-    sample, full, intercept = fitted.sample, tuple(_places(fitted)), has_intercept(fitted.terms)
-
-    def coded(terms: Terms) -> Terms:
-        """What a term stands for depends on the others."""
-        mixtures = fitted.ties.mixed
-        return code_terms(sample.factors, terms, intercept=intercept, coded=sample.coded, mixtures=mixtures)
-
-    offered = METHODS[method](full, lambda t: estimate(sample, coded(t), judging), 1 - settings.confidence)
+    full, intercept = tuple(_places(fitted.polynomial)), has_intercept(fitted.terms)
+    offered = METHODS[method](full, fitted.estimate_terms, 1 - fitted.settings.confidence)
     for terms in (each for each in offered if each or intercept):
         if terms == full:
             break
-        try:
-            smaller = fit_sample(sample, coded(terms), settings)
-        except NotApplicableError:
-            continue
-        if VERDICTS.index(smaller.validation.verdict) <= VERDICTS.index(fitted.validation.verdict):
-            dropped = listing(term.name for term in full if term not in terms)
-            note = f"Left out by {method} selection: {dropped}. The intervals do not allow for that choice."
-            return attrs.evolve(smaller, notes=(*smaller.notes, note))
+        dropped = listing(term.name for term in full if term not in terms)
+        note = f"Left out by {method} selection: {dropped}. The intervals do not allow for that choice."
+        if smaller := fitted.reduced(terms, note):
+            return smaller
     return fitted

@@ -14,6 +14,8 @@ import attrs
 import numpy as np
 from scipy import special
 
+from simreg.analysis.means import MOST_DF
+from simreg.analysis.sample import Sample
 from simreg.factors import Integers, Mask, Vector
 
 # A misfit is real once it raises twice the log likelihood by this much, which chance does once in 40.
@@ -151,3 +153,9 @@ class Reach:
         if self.error <= tolerance and self.fresh >= self.wanted:
             return "adequate" if self.real else "valid"
         return "untestable"
+
+
+def errors_at(new: Sample, errors: Vector, shape: Vector, noise: Vector) -> Errors:
+    """Those of predicting new points' means, whose variances are expected to be `noise`."""
+    measured, df = np.where(new.counts > 1, new.variances / new.counts, noise), new.counts - 1.0
+    return Errors(errors, shape, measured, noise, np.where(df > 0, df, MOST_DF), np.ones(len(errors)))

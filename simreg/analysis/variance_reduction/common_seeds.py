@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.differences import Response
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.means import combine
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.factors import Vector
 from simreg.kept import kept
 
@@ -26,9 +26,11 @@ class SeedGain:
 
 @kept
 def seed_gain(fit: Fitted) -> SeedGain | None:
-    """None without common seeds, or without slopes."""
+    """None without common seeds, or without a regression's slopes."""
+    if fit.regression is None:
+        return None
     means, slopes = fit.problem.means, fit.problem.projection.weights[fit.problem.projection.intercept :]
-    if means.deviations is None or not len(slopes) or fit.kind != "polynomial":
+    if means.deviations is None or not len(slopes):
         return None
     independent = attrs.evolve(means, variances=means.total_variances, deviations=None)
     apart, together = (combine(each, slopes).se ** 2 for each in (independent, means))

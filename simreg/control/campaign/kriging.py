@@ -19,7 +19,7 @@ from simreg.control.campaign.reused import unseen_instead
 from simreg.control.campaign.scattering import candidates, even_points, integrated_variance_picks, scatter
 from simreg.control.plan import Plan
 from simreg.errors import counted
-from simreg.factors import Integers, Matrix, Point, Vector, code_points, decode_points
+from simreg.factors import Integers, Matrix, Point, code_points, decode_points
 from simreg.runs import count_runs
 
 # The link is chosen again once the points have grown by this factor.
@@ -97,17 +97,15 @@ def survey(experiment: Experiment, state: State, name: str) -> tuple[Survey, Sta
     )
 
 
-def _noise(found: Survey, coded: Matrix) -> Vector:
-    process = found.kriged.process
-    return process.hyperparameters.noise_scale * found.kriged.trend.at(coded, process.heights(coded))
-
-
 def _replicates(experiment: Experiment, found: Survey, coded: Matrix, size: float) -> Integers:
     """The runs that each of these points is worth, in a round of about `size` runs."""
     surface, sample = found.accuracy.surface, found.kriged.sample
     if experiment.observed[sample.response].certain:
         return np.ones(len(coded), dtype=np.int64)
-    noise, variances = _noise(found, coded), surface.inflation * surface.nominal_variances(coded)
+    noise, variances = (
+        found.kriged.run_variances(coded),
+        surface.inflation * surface.posterior(coded).nominal_variances,
+    )
     ratios = noise / np.maximum(variances, variances.mean())
     paired = (
         (ratios > QUIET) | (np.arange(len(coded)) % NOISE_PROBE == 0) | bool(experiment.question.controls)
@@ -152,7 +150,7 @@ def _next_runs(
                 )
             )
         )
-    noise = _noise(found, pool) / (each * np.median(experiment.yields))
+    noise = found.kriged.run_variances(pool) / (each * np.median(experiment.yields))
     points, certain = decode_points(factors, pool), experiment.observed[found.kriged.sample.response].certain
     for row, picks in integrated_variance_picks(
         surface, pool, noise, min(count - len(even), 2 * MOST_AIMED)
@@ -173,7 +171,9 @@ def forecast(surveys: Mapping[str, Survey], before: State, state: State) -> Stat
         kept = [*state.tracks[name].forecasts]
         while sum(len(each.means) for each in kept[1:]) + len(new) >= RECENT and len(kept) > 1:
             del kept[0]
-        latest = Forecast(len(before.scattered), surface.mean(coded), surface.nominal_variances(coded))
+        latest = Forecast(
+            len(before.scattered), surface.posterior(coded).mean, surface.posterior(coded).nominal_variances
+        )
         state = state.with_track(name, forecasts=(*kept, latest))
     return state
 

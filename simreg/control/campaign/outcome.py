@@ -8,9 +8,10 @@ import attrs
 
 from simreg.analysis.amounts import amount_for
 from simreg.analysis.curves.output import CurveOutput
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.kriging.conditioning import krige
 from simreg.analysis.kriging.fitting import kriging_fit
-from simreg.analysis.polynomial.fitting import Fitted, fit_sample
+from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.settings import Settings
 from simreg.control.campaign import cautions, reasons
 from simreg.control.campaign.checks import check_of, note_change

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.accuracy import KrigingSurface
+from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.analysis.threads import one_thread
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State
@@ -52,9 +52,9 @@ def integrated_variance_picks(
 
     `noise` is the variance of the mean that a pick brings. A point that is picked again gains replicates.
     """
-    process, picks = surface.process, Counter[int]()
-    slopes = surface.link.slope(process.heights(coded))
-    unknown = surface.inflation * process.covariance(coded) * np.outer(slopes, slopes)
+    latent, picks = surface.process.posterior(coded), Counter[int]()
+    slopes = surface.link.slope(latent.mean)
+    unknown = surface.inflation * latent.cov * np.outer(slopes, slopes)
     unit = float(np.diag(unknown).max())
     if not unit > 0:
         return picks

@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 import attrs
 import numpy as np
 
-from simreg.analysis.polynomial.fitting import Fitted, fit_sample
+from simreg.analysis.fitted import Fitted
+from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.sample import sample_of_runs
 from simreg.analysis.settings import Settings
 from simreg.control.search.blocks import works

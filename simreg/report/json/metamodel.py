@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from simreg.analysis.diagnostics.findings import Diagnostics
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import (
     MOST_PROFILES,
     clear_factors,
@@ -18,7 +19,6 @@ from simreg.analysis.importance import (
 )
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.analysis.validation.verdict import Validation
 from simreg.analysis.variance_reduction.common_seeds import seed_gain

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from simreg.analysis.diagnostics.findings import Diagnostics
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.control.search.goal import Constraint
 from simreg.control.search.outcome import Feasibility, Mean, Outcome
 from simreg.errors import counted, listing

@@ -14,9 +14,10 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.curves.output import CurveOutput
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import MOST_DF
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.polynomial.fitting import PolynomialFit
 from simreg.analysis.regression.ranks import RankTable
 from simreg.analysis.regression.solution import FromMeans
 from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
@@ -106,27 +107,29 @@ def _parts(uncertainty: FromMeans, basis: Matrix, kind: str, confidence: float) 
     }
 
 
-def _one_multiplier(fitted: Fitted) -> dict[str, Any]:
+def _one_multiplier(fitted: PolynomialFit) -> dict[str, Any]:
     """A multiple of the standard error that serves everywhere, and the share by which it may be off."""
     points = fitted.sample.coded[:: 1 + len(fitted.sample.coded) // PROBES]
     elsewhere = np.random.default_rng(0).uniform(-1, 1, (PROBES, points.shape[1]))
     elsewhere[::2] = np.sign(elsewhere[::2])
-    found = fitted.predictive.estimates(fitted.rows(np.vstack([points, elsewhere, 0 * points[:1]])))
+    found = fitted.surface.solution.estimates(
+        fitted.polynomial.rows(np.vstack([points, elsewhere, 0 * points[:1]]))
+    )
     multipliers = found.multiplier(fitted.settings.confidence)
     middle = (multipliers.max() + multipliers.min()) / 2
     return {"multiplier": middle, "slack": middle / multipliers.min() - 1}
 
 
-def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
+def _interval(fitted: PolynomialFit, room: int) -> dict[str, Any] | None:
     """None if there is none, or if not even the covariance fits in the room."""
-    uncertainty = fitted.predictive.uncertainty
+    uncertainty = fitted.surface.solution.uncertainty
     if isinstance(uncertainty, FromMeans):
         means, weights = uncertainty.means, uncertainty.weights
         spread = (weights * np.sqrt(means.variances))[:, means.variances > 0]
         spread = spread if means.deviations is None else np.hstack([spread, weights @ means.deviations])
     else:
         spread = uncertainty.root
-    if not (np.isfinite(spread).all() and np.isfinite(fitted.margin)):
+    if not (np.isfinite(spread).all() and np.isfinite(fitted.surface.margin)):
         return None
     basis, root = np.linalg.qr(spread.T)
     triangle = root[np.triu_indices_from(root)]
@@ -134,7 +137,7 @@ def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
     kind = finest(["f8"], len(triangle), room // 10) or finest(["f4"], len(triangle), room)
     if kind is None:
         return None
-    interval = {"root": packed(triangle, kind), "rank": len(root), "margin": fitted.margin}
+    interval = {"root": packed(triangle, kind), "rank": len(root), "margin": fitted.surface.margin}
     single = _one_multiplier(fitted)
     if isinstance(uncertainty, FromMeans) and single["slack"] > NO_SLACK:
         # Each point comes with two numbers of four bytes.
@@ -144,7 +147,7 @@ def _interval(fitted: Fitted, room: int) -> dict[str, Any] | None:
     return interval | single
 
 
-def _polynomial(fitted: Fitted, room: int) -> dict[str, Any]:
+def _polynomial(fitted: PolynomialFit, room: int) -> dict[str, Any]:
     regressors, ranking = fitted.problem.sample.factors, fitted.ranking
     numeric = {factor.name for factor in regressors if not factor.qualitative}
     pieces, ranks = sorted({p for term in fitted.terms for p in term.pieces if p.factor in numeric}), None
@@ -174,9 +177,8 @@ def _metamodel(fitted: Fitted, room: int, tables: list[dict[str, Any]]) -> dict[
         "limits": fitted.limits,
     }
     if isinstance(fitted, KrigingFit):
-        return shown | {
-            "surface": surface_data(fitted.accuracy.surface, fitted.settings.confidence, tables, ROOM)
-        }
+        return shown | {"surface": surface_data(fitted.surface, fitted.settings.confidence, tables, ROOM)}
+    assert isinstance(fitted, PolynomialFit)
     return shown | _polynomial(fitted, room)
 
 

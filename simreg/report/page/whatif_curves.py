@@ -19,7 +19,7 @@ def curve_data(fit: CurveFit, tables: list[dict[str, Any]], room: int) -> dict[s
     surfaces = [surface_data(surface, fit.confidence, tables, room) for surface in fit.surfaces]
     if rough := sum(len(each.process.centres) ** 3 for each in fit.surfaces) > MOST_WORK:
         for data, surface in zip(surfaces, fit.surfaces, strict=True):
-            sd = surface.process.sd(fit.region_points) / surface.process.hyperparameters.spread
+            sd = surface.process.posterior(fit.region_points).sd / surface.process.hyperparameters.spread
             data |= {"usualDoubt": (sd**2).mean(), "noise": None}
     return {
         "name": fit.name,

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from simreg.analysis.kriging.accuracy import KrigingSurface
-from simreg.analysis.kriging.kernel import LEVEL_VARIANCE, WAVE_SIZES
-from simreg.analysis.kriging.likelihood import JITTER
+from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.factors import Factor, has_middle
 from simreg.report.page.packing import finest, packed
 
@@ -45,9 +43,9 @@ def surface_data(
         "smooth": kernel.smooth_sd,
         "rough": kernel.rough_sd,
         "detail": kernel.rough_rate,
-        "waves": WAVE_SIZES,
-        "level": LEVEL_VARIANCE,
-        "jitter": JITTER,
+        "waves": kernel.wave_sizes,
+        "level": kernel.level_variance,
+        "jitter": process.jitter,
         "table": tables.index(table),
         "weights": packed(process.weights),
         "noise": packed(process.noise),

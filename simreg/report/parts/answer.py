@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import attrs
 from rich.cells import cell_len
 
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.errors import counted, listing
 from simreg.factors import Factors, factor_names
 from simreg.report import plots

@@ -6,8 +6,8 @@ import numpy as np
 
 from simreg.analysis.diagnostics.comparison import SideBySide, weighted_beside
 from simreg.analysis.diagnostics.findings import Diagnostics
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import noise_share_of, shares_of
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.estimators import ESTIMATORS
 from simreg.errors import listing
 from simreg.factors import Factors

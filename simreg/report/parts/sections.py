@@ -8,8 +8,8 @@ import numpy as np
 
 from simreg.analysis.curves.output import CurveOutput
 from simreg.analysis.diagnostics.comparison import weighted_beside
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import MOST_PROFILES
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.errors import counted, listing
 from simreg.factors import Level, describe_point, factor_names
 from simreg.report import plots

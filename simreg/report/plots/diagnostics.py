@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.diagnostics.assumptions import FEWEST_RUNS
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.factors import Vector
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot

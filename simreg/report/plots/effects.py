@@ -5,9 +5,9 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.means import Estimates
 from simreg.analysis.polynomial.estimation import estimate
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.estimators import ASYMPTOTIC_REPLICATES
 from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.resampling import MANY_RUNS

@@ -22,7 +22,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
 from rich.cells import cell_len
 
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.factors import Factor, Integers, Vector
 from simreg.report.format import number, printable
 from simreg.report.plots.fonts import lend_fonts

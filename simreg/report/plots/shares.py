@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Patch
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import clear_factors, shares_of
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.errors import counted
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot

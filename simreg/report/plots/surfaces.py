@@ -11,8 +11,8 @@ from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import profile_of, shares_of
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Factor, Level, Matrix, Vector, code_points, describe_point, factor_names
 from simreg.report.format import number

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.artist import Artist
 
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.validation.cross_validation import cross_validate
 from simreg.analysis.validation.verdict import PREDICTION_ERRORS
 from simreg.factors import Vector

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.kriging.fitting import KrigingFit
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.factors import Factors
 from simreg.report.format import number

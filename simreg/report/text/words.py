@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from simreg.analysis.diagnostics.findings import Diagnostics, Outlier
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.kriging.fitting import KrigingFit
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.regression.box_cox import WIDEST_POWER
 from simreg.analysis.sensitivity.effects import NOTABLE, Effect
 from simreg.analysis.settings import CROSS_VALIDATION
@@ -366,7 +366,7 @@ def warning_sentences(fitted: Fitted, diagnostics: Diagnostics, *, plain: bool =
     """Only the findings that bear on this fit. CLS needs neither equal variances nor normal runs."""
     settings, replicated = fitted.settings, fitted.problem.noise == "replicated"
     lines = [
-        *fitted.solution.doubts,
+        *fitted.warnings,
         *(say(diagnostics, plain=plain) for say in (outlier_sentences, collinearity_sentences)),
     ]
     pooled = settings.estimator == "ols" or settings.test == "lack-of-fit"

@@ -17,8 +17,10 @@ from simreg.factors import (
     Integers,
     Level,
     Mask,
+    Matrix,
     Point,
     Vector,
+    code_points,
     factor_names,
     is_number,
     read_factor,
@@ -240,14 +242,28 @@ def factor_columns(table: Table, names: Sequence[str]) -> dict[str, str]:
     return columns
 
 
-def read_points(data: object, factors: Factors) -> list[Point]:
-    """A point for each row of a table, a file or a design. Other columns and the ranges are ignored."""
-    if isinstance(data, _HasPoints):
-        return data.rows_for(factors)
+def _read_columns(data: object, factors: Factors) -> list[Vector | Integers]:
     if isinstance(data, np.ndarray) and data.shape[1:] == (len(factors),):
         data = pd.DataFrame(data, columns=factor_names(factors))
     table = as_table(data, factor_names(factors))
     columns = factor_columns(table, factor_names(factors))
     if table.marks.run is not None:
         table = one_row_a_run(table, list(columns.values()), [], None, None)
-    return list(zip(*(_values(f, _column(table, columns[f.name], f)) for f in factors), strict=True))
+    return [_column(table, columns[factor.name], factor) for factor in factors]
+
+
+def read_points(data: object, factors: Factors) -> list[Point]:
+    """A point for each row of a table, a file or a design. Other columns and the ranges are ignored."""
+    if isinstance(data, _HasPoints):
+        return data.rows_for(factors)
+    return list(zip(*map(_values, factors, _read_columns(data, factors)), strict=True))
+
+
+def read_coded(data: object, factors: Factors) -> Matrix:
+    """The same in coded units, which for many rows is far faster."""
+    if isinstance(data, _HasPoints):
+        return code_points(factors, data.rows_for(factors))
+    columns = zip(factors, _read_columns(data, factors), strict=True)
+    return np.column_stack(
+        [f.code(f.levels).take(x.astype(int)) if f.qualitative else f.code(x) for f, x in columns]
+    )

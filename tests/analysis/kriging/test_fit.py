@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import simreg
-from simreg.analysis.kriging import surface
+from simreg.analysis.kriging import smoothers
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::simreg.SimregWarning")
 
@@ -163,7 +163,7 @@ def test_a_table_of_means_and_a_given_transform():
 
 
 def test_many_points_go_through_an_approximation_that_the_notes_name(monkeypatch):
-    monkeypatch.setattr(surface, "MOST_CENTRES", 100)
+    monkeypatch.setattr(smoothers, "MOST_CENTRES", 100)
     runs = runs_of(uniform("ab", 350), lambda t, rng: kinked(t) + 0.3 * rng.normal(size=len(t)), 1)
     metamodel = simreg.fit(runs, "y", model="kriging")
     error, covered = judged(metamodel, kinked, uniform("ab", 300, seed=2))

@@ -51,7 +51,7 @@ def test_a_formula_fits_as_in_statsmodels(runs, formula):
     mean, low, high = ours.fitted.predict(ours.fitted.sample.coded)
     order = pd.DataFrame(ours.fitted.sample.points, columns=FACTORS).merge(runs.reset_index())["index"]
     assert_allclose(mean, expected.predicted_mean[order], atol=1e-9)
-    rows = ours.fitted.rows(ours.fitted.sample.coded)
+    rows = ours.fitted.polynomial.rows(ours.fitted.sample.coded)
     assert_allclose(ours.fitted.solution.estimates(rows).se, expected.se_mean[order], atol=1e-9)
     assert np.all((low <= mean) & (mean <= high))
     if "C(" not in formula:

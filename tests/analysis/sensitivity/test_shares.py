@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simreg
-from simreg.analysis.kriging.draws import kriging_ensemble
+from simreg.analysis.kriging.ensemble import kriging_ensemble
 
 BOX = dict.fromkeys("abc", (-1.0, 1.0))
 
@@ -106,6 +106,6 @@ def test_draws_of_a_surface_scatter_as_its_own_variance_says(ishigami):
     ensemble = kriging_ensemble(surface, ishigami.fitted.sample.region, 0.95)
     points = ensemble.region.pairs[0, :256]
     ratio = ensemble.draws(points).var(axis=1).mean() / (
-        surface.inflation * surface.nominal_variances(points).mean()
+        surface.inflation * surface.posterior(points).nominal_variances.mean()
     )
     assert 1 / 2 < ratio < 2

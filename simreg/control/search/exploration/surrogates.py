@@ -92,14 +92,16 @@ class LossSurface:
         )
 
     def heights(self, coded: Matrix) -> Vector:
-        return self.process.heights(self._at_new_seed(coded))
+        return self.process.posterior(self._at_new_seed(coded)).mean
 
     def sd(self, coded: Matrix) -> Vector:
         """The standard deviations of the heights."""
-        return np.sqrt(np.maximum(self.process.sd(self._at_new_seed(coded)) ** 2 - self.seed_noise, 1e-18))
+        return np.sqrt(
+            np.maximum(self.process.posterior(self._at_new_seed(coded)).sd ** 2 - self.seed_noise, 1e-18)
+        )
 
     def covariance(self, coded: Matrix) -> Matrix:
-        return self.process.covariance(self._at_new_seed(coded))
+        return self.process.posterior(self._at_new_seed(coded)).cov
 
 
 @attrs.frozen(eq=False)

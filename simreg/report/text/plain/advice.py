@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.factors import Level
 from simreg.report.text.plain.trust import fits_every_cell, holds
 from simreg.report.text.syntax import Syntax

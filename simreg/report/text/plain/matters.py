@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import clear_factors, correlation_of, noise_share_of, shares_of, strongest_at
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.analysis.sensitivity.effects import NOTABLE, Effect
 from simreg.analysis.sensitivity.shares import Share
 from simreg.errors import MOST_LISTED, listing

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.means import combine
-from simreg.analysis.polynomial.fitting import Fitted
 from simreg.factors import factor_names
 from simreg.report.format import Cell, level_cell, number, number_cell
 from simreg.report.text.words import short

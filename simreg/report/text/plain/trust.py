@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from simreg.analysis.polynomial.fitting import Fitted
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.validation.verdict import PREDICTION_ERRORS, Validation
 from simreg.errors import counted
 from simreg.report.format import number
