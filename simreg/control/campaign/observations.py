@@ -14,7 +14,8 @@ from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.validation.cross_validation import ALPHA
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
 from simreg.analysis.variance_reduction.independence import doubt_about_subruns
-from simreg.control.campaign.question import PRECISION, TOLERANCE, Question
+from simreg.arguments import PRECISION, TOLERANCE
+from simreg.control.campaign.question import Question
 from simreg.curves import default_responses
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Integers, Point, Vector

@@ -13,6 +13,7 @@ from simreg.analysis.kriging.conditioning import krige
 from simreg.analysis.kriging.fitting import kriging_fit
 from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.settings import Settings
+from simreg.arguments import TOLERANCE
 from simreg.control.campaign import cautions, reasons
 from simreg.control.campaign.checks import check_of, note_change
 from simreg.control.campaign.curves import curve_outputs
@@ -20,7 +21,7 @@ from simreg.control.campaign.experiment import Experiment, experiment_of
 from simreg.control.campaign.kriging import forecasts_of, runs_needed
 from simreg.control.campaign.modelling import before, check_runs, points_wanted, review
 from simreg.control.campaign.opening import first_model
-from simreg.control.campaign.question import TOLERANCE, Question, State, Track
+from simreg.control.campaign.question import Question, State, Track
 from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
 from simreg.control.campaign.reused import all_seen

@@ -14,7 +14,6 @@ from simreg.factors import Factors, Point, Vector
 from simreg.rules import Rules
 from simreg.terms import Terms
 
-PRECISION, TOLERANCE = "5%", "10%"
 # The fewest observations a point from which its variance is worth estimating.
 PILOT = 5
 
