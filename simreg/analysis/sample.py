@@ -179,3 +179,10 @@ def sample_of_runs(
         common,
         tuple(notes),
     )
+
+
+def sample_of_groups(groups: Sequence[Vector]) -> Sample:
+    """Groups of runs that have no place among factors. Each is a point, labelled by its position."""
+    counts, values = np.array([len(group) for group in groups]), np.concatenate(groups)
+    points, coded = tuple((place,) for place in range(len(groups))), np.empty((len(groups), 0))
+    return Sample("", Region(()), points, coded, counts, *_moments(values, counts), values)

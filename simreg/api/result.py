@@ -10,9 +10,9 @@ from simreg.analysis.fitted import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.api.curves import Curves, MeanCurve
 from simreg.api.metamodel import Metamodel
-from simreg.control.campaign.observations import known_mean
 from simreg.control.campaign.outcome import Outcome
 from simreg.control.campaign.question import State
+from simreg.control.observations import known_mean
 from simreg.control.plan import History
 from simreg.errors import SimregError, listing
 from simreg.report import plots

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.differences import Response
 from simreg.analysis.fitted import Fitted
+from simreg.analysis.intervals import Response
 from simreg.analysis.means import combine
 from simreg.factors import Vector
 from simreg.kept import kept

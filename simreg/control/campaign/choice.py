@@ -13,8 +13,8 @@ import numpy as np
 
 from simreg.analysis.sample import FEW_RUNS
 from simreg.analysis.transforms import IDENTITY, NAMED_TRANSFORMS, Transform
-from simreg.control.campaign.observations import Observations
 from simreg.control.campaign.question import Model, Question
+from simreg.control.campaign.responses import Observations
 from simreg.control.campaign.selection import Selection, select_terms
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.factors import has_middle

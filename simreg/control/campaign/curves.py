@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from simreg.analysis.curves.output import CurveOutput
 from simreg.control.campaign.experiment import Experiment
-from simreg.control.campaign.observations import usable
+from simreg.control.observations import usable
 from simreg.factors import Point
 
 # A summary may be a plane where the curve is not. So many scattered points shape a curve and check its band.

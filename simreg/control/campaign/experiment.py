@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 
 from simreg.control.campaign.allocation import least_count
-from simreg.control.campaign.observations import Observations, gather, works
 from simreg.control.campaign.points import missing, near_working
 from simreg.control.campaign.question import Question, State
+from simreg.control.campaign.responses import Observations, gather
+from simreg.control.observations import works
 from simreg.control.plan import Decision, Plan
 from simreg.design.region import STEPS
 from simreg.errors import counted
@@ -42,11 +43,13 @@ class Experiment:
 
     @good.default
     def _good(self) -> tuple[Point, ...]:
-        return tuple(point for point, batch in self.runs.items() if works(batch))
+        return tuple(point for point in self.runs if works(self.runs, point))
 
     @failed.default
     def _failed(self) -> tuple[Point, ...]:
-        return tuple(point for point, batch in self.runs.items() if len(batch) and not works(batch))
+        return tuple(
+            point for point, batch in self.runs.items() if len(batch) and not works(self.runs, point)
+        )
 
     @property
     def counts(self) -> Integers:

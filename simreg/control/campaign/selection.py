@@ -12,7 +12,7 @@ import numpy as np
 from simreg.analysis.means import Means, combine
 from simreg.analysis.regression.projection import Projection, project
 from simreg.analysis.transforms import Transform
-from simreg.control.campaign.observations import Observations
+from simreg.control.campaign.responses import Observations
 from simreg.control.campaign.trial import columns_at
 from simreg.factors import Factors, Integers, Mask, Matrix, Vector, has_middle
 from simreg.terms import MOST_COLUMNS, Term, Terms, term_widths

@@ -14,8 +14,8 @@ from simreg.analysis.means import Estimates, Means, combine
 from simreg.analysis.regression.projection import Projection, project
 from simreg.analysis.sample import FEW_RUNS
 from simreg.analysis.validation.cross_validation import CrossValidation, cross_validate
-from simreg.control.campaign.observations import Observations
 from simreg.control.campaign.question import Model
+from simreg.control.campaign.responses import Observations
 from simreg.factors import Factors, Matrix, Point, Vector, code_points
 from simreg.terms import Terms, model_matrix
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from simreg.control.plan import Decision, Plan
 from simreg.control.scenarios import reasons
-from simreg.control.scenarios.observations import PILOT, Observations, gather
 from simreg.control.scenarios.precision import precisions
 from simreg.control.scenarios.question import Question, State
+from simreg.control.scenarios.responses import PILOT, Observations, gather
 from simreg.control.scenarios.selection import standing
 from simreg.errors import counted
 from simreg.factors import Integers, Vector

@@ -13,8 +13,8 @@ from simreg.analysis.curves.differences import ScenarioCurves, scenario_curves
 from simreg.analysis.variance_reduction.common_seeds import SeedGain, paired_gain
 from simreg.control.plan import Decision, History
 from simreg.control.scenarios.controller import has_answer, need
-from simreg.control.scenarios.observations import Observations, Observed, gather
 from simreg.control.scenarios.question import Question, State
+from simreg.control.scenarios.responses import Observations, Observed, gather
 from simreg.control.scenarios.selection import Standing, standing
 from simreg.errors import counted, listing
 from simreg.factors import Vector

@@ -7,8 +7,8 @@ import numpy as np
 
 from simreg.analysis.amounts import amount_for
 from simreg.arguments import PRECISION
-from simreg.control.scenarios.observations import Observations, Observed
 from simreg.control.scenarios.question import Question
+from simreg.control.scenarios.responses import Observations, Observed
 from simreg.factors import Vector
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import attrs
 
 from simreg.arguments import PRECISION
-from simreg.curves import default_responses
-from simreg.errors import SimregError, suggestion
+from simreg.control.observations import response_names
 from simreg.factors import Factor
 
 # Only the name of this factor counts. Its value at a point is a scenario's name, which no range holds.
@@ -58,6 +57,10 @@ class Question:
         """The same for each of several that hold together, by Sidak's inequality."""
         return float(1 - self.confidence ** (1 / max(intervals, 1))) / 2
 
+    def response_names(self, outputs: Sequence[str]) -> list[str]:
+        amounts = {"precision": self.precision, "tolerance": self.tolerance}
+        return response_names(outputs, self.responses, self.controls, self.constraints, amounts)
+
 
 @attrs.frozen
 class State:
@@ -66,19 +69,3 @@ class State:
     running: tuple[str, ...] = ()
     failed: tuple[str, ...] = ()
     best: str | None = None
-
-
-def response_names(question: Question, outputs: Sequence[str]) -> list[str]:
-    """Unless they are named: every output but the controls, with the constrained ones last."""
-    aside = {*question.controls, *question.constraints}
-    first = question.responses or [name for name in default_responses(outputs) if name not in aside]
-    names = list(dict.fromkeys([*first, *question.constraints]))
-    if not names:
-        raise SimregError("Every output of the simulation is a control. Return a response as well.")
-    for argument, amounts in (("precision", question.precision), ("tolerance", question.tolerance)):
-        for name in amounts if isinstance(amounts, Mapping) else ():
-            if name not in names:
-                raise SimregError(
-                    f"{argument} names {name!r}, which is not a response. {suggestion(name, names)}"
-                )
-    return names

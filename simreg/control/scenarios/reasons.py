@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simreg.control.plan import Decision
-from simreg.control.scenarios.observations import Observations
 from simreg.control.scenarios.precision import Precision
 from simreg.control.scenarios.question import Question
+from simreg.control.scenarios.responses import Observations
 from simreg.control.scenarios.selection import Standing
 from simreg.errors import listing
 

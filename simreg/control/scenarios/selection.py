@@ -12,10 +12,10 @@ import attrs
 import numpy as np
 
 from simreg.analysis.amounts import amount_for, read_amount
-from simreg.analysis.differences import Figures
+from simreg.analysis.intervals import Figures
 from simreg.arguments import PRECISION
-from simreg.control.scenarios.observations import Observations
 from simreg.control.scenarios.question import Question
+from simreg.control.scenarios.responses import Observations
 from simreg.factors import Mask, Vector
 
 # A mean this close to its bound, in a run's standard deviations, is too close to call: its estimate decides.

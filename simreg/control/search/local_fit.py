@@ -9,10 +9,10 @@ import numpy as np
 
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.polynomial.fitting import fit_sample
-from simreg.analysis.sample import sample_of_runs
 from simreg.analysis.settings import Settings
+from simreg.control.observations import sample_of, usable
 from simreg.control.search.blocks import works
-from simreg.control.search.outcome import Outcome, run_values
+from simreg.control.search.outcome import Outcome
 from simreg.design.estimability import is_estimable
 from simreg.design.region import Region
 from simreg.factors import Factors, Point, factor_names
@@ -32,8 +32,7 @@ def local_fit(outcome: Outcome) -> Fitted | None:
     if search.readings and search.readings[-1].runs >= max((stop.runs for stop in search.stops), default=0):
         block = search.readings[-1].block
         seeds = block.replicates[:-1] if block.short else block.replicates
-        response = outcome.goal.response or ""
-        whole = (p for p in block.points if len(run_values(runs, response, p, seeds)[0]) == len(seeds))
+        whole = (p for p in block.points if len(usable(runs[p], among=seeds)) == len(seeds))
         return _fit(outcome, [point for point in whole if region.is_own(point)], seeds)
     points = [point for point in runs if region.is_own(point) and works(runs, point)]
     if not search.stops or not points:
@@ -55,7 +54,7 @@ def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | Non
     """Over the axes and their ranges among the points, on these seeds or else on all."""
     runs, response = outcome.runs, outcome.goal.response or ""
     region = outcome.history.plans[-1].state.region
-    found = {tuple(p[j] for j in region.axes): run_values(runs, response, p, seeds) for p in points}
+    found = {tuple(p[j] for j in region.axes): usable(runs[p], among=seeds) for p in points}
     columns = [sorted(set(column)) for column in zip(*found, strict=True)]
     if not columns or min(map(len, columns)) < 2:
         return None
@@ -63,13 +62,12 @@ def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | Non
         attrs.evolve(own, levels=column) if own.levels else attrs.evolve(own, low=column[0], high=column[-1])
         for own, column in zip((region.factors[j] for j in region.axes), columns, strict=True)
     )
-    replicates, responses = (np.concatenate(part) for part in zip(*found.values(), strict=True))
-    counts = np.array([len(values) for _, values in found.values()])
-    common = outcome.goal.common and len(seeds or ()) > 1
-    sample = sample_of_runs(
-        response, factors, list(found), counts, responses, replicates=replicates, common=common
+    sample = sample_of(
+        [attrs.evolve(batch, point=point) for point, batch in found.items()],
+        response,
+        Region(factors, _rules_among(outcome.goal.rules, factors)),
+        common=outcome.goal.common and len(seeds or ()) > 1,
     )
-    sample = attrs.evolve(sample, region=Region(factors, _rules_among(outcome.goal.rules, factors)))
     plane = main_effects(factors)
     for terms in (plane + interactions(factors) + squares(factors), plane + squares(factors), plane):
         if is_estimable(model_matrix(factors, terms, sample.coded)):

@@ -10,8 +10,8 @@ from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.transforms import IDENTITY, read_transform
 from simreg.control.campaign.allocation import RULES
 from simreg.control.campaign.controller import step
-from simreg.control.campaign.observations import known_mean
 from simreg.control.campaign.question import Question, Reuse, State
+from simreg.control.observations import known_mean
 from simreg.control.plan import History, WindUp
 from simreg.design.region import Region
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion

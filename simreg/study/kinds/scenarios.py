@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -12,7 +11,7 @@ import attrs
 import numpy as np
 
 from simreg.control.scenarios.controller import step
-from simreg.control.scenarios.question import SCENARIO, Question, State, response_names
+from simreg.control.scenarios.question import SCENARIO, Question, State
 from simreg.errors import SimregError, check_choice, check_probability, listing
 from simreg.execution.simulation import check_signature
 from simreg.factors import is_number
@@ -155,7 +154,7 @@ def _scenario_study(study: Study, scenarios: Mapping[str, Any], **given: Any) ->
     }
     needed = tuple(dict.fromkeys([*(responses or ()), *constrained, *controls]))
     study = study.asking(settings, ADJUSTABLE, needed=needed, only_needed=responses is not None)
-    return attrs.evolve(study, check_outputs=functools.partial(response_names, question_of(study)))
+    return attrs.evolve(study, check_outputs=question_of(study).response_names)
 
 
 def question_of(study: Study) -> Question:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from simreg.control.campaign.observations import known_mean
+from simreg.control.observations import known_mean
 from simreg.execution.fingerprint import Fingerprint, fingerprint
 from simreg.factors import Factors, Point, factor_names, name_point
 from simreg.runs import RANDOM_PARAMETERS, Batch, Outcome, Runs

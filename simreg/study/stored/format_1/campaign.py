@@ -8,10 +8,10 @@ import attrs
 
 from simreg.control.campaign.choice import choose_model
 from simreg.control.campaign.experiment import Experiment
-from simreg.control.campaign.observations import gather
 from simreg.control.campaign.question import Model, Question, State, Track
 from simreg.control.campaign.replicates import add_replicates
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
+from simreg.control.campaign.responses import gather
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, Plan, WindUp
 from simreg.runs import Order, Runs, count_runs

@@ -10,11 +10,11 @@ import numpy as np
 from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign.choice import choose_model
 from simreg.control.campaign.experiment import Experiment
-from simreg.control.campaign.observations import gather
 from simreg.control.campaign.question import Model, Question, State, Track
 from simreg.control.campaign.reasons import changes
 from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
+from simreg.control.campaign.responses import gather
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, WindUp
 from simreg.errors import counted, listing

@@ -1,0 +1,104 @@
+"""Each response of the scenarios that work, and the runs that a scenario needs before it is judged."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+from scipy import special
+
+from simreg.analysis.amounts import Amount
+from simreg.analysis.intervals import Response, read_response
+from simreg.analysis.sample import Sample
+from simreg.control.observations import controlled, is_deterministic, observe, usable, works
+from simreg.control.scenarios.question import SCENARIO, Question
+from simreg.factors import Integers, Vector
+from simreg.runs import Batch, Runs, output_names
+
+# The values of each scenario from which a variance is worth estimating, as in Kim and Nelson (2001).
+PILOT = 10
+# Runs that agree this often are taken to be deterministic.
+AGREEING = 5
+# Subruns stand in for runs until every scenario has this many. Few long parts are nearest to independent.
+ENOUGH_RUNS = 20
+
+
+@attrs.frozen(eq=False)
+class Observed:
+    """One response. Each run gave `parts` values, and `spreads` is a run's standard deviation, as it came."""
+
+    response: Response
+    parts: int
+    spreads: Vector
+
+    @property
+    def sample(self) -> Sample:
+        return self.response.sample
+
+    def amount(self, amount: Amount, scales: Vector, tail: float) -> Vector:
+        """A precision or a tolerance in the response's units, given the sizes that a percentage is of."""
+        whole = float(np.sqrt(np.mean(self.spreads**2)) or np.abs(self.sample.means).max())
+        if not whole:
+            # Nothing but zeros. That is followed for as many runs in all as any rare event would be.
+            runs = (special.ndtri(tail) / amount.of(1)) ** 2 / len(self.spreads)
+            whole = min(-math.log(tail) / runs / amount.of(1), 1)
+        sizes = np.where(scales > 0, scales, whole)
+        return amount.of(1) * (sizes if amount.relative else np.ones(len(sizes)))
+
+    @property
+    def scales(self) -> Vector:
+        """The size of each mean or, if larger, a run's standard deviation."""
+        return np.maximum(np.abs(self.sample.means), self.spreads)
+
+
+@attrs.frozen(eq=False)
+class Observations:
+    """The scenarios that work, in order. `made` counts each one's runs, and `good` those that succeeded."""
+
+    names: tuple[str, ...]
+    made: Integers
+    good: Integers
+    responses: Mapping[str, Observed]
+    certain: bool
+
+    @functools.cached_property
+    def pilot(self) -> int:
+        """The successful runs that a scenario needs before it is judged."""
+        if self.certain:
+            return AGREEING
+        return max(2, math.ceil(PILOT / min(each.parts for each in self.responses.values())))
+
+
+def gather(question: Question, runs: Runs) -> Observations | None:
+    """None while no scenario works."""
+    names = tuple(name for name in question.names if works(runs, (name,)))
+    if not names:
+        return None
+    every = [runs[name,] for name in names]
+    batches = [usable(batch) for batch in every]
+    samples = {
+        name: observe(
+            batches, name, common=question.common, parts=_parts(batches, [name, *question.controls])
+        )
+        for name in question.response_names(output_names(runs))
+    }
+    certain, responses = is_deterministic([sample for sample, _ in samples.values()]), {}
+    controls = {control: [means[name] for name in names] for control, means in question.controls.items()}
+    for name, (crude, parts) in samples.items():
+        assert parts is not None
+        sample = controlled(crude.with_factors((SCENARIO,)), parts, batches, controls)
+        spreads = np.sqrt(np.nan_to_num(crude.variances) / parts)
+        responses[name] = Observed(read_response(sample, certain=certain), parts, spreads)
+    made, good = (np.array([len(batch) for batch in each]) for each in (every, batches))
+    return Observations(names, made, good, responses, certain)
+
+
+def _parts(batches: Sequence[Batch], outputs: Sequence[str]) -> int:
+    """Into how many parts every run is cut, so that a part has its partner in each other scenario."""
+    if any(len(batch.subruns.get(name, ())) < len(batch) for batch in batches for name in outputs):
+        return 1
+    fewest = min(len(part) for batch in batches for name in outputs for part in batch.subruns[name].values())
+    return min(fewest, PILOT, math.ceil(ENOUGH_RUNS / min(map(len, batches))))
