@@ -139,7 +139,7 @@ class Decisions:
 
 @attrs.frozen
 class WhatIf:
-    """`data` is for the page's script, and is described in `page/whatif.py`."""
+    """`data` is for the page's script, and is described in `page/whatif/`."""
 
     data: Callable[[], Mapping[str, Any]]
 

@@ -17,12 +17,12 @@ from simreg.analysis.importance import (
     profile_of,
     shares_of,
 )
-from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import Estimates
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.analysis.validation.verdict import Validation
 from simreg.analysis.variance_reduction.common_seeds import seed_gain
 from simreg.factors import Vector, factor_to_json, name_point
+from simreg.report.families import family_of
 from simreg.report.format import plain_data
 from simreg.report.text import words
 from simreg.report.text.equation import equation
@@ -71,17 +71,6 @@ def _diagnostics(diagnostics: Diagnostics) -> dict[str, Any]:
     }
 
 
-def _surface(fitted: KrigingFit) -> dict[str, Any]:
-    closest = {"explained": fitted.closest.explained, "gap": fitted.closest.gap}
-    centres = len(fitted.kriged.process.centres)
-    return {
-        "scale": fitted.kriged.link.name,
-        "bounds": fitted.limits,
-        "centres": centres,
-        "closest_polynomial": closest,
-    }
-
-
 def _importance(fitted: Fitted) -> dict[str, Any]:
     found = shares_of(fitted)
     return {
@@ -117,7 +106,7 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics, doubts: Sequence[st
             "confidence": settings.confidence,
             **_importance(fitted),
             "effects": [_record(effect) for effect in fitted.effects],
-            "kriging": _surface(fitted) if isinstance(fitted, KrigingFit) else None,
+            "kriging": family_of(fitted).json_data(fitted),
             "equation": equation(fitted),
             "coefficients": _by_name(fitted.names, fitted.coefficients, settings.confidence),
             "natural_coefficients": _by_name(natural.names, natural.estimates, settings.confidence),

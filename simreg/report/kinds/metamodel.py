@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from simreg.analysis.curves.output import CurveOutput
 from simreg.report import plots
 from simreg.report.document import Block, Document, Form, Pictures, Section, Text
+from simreg.report.families import is_formula
 from simreg.report.parts.answer import PlainAnswer, by_response, title
 from simreg.report.parts.details import factor_readings, response_details
 from simreg.report.parts.record import Origin, Record, runs_section
@@ -24,7 +25,7 @@ def _origin(subjects: Sequence[Subject]) -> Origin:
     sample, settings = fitted.sample, fitted.settings
     asked = {
         "response": responses if len(responses) > 1 else sample.response,
-        "model": write_model(fitted.terms) if fitted.kind == "polynomial" else fitted.kind,
+        "model": write_model(fitted.terms) if is_formula(fitted) else fitted.kind,
         "transform": fitted.transform.name,
         "estimator": settings.estimator,
         "intervals": settings.intervals,

@@ -26,6 +26,7 @@ from simreg.report.document import (
     Tone,
     Verdict,
 )
+from simreg.report.families import family_of, is_formula
 from simreg.report.format import WIDTH, Cell, abridged, number, number_cell
 from simreg.report.subject import Subject
 from simreg.report.text import words
@@ -116,8 +117,7 @@ def _formula(fitted: Fitted, form: Form, syntax: Syntax) -> list[Block]:
     """Print has no folds, so it leaves out a formula that adds nothing."""
     if not holds(fitted) or (form.printed and (has_means_table(fitted) or not matters.leading(fitted))):
         return []
-    if fitted.kind == "kriging":
-        instead = "Predictions come from a Kriging surface, which follows any shape, and not from a formula."
+    if instead := family_of(fitted).in_place_of_formula:
         return [Text(instead)] if form.printed else []
     fold = "The formula" if len(fitted.names) > SHORT_EQUATION or has_means_table(fitted) else ""
     return [
@@ -184,7 +184,7 @@ def _overview_alone(fits: Sequence[Fitted], syntax: Syntax) -> list[Block]:
     """With a summary of what telling each response would have said."""
     varying, overview = [fitted for fitted in fits if fitted.sample.scale], _overview(fits)
     trusted = sum(holds(fitted) and not fitted.validation.blunt for fitted in varying)
-    formulas = sum(holds(fitted) and fitted.kind == "polynomial" for fitted in varying)
+    formulas = sum(holds(fitted) and is_formula(fitted) for fitted in varying)
     which = counted(len(varying), "response") + " that vary" * (len(varying) < len(fits))
     notes = [overview.note, *(matters.correlation_sentence(fitted) for fitted in varying[:1])]
     notes += [f"A formula holds for {formulas:,}; see {syntax.details}."] if formulas else []

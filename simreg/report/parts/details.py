@@ -12,6 +12,7 @@ from simreg.analysis.regression.estimators import ESTIMATORS
 from simreg.errors import listing
 from simreg.factors import Factors
 from simreg.report.document import Block, Bullets, Formula, Group, Heading, Table, Text, listed
+from simreg.report.families import is_formula
 from simreg.report.format import Cell, number, number_cell, p_cell
 from simreg.report.subject import Subject
 from simreg.report.text import words
@@ -114,7 +115,7 @@ def response_details(subject: Subject, syntax: Syntax, *, apart: bool = False) -
         *_shares(fitted),
         _under(words.effects_heading(fitted), fitted, Bullets(words.effect_sentences(fitted))),
         Group([Text(words.closeness_sentence(fitted)), Formula(equation(fitted, MOST_TERMS, syntax))]),
-        *([_coefficients(fitted, syntax)] if fitted.kind == "polynomial" else []),
+        *([_coefficients(fitted, syntax)] if is_formula(fitted) else []),
         _notes(fitted, subject.diagnostics),
     ]
 

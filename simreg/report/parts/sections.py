@@ -28,9 +28,10 @@ from simreg.report.document import (
     cut,
     rest_note,
 )
+from simreg.report.families import is_formula
 from simreg.report.format import Cell, count_cell, level_cell, number, number_cell, p_cell
 from simreg.report.json.metamodel import coefficient_columns
-from simreg.report.page.whatif import whatif_data
+from simreg.report.page.whatif.panel import whatif_data
 from simreg.report.parts.answer import FEW_RESPONSES, MOST_ROWS, MOST_TERMS
 from simreg.report.parts.curves import MOST_CURVES, curves_section
 from simreg.report.parts.record import diagnostics_section
@@ -129,7 +130,7 @@ def _terms(fitted: Fitted, form: Form) -> list[Block]:
         blocks.append(
             Formula(equation(fitted, MOST_TERMS), "The closest polynomial" if closeness else "The formula")
         )
-    if fitted.kind == "polynomial":
+    if is_formula(fitted):
         blocks.append(Pictures(lambda: [plots.effects.coefficients_plot(fitted)]))
     return [*blocks, _coefficients(fitted, form)]
 

@@ -13,6 +13,7 @@ from simreg.analysis.regression.problem import NotApplicableError
 from simreg.analysis.regression.resampling import MANY_RUNS
 from simreg.analysis.sensitivity.effects import Effect
 from simreg.errors import counted
+from simreg.report.families import is_formula
 from simreg.report.format import number
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
@@ -73,7 +74,7 @@ def effects_plot(fitted: Fitted) -> Plot:
 
 def _second_opinion(fitted: Fitted) -> dict[str, Estimates]:
     """EWLS beside CLS, or CLS beside any other estimator, where the runs allow it."""
-    if fitted.ranking is not None or fitted.kind == "kriging":
+    if fitted.ranking is not None or not is_formula(fitted):
         return {}
     name, counts = "ewls" if fitted.settings.estimator == "cls" else "cls", fitted.sample.counts
     plenty = name == "ewls" and counts.sum() > MANY_RUNS and counts.min() >= ASYMPTOTIC_REPLICATES
@@ -97,8 +98,8 @@ def coefficients_plot(fitted: Fitted) -> Plot:
     caption = "The weight of each term in the formula, with every factor's range counted alike."
     if fitted.solution.intervals != "exact":
         caption += " A term whose line crosses zero may be mere noise."
-    if fitted.kind == "kriging":
-        heading, caption = "The terms of the closest polynomial", f"{caption} {closeness_sentence(fitted)}"
+    if closeness := closeness_sentence(fitted):
+        heading, caption = "The terms of the closest polynomial", f"{caption} {closeness}"
     if "ewls" in found and "cls" in found:
         caption += " CLS treats all points alike, and EWLS trusts the quiet ones more. They should agree."
     if fitted.transform.direction < 0:

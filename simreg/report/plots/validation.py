@@ -9,6 +9,7 @@ from simreg.analysis.fitted import Fitted
 from simreg.analysis.validation.cross_validation import cross_validate
 from simreg.analysis.validation.verdict import PREDICTION_ERRORS
 from simreg.factors import Vector
+from simreg.report.families import family_of, is_formula
 from simreg.report.plots import frame
 from simreg.report.plots.frame import Plot
 
@@ -20,7 +21,7 @@ def _errors(fitted: Fitted) -> tuple[Vector, float]:
     validation = fitted.validation
     if validation.test == PREDICTION_ERRORS:
         return validation.gaps, validation.tolerance
-    if fitted.kind == "kriging":
+    if not is_formula(fitted):
         return validation.t, validation.critical
     # Under another test, the validation's own critical value is not one for t.
     check = cross_validate(fitted.means, fitted.transform, fitted.problem.projection, fitted.settings.level)
@@ -72,15 +73,12 @@ def errors_plot(fitted: Fitted) -> Plot:
             "How far the simulation lies above or below each of those predictions. The band is the tolerance."
         )
     else:
-        unit, within = "error / its standard error (t)", "what noise explains"
+        unit, within = "error / its standard error (t)", family_of(fitted).error_band
         caption = (
-            "How far the simulation lies above or below each of those predictions, measured against its "
-            "own noise. Chance explains a dot inside the band. One outside is a miss, which matters only if "
-            "it is also large."
+            "How far the simulation lies above or below each of those predictions, measured against "
+            f"{family_of(fitted).error_scale}. Chance explains a dot inside the band. One outside is a miss, "
+            "which matters only if it is also large."
         )
-    if fitted.kind == "kriging":
-        within = "what noise and the surface's own doubt explain"
-        caption = caption.replace("own noise.", "own noise and the doubt of the prediction.")
     plot, axes = frame.new_plot(heading, caption)
     errors, limit = _errors(fitted)
     numbers, beyond = np.arange(1, len(errors) + 1), np.abs(errors) > limit

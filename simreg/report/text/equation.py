@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from simreg.analysis.fitted import Fitted
-from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.factors import Factors
+from simreg.report.families import family_of, is_formula
 from simreg.report.format import number
 from simreg.report.text.syntax import PYTHON, Syntax
 from simreg.terms import Column, Piece, Term, column_levels, has_intercept
@@ -50,7 +50,7 @@ def equation(fitted: Fitted, most_terms: int | None = None, syntax: Syntax = PYT
     """The equation. Past `most_terms` it is cut short, and says so."""
     natural, ranks = natural_coefficients(fitted), fitted.ranking is not None
     factors, means = fitted.problem.sample.factors, fitted.problem.sample.means
-    if isinstance(fitted, KrigingFit):
+    if not is_formula(fitted):
         means = fitted.problem.matrix @ fitted.solution.coefficients
     products = [
         *[""] * has_intercept(fitted.terms),
@@ -70,6 +70,7 @@ def equation(fitted: Fitted, most_terms: int | None = None, syntax: Syntax = PYT
     response = Piece(fitted.sample.response).name
     left = f"rank({response})" if ranks else fitted.transform.label(response)
     marks = INVALID_MARK if fitted.validation.verdict == "invalid" else ""
-    if isinstance(fitted, KrigingFit) and most_terms is None:
-        marks += f"  # the closest polynomial, within {number(fitted.closest.gap, 3)} of the Kriging surface"
+    if not is_formula(fitted) and most_terms is None:
+        gap = number(family_of(fitted).gap(fitted), 3)
+        marks += f"  # the closest polynomial, within {gap} of the {fitted.kind.capitalize()} surface"
     return f"{left} = {' '.join(parts)}{marks}"

@@ -6,7 +6,6 @@ import math
 
 from simreg.analysis.diagnostics.findings import Diagnostics, Outlier
 from simreg.analysis.fitted import Fitted
-from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.regression.box_cox import WIDEST_POWER
 from simreg.analysis.sensitivity.effects import NOTABLE, Effect
 from simreg.analysis.settings import CROSS_VALIDATION
@@ -15,6 +14,7 @@ from simreg.analysis.validation.verdict import LEFT_OUT, NEW_RUNS, PREDICTION_ER
 from simreg.analysis.variance_reduction.common_seeds import seed_gain
 from simreg.errors import counted, listing
 from simreg.factors import Level
+from simreg.report.families import family_of, is_formula
 from simreg.report.format import number, p_value
 
 # So many effects are spelled out, and a few wild runs, partners and proposed points. The others are counted.
@@ -60,8 +60,7 @@ def basis(fitted: Fitted) -> str:
 
 
 def title(fitted: Fitted) -> str:
-    kind = "Kriging metamodel" if fitted.kind == "kriging" else "Metamodel"
-    return f"{kind} of {fitted.sample.response}, from {basis(fitted)}"
+    return f"{family_of(fitted).title} of {fitted.sample.response}, from {basis(fitted)}"
 
 
 def _worst(validation: Validation) -> str:
@@ -179,18 +178,18 @@ def verdict_sentences(fitted: Fitted) -> str:
 
 
 def closeness_sentence(fitted: Fitted) -> str:
-    """How well a Kriging metamodel's polynomial sums it up; nothing for a polynomial."""
-    if not isinstance(fitted, KrigingFit):
+    """How well the closest polynomial sums up a surface; nothing for a formula."""
+    if fitted.followed is None:
         return ""
     return (
         f"Predictions and effects use the whole surface. The closest polynomial follows "
-        f"{math.floor(100 * fitted.closest.explained)}% of its variation, and is within "
-        f"{short(fitted.closest.gap)} of it over {REGION_SHARE:.0%} of the region."
+        f"{math.floor(100 * fitted.followed)}% of its variation, and is within "
+        f"{short(family_of(fitted).gap(fitted))} of it over {REGION_SHARE:.0%} of the region."
     )
 
 
 def estimator_name(fitted: Fitted) -> str:
-    return "estimate" if fitted.kind == "kriging" else fitted.estimator.upper()
+    return fitted.estimator.upper() if is_formula(fitted) else "estimate"
 
 
 def few_points(points: list[str]) -> str:

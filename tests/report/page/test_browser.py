@@ -9,8 +9,8 @@ import pytest
 
 import simreg
 from simreg.report.document import Document, WhatIf
-from simreg.report.page import whatif
 from simreg.report.page.render import page_html
+from simreg.report.page.whatif import panel as whatif
 
 pytestmark = pytest.mark.filterwarnings("ignore::simreg.SimregWarning")
 

@@ -5,8 +5,9 @@ import pytest
 
 import simreg
 from simreg.report.document import Document, WhatIf
-from simreg.report.page import whatif, whatif_curves
 from simreg.report.page.render import page_html
+from simreg.report.page.whatif import curves as whatif_curves
+from simreg.report.page.whatif.panel import whatif_data
 from simreg.report.parts import curves
 
 TIMES = np.arange(8.0)
@@ -35,7 +36,7 @@ def result():
 @pytest.mark.parametrize("work", [whatif_curves.MOST_WORK, 0], ids=["exact", "average width"])
 def test_a_slider_redraws_the_curve_that_predict_gives(browser, result, tmp_path, monkeypatch, work):
     monkeypatch.setattr(whatif_curves, "MOST_WORK", work)
-    panel = WhatIf(lambda: whatif.whatif_data([result.metamodel.fitted], {}, [result.curves["left"].output]))
+    panel = WhatIf(lambda: whatif_data([result.metamodel.fitted], {}, [result.curves["left"].output]))
     page = page_html(Document(title="Panel", answer=lambda _: [panel]))
     (path := tmp_path / "panel.html").write_text(page, encoding="utf-8")
     browser.open(path)

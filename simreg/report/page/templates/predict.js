@@ -1,5 +1,5 @@
 "use strict";
-// A metamodel's prediction with its interval, as `Fitted.predict` gives it. whatif.py describes the data.
+// A metamodel's prediction with its interval, as `Fitted.predict` gives it. families/polynomial.py has the data.
 
 const READERS = { f8: "getFloat64", f4: "getFloat32", i2: "getInt16", i1: "getInt8" };
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from simreg.analysis.fitted import Fitted
 from simreg.factors import Level
+from simreg.report.families import is_formula
 from simreg.report.text.plain.trust import fits_every_cell, holds
 from simreg.report.text.syntax import Syntax
 from simreg.report.text.words import few_points, place
@@ -24,7 +25,7 @@ def table_advice(fitted: Fitted, proposed: Sequence[dict[str, Level]], syntax: S
         return ""
     if holds(fitted):
         return "Make more replicates at each point, to be sure of the fit." if found.blunt else ""
-    if fitted.kind == "kriging":
+    if not is_formula(fitted):
         return f"Run more points, scattered over the region, or {NARROWER}."
     if found.verdict == "untestable":
         where = few_points([place(point) for point in proposed])

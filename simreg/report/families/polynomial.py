@@ -1,4 +1,4 @@
-"""A metamodel as data, from which `predict.js` gives what `Fitted.predict` gives.
+"""A polynomial as data, from which `predict.js` gives what `Fitted.predict` gives.
 
 With x a row of the model matrix and R'R the coefficients' covariance, a prediction's standard error is |Rx|.
 Its degrees of freedom and skewness need the part of each point, and of each common seed, in that error.
@@ -7,30 +7,20 @@ Those parts are Q(Rx), where Q has orthonormal columns, so that few digits of Q 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from simreg.analysis.curves.output import CurveOutput
-from simreg.analysis.fitted import Fitted
-from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.means import MOST_DF
 from simreg.analysis.polynomial.fitting import PolynomialFit
 from simreg.analysis.regression.ranks import RankTable
 from simreg.analysis.regression.solution import FromMeans
-from simreg.factors import Factor, Factors, Level, Matrix, Vector, factor_names
-from simreg.report.format import plain_data
-from simreg.report.page.packing import finest, packed
-from simreg.report.page.whatif_curves import curve_data
-from simreg.report.page.whatif_kriging import surface_data
-from simreg.report.page.whatif_rules import allowed_start, rules_data
-from simreg.report.text.plain.trust import mark
+from simreg.factors import Factor, Factors, Matrix, Vector, factor_names
+from simreg.report.families.packing import finest, packed
 from simreg.terms import Piece, Term, Terms, column_levels, has_intercept, piece_scale
 
-# The bytes that all responses' intervals may take together. As text they grow by a third.
-ROOM = 1_000_000
 # Student's t is tabled at this many values of 1 / df, between which its log is straight to five digits.
 T_KNOTS = 400
 # A longer table of ranks keeps this many entries evenly spread in rank, and as many spread in value.
@@ -39,11 +29,9 @@ RANK_KNOTS = 1000
 PROBES = 200
 # A multiplier that varies less than this, as under common seeds, is one number.
 NO_SLACK = 1e-5
-# Up to this many factors keep the user's order. Of more, those that matter most come first.
-FEW_FACTORS = 6
 
 
-def _axis(factor: Factor) -> dict[str, Any]:
+def axis_data(factor: Factor) -> dict[str, Any]:
     centre, half = piece_scale((factor,), Piece(factor.name))
     return {"centre": centre, "half": half, "log": factor.log}
 
@@ -147,7 +135,8 @@ def _interval(fitted: PolynomialFit, room: int) -> dict[str, Any] | None:
     return interval | single
 
 
-def _polynomial(fitted: PolynomialFit, room: int) -> dict[str, Any]:
+def panel_data(fitted: PolynomialFit, room: int, responses: int, tables: object) -> dict[str, Any]:
+    """It shares no tables, so each response takes its part of the room."""
     regressors, ranking = fitted.problem.sample.factors, fitted.ranking
     numeric = {factor.name for factor in regressors if not factor.qualitative}
     pieces, ranks = sorted({p for term in fitted.terms for p in term.pieces if p.factor in numeric}), None
@@ -157,65 +146,12 @@ def _polynomial(fitted: PolynomialFit, room: int) -> dict[str, Any]:
             "factors": [table and _rank_table(table) for table in ranking.factors],
         }
     return {
-        "axes": [None if factor.qualitative else _axis(factor) for factor in regressors],
+        "axes": [None if factor.qualitative else axis_data(factor) for factor in regressors],
         "pieces": [_piece(regressors, piece) for piece in pieces],
         "columns": _columns(regressors, fitted.terms, pieces),
         "coefficients": packed(fitted.solution.coefficients),
         "power": fitted.transform.power,
         "boxCox": fitted.transform.box_cox,
         "ranks": ranks,
-        "interval": _interval(fitted, room),
+        "interval": _interval(fitted, room // responses),
     }
-
-
-def _metamodel(fitted: Fitted, room: int, tables: list[dict[str, Any]]) -> dict[str, Any]:
-    shown = {
-        "name": fitted.sample.response,
-        "mark": mark(fitted),
-        "confidence": fitted.settings.confidence,
-        "span": [fitted.sample.means.min(), fitted.sample.means.max()],
-        "limits": fitted.limits,
-    }
-    if isinstance(fitted, KrigingFit):
-        return shown | {"surface": surface_data(fitted.surface, fitted.settings.confidence, tables, ROOM)}
-    assert isinstance(fitted, PolynomialFit)
-    return shown | _polynomial(fitted, room)
-
-
-def _control(factor: Factor, start: Mapping[str, Level]) -> dict[str, Any]:
-    """A qualitative factor's value is the position of its level."""
-    given = factor.name in start and factor.allows(start[factor.name])
-    value = start[factor.name] if given else factor.decode([0])[0]
-    control: dict[str, Any] = {"name": factor.name, "start": value, "choices": None}
-    if not factor.qualitative:
-        control |= {"low": factor.low, "high": factor.high, "integer": factor.integer, "axis": _axis(factor)}
-    if factor.levels is not None:
-        values = range(len(factor.levels)) if factor.qualitative else factor.levels
-        control["choices"] = list(zip(values, map(str, factor.levels), strict=True))
-        control["start"] = values[factor.levels.index(value)]
-    return control
-
-
-def whatif_data(
-    fits: Sequence[Fitted], start: Mapping[str, Level], curves: Sequence[CurveOutput] = ()
-) -> dict[str, Any]:
-    """A factor starts in the middle, unless `start` says where.
-
-    `shown` has the positions of the factors that are in a metamodel. A curve has them all.
-    """
-    factors, rules = fits[0].sample.factors, fits[0].sample.rules
-    start = {**allowed_start(fits[0].sample), **start}
-    used = dict.fromkeys(effect.factor for fitted in fits for effect in fitted.effects)
-    used |= dict.fromkeys(factor_names(factors) if curves else ())
-    shown = [factor_names(factors).index(name) for name in used]
-    shown += [j for j in np.flatnonzero(rules.bound).tolist() if j not in shown]
-    tables: list[dict[str, Any]] = []
-    data = {
-        "factors": [_control(factor, start) for factor in factors],
-        "rules": rules_data(fits[0].sample),
-        "shown": shown if len(shown) > FEW_FACTORS else sorted(shown),
-        "metamodels": [_metamodel(fitted, ROOM // len(fits), tables) for fitted in fits],
-        "curves": [curve_data(output.fit, tables, ROOM) for output in curves if not output.problem],
-        "tables": tables,
-    }
-    return dict(plain_data(data))

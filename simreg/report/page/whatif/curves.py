@@ -6,8 +6,8 @@ from typing import Any
 
 from simreg.analysis.curves.fitting import CurveFit
 from simreg.report import plots
-from simreg.report.page.packing import packed
-from simreg.report.page.whatif_kriging import surface_data
+from simreg.report.families.kriging import surface_data
+from simreg.report.families.packing import packed
 
 # A browser works out a surface's variance in the cube of its centres. A curve gets this much of that, about a
 # second's worth. Beyond it, each surface has its mean variance everywhere.
@@ -15,7 +15,9 @@ MOST_WORK = 2e9
 
 
 def curve_data(fit: CurveFit, tables: list[dict[str, Any]], room: int) -> dict[str, Any]:
-    kept = plots.curves.corners(fit.components.centre + fit.scores(fit.region_points) @ fit.components.loadings)
+    kept = plots.curves.corners(
+        fit.components.centre + fit.scores(fit.region_points) @ fit.components.loadings
+    )
     surfaces = [surface_data(surface, fit.confidence, tables, room) for surface in fit.surfaces]
     if rough := sum(len(each.process.centres) ** 3 for each in fit.surfaces) > MOST_WORK:
         for data, surface in zip(surfaces, fit.surfaces, strict=True):

@@ -1,4 +1,4 @@
-"""A Kriging metamodel as data, from which `kriging.js` gives what its `predict` gives."""
+"""A Kriging metamodel as data: for the JSON, and for `kriging.js` to give what its `predict` gives."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from simreg.analysis.kriging.fitting import KrigingFit
 from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.factors import Factor, has_middle
-from simreg.report.page.packing import finest, packed
+from simreg.report.families.packing import finest, packed
 
 
 def _levels(factor: Factor) -> int:
@@ -56,4 +57,19 @@ def surface_data(
         "factor": surface.inflation,
         "z": special.ndtri((1 + confidence) / 2),
         "margin": surface.margin(confidence),
+    }
+
+
+def panel_data(fitted: KrigingFit, room: int, responses: int, tables: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"surface": surface_data(fitted.surface, fitted.settings.confidence, tables, room)}
+
+
+def json_data(fitted: KrigingFit) -> dict[str, Any]:
+    closest = {"explained": fitted.closest.explained, "gap": fitted.closest.gap}
+    centres = len(fitted.kriged.process.centres)
+    return {
+        "scale": fitted.kriged.link.name,
+        "bounds": fitted.limits,
+        "centres": centres,
+        "closest_polynomial": closest,
     }
