@@ -1,4 +1,4 @@
-"""Intervals for the points' own means, and for their differences from one of them, at a chosen stop."""
+"""The interval of a mean, of a share, and of a difference between two, from the runs of a few points."""
 
 from __future__ import annotations
 
@@ -18,10 +18,6 @@ from simreg.factors import Integers, Matrix, Vector
 UNSEEN_EVENTS = 2
 # Runs that are too few to show their shape are taken to be this skewed.
 ASSUMED_SKEWNESS = 0.5
-# The allowance for skewness was set at this confidence.
-USUAL_CONFIDENCE = 0.95
-# Further out the allowance grows, but only as this power of what its formula gives.
-TAIL_POWER = 0.25
 
 
 @attrs.frozen(eq=False)
@@ -30,22 +26,16 @@ class Figures:
 
     estimates: Estimates
     counts: Integers
+    confidence: float
 
     @property
     def estimate(self) -> Vector:
         return np.where(self.counts > 0, self.estimates.estimate, np.nan)
 
     def margin(self, tail: float, exposure: Vector | float = 1.0) -> Vector:
-        """How far above each estimate the truth lies with the chance `tail`; and likewise below.
-
-        Where only one side matters, `exposure` is the share of the skewness that could mislead on it.
-        Far out, the t of few runs is large already, and a Cornish-Fisher term in its square would be absurd.
-        """
+        """How far above each estimate the truth lies with the chance `tail`; and likewise below."""
         found = self.estimates
-        t = -special.stdtrit(found.df, tail)
-        usual = -special.stdtrit(found.df, (1 - USUAL_CONFIDENCE) / 2)
-        term = (2 * usual**2 + 1) ** (1 - TAIL_POWER) * (2 * t**2 + 1) ** TAIL_POWER / 6
-        return np.where(self.counts > 1, (t + exposure * found.skewness * term) * found.se, np.nan)
+        return np.where(self.counts > 1, found.multiplier(self.confidence, tail, exposure) * found.se, np.nan)
 
     def ripening(self, tail: float) -> Vector:
         """The factor on the squared margin as t and the allowance for skewness fade, with many more runs."""
@@ -66,6 +56,7 @@ class Response:
     sample: Sample
     event: float
     whole: bool
+    confidence: float
 
     @functools.cached_property
     def yes_no(self) -> bool:
@@ -90,7 +81,8 @@ class Response:
     def _figures(self, sample: Sample, skewness: Vector) -> Figures:
         df, se = np.maximum(sample.counts - 1.0, 1), np.sqrt(self._variances(sample))
         se[se <= ROUNDING * np.abs(self.sample.means).max()] = 0
-        return Figures(Estimates(sample.means, se, df, allowance(np.abs(skewness), df)), sample.counts)
+        found = Estimates(sample.means, se, df, allowance(np.abs(skewness), df))
+        return Figures(found, sample.counts, self.confidence)
 
     def means(self) -> Figures:
         return self._figures(self.sample, self._own_skewness)
@@ -133,7 +125,7 @@ class Response:
         forms[:, reference] -= 1
         found = combine(means, forms)
         found.se[found.se <= 2 * means.rounding] = 0
-        return Figures(found, np.minimum(sample.counts, sample.counts[reference]))
+        return Figures(found, np.minimum(sample.counts, sample.counts[reference]), self.confidence)
 
     def _paired(self, reference: int) -> Figures:
         sample = self.sample
@@ -151,15 +143,18 @@ class Response:
         return attrs.evolve(self._figures(pairs, skewness), counts=counts)
 
 
-def read_response(sample: Sample, *, certain: bool = False) -> Response:
+def read_response(sample: Sample, confidence: float, *, certain: bool = False) -> Response:
     """`certain` says that nothing in the simulation is random."""
     assert sample.values is not None
     values, owners = sample.values, sample.owners
     whole = bool(np.all(values == np.rint(values)))
     if certain or sample.noiseless or is_yes_no(sample):
         return Response(
-            sample, float(not certain and (may_hide_events(sample) or not sample.noiseless)), whole
+            sample,
+            float(not certain and (may_hide_events(sample) or not sample.noiseless)),
+            whole,
+            confidence,
         )
     odd = np.count_nonzero(values != (np.rint(sample.means) * whole)[owners])
     event = np.square(values - sample.means[owners]).sum() / max(odd, 1)
-    return Response(sample, max(float(event), float(whole)), whole)
+    return Response(sample, max(float(event), float(whole)), whole, confidence)

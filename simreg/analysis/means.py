@@ -19,6 +19,9 @@ from simreg.factors import Mask, Matrix, Vector
 ROUNDING = 16 * float(np.finfo(float).eps)
 # Beyond this, t is the normal distribution to every printed digit.
 MOST_DF = 1e9
+# Far out, the t of few runs is large already, and a Cornish-Fisher term in its square would be absurd. So
+# beyond the confidence that was asked, the term grows only as this power of what its formula gives.
+TAIL_POWER = 0.25
 
 
 @attrs.frozen(eq=False)
@@ -93,10 +96,18 @@ class Estimates:
     df: Vector
     skewness: Vector
 
-    def multiplier(self, confidence: float) -> Vector:
-        """Student's t, widened by the first Cornish-Fisher term of a skewed mean (Johnson 1978)."""
-        t = -special.stdtrit(self.df, (1 - confidence) / 2)
-        widened: Vector = t + self.skewness * (2 * t**2 + 1) / 6
+    def multiplier(
+        self, confidence: float, tail: float | None = None, exposure: Vector | float = 1.0
+    ) -> Vector:
+        """Student's t, widened by the first Cornish-Fisher term of a skewed mean (Johnson 1978).
+
+        Where several intervals share the risk, each has a smaller `tail` than the confidence leaves. Where
+        only one side matters, `exposure` is the share of the skewness that could mislead on it.
+        """
+        alone = -special.stdtrit(self.df, (1 - confidence) / 2)
+        t = alone if tail is None else -special.stdtrit(self.df, tail)
+        further = ((2 * t**2 + 1) / (2 * alone**2 + 1)) ** TAIL_POWER
+        widened: Vector = t + exposure * self.skewness * (2 * alone**2 + 1) / 6 * further
         return widened
 
     def half_width(self, confidence: float) -> Vector:

@@ -91,7 +91,9 @@ def gather(question: Question, runs: Runs) -> Observations | None:
         assert parts is not None
         sample = controlled(crude.with_factors((SCENARIO,)), parts, batches, controls)
         spreads = np.sqrt(np.nan_to_num(crude.variances) / parts)
-        responses[name] = Observed(read_response(sample, certain=certain), parts, spreads)
+        responses[name] = Observed(
+            read_response(sample, question.confidence, certain=certain), parts, spreads
+        )
     made, good = (np.array([len(batch) for batch in each]) for each in (every, batches))
     return Observations(names, made, good, responses, certain)
 
