@@ -106,12 +106,21 @@ def test_a_comparison_pairs_its_curves_and_holds_those_that_stop_early():
 
     comparison = simreg.compare(decay, {"short": {"start": 2}, "long": {"start": 4}}, responses="max(left)")
     curve = comparison.curves["left"]
-    assert curve.differences.loc["long"].to_numpy().T.tolist() == [[2, 2, 2, 1, 0]] * 3
-    ends = comparison.runs.query("scenario == 'short'")["final(left)"]
-
-    expected = stats.t.interval(0.95, len(ends) - 1, ends.mean(), stats.sem(ends))
-    assert curve.predict("short").loc[4, ["low", "high"]].tolist() == pytest.approx(expected)
+    assert curve.differences.loc["long"].estimate.tolist() == [2, 2, 2, 1, 0]
+    assert curve.differences.loc["long"].low[0] == pytest.approx(comparison.differences.low.item())
+    first = comparison.means.query("scenario == 'short'").iloc[0]
+    assert curve.predict("short").loc[0, ["low", "high"]].tolist() == pytest.approx([first.low, first.high])
     assert "keep their last value" in curve.notes[0]
+
+
+def test_a_curve_of_yes_or_no_has_exact_intervals_once_its_runs_differ():
+    found = simreg.estimate(
+        lambda rng: simreg.Curve([0, rng.random() < 0.3, 0]), responses="max(y)", budget=40
+    )
+    band, yes = found.curves["y"].predict()[["low", "high"]], found.runs["max(y)"]
+    assert band.loc[0].tolist() == [0, 0]
+    for time, count in ((1, int(yes.sum())), (2, 0)):
+        assert band.loc[time].tolist() == pytest.approx(stats.binomtest(count, len(yes)).proportion_ci())
 
 
 def test_a_search_takes_a_sole_curves_final_value():

@@ -1,4 +1,4 @@
-"""Scenarios' mean curves and their differences, with Student's interval at each time."""
+"""Scenarios' mean curves and their differences, with a comparison's interval at each time."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from collections.abc import Mapping
 
 import attrs
 import numpy as np
-from scipy import special
 
 from simreg.analysis.curves.alignment import Aligned, align
+from simreg.analysis.intervals import read_response
+from simreg.analysis.sample import sample_of_groups
 from simreg.errors import SimregError
-from simreg.factors import Matrix, Vector
+from simreg.factors import Matrix
 from simreg.runs import Runs
 
 
@@ -26,31 +27,25 @@ class ScenarioCurves:
     differences: Mapping[str, Matrix]
 
 
-def _band(confidence: float, *signed: Matrix) -> Matrix:
-    """Of the sum of independent tables' means, on Welch's degrees of freedom. One run has no interval."""
-    estimate: Vector = np.sum([table.mean(axis=0) for table in signed], axis=0)
-    if min(map(len, signed)) < 2:
-        return np.stack([estimate, np.nan * estimate, np.nan * estimate])
-    parts = np.array([(table - table[0]).var(axis=0, ddof=1) / len(table) for table in signed])
-    total = parts.sum(axis=0)
-    shares = np.divide(parts, total, out=np.ones_like(parts), where=total > 0)
-    df = 1 / (np.array([1 / (len(table) - 1) for table in signed]) @ shares**2)
-    half = special.stdtrit(df, (1 + confidence) / 2) * np.sqrt(total)
-    return np.stack([estimate, estimate - half, estimate + half])
-
-
 def _compared(aligned: Aligned, baseline: str, confidence: float, common: bool) -> ScenarioCurves:
     """Each batch is a scenario. On `common` seeds a difference rests on the replicates that both have."""
-    names = [str(batch.point[0]) for batch in aligned.batches]
-    base = aligned.batches[names.index(baseline)] if baseline in names else None
-    before, means, differences = None if base is None else aligned.table(base), {}, {}
-    for name, batch in zip(names, aligned.batches, strict=True):
-        means[name] = _band(confidence, table := aligned.table(batch))
-        if base is not None and before is not None and name != baseline:
-            _, own, theirs = np.intersect1d(batch.replicates, base.replicates, return_indices=True)
-            signed = [table[own] - before[theirs]] if common and len(own) > 1 else [table, -before]
-            differences[name] = _band(confidence, *signed)
-    return ScenarioCurves(aligned, baseline, confidence, means, differences)
+    names, tail = [str(batch.point[0]) for batch in aligned.batches], (1 - confidence) / 2
+    table = np.vstack([aligned.table(batch) for batch in aligned.batches])
+    replicates, ends = np.concatenate([b.replicates for b in aligned.batches]), aligned.counts.cumsum()[:-1]
+    means, differences = np.empty((2, len(names), 3, len(aligned.times)))
+    certain = True
+    for time, values in enumerate(table.T):
+        sample = attrs.evolve(sample_of_groups(np.split(values, ends)), replicates=replicates, common=common)
+        # Until some runs differ, nothing random has happened.
+        certain = certain and sample.noiseless
+        response = read_response(sample, confidence, certain=certain)
+        means[:, :, time] = np.column_stack([sample.means, *response.mean_limits(tail)])
+        if baseline in names and len(names) > 1:
+            found = response.differences(names.index(baseline))
+            differences[:, :, time] = found.estimate[:, None] + np.outer(found.margin(tail), [0, -1, 1])
+    others = {name: each for name, each in zip(names, differences, strict=True) if name != baseline}
+    by_name = dict(zip(names, means, strict=True))
+    return ScenarioCurves(aligned, baseline, confidence, by_name, others if baseline in names else {})
 
 
 def scenario_curves(
