@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import attrs
 
 from simreg.control.plan import Decision
-from simreg.report.format import Cell
+from simreg.report.cells import Cell
 
 if TYPE_CHECKING:
     from simreg.report.plots.frame import Plot

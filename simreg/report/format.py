@@ -7,30 +7,12 @@ import math
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, SupportsInt
-
-import attrs
-
-if TYPE_CHECKING:
-    from simreg.factors import Level
+from typing import Any
 
 # Text is wrapped to fit an ordinary terminal, and a page of the manual.
 WIDTH = 100
 # Overrides of the writing direction can reorder what follows them on the screen.
 _DIRECTION_MARKS = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
-
-
-@attrs.frozen
-class Cell:
-    """A figure in a table: how it is `shown`, and the `value` and the interval behind that, unrounded."""
-
-    shown: str
-    value: Level
-    low: float | None = None
-    high: float | None = None
-
-    def __str__(self) -> str:
-        return self.shown
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -44,23 +26,6 @@ def number(value: float, digits: int = 4) -> str:
 
 def p_value(p: float) -> str:
     return "-" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
-
-
-def number_cell(value: float, digits: int = 4) -> Cell:
-    return Cell(number(value, digits), float(value))
-
-
-def count_cell(count: SupportsInt) -> Cell:
-    return Cell(f"{int(count):,}", int(count))
-
-
-def p_cell(p: float) -> Cell:
-    return Cell(p_value(p), float(p))
-
-
-def level_cell(level: Level, digits: int = 6) -> Cell:
-    """A factor's value, or a label such as a seed."""
-    return Cell(f"{level:.{digits}g}" if isinstance(level, float) else str(level), level)
 
 
 def abridged(name: str, most: int) -> str:

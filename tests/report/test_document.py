@@ -11,8 +11,8 @@ import pytest
 
 import simreg
 from simreg.api.answer import StudyAnswer
+from simreg.report.cells import Cell, number_cell
 from simreg.report.document import Document, Form, Group, Pictures, Section, Table, Text, Verdict
-from simreg.report.format import Cell, number_cell
 from simreg.report.parts.study import study_document, usual_ending
 
 REMARK = "These figures were worked out anew."

@@ -7,9 +7,10 @@ import attrs
 import simreg
 from simreg.models import call_log, reference_mean
 from simreg.report import plots
+from simreg.report.cells import Cell
 from simreg.report.displays import Described
 from simreg.report.document import Block, Document, Pictures, Section, Table, Text, Tone, Verdict
-from simreg.report.format import Cell, strict_json
+from simreg.report.format import strict_json
 
 TRAFFIC = 28.7
 SUBRUNS = 15

@@ -12,6 +12,7 @@ from simreg.control.scenarios.outcome import PERCENTILES, Outcome, Row
 from simreg.control.scenarios.question import SCENARIO
 from simreg.errors import counted, listing
 from simreg.report import plots
+from simreg.report.cells import Cell, count_cell, number_cell
 from simreg.report.document import (
     DETAILS,
     Block,
@@ -30,7 +31,7 @@ from simreg.report.document import (
     listed,
     rest_note,
 )
-from simreg.report.format import Cell, count_cell, number, number_cell
+from simreg.report.format import number
 from simreg.report.json.curves import scenario_curve_data
 from simreg.report.parts.curves import scenario_curves_section
 from simreg.report.parts.record import Origin, repeat_section, written

@@ -15,6 +15,7 @@ from simreg.control.search.outcome import Feasibility, Mean, Outcome
 from simreg.errors import counted, listing
 from simreg.factors import Factor, Level, describe_point, factor_names, factor_to_json, has_middle, name_point
 from simreg.report import plots
+from simreg.report.cells import Cell, level_cell, number_cell
 from simreg.report.document import (
     Block,
     Document,
@@ -28,7 +29,7 @@ from simreg.report.document import (
     Verdict,
     listed,
 )
-from simreg.report.format import Cell, level_cell, number, number_cell
+from simreg.report.format import number
 from simreg.report.parts.answer import verdict
 from simreg.report.parts.record import Origin, runs_section
 from simreg.report.parts.sections import fit_sections

@@ -12,6 +12,7 @@ from simreg.analysis.fitted import Fitted
 from simreg.errors import counted, listing
 from simreg.factors import Factors, factor_names
 from simreg.report import plots
+from simreg.report.cells import Cell, number_cell
 from simreg.report.document import (
     PRINT,
     Block,
@@ -27,7 +28,7 @@ from simreg.report.document import (
     Verdict,
 )
 from simreg.report.families import family_of, is_formula
-from simreg.report.format import WIDTH, Cell, abridged, number, number_cell
+from simreg.report.format import WIDTH, abridged, number
 from simreg.report.subject import Subject
 from simreg.report.text import words
 from simreg.report.text.equation import equation

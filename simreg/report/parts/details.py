@@ -11,9 +11,10 @@ from simreg.analysis.importance import noise_share_of, shares_of
 from simreg.analysis.regression.estimators import ESTIMATORS
 from simreg.errors import listing
 from simreg.factors import Factors
+from simreg.report.cells import Cell, number_cell, p_cell
 from simreg.report.document import Block, Bullets, Formula, Group, Heading, Table, Text, listed
 from simreg.report.families import is_formula
-from simreg.report.format import Cell, number, number_cell, p_cell
+from simreg.report.format import number
 from simreg.report.subject import Subject
 from simreg.report.text import words
 from simreg.report.text.equation import equation

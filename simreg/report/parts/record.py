@@ -17,6 +17,7 @@ import numpy as np
 from simreg.control.plan import Decision
 from simreg.errors import counted, listing
 from simreg.factors import Factor, Factors, Point, describe_point, factor_names
+from simreg.report.cells import Cell, count_cell, level_cell
 from simreg.report.document import (
     Block,
     Decisions,
@@ -30,7 +31,6 @@ from simreg.report.document import (
     cut,
     rest_note,
 )
-from simreg.report.format import Cell, count_cell, level_cell
 from simreg.report.tally import Tally
 from simreg.runs import Runs
 

@@ -13,6 +13,7 @@ from simreg.analysis.importance import MOST_PROFILES
 from simreg.errors import counted, listing
 from simreg.factors import Level, describe_point, factor_names
 from simreg.report import plots
+from simreg.report.cells import Cell, count_cell, level_cell, number_cell, p_cell
 from simreg.report.document import (
     CELL,
     Block,
@@ -29,7 +30,7 @@ from simreg.report.document import (
     rest_note,
 )
 from simreg.report.families import is_formula
-from simreg.report.format import Cell, count_cell, level_cell, number, number_cell, p_cell
+from simreg.report.format import number
 from simreg.report.json.metamodel import coefficient_columns
 from simreg.report.page.whatif.panel import whatif_data
 from simreg.report.parts.answer import FEW_RESPONSES, MOST_ROWS, MOST_TERMS

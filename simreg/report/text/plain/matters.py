@@ -11,7 +11,8 @@ from simreg.analysis.sensitivity.effects import NOTABLE, Effect
 from simreg.analysis.sensitivity.shares import Share
 from simreg.errors import MOST_LISTED, listing
 from simreg.factors import Factor, Level
-from simreg.report.format import Cell, number
+from simreg.report.cells import Cell
+from simreg.report.format import number
 from simreg.report.text.plain.trust import fits_every_cell, holds
 from simreg.report.text.words import DUST, level, short
 

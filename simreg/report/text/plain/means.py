@@ -9,7 +9,8 @@ import numpy as np
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.means import combine
 from simreg.factors import factor_names
-from simreg.report.format import Cell, level_cell, number, number_cell
+from simreg.report.cells import Cell, level_cell, number_cell
+from simreg.report.format import number
 from simreg.report.text.words import short
 
 
