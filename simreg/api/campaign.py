@@ -156,6 +156,7 @@ CAMPAIGN = Kind(
         Option("allocation", forms.TEXT, "RULE", "Of replicates: optimal (the default), sls or equal."),
         Option("outliers", forms.TEXT, "RULE", "keep (the default) or drop."),
         Option("seeds", forms.TEXT, "KIND", "independent (the default) or common among the points."),
+        forms.SAVE,
     ),
     reader="simreg.study.kinds.campaign:campaign_study",
     controller="simreg.study.kinds.campaign:CONTROLLER",

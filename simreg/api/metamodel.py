@@ -29,7 +29,7 @@ from simreg.api.samples import read_new_runs, table_curves
 from simreg.api.saved import Saved, write_saved
 from simreg.carried import Carried, Carrier
 from simreg.errors import SimregError, SimregWarning, check_choice, listing
-from simreg.factors import Factor, Level, Matrix, Point, name_point, points_frame
+from simreg.factors import Factor, Factors, Level, Matrix, Point, factor_names, name_point, points_frame
 from simreg.report.displays import Displays
 from simreg.report.document import Document
 from simreg.report.format import bullets, paragraph, printable, strict_json
@@ -152,6 +152,12 @@ class Metamodel(Displays, Carrier):
     def factors(self) -> dict[str, Factor]:
         """How each factor was read."""
         return {factor.name: factor for factor in self.fitted.sample.factors}
+
+    @property
+    def needed_factors(self) -> Factors:
+        """Those that `predict` must be given."""
+        factors, used = self.fitted.sample.factors, self.fitted.used
+        return tuple(factor for factor in factors if factor.name in used) or factors[:1]
 
     @property
     def terms(self) -> list[str]:
@@ -289,12 +295,10 @@ class Metamodel(Displays, Carrier):
         `points` is a DataFrame, a mapping of columns or of single values, a list of mappings, or a path.
         `intervals=False` gives the `estimate` alone, which is several times as fast.
         """
-        factors = self.fitted.sample.factors
-        needed = [j for j, factor in enumerate(factors) if factor.name in self.fitted.used] or [0]
-        wanted = tuple(factors[j] for j in needed)
+        factors, wanted = self.fitted.sample.factors, self.needed_factors
         given = read_coded(points, wanted)
         coded = np.zeros((len(given), len(factors)))
-        coded[:, needed] = given
+        coded[:, np.isin(factor_names(factors), factor_names(wanted))] = given
         beyond = response_surface.outside(self.fitted, coded)
         if beyond.any():
             ranges = [

@@ -55,9 +55,10 @@ def launch(wanted: Kind, target: str | None, flags: Mapping[str, Any], as_json: 
         if option.missing and question.get(option.key) in (None, {}, []):
             raise SimregError(option.missing)
     store, report = question.pop("store", True), question.pop("report", None)
-    details = question.pop("details", False)
-    if report is not None and (problem := path_problem(report, store)):
-        raise SimregError(f"The report cannot be written: {problem}")
+    details, save = question.pop("details", False), question.pop("save", None)
+    for what, path in (("report", report), ("metamodel", save)):
+        if path is not None and (problem := path_problem(path, store)):
+            raise SimregError(f"The {what} cannot be written: {problem}")
     with _with_workers(request, question) as arguments:
 
         def start(path: Path | None) -> Started:
@@ -75,6 +76,7 @@ def launch(wanted: Kind, target: str | None, flags: Mapping[str, Any], as_json: 
     output.show(ending.answer, as_json, placed(report), details=details)
     if ending.interrupted:
         raise KeyboardInterrupt
+    output.save(getattr(ending.answer, "metamodels", {}), placed(save))
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ import typer
 import simreg
 from simreg.api.kinds.registry import kinds
 from simreg.cli import output
-from simreg.cli.commands import analyze, demo, design, replay, report, status, study
+from simreg.cli.commands import analyze, demo, design, predict, replay, report, status, study
 from simreg.errors import CollinearityError, SimregError
 
 DONE = 0
@@ -53,6 +53,7 @@ def subcommands() -> dict[str, Callable[..., None]]:
         "analyze": analyze.command,
         "status": status.command,
         "report": report.command,
+        "predict": predict.command,
         "replay": replay.command,
     }
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from simreg.api.kinds.options import Option
+from simreg.api.kinds.options import SAVE, Option
 from simreg.cli.study_options import DETAILS, FACTORS, REPORT, SEED
 
 
@@ -47,6 +47,7 @@ def flag(option: Option) -> Any:
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs to read.")]
 Details = Annotated[bool, flag(DETAILS)]
 Report = Annotated[Path | None, flag(REPORT)]
+Save = Annotated[Path | None, flag(SAVE)]
 Factor = Annotated[list[str] | None, flag(FACTORS)]
 Seed = Annotated[int | None, flag(SEED)]
 Stored = Annotated[Path, typer.Argument(metavar="STORE", help="A study's store, such as queue.db.")]

@@ -6,13 +6,14 @@ import contextlib
 import errno
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Protocol, TextIO
 
-from simreg.errors import SimregWarning
+from simreg.errors import SimregError, SimregWarning
 from simreg.report.format import printable, strict_json
 
 
@@ -114,6 +115,27 @@ def show(answer: Answer, as_json: bool, report: Path | None = None, *, details: 
     write(answer.to_json() if as_json else text())
     if report is not None:
         notice(f"Wrote the report {answer.report(report)}")
+
+
+def paths_by_response(path: Path, responses: list[str]) -> list[Path]:
+    """A file holds one metamodel, so several responses get a file each."""
+    if len(responses) == 1:
+        return [path]
+    words = [re.sub(r"\W+", "-", name).strip("-") for name in responses]
+    if len({word.casefold() for word in words}) < len(words):
+        words = [f"{word}-{number}" for number, word in enumerate(words, 1)]
+    return [path.with_stem(f"{path.stem}-{word}") for word in words]
+
+
+def save(metamodels: Mapping[str, Any], path: Path | None) -> None:
+    if path is None:
+        return
+    if not metamodels:
+        raise SimregError(
+            "There is no metamodel to save. A campaign has one, once it has made its first runs."
+        )
+    for each, own in zip(metamodels.values(), paths_by_response(path, list(metamodels)), strict=True):
+        notice(f"Saved the metamodel in {each.save(own)}")
 
 
 def assignments(values: Mapping[str, Any]) -> str:

@@ -109,3 +109,6 @@ FACTORS = Form(
     list[str], (dict,), lambda flag, written: values.read_ranges(written), _each(_factor), by_name=True
 )
 BOUNDS = Form(list[str], (dict,), values.read_constraints, _each(_bounds), by_name=True)
+
+# For the row of any kind whose answer has `metamodels`.
+SAVE = Option("save", NEW_FILE, "PATH", "Also save the metamodel, for `simreg predict` and simreg.load.")

@@ -1,7 +1,5 @@
 """`simreg analyze`: a metamodel from files of runs."""
 
-import re
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -68,16 +66,6 @@ def _further_text(metamodel: "Metamodel", compare: bool, check: str | None) -> l
     if compare:
         parts.append(str(metamodel.compare()))
     return parts
-
-
-def _report_paths(report: Path, responses: list[str]) -> list[Path]:
-    """A page holds one metamodel, so several responses get a file each."""
-    if len(responses) == 1:
-        return [report]
-    words = [re.sub(r"\W+", "-", name).strip("-") for name in responses]
-    if len({word.casefold() for word in words}) < len(words):
-        words = [f"{word}-{number}" for number, word in enumerate(words, 1)]
-    return [report.with_stem(f"{report.stem}-{word}") for word in words]
 
 
 def command(
@@ -202,6 +190,7 @@ def command(
     ] = None,
     details: options.Details = False,
     report: options.Report = None,
+    save: options.Save = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit and validate a metamodel on runs made elsewhere.
@@ -254,8 +243,11 @@ def command(
                 further = _further_text(each, compare, check)
                 parts += [f"{name}:"] * bool(further and len(metamodels) > 1) + further
             output.write("\n\n".join(parts))
+    output.save(metamodels, save)
     if report is not None:
-        for each, path in zip(metamodels.values(), _report_paths(report, list(metamodels)), strict=True):
+        for each, path in zip(
+            metamodels.values(), output.paths_by_response(report, list(metamodels)), strict=True
+        ):
             output.notice(f"Wrote the report {each.report(path)}")
         if len(metamodels) > 1:
             output.notice(f"Wrote the report {metamodels.report(report)}")

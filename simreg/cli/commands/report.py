@@ -26,6 +26,7 @@ def command(
     store: options.Stored,
     page: Page = None,
     response: Responses = None,
+    save: options.Save = None,
     details: options.Details = False,
     as_json: options.Json = False,
 ) -> None:
@@ -49,3 +50,4 @@ def command(
         output.write_json({**answer.to_dict(), "report": str(answer.for_command().report(page))})
     else:
         output.show(answer, as_json, page, details=details)
+    output.save(getattr(answer, "metamodels", {}), save)
