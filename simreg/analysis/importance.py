@@ -49,7 +49,8 @@ def _profile(fitted: Fitted, name: str) -> Profile:
 @kept
 def chief_profiles(fitted: Fitted) -> dict[str, Profile]:
     """Those of the factors that matter most."""
-    return {name: _profile(fitted, name) for name in clear_factors(fitted)[:MOST_PROFILES]}
+    names = list(dict.fromkeys([*clear_factors(fitted), *factor_names(fitted.sample.factors)]))
+    return {name: _profile(fitted, name) for name in names[:MOST_PROFILES]}
 
 
 def profile_of(fitted: Fitted, name: str) -> Profile:

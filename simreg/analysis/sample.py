@@ -25,7 +25,8 @@ class Sample:
     value is called: a run, or a subrun. Unless `counted`, only the means' standard errors were given:
     `counts` is then a large stand-in, and neither it nor `variances` may be shown. `bounds` are the least and
     the most that the output can be, as far as its runs show. Where points have few runs, `expected` may hold
-    the variance of a run that the trend over all points gives there.
+    the variance of a run that the trend over all points gives there. The `values` are `withheld` from a saved
+    metamodel, whose findings were made with them.
     """
 
     response: str
@@ -44,6 +45,7 @@ class Sample:
     counted: bool = True
     bounds: tuple[float, float] = attrs.field()
     expected: Vector | None = None
+    withheld: bool = False
 
     @bounds.default
     def _bounds(self) -> tuple[float, float]:
@@ -61,6 +63,10 @@ class Sample:
     @property
     def rules(self) -> Rules:
         return self.region.rules
+
+    @property
+    def of_single_runs(self) -> bool:
+        return self.values is not None or self.withheld
 
     @property
     def owners(self) -> Integers:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from simreg.analysis.fitted import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.control.plan import History
-from simreg.control.search.local_fit import local_fit
 from simreg.control.search.outcome import Feasibility, Mean, Outcome
 from simreg.control.search.state import Search
 from simreg.errors import SimregError
@@ -111,7 +110,7 @@ class Optimum(StudyAnswer):
         """A metamodel of the runs round the answer, for `predict` and `canonical` near the answer."""
         from simreg.api.metamodel import Metamodel
 
-        fitted = local_fit(self.outcome)
+        fitted = self.outcome.near
         if fitted is None:
             raise SimregError(
                 "There is no metamodel near the answer: that takes a quantitative factor, and a finished "
@@ -123,7 +122,7 @@ class Optimum(StudyAnswer):
         return optimum_data(self.outcome, settings)
 
     def _describe(self) -> Document:
-        return describe(self.outcome, self._origin, lambda: local_fit(self.outcome))
+        return describe(self.outcome, self._origin)
 
     def _fits(self) -> Mapping[str, Fitted]:
         return {self.metamodel.response: self.metamodel.fitted}

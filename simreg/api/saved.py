@@ -50,7 +50,9 @@ def _without_functions(layout: Layout) -> Layout:
 
 _WITHOUT_RUNS = {
     **STAND_INS,
-    Sample: lambda sample: attrs.evolve(sample, values=None, replicates=None, seeds=None),
+    Sample: lambda sample: attrs.evolve(
+        sample, values=None, replicates=None, seeds=None, withheld=sample.of_single_runs
+    ),
     Batch: _counted,
     Layout: _without_functions,
 }

@@ -43,7 +43,8 @@ class DamagedError(ValueError):
 
 def _family(record: type) -> Iterator[type]:
     yield record
-    for child in record.__subclasses__():
+    children: list[type] = record.__subclasses__()
+    for child in children:
         yield from _family(child)
 
 
@@ -57,7 +58,7 @@ class _Web(Codecs):
         self._figures, self._stand_ins = figures, stand_ins
         # Each value is held beside its reference, so that its id cannot pass to another.
         self._written: dict[int, tuple[Any, str | int]] = {id(v): (v, name) for name, v in given.items()}
-        self._read: dict[str | int, Any] = {**given}
+        self._read: dict[str | int, Any] = dict(given.items())
         self._offsets: dict[bytes, int] = {}
         self._layouts: dict[type, tuple[Codec, dict[str, kept[Any]]]] = {}
 
@@ -98,7 +99,8 @@ class _Web(Codecs):
     def _write_record(self, value: Any, members: Sequence[type]) -> str | int:
         if id(value) not in self._written:
             self._written[id(value)] = value, len(self.records)
-            self.records.append(row := {})
+            row: dict[str, Any] = {}
+            self.records.append(row)
             held = self._stand_ins.get(type(value), lambda same: same)(value)
             fields, figures = self._layout(type(checked(held, *members)))
             if list(members) != [type(held)] or len(set(_family(type(held)))) > 1:

@@ -17,6 +17,7 @@ import numpy as np
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.means import Estimates
 from simreg.factors import Factor, Factors, Matrix, Vector, factor_names
+from simreg.kept import kept
 from simreg.terms import (
     Piece,
     Term,
@@ -51,18 +52,18 @@ def _parts(term: Term) -> list[tuple[Term, tuple[int, ...]]]:
     """Every product of lower powers of a term's pieces, with those powers."""
     pieces = term.powers
     return [
-        (Term(tuple(p for p, k in zip(pieces, kept, strict=True) for _ in range(k))), kept)
-        for kept in itertools.product(*(range(power + 1) for power in pieces.values()))
+        (Term(tuple(p for p, k in zip(pieces, rest, strict=True) for _ in range(k))), rest)
+        for rest in itertools.product(*(range(power + 1) for power in pieces.values()))
     ]
 
 
-def _share(factors: Factors, factor: Factor, piece: Piece, power: int, kept: int) -> Matrix:
-    """What a coded piece's columns give to the natural ones of power `kept`."""
+def _share(factors: Factors, factor: Factor, piece: Piece, power: int, rest: int) -> Matrix:
+    """What a coded piece's columns give to the natural ones of power `rest`."""
     if factor.qualitative:
         width = int(factor.count) - 1
-        return np.eye(width) + 1 if kept else -np.ones((1, width))
+        return np.eye(width) + 1 if rest else -np.ones((1, width))
     centre, half = piece_scale(factors, piece)
-    return np.array([[math.comb(power, kept) * (-centre / half) ** (power - kept) / half**kept]])
+    return np.array([[math.comb(power, rest) * (-centre / half) ** (power - rest) / half**rest]])
 
 
 def _expansion(factors: Factors, terms: Terms) -> tuple[Terms, Matrix]:
@@ -75,8 +76,8 @@ def _expansion(factors: Factors, terms: Terms) -> tuple[Terms, Matrix]:
     matrix = np.zeros([1 + sum(term_widths(factors, each)) for each in (tuple(natural), terms)])
     matrix[0, 0] = 1
     for each in terms:
-        for part, kept in parts[each]:
-            powers = zip(each.powers.items(), kept, strict=True)
+        for part, rest in parts[each]:
+            powers = zip(each.powers.items(), rest, strict=True)
             shares = {p: _share(factors, named[p.factor], p, power, k) for (p, power), k in powers}
             block = np.ones((1, 1))
             for share in shares.values():
@@ -116,8 +117,8 @@ def _listed_expansion(factors: Factors, terms: Terms, coded: Matrix) -> tuple[Te
     for each in constant + terms:
         levels, powers = level_columns(factors, column_levels(factors, each), cells), products[each].powers
         blocks.append(np.zeros((len(columns), levels.shape[1])))
-        for part, kept in _parts(products[each])[0 if each.centred else -1 :]:
-            shares = zip(powers.items(), kept, strict=True)
+        for part, rest in _parts(products[each])[0 if each.centred else -1 :]:
+            shares = zip(powers.items(), rest, strict=True)
             share = math.prod(
                 _share(factors, named[p.factor], p, power, k).item() for (p, power), k in shares
             )
@@ -167,6 +168,7 @@ def _reach(factors: Factors, term: Term) -> float:
     return math.prod(abs(centre) + half for centre, half in scales)
 
 
+@kept
 def natural_coefficients(fit: Fitted) -> Natural:
     """For rank regression the natural units are ranks."""
     factors = fit.problem.sample.factors

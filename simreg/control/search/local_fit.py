@@ -12,34 +12,37 @@ from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.settings import Settings
 from simreg.control.observations import sample_of, usable
 from simreg.control.search.blocks import works
-from simreg.control.search.outcome import Outcome
+from simreg.control.search.goal import Goal
+from simreg.control.search.state import Search
 from simreg.design.estimability import is_estimable
 from simreg.design.region import Region
 from simreg.factors import Factors, Point, factor_names
 from simreg.rules import NO_RULES, FunctionRule, Rules
+from simreg.runs import Runs
 from simreg.terms import interactions, main_effects, model_matrix, squares
 
 # Without a survey, the fit takes this many of the nearest points for each term of a quadratic.
 POINTS_A_TERM = 3
 
 
-def local_fit(outcome: Outcome) -> Fitted | None:
+def local_fit(goal: Goal, search: Search, runs: Runs, best: Point) -> Fitted | None:
     """Of the last survey or, if the search ended on none, of the points nearest to the answer."""
-    search, runs = outcome.history.plans[-1].state, outcome.runs
-    region = search.region.moved(outcome.best)
+    region = search.region.moved(best)
     if not region.axes:
         return None
     if search.readings and search.readings[-1].runs >= max((stop.runs for stop in search.stops), default=0):
         block = search.readings[-1].block
         seeds = block.replicates[:-1] if block.short else block.replicates
         whole = (p for p in block.points if len(usable(runs[p], among=seeds)) == len(seeds))
-        return _fit(outcome, [point for point in whole if region.is_own(point)], seeds)
+        return _fit(goal, search, runs, [point for point in whole if region.is_own(point)], seeds)
     points = [point for point in runs if region.is_own(point) and works(runs, point)]
     if not search.stops or not points:
         return None
     order = np.argsort(np.square(region.code(points) - region.origin).sum(axis=1), kind="stable")
     count = len(region.axes)
-    return _fit(outcome, [points[i] for i in order[: POINTS_A_TERM * (count + 1) * (count + 2) // 2]], None)
+    return _fit(
+        goal, search, runs, [points[i] for i in order[: POINTS_A_TERM * (count + 1) * (count + 2) // 2]], None
+    )
 
 
 def _rules_among(rules: Rules, factors: Factors) -> Rules:
@@ -50,10 +53,11 @@ def _rules_among(rules: Rules, factors: Factors) -> Rules:
     return Rules(factors, written, functions) if written or functions else NO_RULES
 
 
-def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | None) -> Fitted | None:
+def _fit(
+    goal: Goal, search: Search, runs: Runs, points: Sequence[Point], seeds: Collection[int] | None
+) -> Fitted | None:
     """Over the axes and their ranges among the points, on these seeds or else on all."""
-    runs, response = outcome.runs, outcome.goal.response or ""
-    region = outcome.history.plans[-1].state.region
+    response, region = goal.response or "", search.region
     found = {tuple(p[j] for j in region.axes): usable(runs[p], among=seeds) for p in points}
     columns = [sorted(set(column)) for column in zip(*found, strict=True)]
     if not columns or min(map(len, columns)) < 2:
@@ -65,8 +69,8 @@ def _fit(outcome: Outcome, points: Sequence[Point], seeds: Collection[int] | Non
     sample = sample_of(
         [attrs.evolve(batch, point=point) for point, batch in found.items()],
         response,
-        Region(factors, _rules_among(outcome.goal.rules, factors)),
-        common=outcome.goal.common and len(seeds or ()) > 1,
+        Region(factors, _rules_among(goal.rules, factors)),
+        common=goal.common and len(seeds or ()) > 1,
     )
     plane = main_effects(factors)
     for terms in (plane + interactions(factors) + squares(factors), plane + squares(factors), plane):

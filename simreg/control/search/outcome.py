@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 from scipy import special
 
+from simreg.analysis.fitted import Fitted
 from simreg.analysis.means import combine, point_means
 from simreg.analysis.sample import sample_of_runs
 from simreg.analysis.skewness import l_skewness
@@ -19,10 +20,12 @@ from simreg.control.search import reasons
 from simreg.control.search.blocks import works
 from simreg.control.search.exploration.acquisition import NEAR
 from simreg.control.search.goal import Constraint, Goal, as_seen
+from simreg.control.search.local_fit import local_fit
 from simreg.control.search.race import FEWEST_TO_SHOW, neighbours
 from simreg.control.search.state import Basin, Reading, Search
 from simreg.control.search.survey_points import unit_factors
 from simreg.factors import Integers, Level, Point, Vector, code_points, name_point
+from simreg.kept import kept
 from simreg.runs import Runs
 
 CONFIDENCE = 0.95
@@ -85,7 +88,7 @@ class Neighbour:
     constraint: Feasibility
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Outcome:
     """`change` is the response at `best` less that at the start; it is None if the two are one point.
 
@@ -109,6 +112,11 @@ class Outcome:
     scope: Literal["local", "global", "exhaustive"]
     basins: tuple[Basin, ...]
     neighbour: Neighbour | None
+
+    @kept
+    def near(self) -> Fitted | None:
+        """A metamodel near the answer."""
+        return local_fit(self.goal, self.history.plans[-1].state, self.runs, self.best)
 
     def estimate_in(self, basin: Basin) -> float:
         """Kriging knows differences better than levels, which common seeds may all have lifted."""

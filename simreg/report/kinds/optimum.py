@@ -270,15 +270,17 @@ def _checks(outcome: Outcome, fitted: Fitted | None) -> Section:
     return Section("Validation", "Validation: does the answer hold up?", blocks)
 
 
-def describe(outcome: Outcome, origin: Callable[[], Origin], nearby: Callable[[], Fitted | None]) -> Document:
-    """`nearby` gives the metamodel near the answer, if there is one."""
+def describe(outcome: Outcome, origin: Callable[[], Origin]) -> Document:
     factors = outcome.goal.factors
 
     def path() -> list[plots.frame.Plot]:
         return [plots.search.progress_plot(outcome), plots.search.path_plot(outcome)]
 
     def sections(form: Form) -> list[Section]:
-        fitted, tally = None if outcome.goal.known else nearby(), tally_runs(factors, outcome.history.runs)
+        fitted, tally = (
+            None if outcome.goal.known else outcome.near,
+            tally_runs(factors, outcome.history.runs),
+        )
         subjects = [] if fitted is None else [Subject(fitted, Diagnostics(fitted))]
         return [
             _checks(outcome, fitted),

@@ -55,7 +55,7 @@ def place(point: dict[str, Level]) -> str:
 
 def basis(fitted: Fitted) -> str:
     sample = fitted.sample
-    runs = f"{sample.counts.sum():,} {sample.unit}s at " if sample.values is not None else "the means at "
+    runs = f"{sample.counts.sum():,} {sample.unit}s at " if sample.of_single_runs else "the means at "
     return f"{runs}{len(sample.points):,} points{', common seeds' if sample.common else ''}"
 
 
@@ -348,7 +348,7 @@ def normality_sentence(diagnostics: Diagnostics) -> str:
 def diagnostic_sentences(diagnostics: Diagnostics) -> list[str]:
     """Every finding, the reassuring ones too."""
     lines = [variance_sentence(diagnostics), normality_sentence(diagnostics)]
-    singly = diagnostics.fit.sample.values is not None
+    singly = diagnostics.fit.sample.of_single_runs
     # An interval that spans every power says nothing.
     if (power := diagnostics.box_cox) is not None and power.high - power.low < 2 * WIDEST_POWER:
         found = f"{power.power:.2f} ({power.low:.2f} to {power.high:.2f})"
