@@ -16,9 +16,10 @@ from simreg.api.kinds.registry import Kind, Summary, kinds
 from simreg.api.start import Started
 from simreg.cli.study_options import options_of
 from simreg.control.plan import Decision, History, Plan
-from simreg.report.page.blocks import Page
+from simreg.report.document import Document, Text
 from simreg.runs import Order
 from simreg.study.rounds import Controller
+from simreg.study.stored.answer import outcome_of
 from simreg.tables.frames import runs_frame
 
 
@@ -54,9 +55,6 @@ def step(study, last, runs):
     return Plan(value, (Decision("try", f"Tried {value}."),), (Order((value,), range(1, 2)),))
 
 
-CONTROLLER = Controller(lambda study: study, step, int)
-
-
 @attrs.frozen
 class Outcome:
     history: History
@@ -65,21 +63,24 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
 
-class Climb(StudyAnswer):
-    _fits = _tally = _cell = None
+def conclude(study, history) -> Outcome:
+    return Outcome(history, history.decisions, crossing(study, history.runs))
 
+
+CONTROLLER = Controller(lambda study: study, step, int, conclusion=f"{__name__}:conclude")
+
+
+class Climb(StudyAnswer):
     def __init__(self, study, history):
-        self.study, self.outcome = study, Outcome(history, history.decisions, crossing(study, history.runs))
+        self.study = study
+        self.outcome, self.remarks = outcome_of(study, CONTROLLER, history)
         self.runs = runs_frame(study.factors, history.runs)
 
     def _data(self, settings):
         return {"crossing": self.outcome.crossing, "stopped": self.stopped, "settings": settings}
 
-    def _page(self):
-        return Page(str(self), [], [])
-
-    def __str__(self):
-        return f"It crosses at {self.outcome.crossing}."
+    def _describe(self):
+        return Document(title="A climb", answer=lambda _: [Text(f"It crosses at {self.outcome.crossing}.")])
 
 
 CLIMB = Kind(
@@ -148,6 +149,11 @@ class TestANewKind:
 
         higher = shell(f"{LINE} --level 26 --reuse plane.db --budget 3 --json").json
         assert (higher["crossing"], higher["reuse"]["used"]) == (9, 8)
+
+    def test_has_its_answer_kept_as_data(self, shell, monkeypatch):
+        shell(f"{LINE} --level 20")
+        monkeypatch.setitem(globals(), "crossing", lambda study, runs: -1)
+        assert simreg.load("plane.db").outcome.crossing == 7
 
     def test_leaves_its_answer_on_ctrl_c(self):
         calls = itertools.count()
