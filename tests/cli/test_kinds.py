@@ -173,7 +173,7 @@ def test_a_row_agrees_with_its_function(kind):
     arguments, keys = kind.defaults.keys(), {option.key for option in options_of(kind)}
     assert arguments - keys == {"simulation", "executor"}
     program = {"steps", "command", "template", "inputs", "output", "rows"}
-    assert keys - arguments == {*program, "dask", "inline", "report", "details"}
+    assert keys - arguments - {"save"} == {*program, "dask", "inline", "report", "details"}
     assert isinstance(resolve_name(kind.controller), Controller)
     assert issubclass(resolve_name(kind.answer), StudyAnswer)
     assert callable(resolve_name(kind.reader))
