@@ -35,6 +35,28 @@ class Posterior(abc.ABC):
         """Surfaces that the runs allow as well as the fitted one: a row a point and a column a draw."""
 
 
+@attrs.frozen(eq=False)
+class Certain(Posterior):
+    """Of what is known without a run, such as a formula of the factors."""
+
+    _values: Vector
+
+    @property
+    def mean(self) -> Vector:
+        return self._values
+
+    @property
+    def sd(self) -> Vector:
+        return np.zeros(len(self._values))
+
+    @property
+    def cov(self) -> Matrix:
+        return np.diag(self.sd)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Matrix:
+        return self._values[:, None].repeat(count, axis=1)
+
+
 class Prediction(Posterior):
     """A posterior in the response's units, which counts the misfit that the runs showed."""
 

@@ -14,12 +14,9 @@ from scipy import special
 
 from simreg.analysis.curves.alignment import Aligned
 from simreg.analysis.curves.components import Components, Moments, moments_of, principal_components
-from simreg.analysis.kriging.accuracy import Forecasts, assess_accuracy
-from simreg.analysis.kriging.conditioning import Kriged, krige, measures_noise
-from simreg.analysis.kriging.estimation import fit_hyperparameters
+from simreg.analysis.kriging.conditioning import Kriged, measures_noise
+from simreg.analysis.kriging.emulator import Emulator, emulate_in_turn
 from simreg.analysis.kriging.fitting import size_problem
-from simreg.analysis.kriging.links import Link
-from simreg.analysis.kriging.process import Hyperparameters
 from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.analysis.sample import Sample, sample_of_runs
 from simreg.analysis.threads import one_thread
@@ -30,8 +27,6 @@ from simreg.kept import kept
 
 # This share of the points checks the band, unless there are fewer than so many.
 FRESH_SHARE, FEWEST_TO_CHECK = 0.25, 16
-# Each component has a surface, so they are tuned on fewer points than a response's is.
-MOST_TUNED = 300
 # A component is noise if its surface explains less than this share of the scores at points left out. After
 # so many of those in a row, the rest are too.
 LEAST_SKILL, IDLE_COMPONENTS = 0.02, 2
@@ -150,35 +145,17 @@ def _score_samples(
         yield attrs.evolve(sample, bounds=(-np.inf, np.inf))
 
 
-def _tuned(sample: Sample, like: Hyperparameters | None) -> Hyperparameters:
-    some = sample.keep_points(np.sort(np.random.default_rng(0).permutation(len(sample.points))[:MOST_TUNED]))
-    centre, spread = float(some.means.mean()), float(some.means.std()) or 1.0
-    return fit_hyperparameters(some, [Link()], like and attrs.evolve(like, centre=centre, spread=spread))
-
-
 def _skill(kriged: Kriged) -> float:
     weights, means = 1 / (kriged.noise + np.mean(kriged.errors**2) + 1e-300), kriged.sample.means
     weights /= weights.sum()
     return float(1 - weights @ kriged.errors**2 / (weights @ (means - weights @ means) ** 2))
 
 
-def _surfaces(
-    samples: Iterator[Sample], fresh: Integers, region_points: Matrix
-) -> Iterator[tuple[Kriged, KrigingSurface]]:
-    """Each starts from the kernel of the one before, since the same blends of factors drive them all."""
-    early, idle = None, 0
-    for sample in samples:
-        known = sample.keep_points(np.setdiff1d(np.arange(len(sample.points)), fresh))
-        hyperparameters, forecasts = (early := _tuned(known, early)), None
-        if len(fresh):
-            before, coded = assess_accuracy(krige(known, early), region_points).surface, sample.coded[fresh]
-            hyperparameters, forecasts = (
-                _tuned(sample, early),
-                Forecasts(fresh, before.posterior(coded).mean, before.posterior(coded).nominal_variances),
-            )
-        kriged = krige(sample, hyperparameters)
-        yield kriged, assess_accuracy(kriged, region_points, forecasts).surface
-        idle = idle + 1 if _skill(kriged) < LEAST_SKILL else 0
+def _until_noise(emulators: Iterator[Emulator]) -> Iterator[Emulator]:
+    idle = 0
+    for emulator in emulators:
+        yield emulator
+        idle = idle + 1 if _skill(emulator.kriged) < LEAST_SKILL else 0
         if idle == IDLE_COMPONENTS:
             return
 
@@ -223,15 +200,16 @@ def fit_curve(
     points = [batch.point for batch in aligned.batches]
     moments, fresh = moments_of(aligned), _fresh_points(code_points(factors, points))
     components = principal_components(moments.means, moments.counts)
-    surfaces = list(_surfaces(_score_samples(aligned, factors, components, common), fresh, region_points))
-    components, kriged = components.first(len(surfaces)), [each for each, _ in surfaces]
+    samples = _score_samples(aligned, factors, components, common)
+    emulators = list(_until_noise(emulate_in_turn(samples, fresh, region_points)))
+    components, kriged = components.first(len(emulators)), [each.kriged for each in emulators]
     return CurveFit(
         aligned,
         region,
         confidence,
         region_points,
         components,
-        tuple(surface for _, surface in surfaces),
+        tuple(each.surface for each in emulators),
         *_left_over(aligned, moments, components, kriged[-1] if kriged else None, common),
         score_squares=np.array([each.sample.means @ each.sample.means for each in kriged]),
         df=int(aligned.counts.max() if common and aligned.counts.max() > 1 else aligned.counts.sum()) - 1,

@@ -18,6 +18,7 @@ from simreg.analysis.kriging.conditioning import (
 from simreg.analysis.kriging.likelihood import (
     BLOCK,
     TrainingData,
+    best_of_starts,
     initial_direction,
     initial_kernel,
     maximize_posterior,
@@ -114,7 +115,7 @@ def _settle_direction(sample: Sample, current: Hyperparameters, exact: bool) -> 
     return attrs.evolve(current, kernel=kernel.among(len(sample.factors), active), noise_scale=noise_scale)
 
 
-def _some(sample: Sample, most: int) -> Sample:
+def some_points(sample: Sample, most: int) -> Sample:
     if len(sample.points) <= most:
         return sample
     return sample.keep_points(np.sort(np.random.default_rng(0).permutation(len(sample.points))[:most]))
@@ -140,8 +141,9 @@ def _refine(sample: Sample, current: Hyperparameters, exact: bool) -> Hyperparam
     data, starts = _training_data(kriged, active), [(kernel.of(active), sum(WARM_STEPS))]
     if faded[found].any():
         starts.append((initial_kernel(len(active)), sum(COLD_STEPS + WARM_STEPS)))
-    ends = [maximize_posterior(data, start, current.noise_scale, steps) for start, steps in starts]
-    kernel, noise_scale, _ = max(ends, key=lambda end: end[2])
+    kernel, noise_scale = best_of_starts(
+        data, [(start, current.noise_scale, steps) for start, steps in starts]
+    )
     return attrs.evolve(current, kernel=kernel.among(len(sample.factors), active), noise_scale=noise_scale)
 
 
@@ -165,10 +167,10 @@ def fit_hyperparameters(
     """The best under any of the links, by their errors in the response's units. The first wins ties."""
     # Among very many factors, a screening on fewer runs may have kept the wrong ones.
     if len(links) > 1 or start is None or not start.link.serves_for(links[0]) or len(sample.factors) >= WIDE:
-        few = _some(sample, MOST_FOR_LINKS)
+        few = some_points(sample, MOST_FOR_LINKS)
         found = [each for link in links for each in _rivals(few, link, start, exact)]
-        rivals = [krige(_some(sample, MOST_SEARCHED), each, exact=exact) for each in found]
+        rivals = [krige(some_points(sample, MOST_SEARCHED), each, exact=exact) for each in found]
         weights = point_weights(rivals[0].sample, [rival.errors for rival in rivals], rivals[0].noise)
         scores = [weights @ rival.errors**2 * (1 + BETTER * (i > 0)) for i, rival in enumerate(rivals)]
         start = _settle_direction(few, rivals[int(np.argmin(scores))].process.hyperparameters, exact)
-    return _refine(_some(sample, MOST_SEARCHED), start, exact)
+    return _refine(some_points(sample, MOST_SEARCHED), start, exact)

@@ -9,10 +9,11 @@ import attrs
 import numpy as np
 
 from simreg.analysis.fitted import Fit, Fitted
-from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, assess_accuracy
+from simreg.analysis.kriging.accuracy import Accuracy
 from simreg.analysis.kriging.closest import Closest, closest_polynomial, closest_terms
-from simreg.analysis.kriging.conditioning import Kriged, krige, measures_noise
+from simreg.analysis.kriging.conditioning import Kriged, measures_noise
 from simreg.analysis.kriging.effects import kriging_effects
+from simreg.analysis.kriging.emulator import Emulator, emulate
 from simreg.analysis.kriging.ensemble import kriging_ensemble
 from simreg.analysis.kriging.estimation import fit_hyperparameters
 from simreg.analysis.kriging.links import Link, candidate_links, power_link
@@ -26,7 +27,6 @@ from simreg.analysis.sample import Sample
 from simreg.analysis.sensitivity.effects import Effect
 from simreg.analysis.sensitivity.ensemble import Ensemble
 from simreg.analysis.settings import CROSS_VALIDATION, Settings
-from simreg.analysis.threads import one_thread
 from simreg.analysis.transforms import IDENTITY, Transform
 from simreg.analysis.validation.verdict import Validation
 from simreg.errors import SimregError
@@ -169,14 +169,11 @@ def fit_kriging(sample: Sample, settings: Settings) -> KrigingFit:
     check_kriging(sample, settings)
     exact = bool(settings.deterministic) and not sample.pooled_variance > 0
     hyperparameters = fit_hyperparameters(sample, links_for(sample, settings.transform), exact=exact)
-    return kriging_fit(krige(sample, hyperparameters, exact=exact), settings, sample.region.sample())
+    return kriging_fit(emulate(sample, hyperparameters, sample.region.sample(), exact=exact), settings)
 
 
-@one_thread
-def kriging_fit(
-    kriged: Kriged, settings: Settings, region_points: Matrix, forecasts: Forecasts | None = None
-) -> KrigingFit:
-    sample, accuracy = kriged.sample, assess_accuracy(kriged, region_points, forecasts)
+def kriging_fit(emulator: Emulator, settings: Settings) -> KrigingFit:
+    sample, kriged, accuracy = emulator.kriged.sample, emulator.kriged, emulator.accuracy
     return KrigingFit(
         sample=sample,
         settings=settings,

@@ -178,3 +178,8 @@ def maximize_posterior(
         options={"maxfun": steps, "maxiter": steps, "maxcor": 25, "ftol": 1e-5},
     )
     return *_unpacked(np.asarray(found.x * units, dtype=float)), -float(found.fun)
+
+
+def best_of_starts(data: TrainingData, starts: Sequence[tuple[Kernel, float, int]]) -> tuple[Kernel, float]:
+    """The kernel and the noise scale at the highest of the ends. The first wins ties."""
+    return max((maximize_posterior(data, *start) for start in starts), key=lambda end: end[2])[:2]

@@ -9,21 +9,18 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.accuracy import Accuracy, Forecasts, assess_accuracy
-from simreg.analysis.kriging.conditioning import Kriged, krige
-from simreg.analysis.kriging.estimation import fit_hyperparameters
+from simreg.analysis.kriging.emulator import Emulator
 from simreg.analysis.kriging.fitting import MOST_POINTS, links_for
 from simreg.control.campaign.experiment import Experiment
-from simreg.control.campaign.question import Forecast, State, Track
+from simreg.control.campaign.question import State, Track
 from simreg.control.campaign.reused import unseen_instead
 from simreg.control.campaign.scattering import candidates, even_points, integrated_variance_picks, scatter
 from simreg.control.plan import Plan
+from simreg.control.sequential.fit import recall, refit, with_forecast
 from simreg.errors import counted
 from simreg.factors import Integers, Matrix, Point, code_points, decode_points
 from simreg.runs import count_runs
 
-# The link is chosen again once the points have grown by this factor.
-RELINK = 2.0
 # The error is taken to fall as this power of the runs: between a smooth surface's 0.5 and a threshold's 0.25.
 RATE = 0.4
 # A round adds this share of the runs that seem to be needed, within these shares of those made so far.
@@ -36,18 +33,14 @@ FEWEST_NEW, AIMED_SHARE, MOST_AIMED = 30, 0.6, 250
 REPLICATE_UNTIL = 8.0
 # With less noise than this share of the error, a point gets one run; but one point in so many still gets two.
 QUIET, NOISE_PROBE = 0.5, 6
-# The verdict rests on the forecasts of the latest rounds, of at least this many points if there are so many.
-RECENT = 120
 # An estimate of the runs needed says no more than this.
 MOST_NEEDED = 10**9
 
 
 @attrs.frozen(eq=False)
-class Survey:
+class Survey(Emulator):
     """One response's surface, as good as the runs so far make it."""
 
-    kriged: Kriged
-    accuracy: Accuracy
     tolerance: float
 
     @property
@@ -55,51 +48,24 @@ class Survey:
         return self.accuracy.reach.verdict(self.tolerance) in ("valid", "adequate")
 
 
-def forecasts_of(experiment: Experiment, track: Track) -> Forecasts | None:
-    """None where the region has no fresh points left."""
-    if experiment.exhausted:
-        return None
-    made = {turn: position for position, turn in enumerate(experiment.turns.tolist())}
-    rows = [
-        (made[turn], mean, variance)
-        for forecast in track.forecasts
-        for turn, (mean, variance) in enumerate(
-            zip(forecast.means, forecast.variances, strict=True), forecast.first
-        )
-        if turn in made
-    ]
-    positions, means, variances = np.array(rows).reshape(-1, 3).T
-    return Forecasts(positions.astype(np.int64), means, variances)
+def emulator_of(experiment: Experiment, track: Track, name: str) -> Emulator:
+    turns = None if experiment.exhausted else experiment.turns
+    return recall(track, experiment.observed[name].sample, experiment.region_points, turns)
 
 
 def survey(experiment: Experiment, state: State, name: str) -> tuple[Survey, State]:
-    """A surface that was good enough keeps its hyperparameters, which saves most of the time."""
     observed, track = experiment.observed[name], state.tracks[name]
-    sample, hyperparameters, linked = observed.sample, track.hyperparameters, track.linked
-    links = links_for(sample, experiment.question.transform)
-    if (
-        hyperparameters is None
-        or len(sample.points) >= RELINK * linked
-        or not any(map(hyperparameters.link.serves_for, links))
-    ):
-        hyperparameters, linked = fit_hyperparameters(sample, links, hyperparameters), len(sample.points)
-    elif not (track.kriging and track.half_width and track.goal and track.half_width <= track.goal):
-        hyperparameters = fit_hyperparameters(sample, [hyperparameters.link], hyperparameters)
-    kriged = krige(sample, hyperparameters)
-    found = Survey(
-        kriged,
-        assess_accuracy(kriged, experiment.region_points, forecasts_of(experiment, track)),
-        observed.tolerance,
-    )
-    reached = {"half_width": found.accuracy.reach.error, "goal": observed.tolerance}
-    return found, state.with_track(
-        name, kriging=True, hyperparameters=hyperparameters, linked=linked, hopeless="", **reached
-    )
+    links = links_for(observed.sample, experiment.question.transform)
+    settled = bool(track.kriging and track.half_width and track.goal and track.half_width <= track.goal)
+    track = refit(track, observed.sample, links, settled=settled)
+    found, goal = emulator_of(experiment, track, name), observed.tolerance
+    track = attrs.evolve(track, kriging=True, hopeless="", half_width=found.accuracy.reach.error, goal=goal)
+    return Survey(found.kriged, found.accuracy, goal), state.replacing(name, track)
 
 
 def _replicates(experiment: Experiment, found: Survey, coded: Matrix, size: float) -> Integers:
     """The runs that each of these points is worth, in a round of about `size` runs."""
-    surface, sample = found.accuracy.surface, found.kriged.sample
+    surface, sample = found.surface, found.kriged.sample
     if experiment.observed[sample.response].certain:
         return np.ones(len(coded), dtype=np.int64)
     noise, variances = (
@@ -130,7 +96,7 @@ def _next_runs(
 ) -> tuple[Counter[Point], State]:
     """About `size` runs. The even points keep looking where the surface sees nothing to look for."""
     factors, pool = experiment.question.factors, candidates(experiment)
-    each, surface = _replicates(experiment, found, pool, size), found.accuracy.surface
+    each, surface = _replicates(experiment, found, pool, size), found.surface
     count, reach = max(math.ceil(size / each.mean()), FEWEST_NEW), found.accuracy.reach
     aimed = 0 if experiment.unseen else min(int(AIMED_SHARE * count), MOST_AIMED)
     if reach.error <= found.tolerance:
@@ -141,15 +107,8 @@ def _next_runs(
     even, state = even_points(experiment, state, count - aimed)
     even, runs = unseen_instead(experiment, even), Counter[Point]()
     if even:
-        runs.update(
-            dict(
-                zip(
-                    even,
-                    _replicates(experiment, found, code_points(factors, even), size).tolist(),
-                    strict=True,
-                )
-            )
-        )
+        wanted = _replicates(experiment, found, code_points(factors, even), size)
+        runs.update(dict(zip(even, wanted.tolist(), strict=True)))
     noise = found.kriged.run_variances(pool) / (each * np.median(experiment.yields))
     points, certain = decode_points(factors, pool), experiment.observed[found.kriged.sample.response].certain
     for row, picks in integrated_variance_picks(
@@ -167,14 +126,8 @@ def forecast(surveys: Mapping[str, Survey], before: State, state: State) -> Stat
     """Record what each surface expects at the points that were just added, so that they can test it."""
     new = state.scattered[len(before.scattered) :]
     for name, found in surveys.items() if new else ():
-        coded, surface = code_points(found.kriged.sample.factors, new), found.accuracy.surface
-        kept = [*state.tracks[name].forecasts]
-        while sum(len(each.means) for each in kept[1:]) + len(new) >= RECENT and len(kept) > 1:
-            del kept[0]
-        latest = Forecast(
-            len(before.scattered), surface.posterior(coded).mean, surface.posterior(coded).nominal_variances
-        )
-        state = state.with_track(name, forecasts=(*kept, latest))
+        coded = code_points(found.kriged.sample.factors, new)
+        state = state.replacing(name, with_forecast(state.tracks[name], found, len(before.scattered), coded))
     return state
 
 

@@ -9,7 +9,6 @@ import attrs
 from simreg.analysis.amounts import amount_for
 from simreg.analysis.curves.output import CurveOutput
 from simreg.analysis.fitted import Fitted
-from simreg.analysis.kriging.conditioning import krige
 from simreg.analysis.kriging.fitting import kriging_fit
 from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.settings import Settings
@@ -18,7 +17,7 @@ from simreg.control.campaign import cautions, reasons
 from simreg.control.campaign.checks import check_of, note_change
 from simreg.control.campaign.curves import curve_outputs
 from simreg.control.campaign.experiment import Experiment, experiment_of
-from simreg.control.campaign.kriging import forecasts_of, runs_needed
+from simreg.control.campaign.kriging import emulator_of, runs_needed
 from simreg.control.campaign.modelling import before, check_runs, points_wanted, review
 from simreg.control.campaign.opening import first_model
 from simreg.control.campaign.question import Question, State, Track
@@ -107,8 +106,7 @@ def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
         guarded=True,
     )
     if track.kriging and track.hyperparameters is not None:
-        kriged = krige(observed.sample, track.hyperparameters)
-        return kriging_fit(kriged, settings, experiment.region_points, forecasts_of(experiment, track))
+        return kriging_fit(emulator_of(experiment, track, name), settings)
     if (trial := try_model(observed, track.model)) is None:
         return None
     # A coefficient for every combination of choices assumes nothing, so there is nothing to test.

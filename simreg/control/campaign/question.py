@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 import attrs
 
-from simreg.analysis.kriging.process import Hyperparameters
 from simreg.analysis.transforms import IDENTITY, Transform
+from simreg.control.sequential.fit import Memory
 from simreg.design.region import Region
-from simreg.factors import Factors, Point, Vector
+from simreg.factors import Factors, Point
 from simreg.rules import Rules
 from simreg.terms import Terms
 
@@ -82,23 +82,13 @@ class Model:
     transform: Transform = IDENTITY
 
 
-@attrs.frozen(eq=False)
-class Forecast:
-    """What a surface expected at the scattered points from the `first` on, before they were run."""
-
-    first: int
-    means: Vector
-    variances: Vector
-
-
 @attrs.frozen
-class Track:
+class Track(Memory):
     """One response's progress.
 
     `model` is the best formula. The scattered points from `fresh_from` on came after the `checked` one was
     chosen, which `changes` counts. `augments` counts the rounds that added points for it. If `kriging` has
-    taken over, the `hyperparameters` give the surface, whose link was chosen on `linked` points; it may since
-    have `handed_back` to a formula.
+    taken over, the memory is of its surface; it may since have `handed_back` to a formula.
 
     `half_width` is a formula's widest interval so far, on the scale of the fit, or a surface's error; `goal`
     is what it must come down to. `hopeless` says what is left to do, once nothing makes a metamodel fit.
@@ -114,9 +104,6 @@ class Track:
     goal: float | None = None
     kriging: bool = False
     handed_back: bool = False
-    hyperparameters: Hyperparameters | None = attrs.field(default=None, metadata={"was": "tuning"})
-    linked: int = 0
-    forecasts: tuple[Forecast, ...] = ()
 
 
 @attrs.frozen(eq=False)
@@ -152,5 +139,7 @@ class State:
     format_1: bool = False
 
     def with_track(self, response: str, **changes: Any) -> State:
-        track = attrs.evolve(self.tracks[response], **changes)
+        return self.replacing(response, attrs.evolve(self.tracks[response], **changes))
+
+    def replacing(self, response: str, track: Track) -> State:
         return attrs.evolve(self, tracks={**self.tracks, response: track})

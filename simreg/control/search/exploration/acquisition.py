@@ -48,20 +48,20 @@ def shortfalls(surrogates: Surrogates, coded: Matrix) -> Vector:
     """How far points are from being feasible by a margin that fresh runs could confirm."""
     total = np.zeros(len(coded))
     for limit, loss in zip(surrogates.limits, surrogates.goal.losses[1:], strict=True):
-        margin = SAFETY * np.sqrt(
-            limit.sd(coded) ** 2 + (limit.noise + limit.seed_noise) / surrogates.goal.fresh
-        )
-        total += np.maximum(limit.heights(coded) + margin.clip(0, loss.widest_margin / limit.warp.span), 0)
+        posterior, noise = limit.posterior(coded), (limit.noise + limit.seed_noise) / surrogates.goal.fresh
+        margin = SAFETY * np.sqrt(posterior.sd**2 + noise)
+        total += np.maximum(posterior.mean + margin.clip(0, loss.widest_margin / limit.warp.span), 0)
     if surrogates.failures is not None:
-        total += np.maximum(surrogates.failures.heights(coded), 0)
+        total += np.maximum(surrogates.failures.posterior(coded).mean, 0)
     return total
 
 
 def ranking(surrogates: Surrogates, coded: Matrix) -> Matrix:
     """The points from best to worst. Feasibility comes first."""
-    heights = surrogates.heights(coded) + CAUTION * surrogates.sd(coded)
+    posterior = surrogates.posterior(coded)
+    heights = posterior.mean + CAUTION * posterior.sd
     # Of points with one response, as with one number of nurses, the best is furthest inside the constraints.
-    slack = sum((limit.heights(coded) for limit in surrogates.limits), 0 * heights)
+    slack = sum((limit.posterior(coded).mean for limit in surrogates.limits), 0 * heights)
     ranked: Matrix = coded[np.lexsort((slack, heights, shortfalls(surrogates, coded)))]
     return ranked
 
@@ -94,8 +94,8 @@ class Proposal:
 
 def _acquisition(surrogates: Surrogates, bar: float, coded: Matrix, replicates: int) -> Callable[..., Vector]:
     """Of these points, given how bold to be and which share of their standard deviations is left."""
-    gain, sd = bar - surrogates.heights(coded), surrogates.sd(coded)
-    scores = [-barrier.heights(coded) / barrier.sd(coded) for barrier in surrogates.barriers]
+    gain, sd = bar - surrogates.heights(coded), surrogates.posterior(coded).sd
+    scores = [-barrier.posterior(coded).mean / barrier.posterior(coded).sd for barrier in surrogates.barriers]
 
     def acquisition(boldness: float, left: Vector | float = 1.0) -> Vector:
         chance = np.prod([special.ndtr(score / boldness) for score in scores], axis=0)
@@ -130,7 +130,7 @@ def propose(
     far = np.abs(pool - ranked[0]).max(axis=1) > NEAR
     elsewhere = float(acquisition(BOLDNESS).max(initial=0, where=far))
     guide = surrogates.objective or next(iter(surrogates.barriers), None)
-    joint = np.eye(len(pool)) if guide is None else guide.covariance(pool)
+    joint = np.eye(len(pool)) if guide is None else guide.posterior(pool).cov
     noise = 1e-12 + (0 if guide is None else guide.noise / replicates)
     before, chosen = np.maximum(joint.diagonal(), 1e-18), list[int]()
     for i in range(min(count, len(pool))):

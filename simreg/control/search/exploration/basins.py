@@ -31,10 +31,11 @@ def _cut_off(surrogates: Surrogates, coded: Vector, better: Matrix, depth: float
     labels = [factor.qualitative for factor in goal.factors]
     ways = coded + np.where(labels, shares.round(), shares) * (ends - coded)
     ways = goal.rules.settle(runnable(goal.factors, ways.reshape(-1, len(coded))))
-    ridge = surrogates.heights(coded[None]) + max(RIDGE * depth, SURE * surrogates.sd(coded[None])[0])
+    here = surrogates.posterior(coded[None])
+    ridge = here.mean + max(RIDGE * depth, SURE * here.sd[0])
     barred = (surrogates.heights(ways) > ridge) | ~goal.region.contains(ways)
-    for barrier in surrogates.barriers:
-        barred |= barrier.heights(ways) > SURE * barrier.sd(ways)
+    for barrier in (each.posterior(ways) for each in surrogates.barriers):
+        barred |= barrier.mean > SURE * barrier.sd
     return bool(barred.reshape(STEPS, -1).any(axis=0).all())
 
 
@@ -66,7 +67,7 @@ def basin_widths(surrogates: Surrogates, region: TrustRegion, depth: float) -> V
     steps = np.multiply.outer(np.outer(WIDTHS, [-1, 1]), np.eye(centre.shape[1])[region.axes])
     coded = surrogates.goal.rules.settle((centre + steps).clip(-1, 1).reshape(-1, centre.shape[1]))
     rises = (
-        np.abs(objective.heights(coded) - objective.heights(centre)).reshape(steps.shape[:-1]).mean(axis=1)
+        np.abs(surrogates.heights(coded) - surrogates.heights(centre)).reshape(steps.shape[:-1]).mean(axis=1)
     )
     enough = rises >= max(RISE * depth, NOISES * objective.noise**0.5)
     enough[-1] = True
