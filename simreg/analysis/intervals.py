@@ -22,11 +22,12 @@ ASSUMED_SKEWNESS = 0.5
 
 @attrs.frozen(eq=False)
 class Figures:
-    """An estimate for each point, from `counts` values. With fewer than two, its interval is NaN."""
+    """An estimate for each point, from `counts` values. Its interval is NaN unless it has `least` of them."""
 
     estimates: Estimates
     counts: Integers
     confidence: float
+    least: int
 
     @property
     def estimate(self) -> Vector:
@@ -35,7 +36,13 @@ class Figures:
     def margin(self, tail: float, exposure: Vector | float = 1.0) -> Vector:
         """How far above each estimate the truth lies with the chance `tail`; and likewise below."""
         found = self.estimates
-        return np.where(self.counts > 1, found.multiplier(self.confidence, tail, exposure) * found.se, np.nan)
+        margin = found.multiplier(self.confidence, tail, exposure) * found.se
+        return np.where(self.counts >= self.least, margin, np.nan)
+
+    @property
+    def p(self) -> Vector:
+        """Two-sided, against zero."""
+        return np.where(self.counts >= self.least, self.estimates.p, np.nan)
 
     def ripening(self, tail: float) -> Vector:
         """The factor on the squared margin as t and the allowance for skewness fade, with many more runs."""
@@ -51,12 +58,16 @@ def is_yes_no(sample: Sample) -> bool:
 
 @attrs.frozen(eq=False)
 class Response:
-    """A sample, with the squared size of an `event` that sets a run apart, and whether values are `whole`."""
+    """A sample, with the squared size of an `event` that sets a run apart, and whether values are `whole`.
+
+    Where points have too few runs to stand alone, each variance is blended with `borrowed_df` of the others'.
+    """
 
     sample: Sample
     event: float
     whole: bool
     confidence: float
+    borrowed_df: float
 
     @functools.cached_property
     def yes_no(self) -> bool:
@@ -67,8 +78,18 @@ class Response:
         assert sample.values is not None
         n, usual = sample.counts, np.rint(sample.means) * self.whole
         alike = np.bincount(sample.owners, sample.values == usual[sample.owners]) / n
-        variances: Vector = np.nan_to_num(sample.variances) / n + UNSEEN_EVENTS * alike**2 * self.event / n**2
+        own = np.nan_to_num(sample.variances)
+        # Points far from the others may never vary, as when nobody waits.
+        if self.borrowed_df and own.any():
+            own = ((n - 1) * own + self.borrowed_df * np.median(own[own > 0])) / self._df(sample)
+        variances: Vector = own / n + UNSEEN_EVENTS * alike**2 * self.event / n**2
         return variances
+
+    def _df(self, sample: Sample) -> Vector:
+        return np.maximum(sample.counts - 1.0 + self.borrowed_df, 1)
+
+    def _with(self, found: Estimates, counts: Integers) -> Figures:
+        return Figures(found, counts, self.confidence, 1 if self.borrowed_df else 2)
 
     def _skewness(self, sample: Sample) -> Vector:
         """A yes/no output has no tail to miss, beyond its unseen events."""
@@ -79,16 +100,18 @@ class Response:
         return self._skewness(self.sample)
 
     def _figures(self, sample: Sample, skewness: Vector) -> Figures:
-        df, se = np.maximum(sample.counts - 1.0, 1), np.sqrt(self._variances(sample))
+        df, se = self._df(sample), np.sqrt(self._variances(sample))
         se[se <= ROUNDING * np.abs(self.sample.means).max()] = 0
-        found = Estimates(sample.means, se, df, allowance(np.abs(skewness), df))
-        return Figures(found, sample.counts, self.confidence)
+        return self._with(Estimates(sample.means, se, df, allowance(np.abs(skewness), df)), sample.counts)
 
     def means(self) -> Figures:
         return self._figures(self.sample, self._own_skewness)
 
-    def mean_limits(self, tail: float) -> tuple[Vector, Vector]:
-        """The ends of each mean's interval: Clopper and Pearson's for a yes/no output that is random."""
+    def mean_limits(self, tail: float, long_tail: int = 0) -> tuple[Vector, Vector]:
+        """The ends of each mean's interval: Clopper and Pearson's for a yes/no output that is random.
+
+        If their number was fixed beforehand, skewed runs miss only on the side of their `long_tail`.
+        """
         sample = self.sample
         if self.event and self.yes_no:
             n, yes = sample.counts, np.rint(sample.means * sample.counts)
@@ -96,9 +119,22 @@ class Response:
                 np.where(yes > 0, special.betaincinv(np.maximum(yes, 1), n - yes + 1, tail), 0.0),
                 np.where(yes < n, special.betaincinv(yes + 1, np.maximum(n - yes, 1), 1 - tail), 1.0),
             )
-        margin = self.means().margin(tail)
+        found = self.means()
+        below, above = (found.margin(tail, float(long_tail != -side)) for side in (-1, 1))
         # A mean of runs that never went below zero is taken not to, either.
-        return np.maximum(sample.means - margin, sample.bounds[0]), sample.means + margin
+        return np.maximum(sample.means - below, sample.bounds[0]), sample.means + above
+
+    def chance_beyond(self, bound: float, side: int) -> Vector:
+        """The doubt that each mean is not above (1), or below (-1), a bound. It agrees with the limits."""
+        sample, found = self.sample, self.means()
+        excess = side * (sample.means - bound)
+        if self.event and self.yes_no:
+            n, yes, share = sample.counts, np.rint(sample.means * sample.counts), np.clip(bound, 0, 1)
+            p = np.minimum(special.bdtr(yes, n, share), special.bdtr(n - yes, n, 1 - share)).clip(max=0.5)
+        else:
+            p = attrs.evolve(found, estimates=attrs.evolve(found.estimates, estimate=excess)).p / 2
+        # A mean that is certain may sit on its bound.
+        return np.where(excess > 0, 1 - p, p * (found.estimates.se > 0))
 
     def exposure(self, reference: int, sign: float) -> Vector:
         """The share of each difference's variance whose missed tail would flatter the reference.
@@ -119,13 +155,13 @@ class Response:
     def _apart(self, reference: int) -> Figures:
         sample = self.sample
         n, size = sample.counts.astype(float), len(sample.counts)
-        df, lent = np.maximum(n - 1, 1), np.zeros(size, dtype=bool)
+        df, lent = self._df(sample), np.zeros(size, dtype=bool)
         means = Means(sample.means, self._variances(sample), self._own_skewness, df, lent, n, guarded=True)
         forms: Matrix = np.eye(size)
         forms[:, reference] -= 1
         found = combine(means, forms)
         found.se[found.se <= 2 * means.rounding] = 0
-        return Figures(found, np.minimum(sample.counts, sample.counts[reference]), self.confidence)
+        return self._with(found, np.minimum(sample.counts, sample.counts[reference]))
 
     def _paired(self, reference: int) -> Figures:
         sample = self.sample
@@ -143,18 +179,16 @@ class Response:
         return attrs.evolve(self._figures(pairs, skewness), counts=counts)
 
 
-def read_response(sample: Sample, confidence: float, *, certain: bool = False) -> Response:
+def read_response(
+    sample: Sample, confidence: float, *, certain: bool = False, borrowed_df: float = 0.0
+) -> Response:
     """`certain` says that nothing in the simulation is random."""
     assert sample.values is not None
     values, owners = sample.values, sample.owners
     whole = bool(np.all(values == np.rint(values)))
     if certain or sample.noiseless or is_yes_no(sample):
-        return Response(
-            sample,
-            float(not certain and (may_hide_events(sample) or not sample.noiseless)),
-            whole,
-            confidence,
-        )
-    odd = np.count_nonzero(values != (np.rint(sample.means) * whole)[owners])
-    event = np.square(values - sample.means[owners]).sum() / max(odd, 1)
-    return Response(sample, max(float(event), float(whole)), whole, confidence)
+        event = float(not certain and (may_hide_events(sample) or not sample.noiseless))
+    else:
+        odd = np.count_nonzero(values != (np.rint(sample.means) * whole)[owners])
+        event = max(float(np.square(values - sample.means[owners]).sum() / max(odd, 1)), float(whole))
+    return Response(sample, event, whole, confidence, borrowed_df)

@@ -36,6 +36,11 @@ SEEN, PAIRED = 0.4, 0.5
 # In a contrast the points' skews cancel, but not their effect on which points got more runs. So a guarded
 # interval allows for at least this share of the skewness that it would have if none cancelled.
 UNCANCELLED = 0.35
+# Few runs may have missed the tail, and an amount that cannot be negative mostly has it above. This is the
+# L-skewness that is expected of one, times the runs that the expectation is worth.
+USUAL_LEAN = 0.3 * 5
+# The side of the tail is in doubt while the runs' L-skewness, summed with that, is within this of zero.
+CLEAR_LEAN = 1.0
 
 
 @attrs.frozen
@@ -84,6 +89,12 @@ def mean_skewness(sample: Sample, assumed: float = ASSUMED_SKEWNESS) -> Vector:
     skewness = np.maximum(skewness, assumed * (1 - df / TRUSTED_DF))
     signed: Vector = np.copysign(skewness / np.sqrt(counts), shape)
     return signed
+
+
+def long_tail(sample: Sample) -> int:
+    """1 if the points' runs clearly have their long tail above, -1 if below, and otherwise 0."""
+    lean = np.maximum(sample.counts - 2, 0) @ l_skewness(sample) + USUAL_LEAN * np.sign(sample.bounds).sum()
+    return int(np.sign(lean)) if abs(lean) > CLEAR_LEAN else 0
 
 
 def allowance(skewness: Vector, df: Vector, guard: Guard | None = None) -> Vector:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 from simreg.analysis.fitted import Fitted
 from simreg.api.answer import StudyAnswer
 from simreg.control.plan import History
-from simreg.control.search.outcome import Feasibility, Mean, Outcome
+from simreg.control.search.outcome import Outcome
 from simreg.control.search.state import Search
+from simreg.control.sequential.confirm import Feasibility, Mean
 from simreg.errors import SimregError
 from simreg.factors import Level, name_point
 from simreg.report import plots

@@ -7,6 +7,7 @@ import math
 import attrs
 
 from simreg.control.search.formula import is_of_factors, read_formula, with_formula
+from simreg.control.sequential.confirm import Constraint
 from simreg.curves import default_responses
 from simreg.design.region import Region
 from simreg.errors import SimregError, listing
@@ -33,15 +34,6 @@ SEED_CHECK = 1
 FEWEST_ROUNDS = 3
 # With more values than this, the runs can seldom tell a factor's value from the next.
 MOST_STEPS = 60
-
-
-@attrs.frozen
-class Constraint:
-    """Bounds on a response's mean. An open end is infinite."""
-
-    response: str
-    low: float
-    high: float
 
 
 @attrs.frozen

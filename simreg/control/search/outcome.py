@@ -4,64 +4,33 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Literal
 
 import attrs
 import numpy as np
-from scipy import special
 
 from simreg.analysis.fitted import Fitted
-from simreg.analysis.means import combine, point_means
-from simreg.analysis.sample import sample_of_runs
-from simreg.analysis.skewness import l_skewness
+from simreg.control.observations import usable
 from simreg.control.plan import Decision, History
 from simreg.control.search import reasons
 from simreg.control.search.blocks import works
 from simreg.control.search.exploration.acquisition import NEAR
-from simreg.control.search.goal import Constraint, Goal, as_seen
+from simreg.control.search.goal import Goal, as_seen
 from simreg.control.search.local_fit import local_fit
 from simreg.control.search.race import FEWEST_TO_SHOW, neighbours
 from simreg.control.search.state import Basin, Reading, Search
-from simreg.control.search.survey_points import unit_factors
-from simreg.factors import Integers, Level, Point, Vector, code_points, name_point
+from simreg.control.sequential.confirm import (
+    CONFIDENCE,
+    Feasibility,
+    Mean,
+    change_from,
+    feasibility_at,
+    mean_at,
+)
+from simreg.factors import Level, Point, code_points, name_point
 from simreg.kept import kept
 from simreg.runs import Runs
-
-CONFIDENCE = 0.95
-# The L-skewness that is expected of an amount, times the runs that this expectation is worth.
-USUAL_LEAN = 0.3 * 5
-
-
-@attrs.frozen
-class Mean:
-    """A mean with its 95% interval, which allows for skewed runs. `p` is two-sided, against zero."""
-
-    estimate: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-    p: float = math.nan
-    runs: int = 0
-
-
-@attrs.frozen
-class Feasibility:
-    """A constrained response at the answer. `confidence` is how sure it is that its mean is in bounds."""
-
-    constraint: Constraint
-    mean: Mean
-    confidence: float
-
-    @property
-    def verdict(self) -> Literal["feasible", "unsure", "infeasible"]:
-        if self.confidence >= CONFIDENCE:
-            return "feasible"
-        return "infeasible" if self.confidence <= 1 - CONFIDENCE else "unsure"
-
-    @property
-    def met(self) -> bool:
-        """Whether the estimate lies within the bounds."""
-        return self.constraint.low <= self.mean.estimate <= self.constraint.high
 
 
 @attrs.frozen
@@ -146,11 +115,10 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
     best, used, fresh = _answer(attrs.evolve(history, runs=runs))
     # The start needs no fresh runs to be judged fairly, but they pair with the answer's.
     at_start = used if fresh else None
-    constraints = tuple(_feasibility(each, runs, best, used) for each in goal.constraints)
-    values = run_values(runs, response, best, used)[1]
-    mean = _mean(runs, response, [values])
-    if search.exploration or search.race:
-        mean = _leaning(runs, response, values, mean)
+    constraints = tuple(feasibility_at(runs, each, best, used) for each in goal.constraints)
+    mean, change = mean_at(runs, response, best, used), None
+    if best != goal.start:
+        change = change_from(runs, response, best, used, goal.start, at_start, common=goal.common)
     decisions = history.decisions
     if history.pending or history.stopped == "interrupted":
         decisions += (reasons.cut_short(history.stopped),)
@@ -161,10 +129,10 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
         best,
         fresh,
         mean,
-        _mean(runs, response, [run_values(runs, response, goal.start, at_start)[1]]),
-        None if best == goal.start else _change(goal, runs, best, used, at_start),
+        mean_at(runs, response, goal.start, at_start),
+        change,
         constraints,
-        not any(_feasibility(c, runs, goal.start, None).verdict == "infeasible" for c in goal.constraints),
+        not any(feasibility_at(runs, c, goal.start, None).verdict == "infeasible" for c in goal.constraints),
         _path(search),
         decisions,
         (*history.notes, *reasons.cautions(goal, search, runs, best)),
@@ -195,8 +163,8 @@ def _neighbour(goal: Goal, runs: Runs, best: Point, mean: Mean) -> Neighbour | N
     goal = attrs.evolve(goal, region=attrs.evolve(goal.region, rules=attrs.evolve(goal.rules, functions=())))
     found = []
     for point in (point for point in itertools.chain(*neighbours(goal, best)) if works(runs, point)):
-        own = _mean(runs, response, [run_values(runs, response, point, None)[1]])
-        worst = max((_feasibility(each, runs, point, None) for each in goal.constraints), key=_miss)
+        own = mean_at(runs, response, point, None)
+        worst = max((feasibility_at(runs, each, point, None) for each in goal.constraints), key=_miss)
         if goal.sign * (own.estimate - mean.estimate) < 0 and (goal.known or worst.verdict != "feasible"):
             found.append(Neighbour(point, own, worst))
     # A setting with few runs may come near by chance, so those that the runs can judge go first.
@@ -218,7 +186,7 @@ def _answer(history: History[Search]) -> tuple[Point, Collection[int] | None, bo
     runs, search = history.runs, history.plans[-1].state
 
     def enough(point: Point, replicates: Collection[int]) -> bool:
-        return point in runs and np.isin(runs[point].replicates[runs[point].ok], list(replicates)).sum() > 1
+        return point in runs and len(usable(runs[point], among=replicates)) > 1
 
     if search.stage in ("fresh", "done") and enough(search.centre, search.block.replicates):
         return search.centre, search.block.replicates, True
@@ -227,88 +195,6 @@ def _answer(history: History[Search]) -> tuple[Point, Collection[int] | None, bo
     # The runs that made a point the centre flatter it, and later ones do not.
     later = {n for plan in history.plans if plan.state.centre == best for n in plan.state.block.replicates}
     return best, later if enough(best, later) else None, False
-
-
-def run_values(
-    runs: Runs, response: str, point: Point, used: Collection[int] | None
-) -> tuple[Integers, Vector]:
-    """The replicate numbers and values of a point's successful runs."""
-    if point not in runs or response not in runs[point].outputs:
-        return np.empty(0, dtype=np.int64), np.empty(0)
-    batch = runs[point]
-    keep = batch.ok if used is None else batch.ok & np.isin(batch.replicates, list(used))
-    return batch.replicates[keep], batch.outputs[response][keep]
-
-
-def _mean(runs: Runs, response: str, groups: Sequence[Vector], against: float = 0.0) -> Mean:
-    """The mean of one group of runs, or the first's less the second's, with a `p` `against` a value."""
-    counts, signs = np.array([len(group) for group in groups]), np.array([1.0, -1.0])[: len(groups)]
-    if not counts.all():
-        return Mean()
-    replicated = [b.outputs[response][b.ok] for b in runs.values() if len(b) - len(b.errors) > 1]
-    # Runs that all gave 0 or 1 may be counts of a rare event, and then their agreement proves little.
-    noisy = any(np.ptp(values) for values in replicated) or all(v[0] in (0, 1) for v in replicated)
-    if not noisy or counts.max() < 2:
-        estimate = float(signs @ [group[0] for group in groups])
-        if noisy:
-            return Mean(estimate, runs=1)
-        return Mean(estimate, estimate, estimate, float(estimate == against), int(counts.min()))
-    points = [(float(i),) for i in range(len(groups))]
-    sample = sample_of_runs(response, unit_factors(1), points, counts, np.concatenate(groups))
-    found = combine(point_means(sample, guarded=True), signs[None])
-    estimate, half = float(found.estimate[0]), float(found.half_width(CONFIDENCE)[0])
-    p = float(attrs.evolve(found, estimate=found.estimate - against).p[0])
-    return Mean(estimate, estimate - half, estimate + half, p, int(counts.min()))
-
-
-def _leaning(runs: Runs, response: str, values: Vector, guarded: Mean) -> Mean:
-    """The interval with its allowance for skewness on one side only: that of the runs' long tail.
-
-    A skewed mean misses on that side. Widened on both, an interval covers more often than it claims.
-    """
-    if not guarded.low < guarded.high or not np.ptp(values):
-        return guarded
-    others = [
-        batch.outputs[response][batch.ok] for batch in runs.values() if len(batch) - len(batch.errors) > 2
-    ]
-    groups = [values, *others]
-    points, counts = [(float(i),) for i in range(len(groups))], np.array(list(map(len, groups)))
-    sample = sample_of_runs(response, unit_factors(1), points, counts, np.concatenate(groups))
-    # Few runs may have missed the tail, and an amount that cannot be negative mostly has it on the right.
-    lean = (counts[1:] - 2) @ l_skewness(sample)[1:] + USUAL_LEAN * np.sign(sample.bounds).sum()
-    half = float(
-        -special.stdtrit(len(values) - 1, (1 - CONFIDENCE) / 2) * values.std(ddof=1) / len(values) ** 0.5
-    )
-    if lean >= 0:
-        return attrs.evolve(guarded, low=guarded.estimate - half)
-    return attrs.evolve(guarded, high=guarded.estimate + half)
-
-
-def _change(
-    goal: Goal, runs: Runs, best: Point, used: Collection[int] | None, at_start: Collection[int] | None
-) -> Mean:
-    response = goal.response or ""
-    ours, here = run_values(runs, response, best, used)
-    theirs, there = run_values(runs, response, goal.start, at_start)
-    _, i, j = np.intersect1d(ours, theirs, return_indices=True)
-    apart = _mean(runs, response, [here, there])
-    if not goal.common or len(i) < 2:
-        return apart
-    # Pairing drops the runs that the start lacks, which pays only if the seeds correlate this far apart.
-    paired = _mean(runs, response, [here[i] - there[j]])
-    return min(paired, apart, key=lambda mean: mean.high - mean.low)
-
-
-def _feasibility(
-    constraint: Constraint, runs: Runs, point: Point, used: Collection[int] | None
-) -> Feasibility:
-    values = run_values(runs, constraint.response, point, used)[1]
-    mean, doubt = _mean(runs, constraint.response, [values]), 0.0
-    for sign, bound in ((1, constraint.low), (-1, constraint.high)):
-        if math.isfinite(bound):
-            beyond = 0.0 if mean.low == mean.high else _mean(runs, constraint.response, [values], bound).p / 2
-            doubt += beyond if sign * (mean.estimate - bound) >= 0 else 1 - beyond
-    return Feasibility(constraint, mean, float(np.maximum(1 - doubt, 0)))
 
 
 def _path(search: Search) -> tuple[Waypoint, ...]:

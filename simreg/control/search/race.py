@@ -22,6 +22,7 @@ from simreg.control.search.goal import Goal, fresh_at_start
 from simreg.control.search.region import switched
 from simreg.control.search.state import Race, Search, Stop, Turn
 from simreg.control.search.wide_rounds import ragged, whole_batches
+from simreg.control.sequential.confirm import new_seed
 from simreg.factors import Level, Point, Vector
 from simreg.runs import Runs, count_runs
 
@@ -248,4 +249,4 @@ def _next_block(
         most = min(max(int(MOST_SHARE * spare), 8), spare)
     total = whole_batches(goal, min(count * len(points), most), spare)
     points = points[: max(total // 2, min(2, total))]
-    return ragged(points, rounds.new_seed(runs), total if goal.width > 1 else total - total % len(points))
+    return ragged(points, new_seed(runs), total if goal.width > 1 else total - total % len(points))

@@ -14,6 +14,7 @@ from simreg.control.search.region import switched
 from simreg.control.search.state import Search, Stage
 from simreg.control.search.survey_points import corners, filling, star
 from simreg.control.search.wide_rounds import MOST_POINTS, whole_batches, widened
+from simreg.control.sequential.confirm import new_seed
 from simreg.factors import Point, Vector
 from simreg.runs import Runs, count_runs
 
@@ -25,11 +26,6 @@ RIVALS_SHARE = 0.1
 AMPLE_FRESH = 30
 # A model without noise needs two fresh runs that succeed. If some runs fail, this many should give them.
 FAILING_FRESH = 6
-
-
-def new_seed(runs: Runs) -> int:
-    """The first replicate that no point has had."""
-    return 1 + max((int(batch.replicates[-1]) for batch in runs.values()), default=0)
 
 
 def with_block(search: Search, stage: Stage, points: Iterable[Point], count: int, runs: Runs) -> Search:

@@ -10,8 +10,8 @@ import attrs
 
 from simreg.analysis.diagnostics.findings import Diagnostics
 from simreg.analysis.fitted import Fitted
-from simreg.control.search.goal import Constraint
-from simreg.control.search.outcome import Feasibility, Mean, Outcome
+from simreg.control.search.outcome import Outcome
+from simreg.control.sequential.confirm import Constraint, Feasibility, Mean
 from simreg.errors import counted, listing
 from simreg.factors import Factor, Level, describe_point, factor_names, factor_to_json, has_middle, name_point
 from simreg.report import plots

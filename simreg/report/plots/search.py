@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.artist import Artist
 
-from simreg.control.search.outcome import Feasibility, Neighbour, Outcome
+from simreg.control.search.outcome import Neighbour, Outcome
+from simreg.control.sequential.confirm import Feasibility
 from simreg.factors import code_points
 from simreg.report.plots import frame
 from simreg.report.plots.estimates import side_by_side

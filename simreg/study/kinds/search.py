@@ -13,8 +13,9 @@ import numpy as np
 
 from simreg.control.search.controller import step
 from simreg.control.search.formula import may_be_formula, read_formula
-from simreg.control.search.goal import SEARCHES, Constraint, Goal, least_budget, with_response
+from simreg.control.search.goal import SEARCHES, Goal, least_budget, with_response
 from simreg.control.search.state import Search
+from simreg.control.sequential.confirm import Constraint
 from simreg.design.candidates import centre_and_star
 from simreg.design.region import Region
 from simreg.errors import SimregError, check_choice, counted, listing, suggestion

@@ -9,7 +9,7 @@ import numpy as np
 
 from simreg.analysis.threads import one_thread
 from simreg.control.plan import Decision
-from simreg.control.search import reasons, rounds, step_size
+from simreg.control.search import reasons, step_size
 from simreg.control.search.allowed import obeying
 from simreg.control.search.blocks import NO_RUNS, Block, loss_values, works
 from simreg.control.search.choice import REPEATABLE
@@ -19,6 +19,7 @@ from simreg.control.search.exploration.surrogates import Surrogates, fit_surroga
 from simreg.control.search.goal import Goal, smallest_survey
 from simreg.control.search.state import Exploration, Search, Stop, Turn
 from simreg.control.search.wide_rounds import MOST_POINTS, ragged, whole_batches
+from simreg.control.sequential.confirm import new_seed
 from simreg.factors import Matrix, Point, code_points, decode_points
 from simreg.runs import Runs, count_ordered, count_runs
 
@@ -88,7 +89,7 @@ def _with_round(search: Search, exploration: Exploration, block: Block, runs: Ru
 
 def begin(goal: Goal, search: Search, runs: Runs) -> Turn:
     """Scatter points over the region, as far as earlier runs have not."""
-    spare, first = allowance(goal, search, runs), rounds.new_seed(runs)
+    spare, first = allowance(goal, search, runs), new_seed(runs)
     wanted = max(round(SCATTERED_SHARE * min(spare, _most_points(goal))) - len(runs), FEWEST_WORKING)
     total = whole_batches(goal, wanted + REPEATED, spare - goal.width if spare >= 2 * goal.width else spare)
     coded = goal.region.scatter(2 * total, seed=goal.seed)
@@ -152,7 +153,7 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
             if exploration.exact:
                 block = ragged(points, exploration.firsts[0], len(points))
             else:
-                block = ragged(points, rounds.new_seed(runs), total)
+                block = ragged(points, new_seed(runs), total)
                 exploration = attrs.evolve(exploration, firsts=(*exploration.firsts, block.replicates.start))
             return _with_round(search, exploration, block, runs), [reasons.aimed(goal, block, stop, anchors)]
     return _hand_over(goal, search, exploration, surrogates, ranked, depth)
