@@ -134,7 +134,8 @@ class Response:
         else:
             p = attrs.evolve(found, estimates=attrs.evolve(found.estimates, estimate=excess)).p / 2
         # A mean that is certain may sit on its bound.
-        return np.where(excess > 0, 1 - p, p * (found.estimates.se > 0))
+        chance: Vector = np.where(excess > 0, 1 - p, p * (found.estimates.se > 0))
+        return chance
 
     def exposure(self, reference: int, sign: float) -> Vector:
         """The share of each difference's variance whose missed tail would flatter the reference.

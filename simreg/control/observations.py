@@ -35,6 +35,14 @@ def works(runs: Runs, point: Point) -> bool:
     return batch is not None and len(batch) - len(batch.errors) >= max(1, LEAST_SUCCESS * len(batch))
 
 
+def is_reliable(runs: Runs, point: Point) -> bool:
+    """Whether most of a point's runs succeeded, as they must at a setting that a search moves to.
+
+    A search that asked only whether a point `works` would follow a slope into where the model fails.
+    """
+    return point in runs and 2 * len(runs[point].errors) < len(runs[point])
+
+
 def usable(
     batch: Batch, dropped: Collection[tuple[Point, int]] = (), among: Collection[int] | None = None
 ) -> Batch:

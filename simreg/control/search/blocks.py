@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.means import ROUNDING
+from simreg.control.observations import is_reliable
 from simreg.control.search.goal import Goal, Loss
 from simreg.control.search.region import TrustRegion
 from simreg.factors import Mask, Matrix, Point, Vector
@@ -104,11 +105,6 @@ class Measured:
     exploded: tuple[Point, ...]
 
 
-def works(runs: Runs, point: Point) -> bool:
-    """Whether most of a point's runs succeeded."""
-    return point in runs and 2 * len(runs[point].errors) < len(runs[point])
-
-
 def loss_values(batch: Batch, losses: Sequence[Loss]) -> Matrix:
     """A row a loss and a column a run, with NaN for a failed run."""
     values = np.array([loss.sign * (batch.outputs[loss.response] - loss.bound) for loss in losses])
@@ -119,7 +115,7 @@ def measure(goal: Goal, region: TrustRegion, block: Block, runs: Runs, *, survey
     """The block's points that share the centre's switches, or None if none of them worked."""
     switches, losses = region.switches(region.centre), goal.losses
     # With no axes the centre is alone at its switches, and only its rivals can show how far seeds cancel.
-    working = [p for p in block.points if works(runs, p) and (region.is_own(p) or not region.axes)]
+    working = [p for p in block.points if is_reliable(runs, p) and (region.is_own(p) or not region.axes)]
     values = np.full((len(losses), len(working), len(block.replicates)), np.nan)
     for i, point in enumerate(working):
         columns = runs[point].replicates - block.replicates.start

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from simreg.control.observations import is_reliable
 from simreg.control.search.allowed import settled
-from simreg.control.search.blocks import Measured, difference, works
+from simreg.control.search.blocks import Measured, difference
 from simreg.control.search.goal import Goal
 from simreg.control.search.region import Change, TrustRegion, switched
 from simreg.control.search.subproblem import DOUBT, Outlook, best_step, cautious
@@ -75,7 +76,9 @@ def winner(goal: Goal, runs: Runs, region: TrustRegion, standard: Standard, poin
     """The best of the points that worked, or the centre."""
     centre = region.centre
     trials = [Trial(centre, standard.violation(), 0.0, 0.0)]
-    trials += [compare(goal, runs, centre, standard, p) for p in points if p != centre and works(runs, p)]
+    trials += [
+        compare(goal, runs, centre, standard, p) for p in points if p != centre and is_reliable(runs, p)
+    ]
     return min(trials, key=lambda t: t.rank(CAUTION if region.is_own(t.point) else SWITCH_CAUTION))
 
 
@@ -102,7 +105,7 @@ def prospect(outlook: Outlook, standard: Standard, runs: Runs, change: Change) -
     """A rival's surfaces are the centre's, shifted by its runs and tilted by any axial runs of its own."""
     goal, region = outlook.goal, outlook.region
     (rival,) = settled(goal.rules, [switched(region.centre, change)])
-    if not works(runs, rival):
+    if not is_reliable(runs, rival):
         return None
     shift, se = difference(goal, runs, rival, region.centre, standard.blur)
     if not np.isfinite(shift).all():
@@ -110,7 +113,7 @@ def prospect(outlook: Outlook, standard: Standard, runs: Runs, change: Change) -
     tilts = np.zeros((len(region.axes), len(shift)))
     stars = (settled(goal.rules, star(region, 1, levels_of)) for levels_of in (rival, None))
     for i, (theirs, ours) in enumerate(zip(*stars, strict=True)):
-        if works(runs, theirs) and works(runs, ours):
+        if is_reliable(runs, theirs) and is_reliable(runs, ours):
             tilts[i] = (difference(goal, runs, theirs, ours, standard.blur)[0] - shift) / arms(region)[1, i]
     surfaces = tuple(
         attrs.evolve(surface, level=surface.level + shift[j], gradient=surface.gradient + tilt)
@@ -131,7 +134,9 @@ def rivals_blurred(goal: Goal, runs: Runs, region: TrustRegion, rivals: Sequence
     """Whether a rival's lead over the centre has differed from seed to seed."""
     points = settled(goal.rules, [switched(region.centre, change) for change in rivals])
     calm = np.zeros(len(goal.losses))
-    found = (difference(goal, runs, point, region.centre, calm) for point in points if works(runs, point))
+    found = (
+        difference(goal, runs, point, region.centre, calm) for point in points if is_reliable(runs, point)
+    )
     return any(se[0] > REPEATABLE * abs(change[0]) for change, se in found)
 
 

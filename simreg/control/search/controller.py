@@ -8,11 +8,12 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from simreg.control.observations import is_reliable
 from simreg.control.plan import Decision, Plan
 from simreg.control.search import choice, ending, race, reasons, rounds, step_size
 from simreg.control.search.allowed import all_settings
 from simreg.control.search.assessment import Assessment, advised, assess, measured, path_points, with_reading
-from simreg.control.search.blocks import NO_RUNS, loss_values, works
+from simreg.control.search.blocks import NO_RUNS, loss_values
 from simreg.control.search.exploration import stage as exploring
 from simreg.control.search.formula import check_has_value
 from simreg.control.search.goal import Goal, as_seen
@@ -106,7 +107,7 @@ def _afresh(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
 
 def _after_survey(goal: Goal, before: Search, runs: Runs) -> Turn:
     search = measured(goal, before, runs)
-    if search is before or not works(runs, search.centre):
+    if search is before or not is_reliable(runs, search.centre):
         return _retreat(goal, before, runs)
     search = with_reading(goal, search, runs)
     if _surprised(before, search):
@@ -134,7 +135,7 @@ def _quiet(goal: Goal, search: Search, runs: Runs, gain: float, *made: Decision)
 
 
 def _try_path(goal: Goal, search: Search, runs: Runs, found: Assessment) -> Turn:
-    points = [p for p in dict.fromkeys(path_points(search, found)) if p not in runs or works(runs, p)]
+    points = [p for p in dict.fromkeys(path_points(search, found)) if p not in runs or is_reliable(runs, p)]
     if len(points) == 1:
         return _move(
             goal, search, runs, search.centre, reasons.trusted(found.outlook, found.near, search.centre)
@@ -174,7 +175,9 @@ def _move(goal: Goal, search: Search, runs: Runs, point: Point, *made: Decision)
 
 def _retreat(goal: Goal, search: Search, runs: Runs) -> Turn:
     """Leave a centre that fails for the best point that works: in this survey, or else in any."""
-    working = [p for p in search.block.points if works(runs, p)] or [p for p in runs if works(runs, p)]
+    working = [p for p in search.block.points if is_reliable(runs, p)] or [
+        p for p in runs if is_reliable(runs, p)
+    ]
     point = min(working, key=lambda p: np.nanmean(loss_values(runs[p], goal.losses[:1])), default=None)
     region = search.region.moved(point or search.centre, step_size.SHRINK if working else WIDER)
     search = attrs.evolve(

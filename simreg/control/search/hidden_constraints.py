@@ -6,8 +6,9 @@ import itertools
 
 import numpy as np
 
+from simreg.control.observations import is_reliable
 from simreg.control.search.allowed import settled
-from simreg.control.search.blocks import recent_noise, works
+from simreg.control.search.blocks import recent_noise
 from simreg.control.search.goal import Goal
 from simreg.control.search.state import Search
 from simreg.control.search.survey_points import star
@@ -23,7 +24,7 @@ UNRULY = 100
 def failures(search: Search, runs: Runs) -> list[Point]:
     """The last survey's points that failed or exploded, at the centre's switches."""
     points = search.readings[-1].block.points
-    failed = (point for point in points if search.region.is_own(point) and not works(runs, point))
+    failed = (point for point in points if search.region.is_own(point) and not is_reliable(runs, point))
     return [*failed, *search.last_survey.exploded]
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.polynomial.fitting import fit_sample
 from simreg.analysis.settings import Settings
-from simreg.control.observations import sample_of, usable
-from simreg.control.search.blocks import works
+from simreg.control.observations import is_reliable, sample_of, usable
 from simreg.control.search.goal import Goal
 from simreg.control.search.state import Search
 from simreg.design.estimability import is_estimable
@@ -35,7 +34,7 @@ def local_fit(goal: Goal, search: Search, runs: Runs, best: Point) -> Fitted | N
         seeds = block.replicates[:-1] if block.short else block.replicates
         whole = (p for p in block.points if len(usable(runs[p], among=seeds)) == len(seeds))
         return _fit(goal, search, runs, [point for point in whole if region.is_own(point)], seeds)
-    points = [point for point in runs if region.is_own(point) and works(runs, point)]
+    points = [point for point in runs if region.is_own(point) and is_reliable(runs, point)]
     if not search.stops or not points:
         return None
     order = np.argsort(np.square(region.code(points) - region.origin).sum(axis=1), kind="stable")

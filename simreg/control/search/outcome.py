@@ -11,10 +11,9 @@ import attrs
 import numpy as np
 
 from simreg.analysis.fitted import Fitted
-from simreg.control.observations import usable
+from simreg.control.observations import is_reliable, usable
 from simreg.control.plan import Decision, History
 from simreg.control.search import reasons
-from simreg.control.search.blocks import works
 from simreg.control.search.exploration.acquisition import NEAR
 from simreg.control.search.goal import Goal, as_seen
 from simreg.control.search.local_fit import local_fit
@@ -162,7 +161,7 @@ def _neighbour(goal: Goal, runs: Runs, best: Point, mean: Mean) -> Neighbour | N
     # A stored study knows a rule that was a function only roughly, but what was run was allowed.
     goal = attrs.evolve(goal, region=attrs.evolve(goal.region, rules=attrs.evolve(goal.rules, functions=())))
     found = []
-    for point in (point for point in itertools.chain(*neighbours(goal, best)) if works(runs, point)):
+    for point in (point for point in itertools.chain(*neighbours(goal, best)) if is_reliable(runs, point)):
         own = mean_at(runs, response, point, None)
         worst = max((feasibility_at(runs, each, point, None) for each in goal.constraints), key=_miss)
         if goal.sign * (own.estimate - mean.estimate) < 0 and (goal.known or worst.verdict != "feasible"):
@@ -191,7 +190,7 @@ def _answer(history: History[Search]) -> tuple[Point, Collection[int] | None, bo
     if search.stage in ("fresh", "done") and enough(search.centre, search.block.replicates):
         return search.centre, search.block.replicates, True
     centres = (plan.state.centre for plan in reversed(history.plans))
-    best = next((centre for centre in centres if works(runs, centre)), search.centre)
+    best = next((centre for centre in centres if is_reliable(runs, centre)), search.centre)
     # The runs that made a point the centre flatter it, and later ones do not.
     later = {n for plan in history.plans if plan.state.centre == best for n in plan.state.block.replicates}
     return best, later if enough(best, later) else None, False

@@ -13,10 +13,11 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from simreg.control.observations import is_reliable
 from simreg.control.plan import Decision
 from simreg.control.search import reasons, rounds, step_size
 from simreg.control.search.allowed import settled
-from simreg.control.search.blocks import NO_RUNS, Block, difference, loss_values, works
+from simreg.control.search.blocks import NO_RUNS, Block, difference, loss_values
 from simreg.control.search.formula import formula_at
 from simreg.control.search.goal import Goal, fresh_at_start
 from simreg.control.search.region import switched
@@ -95,7 +96,7 @@ class Entrant:
 
 def entrants_of(goal: Goal, runs: Runs, points: Sequence[Point], base: Point | None = None) -> list[Entrant]:
     """Those of the points that work. Each is set against the `base` on the seeds that they share."""
-    points = [point for point in points if works(runs, point)]
+    points = [point for point in points if is_reliable(runs, point)]
     tables = [loss_values(runs[point], goal.losses)[:, runs[point].ok] for point in points]
     variances = np.array([(t - t[:, :1]).var(axis=1, ddof=1) for t in tables if t.shape[1] > 1])
     # Settings far from the edge may never vary, as when nobody waits.

@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from simreg.analysis.threads import one_thread
+from simreg.control.observations import is_reliable
 from simreg.control.plan import Decision
 from simreg.control.search import reasons, step_size
 from simreg.control.search.allowed import obeying
-from simreg.control.search.blocks import NO_RUNS, Block, loss_values, works
+from simreg.control.search.blocks import NO_RUNS, Block, loss_values
 from simreg.control.search.choice import REPEATABLE
 from simreg.control.search.exploration.acquisition import NEAR, bottom, propose, ranking
 from simreg.control.search.exploration.basins import basin_widths, other_basins
@@ -128,7 +129,7 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
         search = _piloted(goal, search, runs)
     exploration = search.exploration
     assert exploration is not None
-    if sum(works(runs, point) for point in runs) < FEWEST_WORKING:
+    if sum(is_reliable(runs, point) for point in runs) < FEWEST_WORKING:
         return _ended(search, attrs.evolve(exploration, calm=CALM_ROUNDS), reasons.barren())
     surrogates = _fit(goal, search, exploration, runs)
     ranked = ranking(surrogates, surrogates.coded)
@@ -143,7 +144,7 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
         total, count, anchors = _round_size(goal, search, exploration, spare)
         # With noise, a setting may be worth running again.
         seen = code_points(
-            goal.factors, [p for p in runs if exploration.exact or p == best or not works(runs, p)]
+            goal.factors, [p for p in runs if exploration.exact or p == best or not is_reliable(runs, p)]
         )
         proposal = propose(surrogates, ranked, seen, count - anchors, total // count, len(search.stops))
         calm = proposal.elsewhere < WORTH * depth and (_descends(goal) or goal.stepped or exploration.exact)
