@@ -11,14 +11,17 @@ import numpy as np
 
 from simreg.analysis.kriging.emulator import Emulator
 from simreg.analysis.kriging.fitting import MOST_POINTS, links_for
+from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State, Track
 from simreg.control.campaign.reused import unseen_instead
-from simreg.control.campaign.scattering import candidates, even_points, integrated_variance_picks, scatter
+from simreg.control.campaign.scattering import candidates, even_points, scatter
 from simreg.control.plan import Plan
+from simreg.control.sequential.batch import greedy_batch
+from simreg.control.sequential.criteria import integrated_variance
 from simreg.control.sequential.fit import recall, refit, with_forecast
 from simreg.errors import counted
-from simreg.factors import Integers, Matrix, Point, code_points, decode_points
+from simreg.factors import Integers, Matrix, Point, Vector, code_points, decode_points
 from simreg.runs import count_runs
 
 # The error is taken to fall as this power of the runs: between a smooth surface's 0.5 and a threshold's 0.25.
@@ -91,6 +94,18 @@ def runs_needed(experiment: Experiment, found: Survey) -> int:
     return int(float(f"{min(max(closer, LEAST_GROWTH * made, testing), MOST_NEEDED):.2g}"))
 
 
+def _aimed_picks(surface: KrigingSurface, coded: Matrix, noise: Vector, count: int) -> Counter[int]:
+    """How often each point is picked, when each pick cuts the squared error over them all most.
+
+    `noise` is the variance of the mean that a pick brings. No run lowers the floor, so that counts as noise.
+    """
+    posterior = surface.posterior(coded)
+    slopes = posterior.slopes
+    on_link = (noise / surface.inflation + surface.floor) / slopes / slopes
+    criterion = integrated_variance((slopes / slopes.max()) ** 2)
+    return Counter(greedy_batch(posterior.latent, criterion, count, noise=on_link, again=True))
+
+
 def _next_runs(
     experiment: Experiment, state: State, found: Survey, size: float
 ) -> tuple[Counter[Point], State]:
@@ -111,9 +126,7 @@ def _next_runs(
         runs.update(dict(zip(even, wanted.tolist(), strict=True)))
     noise = found.kriged.run_variances(pool) / (each * np.median(experiment.yields))
     points, certain = decode_points(factors, pool), experiment.observed[found.kriged.sample.response].certain
-    for row, picks in integrated_variance_picks(
-        surface, pool, noise, min(count - len(even), 2 * MOST_AIMED)
-    ).items():
+    for row, picks in _aimed_picks(surface, pool, noise, min(count - len(even), 2 * MOST_AIMED)).items():
         if points[row] in experiment.failed or (
             certain and (points[row] in experiment.runs or points[row] in runs)
         ):

@@ -1,20 +1,17 @@
-"""Rounds of new points, scattered over the region: evenly, or where they cut a surface's error most."""
+"""Rounds of new points, scattered over the region."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.surface import KrigingSurface
-from simreg.analysis.threads import one_thread
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import State
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
-from simreg.factors import Matrix, Point, Vector, decode_points
+from simreg.factors import Matrix, Point, decode_points
 from simreg.runs import count_ordered
 
 # The sequence is followed this many times as far as is wanted, to get past points that are run or that fail.
@@ -42,30 +39,6 @@ def candidates(experiment: Experiment) -> Matrix:
     coded = question.region.scatter(CANDIDATES, start=len(experiment.runs), seed=2 * question.seed + 1)
     works = experiment.works_near(coded)
     return np.unique(coded[works], axis=0) if works.any() else experiment.region_points
-
-
-@one_thread
-def integrated_variance_picks(
-    surface: KrigingSurface, coded: Matrix, noise: Vector, count: int
-) -> Counter[int]:
-    """How often each of the coded points is picked, when each pick cuts the squared error over them all most.
-
-    `noise` is the variance of the mean that a pick brings. A point that is picked again gains replicates.
-    """
-    latent, picks = surface.process.posterior(coded), Counter[int]()
-    slopes = surface.link.slope(latent.mean)
-    unknown = surface.inflation * latent.cov * np.outer(slopes, slopes)
-    unit = float(np.diag(unknown).max())
-    if not unit > 0:
-        return picks
-    # Single precision halves the work, and is ample for a ranking.
-    left, noise = (unknown / unit).astype(np.float32), (noise + surface.inflation * surface.floor) / unit
-    for _ in range(count):
-        totals = np.maximum(np.diag(left), 0) + noise + 1e-6
-        best = int((np.einsum("ij,ij->i", left, left) / totals).argmax())
-        left -= np.outer(left[best], left[best] / np.float32(totals[best]))
-        picks[best] += 1
-    return picks
 
 
 def scatter(

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import attrs
 import numpy as np
-from scipy import special
 
+from simreg.analysis.posterior import Posterior
 from simreg.control.search.exploration.surrogates import Surrogates
 from simreg.control.search.goal import Goal
 from simreg.control.search.subproblem import SAFETY
+from simreg.control.sequential.batch import Belief, Criterion, greedy_batch
+from simreg.control.sequential.criteria import (
+    expected_improvement,
+    feasibility,
+    fixed,
+    in_turn,
+    novelty,
+    product,
+)
 from simreg.design.candidates import distinct, runnable, unseen
 from simreg.design.region import STEPS
 from simreg.factors import Matrix, Vector, has_middle
@@ -29,6 +36,8 @@ BOLDNESS = 2.0
 NEAR = 0.35
 # A point's height counts with this share of its standard deviation when the best is chosen.
 CAUTION = 0.3
+# A pick is taken to have at least this variance, since what is left below it is rounding.
+LEAST_NOISE = 1e-12
 
 
 def cloud(goal: Goal, round_points: Matrix, width: float, count: int, rng: np.random.Generator) -> Matrix:
@@ -77,13 +86,6 @@ def bottom(surrogates: Surrogates, coded: Vector) -> Vector:
     return found
 
 
-def _expected_improvement(gain: Vector, sd: Vector, noise: float) -> Vector:
-    """Less where a run's noise would drown it: Huang and others' augmented expected improvement (2006)."""
-    z = gain / sd
-    expected = sd * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
-    return np.asarray(expected * (1 - np.sqrt(noise / (noise + sd**2))))
-
-
 @attrs.frozen(eq=False)
 class Proposal:
     """`elsewhere` is the most that a point out of the best one's reach promises, in the heights' units."""
@@ -92,25 +94,32 @@ class Proposal:
     elsewhere: float
 
 
-def _acquisition(surrogates: Surrogates, bar: float, coded: Matrix, replicates: int) -> Callable[..., Vector]:
-    """Of these points, given how bold to be and which share of their standard deviations is left."""
-    gain, sd = bar - surrogates.heights(coded), surrogates.posterior(coded).sd
-    scores = [-barrier.posterior(coded).mean / barrier.posterior(coded).sd for barrier in surrogates.barriers]
+def _acquisition(
+    surrogates: Surrogates, bar: float, coded: Matrix, replicates: int
+) -> tuple[Posterior, float, list[Criterion]]:
+    """The posterior that picks will narrow, a pick's noise, and a plain and a bold criterion.
 
-    def acquisition(boldness: float, left: Vector | float = 1.0) -> Vector:
-        chance = np.prod([special.ndtr(score / boldness) for score in scores], axis=0)
+    An objective that is known has nothing to learn, so the first barrier keeps its picks apart.
+    """
+    objective, barriers = surrogates.posterior(coded), [each.posterior(coded) for each in surrogates.barriers]
+    guide = surrogates.objective or next(iter(surrogates.barriers), None)
+    noise = 0.0 if guide is None else guide.noise / replicates
+
+    def criterion(boldness: float) -> Criterion:
         if surrogates.objective is None:
-            return np.asarray(np.maximum(gain, 0) * chance * left)
-        noise = surrogates.objective.noise / replicates
-        return np.asarray(_expected_improvement(gain, boldness * sd * left + 1e-12, noise) * chance)
+            return product(
+                fixed(np.maximum(bar - objective.mean, 0)), feasibility(barriers, boldness), novelty
+            )
+        return product(expected_improvement(bar, noise, boldness), feasibility(barriers, boldness))
 
-    return acquisition
+    narrowed = barriers[0] if surrogates.objective is None and barriers else objective
+    return narrowed, noise, [criterion(1.0), criterion(BOLDNESS)]
 
 
 def propose(
     surrogates: Surrogates, ranked: Matrix, seen: Matrix, count: int, replicates: int, turn: int
 ) -> Proposal:
-    """New points, each chosen as if those before it had given what was predicted."""
+    """New points, from a pool that closes in on the most promising places."""
     goal, rng = surrogates.goal, np.random.default_rng(turn)
     heights = surrogates.heights(ranked)
     # Until a point is feasible, any that is would be an improvement.
@@ -121,25 +130,15 @@ def propose(
         pool = np.vstack([pool, cloud(goal, leads, width, CLOUD + count, rng)])
         if not len(pool := pool[unseen(pool, seen)]):
             return Proposal(pool, 0.0)
-        acquisition = _acquisition(surrogates, bar, pool, replicates)
-        orders = np.argsort([-acquisition(1.0), -acquisition(BOLDNESS)], kind="stable")
+        posterior, _, criteria = _acquisition(surrogates, bar, pool, replicates)
+        orders = np.argsort([-criterion(Belief(posterior)) for criterion in criteria], kind="stable")
         pool = pool[list(dict.fromkeys(orders.T.ravel().tolist()))]
         leads = np.vstack([ranked[0], _apart(pool)])
         pool = distinct(np.vstack([leads[1:], pool[:kept]]))
-    acquisition = _acquisition(surrogates, bar, pool, replicates)
+    posterior, noise, criteria = _acquisition(surrogates, bar, pool, replicates)
     far = np.abs(pool - ranked[0]).max(axis=1) > NEAR
-    elsewhere = float(acquisition(BOLDNESS).max(initial=0, where=far))
-    guide = surrogates.objective or next(iter(surrogates.barriers), None)
-    joint = np.eye(len(pool)) if guide is None else guide.posterior(pool).cov
-    noise = 1e-12 + (0 if guide is None else guide.noise / replicates)
-    before, chosen = np.maximum(joint.diagonal(), 1e-18), list[int]()
-    for i in range(min(count, len(pool))):
-        scores = acquisition(
-            BOLDNESS if (i + turn * count) % 2 else 1.0, np.sqrt(np.maximum(joint.diagonal(), 0) / before)
-        )
-        scores[chosen] = -1
-        chosen.append(best := int(scores.argmax()))
-        joint = joint - np.outer(joint[best], joint[best]) / (max(joint[best, best], 0) + noise)
+    elsewhere = float(criteria[-1](Belief(posterior)).max(initial=0, where=far))
+    chosen = greedy_batch(posterior, in_turn(criteria, turn * count), count, noise=noise + LEAST_NOISE)
     return Proposal(pool[chosen], elsewhere)
 
 
