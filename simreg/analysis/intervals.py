@@ -51,6 +51,11 @@ class Figures:
         return factor
 
 
+def joint_tail(confidence: float, intervals: int) -> float:
+    """The chance beyond either end of each of several intervals that hold together, by Sidak's inequality."""
+    return float(1 - confidence ** (1 / max(intervals, 1))) / 2
+
+
 def is_yes_no(sample: Sample) -> bool:
     assert sample.values is not None
     return bool(np.all((sample.values == 0) | (sample.values == 1)))

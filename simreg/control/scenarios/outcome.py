@@ -10,12 +10,14 @@ import attrs
 import numpy as np
 
 from simreg.analysis.curves.differences import ScenarioCurves, scenario_curves
+from simreg.analysis.intervals import joint_tail
 from simreg.analysis.variance_reduction.common_seeds import SeedGain, paired_gain
 from simreg.control.plan import Decision, History
 from simreg.control.scenarios.controller import has_answer, need
 from simreg.control.scenarios.question import Question, State
 from simreg.control.scenarios.responses import Observations, Observed, gather
-from simreg.control.scenarios.selection import Standing, standing
+from simreg.control.scenarios.selection import standing
+from simreg.control.sequential.race import Standing
 from simreg.errors import counted, listing
 from simreg.factors import Vector
 from simreg.kept import kept
@@ -126,7 +128,7 @@ def conclude(question: Question, history: History[State]) -> Outcome:
     for name, observed in seen.responses.items():
         notes += observed.sample.notes
         # The winner's mean is flattered by having won, which intervals that hold together allow for.
-        tail = question.joint_tail(len(seen.names)) if question.selects else question.tail
+        tail = joint_tail(question.confidence, len(seen.names)) if question.selects else question.tail
         columns = observed.sample.means, *observed.response.mean_limits(tail), seen.good
         means += _rows(seen, name, *columns)
         if question.baseline in seen.names and len(seen.names) > 1:
@@ -156,7 +158,7 @@ def _rows(seen: Observations, response: str, *columns: np.ndarray) -> list[Row]:
 
 def _differences(question: Question, seen: Observations, observed: Observed, base: int) -> list[Row]:
     found = observed.response.differences(base)
-    estimate, margin = found.estimate, found.margin(question.joint_tail(len(seen.names) - 1))
+    estimate, margin = found.estimate, found.margin(joint_tail(question.confidence, len(seen.names) - 1))
     runs = found.counts // observed.parts if question.common else seen.good
     rows = _rows(seen, observed.sample.response, estimate, estimate - margin, estimate + margin, runs)
     return [row for row in rows if row.scenario != question.baseline]
@@ -169,7 +171,7 @@ def _statuses(seen: Observations, found: Standing, best: str | None) -> dict[str
     def status(i: int, name: str) -> Status:
         if name == leader:
             return "best" if best else "leads"
-        if found.feasibility.broken[i]:
+        if found.screening.broken[i]:
             return "infeasible"
         return "ruled out" if found.worse[i] else "tied" if best else "contender"
 
@@ -177,7 +179,7 @@ def _statuses(seen: Observations, found: Standing, best: str | None) -> dict[str
 
 
 def _borderline_notes(seen: Observations, found: Standing) -> list[str]:
-    names = [repr(seen.names[i]) for i in np.flatnonzero(found.feasibility.close & ~found.worse)]
+    names = [repr(seen.names[i]) for i in np.flatnonzero(found.screening.close & ~found.worse)]
     note = f"In {listing(names)}, a constrained mean is too close to its bound to call. Its estimate decided."
     return [note] if names else []
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.amounts import amount_for
+from simreg.analysis.intervals import joint_tail
 from simreg.arguments import PRECISION
 from simreg.control.scenarios.question import Question
 from simreg.control.scenarios.responses import Observations, Observed
@@ -29,7 +30,7 @@ class Precision:
 
 def _precision(question: Question, seen: Observations, name: str, observed: Observed) -> Precision:
     amount = amount_for("precision", question.precision, name, PRECISION)
-    tail = question.joint_tail(len(seen.names) - 1)
+    tail = joint_tail(question.confidence, len(seen.names) - 1)
     if question.alone:
         (low, high), mean = observed.response.mean_limits(tail), observed.sample.means
         widths, scales = np.maximum(high - mean, mean - low), observed.scales

@@ -53,10 +53,6 @@ class Question:
         """The chance beyond either end of an interval that stands by itself."""
         return (1 - self.confidence) / 2
 
-    def joint_tail(self, intervals: int) -> float:
-        """The same for each of several that hold together, by Sidak's inequality."""
-        return float(1 - self.confidence ** (1 / max(intervals, 1))) / 2
-
     def response_names(self, outputs: Sequence[str]) -> list[str]:
         amounts = {"precision": self.precision, "tolerance": self.tolerance}
         return response_names(outputs, self.responses, self.controls, self.constraints, amounts)

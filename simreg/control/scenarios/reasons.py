@@ -10,7 +10,7 @@ from simreg.control.plan import Decision
 from simreg.control.scenarios.precision import Precision
 from simreg.control.scenarios.question import Question
 from simreg.control.scenarios.responses import Observations
-from simreg.control.scenarios.selection import Standing
+from simreg.control.sequential.race import Standing
 from simreg.errors import listing
 
 
@@ -52,6 +52,6 @@ def selecting(question: Question, seen: Observations, standing: Standing) -> str
     rivals = [repr(seen.names[i]) for i in np.flatnonzero(standing.growth > 1) if i != standing.leader]
     if rivals:
         return f"{leader} leads, but has not yet been told apart from {listing(rivals)}"
-    if not standing.feasibility.met[standing.leader]:
+    if not standing.screening.met[standing.leader]:
         return f"{leader} leads, but may break a constraint"
     return f"no {'feasible ' if question.constraints else ''}scenario beats {leader} {by}"
