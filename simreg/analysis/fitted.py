@@ -96,7 +96,7 @@ class Fitted(abc.ABC):
         terms = self.regression.terms if self.regression else ()
         return find_ties(self.sample.factors, self.sample.coded, terms)
 
-    def doubt_about(self, coded: Matrix) -> str:
+    def warning_about(self, coded: Matrix) -> str:
         """A warning if some of these points break a rule or a tie between the factors; otherwise empty."""
         if len(outside := np.flatnonzero(~self.sample.rules.allows(coded))):
             return (

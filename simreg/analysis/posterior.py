@@ -74,5 +74,5 @@ class Surface(abc.ABC):
     @abc.abstractmethod
     def posterior(self, points: Matrix) -> Prediction: ...
 
-    def is_defined(self, points: Matrix) -> Mask:
-        return np.asarray(np.isfinite(points).all(axis=1))
+    @abc.abstractmethod
+    def is_defined(self, points: Matrix) -> Mask: ...

@@ -314,8 +314,8 @@ class Metamodel(Displays, Carrier):
                 SimregWarning,
                 stacklevel=2,
             )
-        if doubt := self.fitted.doubt_about(coded):
-            warnings.warn(doubt, SimregWarning, stacklevel=2)
+        if warning := self.fitted.warning_about(coded):
+            warnings.warn(warning, SimregWarning, stacklevel=2)
         found = self._predictions(coded, intervals)
         if isinstance(points, pd.DataFrame) and len(points) == len(found):
             found.index = points.index

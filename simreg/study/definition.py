@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 
 from simreg.arguments import Paths, Where
+from simreg.design.region import Region
 from simreg.errors import SimregError, check_choice
 from simreg.execution.simulation import check_signature, float_parameters
 from simreg.factors import Factor, Factors, Level, factor_names, read_factors
@@ -55,6 +56,10 @@ class Study:
     rules: Rules = NO_RULES
     earlier: Sequence[tuple[Task, Outcome]] = attrs.field(default=(), repr=False)
     scenarios: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
+
+    @property
+    def region(self) -> Region:
+        return Region(self.factors, self.rules)
 
     @property
     def batch(self) -> int:

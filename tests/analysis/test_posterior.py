@@ -102,6 +102,11 @@ def test_estimates_alone_are_those_with_intervals(metamodels, name):
         assert alone.equals(metamodels[name].predict(points)[["estimate"]])
 
 
+def test_a_point_beyond_what_numbers_can_hold_is_refused(metamodels):
+    with pytest.raises(simreg.SimregError, match="Stay inside"):
+        metamodels["kriging"].predict({"a": 1e200, "b": 0.5}, intervals=False)
+
+
 def test_many_points_are_predicted_as_few_are_and_in_little_memory():
     rng, count = np.random.default_rng(3), 100_000
     table = pd.DataFrame({"a": rng.random(count), "on": rng.random(count) < 0.5})

@@ -20,7 +20,7 @@ FLOOR = 0.1
 FRESH_POINTS = 60
 # Before any evidence, a surface's variances are about right: an inflation of 1, with this sd in its log.
 INFLATION_PRIOR = (1.0, 0.8)
-# Points that were left out helped to tune the surface, so the log of the inflation that they show has this
+# Points that were left out helped to fit the kernel, so the log of the inflation that they show has this
 # much more sd. Fresh points settle it.
 FLATTERY = 0.45
 # The points whose noise is above this quantile are also judged by themselves.

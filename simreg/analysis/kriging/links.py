@@ -47,7 +47,7 @@ class Link:
         return float(low), float(high)
 
     def serves_for(self, other: Link) -> bool:
-        """Whether a surface tuned under this link can go on where the runs now call for the other."""
+        """Whether a surface fitted under this link can go on where the runs now call for the other."""
         return self.power == other.power and 1 / 2 < other.unit / self.unit < 2
 
     def forward(self, means: Vector) -> Vector:

@@ -12,7 +12,7 @@ from scipy import special
 from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.process import Process
 from simreg.analysis.posterior import Prediction, Surface
-from simreg.factors import Matrix, Vector
+from simreg.factors import Mask, Matrix, Vector
 
 
 @attrs.frozen(eq=False)
@@ -29,6 +29,10 @@ class KrigingSurface(Surface):
 
     def posterior(self, points: Matrix) -> KrigingPosterior:
         return KrigingPosterior(self, points)
+
+    def is_defined(self, points: Matrix) -> Mask:
+        """Not so far out that a distance overflows."""
+        return np.asarray(np.isfinite(np.einsum("ij,ij->i", points, points)))
 
     def response(self, heights: Matrix) -> Matrix:
         return self.link.inverse(heights).clip(*self.bounds)

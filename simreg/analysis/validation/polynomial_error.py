@@ -109,7 +109,7 @@ def _belief(found: Errors, testable: Mask, check: Check | None, rich: bool) -> B
     return Belief(least, min(usual, safe), usual, safe, real)
 
 
-def _loudness(sample: Sample, slopes: Vector, region: Matrix) -> tuple[Vector, Vector] | None:
+def _relative_noise(sample: Sample, slopes: Vector, region: Matrix) -> tuple[Vector, Vector] | None:
     """A run's variance over its mean in the region, on the scale of the fit: at the points, and there."""
     if sample.expected is None:
         return None
@@ -151,10 +151,10 @@ def measure_misfit(
         _belief(found, testable, check, rich) if testable.any() or not whole else Belief(0, 0, 0, 0, False)
     )
     usual, safe, real = belief.usual, belief.safe * spread, belief.real
-    if check and testable.any() and (loudness := _loudness(sample, slopes, check.region_points)):
-        loud = _belief(attrs.evolve(found, shape=found.shape * loudness[0]), testable, check, rich)
-        safe = max(safe, loud.safe * loudness[1] * spread, key=error)
-        usual, real = max(usual, loud.usual * float(np.quantile(loudness[1], LOUD))), real or loud.real
+    if check and testable.any() and (relative := _relative_noise(sample, slopes, check.region_points)):
+        loud = _belief(attrs.evolve(found, shape=found.shape * relative[0]), testable, check, rich)
+        safe = max(safe, loud.safe * relative[1] * spread, key=error)
+        usual, real = max(usual, loud.usual * float(np.quantile(relative[1], LOUD))), real or loud.real
     real, bias = real and _beyond_common_noise(found, means), error(safe)
     fresh, wanted = (int(np.sum(check.fresh & testable)), check.wanted) if check else (0, 0)
     wanted = max(wanted, MANY_FRESH) if wanted and real and bias > NEAR * tolerance else wanted

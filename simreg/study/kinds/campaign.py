@@ -13,7 +13,6 @@ from simreg.control.campaign.controller import step
 from simreg.control.campaign.question import Question, Reuse, State
 from simreg.control.observations import known_mean
 from simreg.control.plan import History, WindUp
-from simreg.design.region import Region
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
 from simreg.factors import Factor, Factors, Level, Point, describe_point, factor_names
 from simreg.runs import mean_at
@@ -91,7 +90,7 @@ def question_of(study: Study) -> Question:
     transform, model = read_transform(settings["transform"]), settings["model"]
     chosen, reuse = model is None, settings.get("reuse", {})
     return Question(
-        region=Region(study.factors, study.rules),
+        region=study.region,
         responses=None if settings["responses"] is None else tuple(settings["responses"]),
         controls=settings["controls"],
         common=study.seeds == "common",

@@ -97,7 +97,7 @@ def goal_of(study: Study) -> Goal:
         for name, (low, high) in sorted(settings["constraints"].items())
     )
     return Goal(
-        Region(study.factors, study.rules),
+        study.region,
         tuple(settings["start"][name] for name in factor_names(study.factors)),
         settings["response"],
         settings["maximize"],
