@@ -28,7 +28,18 @@ def analysed(capsys, line, code=0):
 
 
 def test_every_argument_of_fit_has_an_option():
-    own = {"files", "details", "factor", "control", "simplify", "compare", "check", "report", "as_json"}
+    own = {
+        "files",
+        "details",
+        "factor",
+        "control",
+        "simplify",
+        "compare",
+        "check",
+        "report",
+        "save",
+        "as_json",
+    }
     fits = set(inspect.signature(simreg.fit).parameters) - {"data", "controls"}
     assert set(inspect.signature(analyze.command).parameters) - own == fits
 
