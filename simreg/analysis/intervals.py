@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from simreg.analysis.means import ROUNDING, Estimates, Means, combine, may_hide_events
+from simreg.analysis.means import ROUNDING, TINY, Estimates, Means, combine, may_hide_events
 from simreg.analysis.sample import Sample
 from simreg.analysis.skewness import PAIRED, SEEN, allowance, mean_skewness
 from simreg.factors import Integers, Matrix, Vector
@@ -93,7 +93,11 @@ class Response:
     def _df(self, sample: Sample) -> Vector:
         return np.maximum(sample.counts - 1.0 + self.borrowed_df, 1)
 
-    def _with(self, found: Estimates, counts: Integers) -> Figures:
+    def _with(self, found: Estimates, counts: Integers, reference: int | None) -> Figures:
+        """Rounding is no noise. It goes by the points' own size, since another's may be a huge penalty."""
+        sizes = np.abs(self.sample.means)
+        sizes = sizes if reference is None else sizes + sizes[reference]
+        found.se[found.se <= np.maximum(ROUNDING * sizes, 2 * TINY)] = 0
         return Figures(found, counts, self.confidence, 1 if self.borrowed_df else 2)
 
     def _skewness(self, sample: Sample) -> Vector:
@@ -104,10 +108,10 @@ class Response:
     def _own_skewness(self) -> Vector:
         return self._skewness(self.sample)
 
-    def _figures(self, sample: Sample, skewness: Vector) -> Figures:
+    def _figures(self, sample: Sample, skewness: Vector, reference: int | None = None) -> Figures:
         df, se = self._df(sample), np.sqrt(self._variances(sample))
-        se[se <= ROUNDING * np.abs(self.sample.means).max()] = 0
-        return self._with(Estimates(sample.means, se, df, allowance(np.abs(skewness), df)), sample.counts)
+        found = Estimates(sample.means, se, df, allowance(np.abs(skewness), df))
+        return self._with(found, sample.counts, reference)
 
     def means(self) -> Figures:
         return self._figures(self.sample, self._own_skewness)
@@ -162,12 +166,11 @@ class Response:
         sample = self.sample
         n, size = sample.counts.astype(float), len(sample.counts)
         df, lent = self._df(sample), np.zeros(size, dtype=bool)
-        means = Means(sample.means, self._variances(sample), self._own_skewness, df, lent, n, guarded=True)
+        means = Means(0 * n, self._variances(sample), self._own_skewness, df, lent, n, guarded=True)
         forms: Matrix = np.eye(size)
         forms[:, reference] -= 1
-        found = combine(means, forms)
-        found.se[found.se <= 2 * means.rounding] = 0
-        return self._with(found, np.minimum(sample.counts, sample.counts[reference]))
+        found = attrs.evolve(combine(means, forms), estimate=sample.means - sample.means[reference])
+        return self._with(found, np.minimum(sample.counts, sample.counts[reference]), reference)
 
     def _paired(self, reference: int) -> Figures:
         sample = self.sample
@@ -182,7 +185,7 @@ class Response:
         gaps = (sample.values - sample.values[own][partners])[paired]
         pairs = attrs.evolve(sample, counts=np.maximum(counts, 1)).with_values(gaps)
         skewness = np.maximum(SEEN * np.abs(self._skewness(pairs)), PAIRED * np.abs(self._own_skewness))
-        return attrs.evolve(self._figures(pairs, skewness), counts=counts)
+        return attrs.evolve(self._figures(pairs, skewness, reference), counts=counts)
 
 
 def read_response(

@@ -17,6 +17,8 @@ from simreg.factors import Mask, Matrix, Vector
 
 # A mean is known no better than this share of its size, so that rounding never counts as evidence.
 ROUNDING = 16 * float(np.finfo(float).eps)
+# Nor is it known better than this, whose fourth power does not vanish.
+TINY = float(np.finfo(float).tiny) ** 0.25
 # Beyond this, t is the normal distribution to every printed digit.
 MOST_DF = 1e9
 # Far out, the t of few runs is large already, and a Cornish-Fisher term in its square would be absurd. So
@@ -54,7 +56,7 @@ class Means:
 
     @property
     def rounding(self) -> float:
-        return max(ROUNDING * float(np.abs(self.values).max()), float(np.finfo(float).tiny) ** 0.25)
+        return max(ROUNDING * float(np.abs(self.values).max()), TINY)
 
     @property
     def seed_df(self) -> float:
