@@ -29,7 +29,8 @@ def standing(question: Question, seen: Observations) -> Standing:
     constraints = tuple(_bounded(question, seen, each) for each in question.constraints)
     race = Race(observed.response, question.sign, constraints, seen.good >= seen.pilot)
     if not (allowed := ~race.screening.broken).any():
-        return Standing(None, np.nan, race.screening, 0.0 * allowed, allowed, allowed, 0.0 * allowed)
+        none, zeros = np.zeros_like(allowed), np.zeros(len(allowed))
+        return Standing(None, np.nan, race.screening, zeros, none, none, none, zeros)
     leader = race.leader(allowed, front=allowed & (seen.made == seen.made[allowed].max()))
     fallback = amount_for("precision", question.precision, name, PRECISION).written
     amount = amount_for("tolerance", question.tolerance or fallback, name, str(fallback))

@@ -48,7 +48,7 @@ def _begin(goal: Goal, runs: Runs) -> Turn:
     """Try every setting if they are few, or else explore, or else set out from the start."""
     centre = goal.start
     if not goal.chosen_start and (entrants := race.entrants_of(goal, runs, goal.rules.keep(list(runs)))):
-        centre = race.leader_of(entrants).point
+        centre = entrants.points[entrants.leader()]
     settings = all_settings(goal.factors, goal.rules) if goal.rules or goal.search != "local" else []
     region = first_region(goal.factors, centre, goal.rules.dependent)
     search = Search(region, NO_RUNS, reused=goal.reused, settings=len(settings))

@@ -82,8 +82,8 @@ class Exploration:
 
 
 @attrs.frozen
-class Race:
-    """It is `short` if it ended with fewer runs than it takes to be sure of the winner."""
+class Field:
+    """The settings in a race. It is `short` if it ended with too few runs to be sure of the winner."""
 
     points: tuple[Point, ...]
     short: bool = False
@@ -118,7 +118,7 @@ class Search:
     budget: int = 0
     """The budget under which the search ended."""
     exploration: Exploration | None = None
-    race: Race | None = None
+    race: Field | None = None
     stops: tuple[Stop, ...] = ()
     reused: int = 0
     """The runs that were there before it began."""

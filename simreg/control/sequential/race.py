@@ -42,15 +42,16 @@ class Screening:
 class Standing:
     """By finalist, against the `leader`, which is None if each breaks a constraint.
 
-    Each is `behind` by so many of its margins of error. One that is `worse` is clearly so. One that is `tied`
-    is not, but it cannot be better by more than the `tolerance`. The others that are not broken are
-    undecided, and their runs must grow by `growth`, less their `ripening`.
+    Each is `behind` by so many standard errors. One that is `ahead`, or `worse`, is clearly so. One that is
+    `tied` is not worse, but it cannot be better by more than the `tolerance`. The others that are not broken
+    are undecided, and their runs must grow by `growth`, less their `ripening`.
     """
 
     leader: int | None
     tolerance: float
     screening: Screening
     behind: Vector
+    ahead: Mask
     worse: Mask
     tied: Mask
     growth: Vector
@@ -61,17 +62,19 @@ class Standing:
 class Race:
     """The finalists are the points of the `goal`. Times `sign`, less is better.
 
-    Only those with runs enough to be `judged` can be beaten, or meet or break a constraint.
+    Only those with runs enough to be `judged` can be beaten, or meet or break a constraint. A race is not
+    `final` if fresh runs will judge its winner. It then only shares out runs, and each question stands alone.
     """
 
     goal: Response
     sign: float
     constraints: tuple[Bounded, ...]
     judged: Mask
+    final: bool = True
 
     def _risk(self, ways: int) -> float:
         """The risk of a wrong choice, shared between the ways to make one and one more for looking often."""
-        return (1 - self.goal.confidence) / (ways + 1)
+        return (1 - self.goal.confidence) / (ways + 1 if self.final else 2)
 
     @functools.cached_property
     def screening(self) -> Screening:
@@ -97,6 +100,8 @@ class Race:
     def leader(self, allowed: Mask, front: Mask) -> int:
         """The best of the `front`, unless another that is `allowed` is clearly better on its own seeds."""
         leader = int(np.argmin(np.where(front, self.sign * self.goal.sample.means, np.inf)))
+        if not self.goal.sample.common and np.array_equal(front, allowed):
+            return leader
         former = ~allowed
         while True:
             found, former[leader] = self.goal.differences(leader), True
@@ -123,9 +128,12 @@ class Race:
             needed = np.where(
                 beaten, clear / np.fmax(behind, tolerance), margin / (np.abs(behind) + tolerance)
             )
-            margins = np.nan_to_num(behind / margin)
+            scores = np.nan_to_num(behind / found.estimates.se)
         growth = np.where(rivals & ~worse & ~tied, np.fmax(needed**2, 1.01), 0)
         growth[leader] = screening.growth[leader]
         if not screening.met[leader]:
             worse, tied = np.zeros((2, size), dtype=bool)
-        return Standing(leader, tolerance, screening, margins, worse, tied, growth, found.ripening(risk))
+        ahead = -behind > margin
+        return Standing(
+            leader, tolerance, screening, scores, ahead, worse, tied, growth, found.ripening(risk)
+        )

@@ -86,3 +86,13 @@ def test_a_bad_formula_is_named(response, message):
             response=response,
             budget=99,
         )
+
+
+def test_with_no_feasible_setting_the_nearest_wins():
+    found = simreg.optimize(
+        lambda a: {"cost": a, "wait": 10 + (a - 4) ** 2},
+        {"a": (1, 6)},
+        constraints={"wait": (None, 5)},
+        budget=80,
+    )
+    assert found.best == {"a": 4} and not found.feasible
