@@ -24,7 +24,7 @@ from simreg.control.search.goal import Goal, fresh_at_start
 from simreg.control.search.region import switched
 from simreg.control.search.state import Field, Search, Stop, Turn
 from simreg.control.search.wide_rounds import ragged, whole_batches
-from simreg.control.sequential.confirm import CONFIDENCE, new_seed
+from simreg.control.sequential.confirm import CONFIDENCE, feasibility_at, new_seed
 from simreg.control.sequential.race import Bounded, Race
 from simreg.factors import Integers, Level, Point, Vector
 from simreg.runs import Runs, count_runs
@@ -150,8 +150,8 @@ def _in_doubt(entrants: Entrants, leader: int) -> list[int]:
     return [leader, *rivals] if compared or found.screening.growth[leader] else rivals
 
 
-def _thinly_run(goal: Goal, entrants: Entrants, leader: int) -> list[int]:
-    """The neighbour that just fails, while it has too few runs for an interval that shows it."""
+def _thinly_run(goal: Goal, runs: Runs, entrants: Entrants, leader: int) -> list[int]:
+    """The neighbour that just fails, while it has too few runs for the answer's interval to show it."""
     near = set(itertools.chain(*neighbours(goal, entrants.points[leader]))) if goal.stepped else set()
     better = np.flatnonzero(entrants.losses < entrants.losses[leader]).tolist()
     nearest = max(
@@ -159,7 +159,11 @@ def _thinly_run(goal: Goal, entrants: Entrants, leader: int) -> list[int]:
     )
     if nearest is None or np.isinf(entrants.inside[nearest]):
         return []
-    return [nearest] if entrants.counts[nearest] < FEWEST_TO_SHOW else []
+    verdicts = (
+        feasibility_at(runs, each, entrants.points[nearest], None).verdict for each in goal.constraints
+    )
+    unshown = entrants.inside[nearest] < 0 and "infeasible" not in verdicts
+    return [nearest] if unshown or entrants.counts[nearest] < FEWEST_TO_SHOW else []
 
 
 def _joining(goal: Goal, entered: Sequence[Point], entrants: Entrants, leader: int) -> list[Point]:
@@ -194,7 +198,7 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     if entrants:
         leader = entrants.leader(left)
         race = Field((*race.points, *_joining(goal, race.points, entrants, leader)))
-        chosen = _in_doubt(entrants, leader) + _thinly_run(goal, entrants, leader)
+        chosen = _in_doubt(entrants, leader) + _thinly_run(goal, runs, entrants, leader)
         doubtful = {entrants.points[i]: int(entrants.counts[i]) for i in chosen}
         point, inside = entrants.points[leader], float(entrants.inside[leader])
         wanted = (CONFIRMING / inside) ** 2 if inside > 0 else math.inf
