@@ -45,17 +45,21 @@ def relative_error(model: Model, predicted: np.ndarray) -> float:
     return float(np.sqrt(np.mean((predicted - model.mean) ** 2)) / model.mean.std())
 
 
+def coverage(model: Model, predicted: pd.DataFrame) -> float:
+    """The true means may themselves be simulated, so it allows for their own error."""
+    estimate, low, high = predicted.T.to_numpy()
+    below, above = (np.hypot(side, 1.96 * model.se) for side in (estimate - low, high - estimate))
+    return float(np.mean((estimate - below <= model.mean) & (model.mean <= estimate + above)))
+
+
 def verdict_row(name: str, seed: int, idle: int) -> dict[str, Any]:
     model = models()[name]
     result = campaign(model, seed, BUDGET, idle)
     metamodel, names = result.metamodel, [f"idle{i}" for i in range(idle)]
     values = np.random.default_rng(0).random((idle, len(model.points)))
-    estimate, low, high = metamodel.predict(
-        model.points.assign(**dict(zip(names, values, strict=True)))
-    ).T.to_numpy()
+    predicted = metamodel.predict(model.points.assign(**dict(zip(names, values, strict=True))))
+    estimate, low, high = predicted.T.to_numpy()
     errors, found = np.abs(estimate - model.mean), metamodel.validation
-    # The true means are themselves simulated. `covered` allows for their own error, and `strictly` does not.
-    below, above = (np.hypot(side, 1.96 * model.se) for side in (estimate - low, high - estimate))
     return {
         "model": name,
         "idle": idle,
@@ -64,7 +68,7 @@ def verdict_row(name: str, seed: int, idle: int) -> dict[str, Any]:
         "passed": result.valid,
         "misled": np.mean(errors > found.tolerance) > 0.08 if result.valid else np.nan,
         "within": np.mean(errors <= found.error),
-        "covered": np.mean((estimate - below <= model.mean) & (model.mean <= estimate + above)),
+        "covered": coverage(model, predicted),
         "strictly": np.mean((low <= model.mean) & (model.mean <= high)),
         "idle matter": metamodel.effects["matters"][names].mean(),
         "error": relative_error(model, estimate),
@@ -144,10 +148,11 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, help="campaigns for each model")
     parser.add_argument("--seed", type=int, default=100, help="of the first campaign")
     parser.add_argument("--only", nargs="+", default=[""], help="models whose name holds one of these")
+    parser.add_argument("--idle", type=int, nargs="+", default=[0, IDLE], help="idle factors to add")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     asked = parser.parse_args()
     work, variants, count, summarise = {
-        "verdicts": (verdict_row, (0, IDLE), 10, verdicts),
+        "verdicts": (verdict_row, asked.idle, 10, verdicts),
         "errors": (error_row, BUDGETS, 3, errors),
     }[asked.part]
     names = [name for name in models() if any(word in name for word in asked.only)]

@@ -26,7 +26,8 @@ class Sample:
     `counts` is then a large stand-in, and neither it nor `variances` may be shown. `bounds` are the least and
     the most that the output can be, as far as its runs show. Where points have few runs, `expected` may hold
     the variance of a run that the trend over all points gives there. The `values` are `withheld` from a saved
-    metamodel, whose findings were made with them.
+    metamodel, whose findings were made with them. `deterministic` is True if the output is known to have no
+    noise, and False if replicates that agree do not prove that. By default they do.
     """
 
     response: str
@@ -46,6 +47,7 @@ class Sample:
     bounds: tuple[float, float] = attrs.field()
     expected: Vector | None = None
     withheld: bool = False
+    deterministic: bool | None = None
 
     @bounds.default
     def _bounds(self) -> tuple[float, float]:
@@ -94,8 +96,8 @@ class Sample:
 
     @property
     def noiseless(self) -> bool:
-        """Whether there are replicates, and they all agree."""
-        return self.pooled_variance == 0
+        """Whether there are replicates and they all agree, or none and none are needed."""
+        return self.pooled_variance == 0 or bool(self.deterministic and not self.pooled_df)
 
     @property
     def scale(self) -> float:

@@ -73,7 +73,9 @@ class Kriged:
 
 
 def measures_noise(sample: Sample) -> bool:
-    return sample.noiseless or bool(np.mean(sample.counts > 1) >= REPLICATED)
+    if sample.noiseless:
+        return sample.deterministic is not False
+    return bool(np.mean(sample.counts > 1) >= REPLICATED)
 
 
 def initial_heights(sample: Sample, link: Link) -> Vector:
