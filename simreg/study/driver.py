@@ -118,9 +118,9 @@ class Driver(Generic[State]):
     def _schedule(self, budget: int) -> tuple[Schedule, int]:
         """The runs that the round under way lacks, and how many the budget has room for."""
         todo, spent = self._logbook.schedule(), self._logbook.spent
-        if todo and self._in_pilot() and spent + len(todo) > budget:
-            plan = self._logbook.rounds.last
-            least = max(spent + len(todo), plan.outlook or 0 if plan.pilot and not self.study.reused else 0)
+        plan, whole = self._logbook.rounds.last, spent + len(todo)
+        least = min(whole, plan.outlook or whole) if plan.pilot else whole
+        if todo and self._logbook.rounds.count == 1 and least > budget:
             raise SimregError(
                 f"A budget of {budget:,} runs is below the pilot, the first runs that any answer needs. "
                 f"Give a budget of at least {least:,}."
@@ -135,7 +135,7 @@ class Driver(Generic[State]):
     def _seed_check(self) -> list[Task]:
         """Once a study, its first successful run is made again, in a round so that no worker waits."""
         finished = self._logbook.finished
-        if finished.repeats or not finished.has_success:
+        if finished.repeats or not finished.has_success or self.study.settings.get("deterministic"):
             return []
         reused = self.study.settings.get("reuse", {}).get("counts", ())
         for batch, earlier in zip(finished.runs().values(), chain(reused, repeat(0)), strict=False):

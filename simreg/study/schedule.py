@@ -34,11 +34,11 @@ class Schedule:
             yield from zip(points, self.replicates[block].tolist(), self.seeds[block].tolist(), strict=True)
 
     def cut(self, most: int) -> Schedule:
-        """The first `most` runs or, under common seeds, the whole replicates among them."""
+        """The first `most` runs or, under common seeds, the whole replicates among them. A first may be cut."""
         most = max(most, 0)
         if most >= len(self):
             return self
-        if self.common:
+        if self.common and self.replicates[most] > 1:
             most = int(np.searchsorted(self.replicates, self.replicates[most]))
         return Schedule(
             self.points, self.places[:most], self.replicates[:most], self.seeds[:most], self.common

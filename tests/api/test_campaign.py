@@ -176,8 +176,7 @@ def test_a_bad_question_is_refused_before_any_run(options, cause):
 @pytest.mark.parametrize(
     ("options", "budget", "cause"),
     [
-        ({}, 3, "at least 25"),
-        ({}, 24, "at least 25"),
+        ({}, 4, "at least 5"),
         ({"precision": {"z": 1}}, 100, "'z', which is not a response"),
         ({"transform": "log"}, 100, "above zero"),
     ],

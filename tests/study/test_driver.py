@@ -203,16 +203,17 @@ def test_ask_ends_at_the_budget(drive):
     assert (driver.history().stopped, count_runs(driver.history().runs)) == ("budget", 23)
 
 
-def test_a_pilot_of_two_rounds_is_made_whole_or_refused(drive, controller):
+def test_only_the_first_round_refuses_a_budget_and_a_pilot_only_below_its_outlook(drive, controller):
     def piloted(study):
         return lambda state, runs: attrs.evolve(
-            controller.question(study)(state, runs), pilot=(state or 0) < 4, outlook=20
+            controller.question(study)(state, runs), pilot=(state or 0) < 4, outlook=7
         )
 
     driver = drive(controller=piloted, most=8)
-    with pytest.raises(SimregError, match="at least 20"):
-        driver.run(budget=19)
-    assert count_runs(driver.run(budget=20).runs) == 20
+    with pytest.raises(SimregError, match="at least 7"):
+        driver.run(budget=6)
+    assert not driver.history().runs
+    assert [count_runs(driver.run(budget=budget).runs) for budget in (7, 19)] == [7, 19]
 
 
 def test_tell_records_failures_and_refuses_slips(drive):
