@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simreg.errors import OtherStudyError
+from simreg.locks import open_to_read
 from simreg.study.definition import Study
 
 _SQLITE = b"SQLite format 3"
@@ -16,7 +17,7 @@ _SQLITE = b"SQLite format 3"
 def _is_store(given: Any) -> bool:
     if not isinstance(given, str | os.PathLike) or not Path(given).expanduser().is_file():
         return False
-    with Path(given).expanduser().open("rb") as file:
+    with open_to_read(Path(given).expanduser()) as file:
         return file.read(len(_SQLITE)) == _SQLITE
 
 

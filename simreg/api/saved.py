@@ -14,6 +14,7 @@ from simreg.analysis.figures import FIGURES
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.sample import Sample
 from simreg.errors import SimregError
+from simreg.locks import open_to_read
 from simreg.report.file import FileKind, write_file
 from simreg.runs import Batch
 from simreg.store.archive import MOST_BYTES, START, DamagedError, first_fields, looks_packed, pack, unpack
@@ -73,7 +74,7 @@ def read_saved(given: str | os.PathLike[str]) -> Saved | None:
     try:
         if not path.is_file():
             return None
-        with path.open("rb") as file:
+        with open_to_read(path) as file:
             if not looks_packed(start := file.read(START)):
                 return None
             data = start + file.read(MOST_BYTES)

@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from simreg.errors import SimregError
+from simreg.locks import open_to_read
 
 # Each is read at every start, and has a line in the store. More suggests a home folder named by mistake.
 MOST_FILES = 10_000
@@ -51,7 +52,7 @@ def data_hashes(reads: Sequence[str], store: Path | None) -> dict[str, str]:
                 )
             for path in files:
                 if not own.fullmatch(str(path.resolve())):
-                    with path.open("rb") as file:
+                    with open_to_read(path) as file:
                         digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
                     hashes["/".join([name, *path.relative_to(root).parts])] = digest
     except OSError as error:

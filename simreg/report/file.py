@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simreg.errors import SimregError
+from simreg.locks import open_to_read
 
 _DATABASE = b"SQLite format 3"
 
@@ -41,7 +42,7 @@ def _objection(target: Path, kind: FileKind) -> str:
     if not target.is_file():
         found = "a folder" if target.is_dir() else "no ordinary file"
         return f"it is {found}. Name a file, such as {kind.example!r}"
-    with target.open("rb") as file:
+    with open_to_read(target) as file:
         start = file.read(512)
     if start.startswith(_DATABASE):
         return "it is a store or another database, and was left as it is. Give another path"

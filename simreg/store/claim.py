@@ -219,12 +219,18 @@ class Claim:
         def keep_beating(done: Event) -> None:
             heartbeat.keep_beating(str(self.file), self._line, done)
 
-        with in_background(keep_beating), ExitStack() as stack:
-            if not is_local(self.store):
-                command = [sys.executable, "-I", "-S", heartbeat.__file__, str(self.file)]
-                quiet = subprocess.DEVNULL
-                # Where no process can be started, the thread beats alone.
-                with suppress(OSError):
+        with in_background(keep_beating):
+            yield
+
+    @contextmanager
+    def beating_apart(self) -> Iterator[None]:
+        """Around a model's runs, which may stop every thread. Other machines may mount even a local disk."""
+        command = [sys.executable, "-I", "-S", heartbeat.__file__, str(self.file)]
+        quiet = subprocess.DEVNULL
+        with ExitStack() as stack:
+            # Where no interpreter can be started, the thread beats alone.
+            with suppress(OSError):
+                if sys.executable and not getattr(sys, "frozen", False):
                     process = subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
                     stack.enter_context(process)
                     stack.callback(process.kill)

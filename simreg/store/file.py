@@ -12,10 +12,11 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from simreg.errors import SimregError
+from simreg.locks import locks_kept
 from simreg.store.claim import Claim
 from simreg.store.disk import beside, connect, error_code, grants_locks, is_local
 from simreg.store.schema import APPLICATION_ID, FORMAT, SCHEMA
-from simreg.store.snapshot import file_header, in_wal_mode, locks_kept, remove_side_files, snapshot
+from simreg.store.snapshot import check_length, file_header, in_wal_mode, remove_side_files, snapshot
 
 # Where the store has a journal, a commit waits this long for another program's query to end.
 QUERY_SECONDS = 60
@@ -180,7 +181,10 @@ def writing(
             takes_wal = locks and is_local(store)
             if store.exists() and (claim.contested or (not takes_wal and in_wal_mode(store))):
                 _replace_by_copy(claim)
-            held.enter_context(locks_kept(store))
+            if store.exists():
+                check_length(store)
+            for locked in (store, beside(store, "-shm")):
+                held.enter_context(locks_kept(locked))
             connection = held.enter_context(closing(connect(store, f"mode=rwc&nolock={not locks:d}")))
             connection.execute(f"PRAGMA busy_timeout = {QUERY_SECONDS * 1000}")
             # Without it, macOS leaves what is flushed in the drive's own cache.

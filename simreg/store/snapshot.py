@@ -11,12 +11,12 @@ import shutil
 import sqlite3
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from simreg.errors import SimregError
+from simreg.locks import open_to_read
 from simreg.store.disk import GONE, address, beside, connect, start_of
 from simreg.store.schema import APPLICATION_ID, FORMAT, REWRITTEN_TABLES, SCHEMA
 
@@ -26,41 +26,32 @@ PATIENCE_SECONDS = 120.0
 LONGEST_COMMIT_SECONDS = 1.0
 FIRST_ROWS = 1000
 
-_spare: dict[Path, list[IO[bytes]]] = {}
-"""By each store that this process is writing to, the files that its readers have opened on it."""
-
-
-@contextmanager
-def locks_kept(store: Path) -> Iterator[None]:
-    """Around a writer's connection. A process that closes a file loses all its locks on it, SQLite's too."""
-    _spare[store] = []
-    try:
-        yield
-    finally:
-        for file in _spare.pop(store, ()):
-            file.close()
-
-
-@contextmanager
-def _opened(store: Path) -> Iterator[IO[bytes]]:
-    """Opened anew where it can be, since that is when a network disk looks past its cache."""
-    try:
-        file = _spare[store].pop()
-    except LookupError:
-        file = store.open("rb", buffering=0)
-    try:
-        file.seek(0)
-        yield file
-    finally:
-        if (spare := _spare.get(store)) is None:
-            file.close()
-        else:
-            spare.append(file)
-
 
 def file_header(store: Path) -> bytes:
-    with _opened(store) as file:
+    with open_to_read(store) as file:
         return file.read(100)
+
+
+def _pages_in_wal(store: Path, page: int) -> set[int]:
+    """A frame names its page, and counts if it repeats the salt in the WAL's header."""
+    with suppress(FileNotFoundError), beside(store, "-wal").open("rb") as wal:
+        salt, frames = wal.read(32)[16:24], iter(lambda: wal.read(24 + page), b"")
+        return {int.from_bytes(each[:4]) for each in frames if len(each) == 24 + page and each[8:16] == salt}
+    return set()
+
+
+def check_length(store: Path) -> None:
+    """SQLite misses no less than a page, and reads zeros for the rest of one. Nobody may be writing.
+
+    Only a write that was cut off leaves part of a page, and then a side file holds it or takes it away.
+    """
+    # The largest size of a page is written as 1.
+    page = size if (size := int.from_bytes(file_header(store)[16:18])) > 1 else 2**16
+    whole, rest = divmod(store.stat().st_size, page)
+    journal = start_of(beside(store, "-journal"), 20)
+    undone = journal and int.from_bytes(journal[16:]) <= whole
+    if rest and not undone and whole + 1 not in _pages_in_wal(store, page):
+        raise sqlite3.DatabaseError("it is cut short")
 
 
 class _Version(NamedTuple):
@@ -103,7 +94,7 @@ def _copy_files(store: Path, copy: Path) -> bool:
     """The side files come last, so that they hold each page that was half written during the copying."""
     before = _version(store)
     remove_side_files(copy)
-    with _opened(store) as source, copy.open("wb") as target:
+    with open_to_read(store) as source, copy.open("wb") as target:
         shutil.copyfileobj(source, target, 2**20)
     for ending, start in zip(SIDE_FILES, (before.wal, before.journal), strict=True):
         if start is not None:
@@ -181,6 +172,7 @@ def snapshot(store: Path, copy: Path) -> sqlite3.Connection:
             raise SimregError(
                 f"{store} changed faster than it could be read, for {PATIENCE_SECONDS:g} s. Try again later."
             )
+    check_length(copy)
     # The copy's disk may have no locks either. In this way a WAL needs none, and no shared memory.
     connection = connect(copy, "mode=rw" if sys.platform == "win32" else "mode=rw&vfs=unix-none")
     connection.execute("PRAGMA locking_mode = EXCLUSIVE")

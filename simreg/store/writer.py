@@ -9,7 +9,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -114,10 +114,12 @@ class Writer:
             earlier, self._clock = self._clock, time.monotonic()
             self.connection.execute("UPDATE status SET seconds = seconds + ?", [self._clock - earlier])
 
-    def running(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def running(self) -> Iterator[None]:
         """While runs are being made: the wall time is counted, and no run waits long."""
         self._clock = time.monotonic()
-        return in_background(self._commit_overdue)
+        with self._claim.beating_apart(), in_background(self._commit_overdue):
+            yield
 
     def _commit_overdue(self, done: threading.Event) -> None:
         # The caller's own commit comes first, and meets any error again where it can be raised.

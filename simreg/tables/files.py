@@ -17,6 +17,7 @@ from typing import IO
 import attrs
 
 from simreg.errors import SimregError, suggestion
+from simreg.locks import open_to_read
 from simreg.tables.grid import CHUNK, check_bytes
 
 ZIP = b"PK\x03\x04"
@@ -101,8 +102,7 @@ class _Loader:
         return content.getvalue()
 
     def read(self, stream: IO[bytes]) -> bytes:
-        with stream:
-            content = self._up_to_limit(stream, self.source)
+        content = self._up_to_limit(stream, self.source)
         if module := next((name for start, name in _COMPRESSED.items() if content.startswith(start)), None):
             packed = importlib.import_module(module).open(io.BytesIO(content))
             content = self._up_to_limit(packed, f"{self.source}, unpacked,")
@@ -128,7 +128,8 @@ class _Loader:
         """The file; or if it is an archive, the files in it."""
         with _reading(name):
             check_bytes(self.held + path.stat().st_size, self.source)
-            content = self.read(path.open("rb"))
+            with open_to_read(path) as file:
+                content = self.read(file)
             tar = content[257:263] in (b"ustar\0", b"ustar ")
             if not (tar or (content.startswith(ZIP) and _is_plain_zip(content))):
                 return [File(name, content, sheet, named)]

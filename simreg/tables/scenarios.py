@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from simreg.errors import SimregError
+from simreg.locks import open_to_read
 from simreg.tables.cells import TRUTH, Mark, folded, read_number
 from simreg.tables.decoding import decode
 from simreg.tables.formats.delimited import find_separator, split_rows
@@ -49,7 +50,8 @@ def _grid(path: Path) -> tuple[Grid, Mark]:
     file = path.parent / name
     try:
         check_bytes(file.stat().st_size, name)
-        content = file.read_bytes()
+        with open_to_read(file) as opened:
+            content = opened.readall()
     except OSError as error:
         raise SimregError(f"The scenarios in {path} cannot be read: {error.strerror}.") from None
     if content.startswith((b"PK\x03\x04", OLD_EXCEL)):

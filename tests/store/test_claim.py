@@ -98,14 +98,17 @@ def test_a_copy_of_a_running_studys_folder_is_not_running(store, brisk, tmp_path
         assert (has_writer(store), has_writer(tmp_path / "copy" / store.name)) == (True, False)
 
 
-def test_on_a_shared_disk_the_claim_beats_although_no_thread_can(store, mounted_as, monkeypatch, wait_for):
-    mounted_as("nfs")
+def test_the_claim_beats_during_runs_although_no_thread_can(drive, store, mounted_as, monkeypatch, wait_for):
+    """Other machines may mount a disk that is local here."""
+
+    def model(a, b):
+        wait_for(lambda: Path(f"{store}-claim").read_bytes().partition(b"\n")[2])
+        return a + b
+
+    mounted_as("ext4")
     monkeypatch.setattr(heartbeat, "keep_beating", lambda *_: None)
-    mine = Claim(store, print)
-    with mine.held(0):
-        first = mine.file.read_bytes()
-        wait_for(lambda: mine.file.read_bytes() != first)
-        mine.check()
+    history = drive(model, store=store).run(budget=10)
+    assert history.runs and not any(batch.errors for batch in history.runs.values())
 
 
 def test_a_writer_of_the_first_release_is_respected(store, files):

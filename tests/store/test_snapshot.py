@@ -6,11 +6,13 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
+import simreg
 from simreg import SimregError
+from simreg.execution.data_files import data_hashes
 from simreg.store import snapshot
 from simreg.store.file import check_pages, reading, writing
 
@@ -95,15 +97,62 @@ def test_a_store_that_changes_in_the_middle_of_the_copy_is_read_whole(store, mou
     assert (len(tears), len(pieces) > 5) == ((1, True) if kind == "nfs" else (2, False))
 
 
-def test_a_look_from_the_writers_process_does_not_cost_it_its_locks(store, mounted_as):
+def as_a_table(path):
+    simreg.fit(path, response="y")
+
+
+def by_a_link(store):
+    os.link(store, store.with_name("runs.csv"))
+    as_a_table(store.with_name("runs.csv"))
+
+
+LOOKS = {
+    "a reader": count_runs,
+    "load": simreg.load,
+    "a table": as_a_table,
+    "a link": by_a_link,
+    "scenarios": lambda store: simreg.compare(lambda a: a, store),
+    "reuse": lambda store: simreg.estimate(lambda: 1.0, reuse=store),
+    "reads": lambda store: data_hashes([str(store.parent)], None),
+}
+
+
+@pytest.mark.parametrize("look", LOOKS)
+def test_a_look_from_the_writers_process_does_not_cost_it_its_locks(store, mounted_as, look):
     mounted_as("ext4")
     query = f"import sqlite3; c = sqlite3.connect({str(store)!r}); c.execute('SELECT * FROM runs'); c.close()"
     with writing(store, 0, print) as (connection, _):
         commit(connection, 1)
-        count_runs(store)
+        with suppress(SimregError):
+            LOOKS[look](store)
         subprocess.run([sys.executable, "-Sc", query], check=True)
         commit(connection, 1)
         assert count_runs(store) == 2
+
+
+@pytest.mark.parametrize("lacking", [1, 100, 4096, 5000])
+def test_a_store_that_lacks_its_last_bytes_is_refused(drive, store, files, lacking):
+    drive(store=store).run(budget=10)
+    os.truncate(store, store.stat().st_size - lacking)
+    before = files()
+    for use in (lambda: simreg.load(store), lambda: drive(store=store).run()):
+        with pytest.raises(SimregError, match="damaged"):
+            use()
+    assert files() == before
+
+
+@pytest.mark.parametrize(("kind", "ending"), [("ext4", "-wal"), ("nfs", "-journal")])
+def test_half_a_page_that_a_side_file_mends_is_no_damage(store, mounted_as, kind, ending):
+    mounted_as(kind)
+    with writing(store, 0, print) as (connection, _):
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        commit(connection, 30)
+        connection.executescript("PRAGMA cache_size = 2; BEGIN")
+        insert(connection, 50)
+        killed = left_by_a_kill(store, ending)
+    with killed.open("ab") as file:
+        file.write(b"half a page")
+    assert count_runs(killed) == 30
 
 
 def test_no_room_for_the_copy_is_not_blamed_on_the_store(store, monkeypatch):

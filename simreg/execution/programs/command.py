@@ -21,6 +21,7 @@ from simreg.execution.programs.output import CURVES, ROW_RULES, Outputs, Unreada
 from simreg.execution.programs.placeholders import braced, fill, placeholders, split_line
 from simreg.execution.programs.process import Finished, decode, run_program, scratch_folder
 from simreg.execution.programs.quoting import BATCH_ARGUMENT, BATCH_SUFFIXES, syntax_of
+from simreg.locks import open_to_read
 from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -71,7 +72,8 @@ def _texts(argument: str, given: Any) -> tuple[str, ...]:
 def _read_whole(path: Path) -> bytes:
     if path.stat().st_size > MOST_FILE_BYTES:
         raise SimregError(f"{path.name} is over {MOST_FILE_BYTES >> 20} MB. Keep its bulk in another file.")
-    return path.read_bytes()
+    with open_to_read(path) as file:
+        return file.readall()
 
 
 def _read_template(path: str, folder: Path) -> _Template:
@@ -281,7 +283,7 @@ class Command:
             files[program] = Path(find_program(program, self.folder))
         digests = {t.path: hashlib.sha256(t.text.encode("utf-8", "surrogateescape")) for t in self.templates}
         for path, found in files.items():
-            with found.open("rb") as file:
+            with open_to_read(found) as file:
                 digests[path] = hashlib.file_digest(file, "sha256")
         return {f"the hash of {path}": digest.hexdigest()[:16] for path, digest in digests.items()}
 
