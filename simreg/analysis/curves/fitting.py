@@ -14,7 +14,7 @@ from scipy import special
 
 from simreg.analysis.curves.alignment import Aligned
 from simreg.analysis.curves.components import Components, Moments, moments_of, principal_components
-from simreg.analysis.kriging.conditioning import Kriged, measures_noise
+from simreg.analysis.kriging.conditioning import Kriged
 from simreg.analysis.kriging.emulator import Emulator, emulate_in_turn
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.kriging.surface import KrigingSurface
@@ -173,7 +173,7 @@ def _left_over(
     # The share of the squares that is misfit, and not noise.
     if last is None or not squares.any():
         misfit = 0.0
-    elif measures_noise(last.sample) and not common:
+    elif (last.sample.pooled_df or last.sample.noiseless) and not common:
         misfit = 1 - noise.sum() / (squares[replicated].mean(axis=0).sum() or np.inf)
     else:
         misfit = 1 - last.noise.mean() / last.sample.means.var()

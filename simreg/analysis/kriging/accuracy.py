@@ -7,7 +7,7 @@ import math
 import attrs
 import numpy as np
 
-from simreg.analysis.kriging.conditioning import Kriged, measures_noise
+from simreg.analysis.kriging.conditioning import Kriged, replicate_df
 from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.analysis.means import MOST_DF
 from simreg.analysis.validation.misfit import Errors, Reach, believe, region_error, tail_factor
@@ -23,6 +23,9 @@ INFLATION_PRIOR = (1.0, 0.8)
 # Points that were left out helped to fit the kernel, so the log of the inflation that they show has this
 # much more sd. Fresh points settle it.
 FLATTERY = 0.45
+# Tuning is taken to use up at most this share of the points.
+MOST_SPENT = 0.7
+POWER = 2
 # The points whose noise is above this quantile are also judged by themselves.
 NOISY = 0.7
 
@@ -66,10 +69,15 @@ def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vec
     """Those of some predictions of the sample's points."""
     sample, noise = kriged.sample, kriged.noise[positions]
     counts = sample.counts[positions]
-    own = (counts > 1) & measures_noise(sample) & (not sample.common)
+    own = (replicate_df(sample)[positions] > 0) & (not sample.common)
     measured = np.where(own, sample.variances[positions] / counts, noise)
     df = np.where(own, counts - 1, MOST_DF)
     return Errors(sample.means[positions] - means, variances, measured, noise, df, np.ones(len(counts)))
+
+
+def _unspent(kriged: Kriged) -> float:
+    """The share of the points' degrees of freedom that tuning the kernel has left."""
+    return 1 - min(kriged.process.hyperparameters.effective_count / len(kriged.noise), MOST_SPENT)
 
 
 def assess_accuracy(kriged: Kriged, region_points: Matrix, forecasts: Forecasts | None = None) -> Accuracy:
@@ -80,14 +88,15 @@ def assess_accuracy(kriged: Kriged, region_points: Matrix, forecasts: Forecasts 
     floor = max(FLOOR * float(nominal.mean()), (1e-12 * float(np.abs(sample.means).max())) ** 2, 1e-300)
     own = link.variances(kriged.left_out, kriged.left_out_sd) + floor
     everywhere = errors_of(kriged, np.arange(len(own)), sample.means - kriged.errors, own)
-    left_out, fresh = (
-        believe(everywhere, INFLATION_PRIOR),
-        0 if forecasts is None else len(forecasts.positions),
-    )
-    least, inflation = left_out.least, max(left_out.safe, tail_factor(everywhere))
+    unspent, fresh = _unspent(kriged), 0 if forecasts is None else len(forecasts.positions)
+    left_out = believe(attrs.evolve(everywhere, share=unspent * everywhere.share), INFLATION_PRIOR)
+    # Tuning shrinks the errors that are seen by that share, and its own error adds as much to those that are
+    # not. This is the factor of generalised cross-validation (Craven and Wahba 1979).
+    optimism = unspent**-POWER
+    least, inflation = left_out.least, optimism * max(left_out.safe, tail_factor(everywhere))
     if forecasts is not None and fresh:
         later = errors_of(kriged, forecasts.positions, forecasts.means, forecasts.variances)
-        belief = believe(later, (left_out.median, math.hypot(left_out.spread, FLATTERY)))
+        belief = believe(later, (optimism * left_out.median, math.hypot(left_out.spread, FLATTERY)))
         # Forecasts that did better than the points left out may have been lucky.
         least, inflation = min(least, belief.least), max(left_out.usual, belief.safe, tail_factor(later))
     if kriged.noise.any():

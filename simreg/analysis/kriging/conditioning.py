@@ -16,8 +16,8 @@ from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.process import Hyperparameters, Process
 from simreg.analysis.kriging.screening import searched_factors
 from simreg.analysis.kriging.smoothers import Smoother, smoother_of
-from simreg.analysis.means import point_means
-from simreg.analysis.noise import NoiseTrend, fit_noise
+from simreg.analysis.means import TINY, point_means
+from simreg.analysis.noise import MOST_DF, NoiseTrend, fit_noise
 from simreg.analysis.sample import Sample
 from simreg.analysis.threads import one_thread
 from simreg.factors import Matrix, Vector
@@ -26,8 +26,8 @@ from simreg.factors import Matrix, Vector
 TURNS, TANGENTS = 3, 2
 # A tangent moves the surface by at most this many of its standard deviations.
 LONGEST_MOVE = 1.0
-# The noise is measured by replicates if this share of the points has some. If not, the errors show it.
-REPLICATED = 0.1
+# Until replicates differ, the noise is guessed to be this share of the means' variance.
+GUESSED_NOISE = 0.1
 # Near a bound, a link magnifies. A mean there is taken as known to this share of the range, and no better.
 FINEST = 1e-3
 # No point is weighed as if it had less than this share of the mean noise, in case the trend is wrong there.
@@ -72,10 +72,13 @@ class Kriged:
         return errors
 
 
-def measures_noise(sample: Sample) -> bool:
-    if sample.noiseless:
-        return sample.deterministic is not False
-    return bool(np.mean(sample.counts > 1) >= REPLICATED)
+def lacks_noise(sample: Sample) -> bool:
+    return sample.noiseless and sample.deterministic is not False
+
+
+def replicate_df(sample: Sample) -> Vector:
+    """What each point's replicates say of the noise. Where all agree by chance, they say nothing."""
+    return (sample.counts - 1.0) * (sample.pooled_variance > 0)
 
 
 def initial_heights(sample: Sample, link: Link) -> Vector:
@@ -87,16 +90,26 @@ def initial_heights(sample: Sample, link: Link) -> Vector:
     return link.forward(means + share * (means.mean() - means))
 
 
-def _trend(sample: Sample, level: Vector, errors: Vector, exact: bool) -> NoiseTrend:
-    squares, df = np.nan_to_num(sample.variances), (sample.counts - 1).astype(float)
-    if not measures_noise(sample):
-        squares, df = np.where(df > 0, squares, errors**2), np.maximum(df, 1)
-    return fit_noise(sample.factors, sample.coded, level, squares * (not exact), df)
+def _trend(sample: Sample, level: Vector, runs: Vector, misses: Vector, shares: Vector) -> NoiseTrend:
+    """From replicates, and from the errors at points without any.
+
+    `runs` are the variances so far, and `misses` the squared standardised errors, of whose variance the noise
+    has these `shares`. An error counts for that share of a degree of freedom. The errors only shape the
+    trend: what they say of its size is in the likelihood, and so in the noise scale.
+    """
+    squares, df = np.nan_to_num(sample.variances), replicate_df(sample)
+    single = df == 0
+    if single.any() and runs.all() and (usual := shares[single] @ misses[single] / shares[single].sum()) > 0:
+        size = np.average(squares / runs, weights=np.minimum(df, MOST_DF)) if df.any() else 1.0
+        squares, df = np.where(single, size * runs * misses / usual, squares), np.where(single, shares, df)
+    return fit_noise(sample.factors, sample.coded, level, squares, df)
 
 
-def _tangents(sample: Sample, link: Link, heights: Vector, noise: Vector) -> tuple[Vector, Vector]:
+def _tangents(
+    sample: Sample, link: Link, heights: Vector, noise: Vector, finest: float
+) -> tuple[Vector, Vector]:
     heights, slope = heights.clip(*link.ends), link.slope(heights)
-    floor = 0 if link.power == 1 else (FINEST * np.ptp(sample.means)) ** 2
+    floor = 0 if link.power == 1 else (finest * np.ptp(sample.means)) ** 2
     return heights + (sample.means - link.inverse(heights)) / slope, (noise + floor) / slope**2
 
 
@@ -114,23 +127,25 @@ def _seed_moves(sample: Sample) -> Matrix:
 
 
 @one_thread
-def krige(sample: Sample, hyperparameters: Hyperparameters, *, exact: bool = False) -> Kriged:
-    """The surface under given hyperparameters. `exact` says that the runs have no noise."""
+def krige(sample: Sample, hyperparameters: Hyperparameters) -> Kriged:
+    """The surface under given hyperparameters."""
     link, centre, spread = hyperparameters.link, hyperparameters.centre, hyperparameters.spread
     smoother: Smoother = smoother_of(
         hyperparameters.kernel, features_of(hyperparameters.kernel, axes_of(sample.factors, sample.coded))
     )
     heights = initial_heights(sample, link)
     level, sd = np.zeros((2, len(heights)))
-    errors = np.full(len(level), sample.means.std() / 3)
+    guess = sample.pooled_variance if sample.pooled_variance > 0 else GUESSED_NOISE * sample.means.var()
+    runs = np.full(len(level), 0.0 if lacks_noise(sample) else guess)
+    misses, shares = np.ones((2, len(level)))
     for _ in range(TURNS):
-        trend = _trend(sample, level, errors, exact)
+        trend = _trend(sample, level, runs, misses, shares)
         # A level that is in doubt may be a noisy one.
         runs = np.mean([trend.at_own(sample.coded, level + side * sd) for side in (-1.7, 0, 1.7)], axis=0)
         noise = hyperparameters.noise_scale * runs / sample.counts
         cautious = noise + QUIETEST * hyperparameters.noise_scale * runs.mean() / sample.counts
         for tangent in range(1 if link.power == 1 else TANGENTS + 1, 0, -1):
-            values, variances = _tangents(sample, link, heights, cautious)
+            values, variances = _tangents(sample, link, heights, cautious, hyperparameters.finest)
             values, variances = (values - centre) / spread, variances / spread**2
             if not noise.any() and len(searched_factors(hyperparameters.kernel)) < len(sample.factors):
                 variances = np.maximum(variances, hyperparameters.noise_scale * INACTIVE_NOISE)
@@ -139,7 +154,11 @@ def krige(sample: Sample, hyperparameters: Hyperparameters, *, exact: bool = Fal
                 heights = heights + move.clip(-LONGEST_MOVE * spread, LONGEST_MOVE * spread)
         smoothed = smoother.smooth(values, variances)
         level, sd = centre + spread * smoothed.left_out, spread * np.sqrt(smoothed.variance)
-        errors = sample.means - link.inverse(level)
+        expected = cautious + link.variances(level, sd) + TINY
+        misses, shares = (
+            (sample.means - link.inverse(level)) ** 2 / expected,
+            np.maximum(cautious / expected, TINY),
+        )
     moves = _seed_moves(sample) / (spread * link.slope(heights))[:, None]
     process = Process(
         sample.factors,

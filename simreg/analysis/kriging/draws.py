@@ -1,4 +1,4 @@
-"""Draws of a process's prior. Its two Matern parts are sums of random waves, known at any point."""
+"""Draws of a process's prior. Its radial parts are sums of random waves, known at any point."""
 
 from __future__ import annotations
 
@@ -26,6 +26,8 @@ def _waves(kernel: Kernel) -> tuple[Vector, Vector]:
     frequencies = np.geomspace(SLOWEST, FASTEST * kernel.rough_rate, WAVES)
     power = kernel.smooth_sd**2 * _spectrum(frequencies, 2.5)
     power += kernel.rough_sd**2 * _spectrum(frequencies / kernel.rough_rate, 1.5)
+    # In the rational quadratic it is the squared frequencies that have a gamma distribution.
+    power += kernel.analytic_sd**2 * special.softmax(4 * (2 * np.log(frequencies) - frequencies**2))
     return frequencies, np.sqrt(2 * power)
 
 

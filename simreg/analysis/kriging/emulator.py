@@ -46,11 +46,9 @@ def emulate(
     hyperparameters: Hyperparameters,
     region_points: Matrix,
     forecasts: Forecasts | None = None,
-    *,
-    exact: bool = False,
 ) -> Emulator:
     """Its accuracy over the `region_points` is judged by the forecasts, or else on points left out."""
-    kriged = krige(sample, hyperparameters, exact=exact)
+    kriged = krige(sample, hyperparameters)
     return Emulator(kriged, assess_accuracy(kriged, region_points, forecasts))
 
 

@@ -9,19 +9,23 @@ import numpy as np
 
 from simreg.analysis.geometry import axes_of
 from simreg.analysis.kriging.conditioning import (
+    FINEST,
     INACTIVE_NOISE,
     Kriged,
     initial_heights,
     krige,
-    measures_noise,
+    replicate_df,
 )
 from simreg.analysis.kriging.likelihood import (
     BLOCK,
+    USUAL_ANALYTIC,
     TrainingData,
     best_of_starts,
+    effective_parameters,
     initial_direction,
     initial_kernel,
     maximize_posterior,
+    room,
 )
 from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.process import Hyperparameters
@@ -32,10 +36,16 @@ from simreg.factors import Vector
 
 # The kernel is sought on at most this many points, and a link is chosen on this many.
 MOST_SEARCHED, MOST_FOR_LINKS = 3 * BLOCK, 400
+# The hyperparameters that the runs decide are counted on this many. More points add few, and dwarf them.
+MOST_COUNTED = 120
 # The steps of the search for a kernel in each pass: from scratch, and from a kernel that nearly fits.
 COLD_STEPS, WARM_STEPS = (12, 25), (30,)
 # The standard deviation of the log of the factor by which the noise may be off: measured, or not.
 MEASURED_PRIOR_SD, GUESSED_PRIOR_SD = 0.1, 3.0
+# The variance of the log of a variance on one df, with longish tails; and of a point's about the trend.
+LOG_VARIANCE, STRAY = 3.0, 0.25
+# Up to this many points the search is cheap, and takes up to so many times the steps.
+FEW_POINTS, MOST_PATIENCE = 250, 3.0
 # Another link must beat the one before by this share of the squared error.
 BETTER = 0.02
 # A direction is kept if it raises the log posterior by this much for each factor, within so many steps.
@@ -49,16 +59,31 @@ FADED = 0.05
 SCREENED = 7
 
 
+def _finest(sample: Sample) -> float:
+    gap = np.abs(sample.means[:, None] - sample.bounds).min() / (np.ptp(sample.means) or 1)
+    return FINEST * FINEST / max(float(gap), FINEST)
+
+
+def _noise_prior_sd(sample: Sample) -> float:
+    """Replicates give the noise as well as their number allows, and only where they were made."""
+    df = replicate_df(sample)
+    # Common seeds move all points alike, which leaves less noise between them than the replicates show.
+    if sample.common or not df.any():
+        return GUESSED_PRIOR_SD
+    return max(float(np.sqrt(LOG_VARIANCE / df.sum() + STRAY / np.count_nonzero(df))), MEASURED_PRIOR_SD)
+
+
 def _initial_hyperparameters(sample: Sample, link: Link, like: Hyperparameters | None) -> Hyperparameters:
     heights = initial_heights(sample, link)
-    kernel = initial_kernel(len(sample.factors)) if like is None else like.kernel
-    return Hyperparameters(link, kernel, float(heights.mean()), float(heights.std()) or 1.0)
+    kernel = initial_kernel(len(sample.factors), USUAL_ANALYTIC) if like is None else like.kernel
+    return Hyperparameters(
+        link, kernel, float(heights.mean()), float(heights.std()) or 1.0, finest=_finest(sample)
+    )
 
 
 def _training_data(kriged: Kriged, active: list[int]) -> TrainingData:
     sample, current = kriged.sample, kriged.process.hyperparameters
-    # Common seeds move all points alike, which leaves less noise between them than the replicates show.
-    prior_sd = MEASURED_PRIOR_SD if measures_noise(sample) and not sample.common else GUESSED_PRIOR_SD
+    prior_sd = _noise_prior_sd(sample)
     noise = kriged.working_noise / current.noise_scale
     if kriged.noise.all():
         own, df = np.nan_to_num(sample.variances) / sample.counts, sample.counts - 1
@@ -69,16 +94,20 @@ def _training_data(kriged: Kriged, active: list[int]) -> TrainingData:
     return TrainingData(axes, kriged.working, noise, prior_sd)
 
 
+def _steps(sample: Sample, steps: int) -> int:
+    return round(steps * min(max(FEW_POINTS / len(sample.points), 1), MOST_PATIENCE))
+
+
 def _improve(
-    sample: Sample, current: Hyperparameters, passes: Sequence[int], exact: bool, active: list[int]
+    sample: Sample, current: Hyperparameters, passes: Sequence[int], active: list[int]
 ) -> Hyperparameters:
     """Only the factors that are `active` are searched."""
     for steps in passes:
         kernel, noise_scale, _ = maximize_posterior(
-            _training_data(krige(sample, current, exact=exact), active),
+            _training_data(krige(sample, current), active),
             current.kernel.of(active),
             current.noise_scale,
-            steps,
+            _steps(sample, steps),
         )
         current = attrs.evolve(
             current, kernel=kernel.among(len(sample.factors), active), noise_scale=noise_scale
@@ -86,7 +115,7 @@ def _improve(
     return current
 
 
-def _screened(sample: Sample, link: Link, exact: bool) -> Hyperparameters | None:
+def _screened(sample: Sample, link: Link) -> Hyperparameters | None:
     """Those of the factors that pass the screening, if they are few among many."""
     count = len(sample.factors)
     if count < SCREENED:
@@ -94,20 +123,25 @@ def _screened(sample: Sample, link: Link, exact: bool) -> Hyperparameters | None
     found = screen(axes_of(sample.factors, sample.coded), initial_heights(sample, link))
     if not 0 < len(found) <= SPARSE * count:
         return None
-    kernel = initial_kernel(len(found)).among(count, found)
+    kernel = initial_kernel(len(found), USUAL_ANALYTIC).among(count, found)
     current = attrs.evolve(_initial_hyperparameters(sample, link, None), kernel=kernel)
-    return _improve(sample, current, COLD_STEPS, exact, found)
+    return _improve(sample, current, COLD_STEPS, found)
 
 
-def _settle_direction(sample: Sample, current: Hyperparameters, exact: bool) -> Hyperparameters:
+def _settle_direction(sample: Sample, current: Hyperparameters) -> Hyperparameters:
     """A direction has a number for each factor, with which it would fit noise. So it must earn them."""
     active = searched_factors(current.kernel)
-    data = _training_data(krige(sample, current, exact=exact), active)
+    if not room(len(sample.points), len(active)):
+        return current
+    data = _training_data(krige(sample, current), active)
     kernel, count = current.kernel.of(active), len(active)
     directions = 0 * kernel.direction, kernel.direction if kernel.direction.any() else initial_direction(data)
     plain, oblique = (
         maximize_posterior(
-            data, attrs.evolve(kernel, direction=direction), current.noise_scale, DIRECTION_STEPS
+            data,
+            attrs.evolve(kernel, direction=direction),
+            current.noise_scale,
+            _steps(sample, DIRECTION_STEPS),
         )
         for direction in directions
     )
@@ -132,45 +166,52 @@ def point_weights(sample: Sample, errors: Sequence[Vector], noise: Vector) -> Ve
     return weights
 
 
-def _refine(sample: Sample, current: Hyperparameters, exact: bool) -> Hyperparameters:
+def _refine(sample: Sample, current: Hyperparameters) -> Hyperparameters:
     """No search revives a factor that has faded. If the errors point to one, it starts afresh."""
-    kriged, kernel = krige(sample, current, exact=exact), current.kernel
+    kriged, kernel = krige(sample, current), current.kernel
     faded = kernel.inverse_lengths < FADED
     found = screen(axes_of(sample.factors, sample.coded), kriged.errors) if faded.any() else []
     active = sorted({*searched_factors(kernel), *found})
     data, starts = _training_data(kriged, active), [(kernel.of(active), sum(WARM_STEPS))]
     if faded[found].any():
-        starts.append((initial_kernel(len(active)), sum(COLD_STEPS + WARM_STEPS)))
+        starts.append((initial_kernel(len(active), USUAL_ANALYTIC), sum(COLD_STEPS + WARM_STEPS)))
     kernel, noise_scale = best_of_starts(
-        data, [(start, current.noise_scale, steps) for start, steps in starts]
+        data, [(start, current.noise_scale, _steps(sample, steps)) for start, steps in starts]
     )
     return attrs.evolve(current, kernel=kernel.among(len(sample.factors), active), noise_scale=noise_scale)
 
 
-def _rivals(sample: Sample, link: Link, start: Hyperparameters | None, exact: bool) -> list[Hyperparameters]:
-    count, screened = len(sample.factors), _screened(sample, link, exact)
+def _counted(sample: Sample, found: Hyperparameters) -> Hyperparameters:
+    active = searched_factors(found.kernel)
+    data = _training_data(krige(some_points(sample, MOST_COUNTED), found), active)
+    count = effective_parameters(data, found.kernel.of(active), found.noise_scale)
+    return attrs.evolve(found, effective_count=count)
+
+
+def _rivals(sample: Sample, link: Link, start: Hyperparameters | None) -> list[Hyperparameters]:
+    count, screened = len(sample.factors), _screened(sample, link)
     rivals = [] if screened is None else [screened]
     if start is not None and start.link.serves_for(link):
-        return [_refine(sample, start, exact), *rivals]
+        return [_refine(sample, start), *rivals]
     if rivals and count >= WIDE:
         return rivals
     return [
-        _improve(sample, _initial_hyperparameters(sample, link, start), COLD_STEPS, exact, [*range(count)]),
+        _improve(sample, _initial_hyperparameters(sample, link, start), COLD_STEPS, [*range(count)]),
         *rivals,
     ]
 
 
 @one_thread
 def fit_hyperparameters(
-    sample: Sample, links: Sequence[Link], start: Hyperparameters | None = None, *, exact: bool = False
+    sample: Sample, links: Sequence[Link], start: Hyperparameters | None = None
 ) -> Hyperparameters:
     """The best under any of the links, by their errors in the response's units. The first wins ties."""
     # Among very many factors, a screening on fewer runs may have kept the wrong ones.
     if len(links) > 1 or start is None or not start.link.serves_for(links[0]) or len(sample.factors) >= WIDE:
         few = some_points(sample, MOST_FOR_LINKS)
-        found = [each for link in links for each in _rivals(few, link, start, exact)]
-        rivals = [krige(some_points(sample, MOST_SEARCHED), each, exact=exact) for each in found]
+        found = [each for link in links for each in _rivals(few, link, start)]
+        rivals = [krige(some_points(sample, MOST_SEARCHED), each) for each in found]
         weights = point_weights(rivals[0].sample, [rival.errors for rival in rivals], rivals[0].noise)
         scores = [weights @ rival.errors**2 * (1 + BETTER * (i > 0)) for i, rival in enumerate(rivals)]
-        start = _settle_direction(few, rivals[int(np.argmin(scores))].process.hyperparameters, exact)
-    return _refine(some_points(sample, MOST_SEARCHED), start, exact)
+        start = _settle_direction(few, rivals[int(np.argmin(scores))].process.hyperparameters)
+    return _counted(sample, _refine(some_points(sample, MOST_SEARCHED), start))

@@ -11,7 +11,7 @@ import numpy as np
 from simreg.analysis.fitted import Fit, Fitted
 from simreg.analysis.kriging.accuracy import Accuracy
 from simreg.analysis.kriging.closest import Closest, closest_polynomial, closest_terms
-from simreg.analysis.kriging.conditioning import Kriged, measures_noise
+from simreg.analysis.kriging.conditioning import Kriged
 from simreg.analysis.kriging.effects import kriging_effects
 from simreg.analysis.kriging.emulator import Emulator, emulate
 from simreg.analysis.kriging.ensemble import kriging_ensemble
@@ -167,9 +167,10 @@ def check_kriging(sample: Sample, settings: Settings) -> None:
 def fit_kriging(sample: Sample, settings: Settings) -> KrigingFit:
     """On a table of runs: its verdict rests on predicting each point from the others."""
     check_kriging(sample, settings)
-    exact = bool(settings.deterministic) and not sample.pooled_variance > 0
-    hyperparameters = fit_hyperparameters(sample, links_for(sample, settings.transform), exact=exact)
-    return kriging_fit(emulate(sample, hyperparameters, sample.region.sample(), exact=exact), settings)
+    if settings.deterministic and not sample.pooled_variance > 0:
+        sample = attrs.evolve(sample, deterministic=True)
+    hyperparameters = fit_hyperparameters(sample, links_for(sample, settings.transform))
+    return kriging_fit(emulate(sample, hyperparameters, sample.region.sample()), settings)
 
 
 def kriging_fit(emulator: Emulator, settings: Settings) -> KrigingFit:
@@ -198,9 +199,9 @@ def _notes(kriged: Kriged, settings: Settings) -> tuple[str, ...]:
             else f"{'above' if low == 0 else 'below'} 0"
         )
         notes.append(f"Predictions stay {held}, as every run did.")
-    if not measures_noise(sample) and kriged.noise.any():
+    if not sample.pooled_variance > 0 and kriged.noise.any():
         notes.append(
-            "With few or no replicates, what no smooth surface explains is taken for noise. If the "
+            "With no replicates that differ, what no smooth surface explains is taken for noise. If the "
             "simulation has none, say deterministic=True."
         )
     if len(sample.points) > (centres := len(kriged.process.centres)):

@@ -1,8 +1,9 @@
 """The covariance of the surface between two points, and its derivatives.
 
 Each quantitative axis is first warped, so that the surface may change fast at one end. The covariance is then
-the sum of three parts: Matern 5/2, Matern 3/2 for kinks and thresholds, and an additive curve for each
-factor. The first two share one distance. It has a length for each factor, and counts one oblique direction as
+the sum of four parts: a rational quadratic for what is as smooth as a formula, Matern 5/2, Matern 3/2 for
+kinks and thresholds, and an additive curve for each factor. The first three share one distance. It has a
+length for each factor, and counts one oblique direction as
 well, since a bottleneck depends on a blend of factors.
 """
 
@@ -38,7 +39,8 @@ class Kernel:
     The distance scales each factor by its inverse length, and has one more axis: the projection on
     `direction`. `warping` bends a factor's axis. `linear_sd` and `wave_sd` are the standard deviations of its
     own slope and cosines, and `smooth_sd` and `rough_sd` those of the Matern parts of order 5/2 and 3/2. The
-    rough part's lengths are shorter by the factor `rough_rate`. The last two fields are not fitted.
+    rough part's lengths are shorter by the factor `rough_rate`. `analytic_sd` is that of the rational
+    quadratic. `wave_sizes` and `level_variance` are not fitted.
     """
 
     inverse_lengths: Vector = attrs.field(metadata={"was": "weights"})
@@ -51,6 +53,7 @@ class Kernel:
     rough_rate: float = attrs.field(metadata={"was": "detail"})
     wave_sizes: Vector = attrs.field(factory=lambda: WAVE_SIZES)
     level_variance: float = attrs.field(factory=lambda: LEVEL_VARIANCE)
+    analytic_sd: float = 0.0
 
     def without(self, j: int) -> Kernel:
         """The kernel of a surface that ignores one factor."""
@@ -126,7 +129,18 @@ class Parts:
     fast: Matrix
     smooth: Matrix
     rough: Matrix
+    analytic: Matrix
     total: Matrix
+
+
+def _rational_quadratic(distance: Matrix) -> Matrix:
+    """Of order 4: (1 + d^2 / 8)^-4. It is nearly the Gaussian kernel, and more forgiving."""
+    base = np.square(distance)
+    base += 8
+    np.divide(8, base, out=base)
+    base *= base
+    base *= base
+    return base
 
 
 def covariance_parts(kernel: Kernel, first: Features, second: Features) -> Parts:
@@ -137,7 +151,9 @@ def covariance_parts(kernel: Kernel, first: Features, second: Features) -> Parts
     total = first.basis @ second.basis.T
     total += kernel.smooth_sd**2 * smooth
     total += kernel.rough_sd**2 * rough
-    return Parts(distance, slow, fast, smooth, rough, total)
+    analytic = _rational_quadratic(distance)
+    total += kernel.analytic_sd**2 * analytic
+    return Parts(distance, slow, fast, smooth, rough, analytic, total)
 
 
 def covariance(kernel: Kernel, first: Features, second: Features) -> Matrix:
@@ -158,11 +174,11 @@ def weighted_covariances(kernel: Kernel, axes: Axes, centres: Features, weights:
     series = np.pad(coefficients[width:-1].reshape(sizes.shape) * sizes, ((0, 0), (1, 0)))
     cosines = -np.sin(np.pi / 2 * values[:, axes.bent].clip(-1, 1).T)
     total += chebyshev.chebval(cosines, series.T[:, :, None], tensor=False).sum(axis=0)
-    return np.asarray(total + _weighted_materns(kernel, scaled, centres.scaled, weights))
+    return np.asarray(total + _weighted_radial(kernel, scaled, centres.scaled, weights))
 
 
-def _weighted_materns(kernel: Kernel, points: Matrix, centres: Matrix, weights: Vector) -> Vector:
-    """Each is a polynomial in the distance, times an exponential, and is summed power by power."""
+def _weighted_radial(kernel: Kernel, points: Matrix, centres: Matrix, weights: Vector) -> Vector:
+    """A Matern part is a polynomial in the distance times an exponential, and is summed power by power."""
     fast = ROOT_3 * kernel.rough_rate
     parts = (ROOT_5, kernel.smooth_sd**2, (1, ROOT_5, 5 / 3)), (fast, kernel.rough_sd**2, (1, fast))
     # One product gives the squared distances.
@@ -175,6 +191,7 @@ def _weighted_materns(kernel: Kernel, points: Matrix, centres: Matrix, weights: 
         distance, term = scratch[:, : len(block)]
         np.sqrt(np.abs(np.matmul(block, right, out=distance), out=distance), out=distance)
         furthest = distance.max()
+        sums += kernel.analytic_sd**2 * (_rational_quadratic(distance) @ weights)
         for rate, variance, polynomial in parts:
             np.multiply(distance, -rate, out=term)
             np.exp(
@@ -189,7 +206,7 @@ def _weighted_materns(kernel: Kernel, points: Matrix, centres: Matrix, weights: 
 
 def variances(kernel: Kernel, features: Features) -> Vector:
     own: Vector = np.einsum("ij,ij->i", features.basis, features.basis)
-    return own + kernel.smooth_sd**2 + kernel.rough_sd**2
+    return own + kernel.smooth_sd**2 + kernel.rough_sd**2 + kernel.analytic_sd**2
 
 
 def derivatives(kernel: Kernel, axes: Axes, features: Features, parts: Parts, adjoint: Matrix) -> Kernel:
@@ -204,6 +221,8 @@ def derivatives(kernel: Kernel, axes: Axes, features: Features, parts: Parts, ad
     slope = (1 + ROOT_5 * parts.distance) * parts.slow * adjoint
     slope *= -5 / 6 * kernel.smooth_sd**2
     slope -= 1.5 * (kernel.rough_sd * kernel.rough_rate) ** 2 * fast_adjoint
+    analytic_adjoint = adjoint * parts.analytic
+    slope -= kernel.analytic_sd**2 * analytic_adjoint / (2 + parts.distance**2 / 4)
     by_scaled = 4 * (slope.sum(axis=1)[:, None] * features.scaled - slope @ features.scaled)
     by_basis = 2 * adjoint @ features.basis
     angles = _angles(kernel, values[:, axes.bent])
@@ -231,4 +250,5 @@ def derivatives(kernel: Kernel, axes: Axes, features: Features, parts: Parts, ad
         * kernel.rough_sd**2
         * kernel.rough_rate
         * float(np.vdot(fast_adjoint, parts.distance**2)),
+        analytic_sd=2 * kernel.analytic_sd * float(analytic_adjoint.sum()),
     )

@@ -26,6 +26,16 @@ WARPING, DIRECTION, SIZE = 0.3, 0.5, 1.2
 # The middles of those priors. The inverse lengths and additive sizes are shared out among the factors.
 USUAL_SIZES = np.array([0.5, 0.7, 0.2])
 USUAL_SMOOTH, USUAL_ROUGH, USUAL_RATE = 0.6, 0.1, 3.0
+# A kernel with an analytic part has this usual size of it. Its Matern parts may then vanish, so the priors of
+# all those sizes, and of the noise, are Student's t on so many df.
+USUAL_ANALYTIC, VANISHING_DF = 1.0, 2.0
+ANALYTIC_SMOOTH, ANALYTIC_ROUGH = 0.3, 0.05
+# A factor has so many numbers with which to meet the runs exactly: a slope, a warping and a direction.
+FREE_NUMBERS = 3
+# Derivatives by differences take a step of this many of the prior's standard deviations.
+NUDGE = 1e-4
+# Stands for the log of the size of a part that a kernel does not have.
+ABSENT = -99.0
 # Logs of sizes stay within these bounds, and a warping's inverse tanh within the last.
 LEAST_LOG, MOST_LOG, MOST_WARPING = -9.0, 4.0, 1.6
 
@@ -62,11 +72,12 @@ def cholesky(matrix: Matrix) -> Matrix:
     raise np.linalg.LinAlgError("The covariance of the points is not positive definite.")
 
 
-def initial_kernel(count: int) -> Kernel:
+def initial_kernel(count: int, analytic_sd: float = 0.0) -> Kernel:
     """A start for the search, for so many factors."""
     usual, none = np.full(count, 1 / math.sqrt(count)), np.zeros(count)
     sizes = USUAL_SIZES[:, None] * usual
-    return Kernel(sizes[0], none, none, sizes[1], sizes[2], USUAL_SMOOTH, USUAL_ROUGH, USUAL_RATE)
+    own = sizes[0], none, none, sizes[1], sizes[2]
+    return Kernel(*own, USUAL_SMOOTH, USUAL_ROUGH, USUAL_RATE, analytic_sd=analytic_sd)
 
 
 def initial_direction(data: TrainingData) -> Vector:
@@ -78,42 +89,51 @@ def initial_direction(data: TrainingData) -> Vector:
     return np.asarray(DIRECTION * direction / (np.linalg.norm(direction) or 1), dtype=float)
 
 
+def room(points: int, count: int) -> float:
+    """From 0, where the hyperparameters of so many factors could fit any values, to 1 at twice the points."""
+    return min(max(points / (FREE_NUMBERS * (count + 1)) - 1, 0), 1)
+
+
 def _packed(kernel: Kernel, noise_scale: float) -> Vector:
     sizes = np.log([kernel.inverse_lengths, kernel.linear_sd, kernel.wave_sd]).ravel()
     rest = np.log([kernel.smooth_sd, kernel.rough_sd, kernel.rough_rate, noise_scale])
-    return np.concatenate([sizes, kernel.direction, np.arctanh(kernel.warping), rest])
+    analytic = math.log(kernel.analytic_sd) if kernel.analytic_sd else ABSENT
+    return np.concatenate([sizes, kernel.direction, np.arctanh(kernel.warping), rest, [analytic]])
 
 
 def _unpacked(packed: Vector) -> tuple[Kernel, float]:
-    inverse_lengths, linear, waves, direction, warping = packed[:-4].reshape(5, -1)
-    smooth, rough, rate, noise_scale = np.exp(packed[-4:]).tolist()
+    inverse_lengths, linear, waves, direction, warping = packed[:-5].reshape(5, -1)
+    smooth, rough, rate, noise_scale, analytic = np.exp(packed[-5:]).tolist()
     own = np.exp(inverse_lengths), direction.copy(), np.tanh(warping), np.exp(linear), np.exp(waves)
-    return Kernel(*own, smooth, rough, rate), noise_scale
+    return Kernel(*own, smooth, rough, rate, analytic_sd=analytic * float(packed[-1] > ABSENT)), noise_scale
 
 
-def _negative_log_prior(packed: Vector, noise_prior_sd: float) -> tuple[float, Vector]:
+def _negative_log_prior(packed: Vector, data: TrainingData) -> tuple[float, Vector]:
     """With its gradient."""
-    rows, rest = packed[:-4].reshape(5, -1), packed[-4:]
+    rows, analytic = packed[:-5].reshape(5, -1), packed[-1] > ABSENT
     count = rows.shape[1]
-    centres = rows[:3].mean(axis=1, keepdims=True)
-    apart, off = (
-        (rows[:3] - centres) / ALIKE,
-        (centres - np.log(USUAL_SIZES[:, None] / math.sqrt(count))) / SIZE,
-    )
+    centres = rows[:3].mean(axis=1)
+    apart = (rows[:3] - centres[:, None]) / ALIKE
     pull = (ALIKE_DF + 1) * apart / (ALIKE_DF + apart**2) / ALIKE
-    by_size = pull - pull.mean(axis=1, keepdims=True) + off / SIZE / count
-    spreads = np.concatenate(
-        [np.repeat([DIRECTION / math.sqrt(count), WARPING], count), [SIZE, SIZE, SIZE / 2, noise_prior_sd]]
-    )
-    scores = np.concatenate([*rows[3:], rest - np.log([USUAL_SMOOTH, USUAL_ROUGH, USUAL_RATE, 1])]) / spreads
-    cost = (ALIKE_DF + 1) * np.log1p(apart**2 / ALIKE_DF).sum() + np.sum(off**2) + scores @ scores
-    return float(cost / 2), np.concatenate([by_size.ravel(), scores / spreads])
+    own_spreads = np.repeat([DIRECTION / math.sqrt(count), WARPING], count)
+    own = rows[3:].ravel() / own_spreads
+    parts = (ANALYTIC_SMOOTH, ANALYTIC_ROUGH) if analytic else (USUAL_SMOOTH, USUAL_ROUGH)
+    usual = np.log([*USUAL_SIZES / math.sqrt(count), *parts, USUAL_RATE, 1, USUAL_ANALYTIC])
+    spreads = np.array([SIZE] * 5 + [SIZE / 2, data.noise_prior_sd, SIZE if analytic else np.inf])
+    scores = (np.concatenate([centres, packed[-5:]]) - usual) / spreads
+    # A size may fall far more easily than it may rise.
+    tails = room(len(data.values), count) / VANISHING_DF * (analytic & (scores < 0) & (spreads >= SIZE))
+    costs = np.divide(np.log1p(tails * scores**2), tails, out=scores**2, where=tails > 0)
+    slopes = scores / (1 + tails * scores**2) / spreads
+    by_size = pull - pull.mean(axis=1, keepdims=True) + slopes[:3, None] / count
+    cost = (ALIKE_DF + 1) * np.log1p(apart**2 / ALIKE_DF).sum() + own @ own + costs.sum()
+    return float(cost / 2), np.concatenate([by_size.ravel(), own / own_spreads, slopes[3:]])
 
 
 def _negative_log_posterior(packed: Vector, blocks: Sequence[TrainingData]) -> tuple[float, Vector]:
     """With its gradient."""
     kernel, noise_scale = _unpacked(packed)
-    cost, gradient = _negative_log_prior(packed, blocks[0].noise_prior_sd)
+    cost, gradient = _negative_log_prior(packed, blocks[0])
     for block in blocks:
         features = features_of(kernel, block.axes)
         parts = covariance_parts(kernel, features, features)
@@ -133,11 +153,10 @@ def _negative_log_posterior(packed: Vector, blocks: Sequence[TrainingData]) -> t
             by.smooth_sd * kernel.smooth_sd,
             by.rough_sd * kernel.rough_sd,
             by.rough_rate * kernel.rough_rate,
+            noise_scale * adjoint[diagonal] @ block.noise,
+            by.analytic_sd * kernel.analytic_sd,
         ]
-        by_noise = noise_scale * adjoint[diagonal] @ block.noise
-        gradient += (
-            np.concatenate([*sizes, by.direction, by.warping * (1 - kernel.warping**2), rest, [by_noise]]) / 2
-        )
+        gradient += np.concatenate([*sizes, by.direction, by.warping * (1 - kernel.warping**2), rest]) / 2
     return cost, gradient
 
 
@@ -146,7 +165,7 @@ def maximize_posterior(
 ) -> tuple[Kernel, float, float]:
     """The kernel, the noise scale, and the log posterior, after at most so many steps uphill.
 
-    A kernel without a direction stays so.
+    A kernel without a direction, or without an analytic part, stays so.
     """
     count, parts = len(start.inverse_lengths), -(-len(data.values) // BLOCK)
     blocks = [
@@ -160,9 +179,10 @@ def maximize_posterior(
         + [warping] * count
     )
     bounds += [sizes, sizes, (0.0, MOST_LOG), (2 * LEAST_LOG, MOST_LOG)]
+    bounds.append(sizes if start.analytic_sd else (ABSENT, ABSENT))
     # A step in the direction or a warping moves the surface far more than one in a log does.
     units = np.concatenate(
-        [np.repeat([1, 1, 1, 0.2, 0.3], count), [0.7, 0.7, 0.7, min(0.5, 2 * data.noise_prior_sd)]]
+        [np.repeat([1, 1, 1, 0.2, 0.3], count), [0.7, 0.7, 0.7, min(0.5, 2 * data.noise_prior_sd), 0.5]]
     )
 
     def cost(scaled: Vector) -> tuple[float, Vector]:
@@ -178,6 +198,33 @@ def maximize_posterior(
         options={"maxfun": steps, "maxiter": steps, "maxcor": 25, "ftol": 1e-5},
     )
     return *_unpacked(np.asarray(found.x * units, dtype=float)), -float(found.fun)
+
+
+def effective_parameters(data: TrainingData, kernel: Kernel, noise_scale: float) -> float:
+    """How many hyperparameters the runs decide, and not the priors (MacKay 1992).
+
+    That is the trace of Fisher's information over the posterior's curvature, in Laplace's approximation.
+    """
+
+    def total(packed: Vector) -> Matrix:
+        own, scale = _unpacked(packed)
+        features = features_of(own, data.axes)
+        prior = covariance_parts(own, features, features).total
+        return prior + np.diag(JITTER * np.diag(prior) + scale * data.noise)
+
+    count, best = len(kernel.inverse_lengths), _packed(kernel, noise_scale)
+    own = [ALIKE] * 3 + [DIRECTION / math.sqrt(count) * kernel.direction.any(), WARPING]
+    spreads = np.concatenate([np.repeat(own, count), [SIZE, SIZE, SIZE / 2, data.noise_prior_sd, SIZE]])
+    # Each row is one standard deviation of the prior. The first three move the factors' sizes together.
+    together = SIZE * (np.arange(len(best)) // count == np.arange(3)[:, None])
+    moves = np.vstack([together, np.diag(spreads)[spreads > 0]])
+    at_best = total(best)
+    unroot = lapack.dtrtri(cholesky(at_best), lower=True)[0]
+    changes = np.array(
+        [(unroot @ (total(best + NUDGE * move) - at_best) @ unroot.T).ravel() for move in moves]
+    )
+    information = np.linalg.eigvalsh(changes @ changes.T).clip(0) / (2 * NUDGE**2)
+    return float(np.sum(information / (1 + information)))
 
 
 def best_of_starts(data: TrainingData, starts: Sequence[tuple[Kernel, float, int]]) -> tuple[Kernel, float]:

@@ -37,7 +37,8 @@ class Hyperparameters:
     """All that the search for a surface found. With the runs, it gives the surface again.
 
     The process is in units of `spread` about `centre`, on the scale of the link. `noise_scale` multiplies
-    the noise that the runs show.
+    the noise that the runs show. Under a link a mean is known to the share `finest` of the range, and no
+    better. The runs decided an `effective_count` of these numbers, and the priors the rest.
     """
 
     link: Link
@@ -45,6 +46,8 @@ class Hyperparameters:
     centre: float
     spread: float
     noise_scale: float = attrs.field(default=1.0, metadata={"was": "loudness"})
+    finest: float = 1e-3
+    effective_count: float = 0.0
 
 
 @attrs.frozen(eq=False)

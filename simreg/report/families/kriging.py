@@ -41,6 +41,7 @@ def surface_data(
             | dict(zip(("weight", "slant", "bend", "line", "curve"), sizes, strict=True))
             for factor, sizes in zip(process.factors, own, strict=True)
         ],
+        "analytic": kernel.analytic_sd,
         "smooth": kernel.smooth_sd,
         "rough": kernel.rough_sd,
         "detail": kernel.rough_rate,

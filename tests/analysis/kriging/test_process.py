@@ -18,6 +18,7 @@ KERNEL = kernels.Kernel(
     0.9,
     0.2,
     3.0,
+    analytic_sd=0.7,
 )
 
 
@@ -25,7 +26,7 @@ def features_at(count, kernel=KERNEL):
     return kernels.features_of(kernel, axes_of(FACTORS, Region(FACTORS).scatter(count)))
 
 
-def test_the_two_parts_are_materns_covariances():
+def test_the_parts_are_materns_covariances_and_a_rational_quadratic():
     def matern(distance, order):
         scaled = np.sqrt(2 * order) * distance
         return 2 ** (1 - order) / special.gamma(order) * scaled**order * special.kv(order, scaled)
@@ -35,6 +36,7 @@ def test_the_two_parts_are_materns_covariances():
     expected = (
         0.9**2 * matern(apart, 2.5) + 0.2**2 * matern(3 * apart, 1.5) + features.basis[1:] @ features.basis[0]
     )
+    expected += 0.7**2 * (1 + apart**2 / (2 * 4)) ** -4
     assert_allclose(kernels.covariance(KERNEL, features[:1], features[1:])[0], expected)
 
 
@@ -45,7 +47,7 @@ def test_the_cost_is_a_normal_likelihood_and_its_gradient_is_right():
     cost, gradient = likelihood._negative_log_posterior(packed, [observed])
     total = kernels.covariance(KERNEL, features, features) + np.diag(1.5 * observed.noise)
     density = stats.multivariate_normal(cov=total).logpdf(observed.values) + 12.5 * np.log(2 * np.pi)
-    assert cost - likelihood._negative_log_prior(packed, 0.5)[0] == pytest.approx(-density, rel=1e-6)
+    assert cost - likelihood._negative_log_prior(packed, observed)[0] == pytest.approx(-density, rel=1e-6)
     slow = optimize.approx_fprime(
         packed, lambda each: likelihood._negative_log_posterior(each, [observed])[0], 1e-7
     )

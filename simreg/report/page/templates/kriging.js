@@ -22,12 +22,12 @@ function placeOf(surface, coded) {
   return { place: Float64Array.of(...place, slanted), columns: Float64Array.from(columns) };
 }
 
-function covariance({ smooth, rough, detail }, first, second) {
+function covariance({ analytic, smooth, rough, detail }, first, second) {
   let squared = 0;
   for (let i = 0; i < first.place.length; i++) squared += (first.place[i] - second.place[i]) ** 2;
   const [far, near] = [Math.sqrt(5 * squared), detail * Math.sqrt(3 * squared)];
   const matern = smooth ** 2 * (1 + far * (1 + far / 3)) * Math.exp(-far) + rough ** 2 * (1 + near) * Math.exp(-near);
-  return matern + dot(first.columns, 0, second.columns);
+  return analytic ** 2 * (1 + squared / 8) ** -4 + matern + dot(first.columns, 0, second.columns);
 }
 
 // Solves L x = b in place, for a lower triangle given by its first rows.
