@@ -53,7 +53,7 @@ class Outcome(NamedTuple):
 
     `misshapen` marks an error in what was returned, which no other seed or point is likely to mend.
     `warnings` are those that `simreg.subruns` attached to an output, which a worker could show to nobody.
-    Each of the `curves` has its summaries among the `outputs`.
+    Each of the `curves` has its summaries among the `outputs`. A yes or no stays a bool there.
     """
 
     outputs: dict[str, float]
@@ -71,7 +71,7 @@ class Batch:
 
     A failed run has NaN outputs and its traceback in `errors`, under its replicate number. Where a simulation
     returned subruns, `outputs` holds their mean and `subruns` the values, by output and replicate number.
-    `curves` are held likewise.
+    `curves` are held likewise. The `yes_no` outputs came as bools, so they cannot be above 1.
     """
 
     point: Point
@@ -82,6 +82,7 @@ class Batch:
     errors: Mapping[int, str] = attrs.field(factory=dict)
     subruns: Mapping[str, Mapping[int, Vector]] = attrs.field(factory=dict)
     curves: Mapping[str, Mapping[int, Curve]] = attrs.field(factory=dict)
+    yes_no: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.replicates)
@@ -109,6 +110,7 @@ class Batch:
             {number: error for number, error in self.errors.items() if number in kept},
             of_kept(self.subruns),
             of_kept(self.curves),
+            self.yes_no,
         )
 
     def outcomes(self) -> Iterator[Outcome]:
@@ -118,6 +120,8 @@ class Batch:
             return {name: parts[number] for name, parts in held.items() if number in parts} or None
 
         columns = {name: values.tolist() for name, values in self.outputs.items()}
+        for name in self.yes_no & columns.keys():
+            columns[name] = [bool(value) if value in (0, 1) else value for value in columns[name]]
         for row, number in enumerate(self.replicates.tolist()):
             error, seconds = self.errors.get(number), float(self.seconds[row])
             outputs = {} if error is not None else {name: values[row] for name, values in columns.items()}
@@ -154,6 +158,7 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
         dict(sorted((number, error) for batch in batches for number, error in batch.errors.items())),
         joined(batch.subruns for batch in batches),
         joined(batch.curves for batch in batches),
+        frozenset().union(*(batch.yes_no for batch in batches)),
     )
 
 

@@ -57,7 +57,7 @@ def read_outcome(returned: Any, seconds: float) -> Outcome:
                 outputs |= summary_outputs(name, given)
                 continue
             value = float(given) if type(given) in _FLOATS else _read_value(name, given)
-            if not isinstance(value, float):
+            if isinstance(value, np.ndarray):
                 subruns[name], value = value, float(value.mean())
                 warnings += [
                     f"{name!r} gave a warning. {warning}" for warning in getattr(given, "warnings", ())
@@ -208,7 +208,9 @@ def _is_labelled_series(value: Any) -> bool:
 def _read_value(name: str, value: Any) -> float | Vector:
     if value is None:
         return math.nan
-    if isinstance(value, numbers.Real | np.bool_ | decimal.Decimal):
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Real | decimal.Decimal):
         try:
             return float(value)
         except OverflowError:

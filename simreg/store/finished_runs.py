@@ -36,6 +36,7 @@ class _Page:
         self.errors: dict[int, str] = {}
         self.subruns: dict[str, dict[int, Vector]] = defaultdict(dict)
         self.curves: dict[str, dict[int, Curve]] = defaultdict(dict)
+        self.yes_no: frozenset[str] | None = None
         self.batch: Batch | None = None
 
     def gather(
@@ -51,6 +52,7 @@ class _Page:
                 errors=dict(sorted(self.errors.items())),
                 subruns={name: dict(sorted(parts.items())) for name, parts in self.subruns.items()},
                 curves={name: dict(sorted(parts.items())) for name, parts in self.curves.items()},
+                yes_no=self.yes_no or frozenset(),
             )
         return self.batch
 
@@ -110,6 +112,8 @@ class FinishedRuns:
         if curves:
             for name, curve in curves.items():
                 page.curves[name][replicate] = curve
+        if page.yes_no is None and names:
+            page.yes_no = frozenset(name for name in names if isinstance(outputs[name], bool))
         # One call adds the whole row, so Ctrl-C cannot leave half of one.
         page.rows[names].fromlist([replicate, seed, seconds, *outputs.values()])
         self.count += 1

@@ -64,7 +64,10 @@ def _outputs_json(outputs: dict[str, float]) -> str | None:
     if not math.isfinite(sum(values)):
         return _numbers_json(outputs)
     # A quarter of the cost of `json.dumps`, which would be the largest cost of storing a run.
-    return _outputs_template(tuple(outputs)) % values if values else None
+    text = _outputs_template(tuple(outputs)) % values
+    if ":True" in text or ":False" in text:
+        return json.dumps(outputs, separators=(",", ":"))
+    return text if values else None
 
 
 def _rare_values(outcome: Outcome) -> tuple[str | None, ...]:
