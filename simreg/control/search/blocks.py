@@ -35,12 +35,16 @@ ONE_SIDED = 0.5
 
 @attrs.frozen
 class Block:
-    """`cut` is a point that gets only so many of the replicates. The last `short` points get one fewer."""
+    """`cut` is a point that gets only so many of the replicates. The last `short` points get one fewer.
+
+    Points that are run `apart` share no seed: each one's replicates follow those of the point before.
+    """
 
     points: tuple[Point, ...]
     replicates: range
     cut: tuple[Point, int] | None = None
     short: int = 0
+    apart: bool = False
 
     @property
     def shared(self) -> Block:
@@ -53,8 +57,9 @@ class Block:
         for i, point in enumerate(self.points):
             wanted = self.replicates[: self.cut[1]] if self.cut and point == self.cut[0] else self.replicates
             wanted = wanted[:-1] if i >= len(self.points) - self.short else wanted
+            shift = i * len(self.replicates) * self.apart
             made = int(runs[point].replicates[-1]) if point in runs else 0
-            if lacking := range(max(wanted.start, made + 1), wanted.stop):
+            if lacking := range(max(wanted.start + shift, made + 1), wanted.stop + shift):
                 orders.append(Order(point, lacking))
         return tuple(orders)
 

@@ -65,7 +65,7 @@ def _after_exploring(goal: Goal, search: Search, runs: Runs) -> Turn:
     exploration = search.exploration
     assert exploration is not None
     search = attrs.evolve(search, stage="start", quiet=0, converged=False)
-    if goal.stepped and (goal.coarse or not exploration.descends):
+    if goal.stepped and not exploration.by_chance and (goal.coarse or not exploration.descends):
         return race.begin(search, [basin.point for basin in exploration.basins])
     if exploration.exact and 0 < search.settings <= len(runs):
         planned = rounds.fresh(goal, attrs.evolve(search, converged=True), runs)
@@ -86,6 +86,8 @@ def _is_at_edge(goal: Goal, search: Search) -> bool:
 
 
 def _survey(goal: Goal, search: Search, runs: Runs, *made: Decision) -> Turn:
+    if exploring.has_missed_a_chance(goal, search):
+        return exploring.again(search), [*made]
     if _is_at_edge(goal, search):
         return race.begin(search, (), *made)
     if search.converged or (planned := rounds.survey(goal, search, runs)) is None:

@@ -21,6 +21,8 @@ SEARCHES = ("auto", "local", "global")
 # The share of the budget for fresh runs at the answer. A verdict on feasibility needs more than a mean does.
 FRESH_SHARE = 0.05
 CONSTRAINED_FRESH_SHARE = 0.10
+# A yes or no says so little that a bound on its chance needs this share.
+CHANCE_FRESH_SHARE = 0.25
 # Fewer runs give an interval too wide to read. More hardly narrow it, and the search has a use for them.
 FEWEST_FRESH = 4
 MOST_FRESH = 1000
@@ -67,6 +69,8 @@ class Goal:
     reused: int = 0
     chosen_start: bool = False
     """Whether to set out from the user's start although reused runs may show a better one."""
+    chances: tuple[str, ...] = ()
+    """The responses that are 0 or 1 in every run, and have been both at one point."""
 
     @property
     def factors(self) -> Factors:
@@ -130,6 +134,12 @@ class Goal:
         filling = 2 * (self.width - SEED_CHECK) // 3
         return max(min(round(share * self.budget), MOST_FRESH), FEWEST_FRESH, filling)
 
+    @property
+    def fresh_for_chance(self) -> int:
+        """The runs kept for an answer that a chance decides."""
+        bounded = any(each.response in self.chances for each in self.constraints)
+        return max(round(CHANCE_FRESH_SHARE * self.budget * bounded), self.fresh)
+
 
 def fresh_at_start(fresh: int) -> int:
     """The start is only compared with, and is mostly far behind, so it gets half the answer's runs."""
@@ -172,6 +182,22 @@ def with_response(goal: Goal, names: list[str]) -> Goal:
 def as_seen(goal: Goal, runs: Runs) -> tuple[Goal, Runs]:
     """The goal as the runs show it, and the runs with its response among their outputs."""
     goal = with_response(goal, output_names(runs))
-    if goal.formula is None or goal.response is None:
-        return goal, runs
-    return goal, with_formula(runs, goal.response, goal.formula, goal.factors)
+    if goal.formula is not None and goal.response is not None:
+        runs = with_formula(runs, goal.response, goal.formula, goal.factors)
+    chances = (name for name, seen in yes_no(goal, runs).items() if {0, 1} in seen.values())
+    return attrs.evolve(goal, chances=tuple(chances)), runs
+
+
+def yes_no(goal: Goal, runs: Runs) -> dict[str, dict[Point, set[float]]]:
+    """For each response that has only been 0 or 1, what it has been at each point."""
+    found = {}
+    for name in dict.fromkeys(loss.response for loss in goal.losses[goal.known :]):
+        seen = {}
+        for point, batch in runs.items():
+            if name in batch.outputs and (own := set(batch.outputs[name][batch.ok].tolist())):
+                if not own <= {0, 1}:
+                    break
+                seen[point] = own
+        else:
+            found[name] = seen
+    return found

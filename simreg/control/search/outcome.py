@@ -80,6 +80,8 @@ class Outcome:
     scope: Literal["local", "global", "exhaustive"]
     basins: tuple[Basin, ...]
     neighbour: Neighbour | None
+    start_in_doubt: bool = False
+    """Whether the start, though not shown to break a constraint, was not shown to meet them all either."""
 
     @kept
     def near(self) -> Fitted | None:
@@ -88,7 +90,7 @@ class Outcome:
 
     def estimate_in(self, basin: Basin) -> float:
         """Kriging knows differences better than levels, which common seeds may all have lifted."""
-        return basin.estimate if self.goal.known else self.mean.estimate + basin.change
+        return basin.estimate if self.goal.known else _possible(self.goal, self.mean.estimate + basin.change)
 
     @property
     def improved(self) -> bool:
@@ -107,6 +109,10 @@ class Outcome:
         return float(np.maximum(1 - sum(1 - each.confidence for each in self.constraints), 0))
 
 
+def _possible(goal: Goal, estimate: float) -> float:
+    return float(np.clip(estimate, 0, 1)) if goal.response in goal.chances else estimate
+
+
 def conclude(goal: Goal, history: History[Search]) -> Outcome:
     search = history.plans[-1].state
     goal, runs = as_seen(attrs.evolve(goal, reused=search.reused), history.runs)
@@ -121,6 +127,7 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
     decisions = history.decisions
     if history.pending or history.stopped == "interrupted":
         decisions += (reasons.cut_short(history.stopped),)
+    start = {feasibility_at(runs, each, goal.start, None).verdict for each in goal.constraints}
     return Outcome(
         goal,
         history,
@@ -131,13 +138,14 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
         mean_at(runs, response, goal.start, at_start),
         change,
         constraints,
-        not any(feasibility_at(runs, c, goal.start, None).verdict == "infeasible" for c in goal.constraints),
-        _path(search),
+        "infeasible" not in start,
+        tuple(attrs.evolve(each, estimate=_possible(goal, each.estimate)) for each in _path(search)),
         decisions,
         (*history.notes, *reasons.cautions(goal, search, runs, best)),
         _scope(goal, search, runs),
         _basins(goal, search, best),
         _neighbour(goal, runs, best, mean) if goal.stepped and all(c.met for c in constraints) else None,
+        "unsure" in start and "infeasible" not in start,
     )
 
 

@@ -117,7 +117,9 @@ def entrants_of(goal: Goal, runs: Runs, points: Sequence[Point]) -> Entrants | N
         return None
     names = [goal.response or "", *(each.response for each in goal.constraints)]
     samples = [sample_of(batches, name, common=goal.common) for name in names]
-    certain, replicated = all(sample.noiseless for sample in samples), samples[0].pooled_df > 0
+    # A chance may give the same at each of these points, for a while.
+    certain = not goal.chances and all(sample.noiseless for sample in samples)
+    replicated = samples[0].pooled_df > 0
     first, *others = (
         read_response(sample, CONFIDENCE, certain=certain or (goal.known and not i), borrowed_df=BORROWED_DF)
         for i, sample in enumerate(samples)

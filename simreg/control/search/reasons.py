@@ -72,6 +72,14 @@ def aimed(goal: Goal, block: Block, best: Stop, anchors: int) -> Decision:
     )
 
 
+def probed(block: Block) -> Decision:
+    return Decision(
+        "replicate",
+        f"Ran {counted(len(block.points), 'point')} again, with {_each(block)}, to see whether their yes or "
+        "no is by chance.",
+    )
+
+
 def barren() -> Decision:
     return Decision("basin", "Gave up exploring, since the simulation failed at nearly every point.")
 

@@ -79,6 +79,12 @@ class Exploration:
     basins: tuple[Basin, ...] = ()
     descends: bool = True
     """Whether the trust region is to follow."""
+    probed: bool = False
+    """Whether a yes/no response has been run again, to see if it is random."""
+    chances: tuple[str, ...] = ()
+    """The responses that the last surfaces took for chances."""
+    by_chance: bool = False
+    """Whether one of them decides the answer, so that this stage has all the runs."""
 
 
 @attrs.frozen

@@ -115,7 +115,10 @@ def change_from(
                 int(found.counts[0]),
             )
             if count > 1 or not paired:
-                changes.append(Mean(estimate, estimate - margin, estimate + margin, float(found.p[0]), count))
+                # Two chances differ by no more than 1.
+                most = 1 if read[0].yes_no else math.inf
+                low, high = np.clip([estimate - margin, estimate + margin], -most, most).tolist()
+                changes.append(Mean(estimate, low, high, float(found.p[0]), count))
     return min(changes, key=lambda change: change.high - change.low, default=Mean())
 
 

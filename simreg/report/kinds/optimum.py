@@ -110,8 +110,10 @@ def _start_sentence(outcome: Outcome) -> str:
         return f"That is significantly better than the start: {by}."
     if not outcome.start_feasible:
         return f"That is {by} than at the start, which breaks the constraints."
+    if outcome.start_in_doubt and goal.sign * change.estimate > 0:
+        return f"That is {by} than at the start, which was not shown to meet the constraints."
     if goal.sign * change.low > 0 and goal.sign * change.high > 0:
-        return f"That is significantly worse than the start: {by}. Prefer the start, if it is feasible."
+        return f"That is significantly worse than the start: {by}. Prefer the start."
     return f"That is not significantly better than the start: {by}."
 
 
@@ -211,7 +213,7 @@ def _status(outcome: Outcome) -> tuple[Tone, str, str]:
         return "doubt", "UNSURE", "The runs cannot tell for sure whether this setting meets the constraints."
     if outcome.improved and not (outcome.goal.known and outcome.constraints):
         return "good", "IMPROVED", "Fresh runs confirm that this setting beats the start."
-    if not outcome.start_feasible or (outcome.goal.known and outcome.constraints):
+    if not outcome.start_feasible or outcome.start_in_doubt or (outcome.goal.known and outcome.constraints):
         return "good", "FEASIBLE", "Fresh runs confirm that this setting meets the constraints."
     return "doubt", "NO CLEAR GAIN", "No setting was shown to beat the start."
 

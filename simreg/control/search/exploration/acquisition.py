@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
@@ -36,6 +38,8 @@ BOLDNESS = 2.0
 NEAR = 0.35
 # A point's height counts with this share of its standard deviation when the best is chosen.
 CAUTION = 0.3
+# A margin for a chance counts this share of the fresh runs' variance.
+CHANCE_MARGIN = 0.25
 # A pick is taken to have at least this variance, since what is left below it is rounding.
 LEAST_NOISE = 1e-12
 
@@ -53,16 +57,33 @@ def cloud(goal: Goal, round_points: Matrix, width: float, count: int, rng: np.ra
     return distinct(moved[goal.region.contains(moved)])
 
 
+def _each_shortfall(surrogates: Surrogates, coded: Matrix) -> Iterator[tuple[bool, Vector]]:
+    """For each barrier, with whether it is a chance's."""
+    goal = surrogates.goal
+    for limit, loss in zip(surrogates.limits, goal.losses[1:], strict=True):
+        chance, posterior = loss.response in goal.chances, limit.posterior(coded)
+        # A margin that made the verdict on a chance likely would give up much of the gain.
+        fresh = goal.fresh_for_chance / CHANCE_MARGIN if chance else goal.fresh
+        margin = SAFETY * np.sqrt(posterior.sd**2 + (limit.noise + limit.seed_noise) / fresh)
+        yield chance, np.maximum(posterior.mean + margin.clip(0, loss.widest_margin / limit.warp.span), 0)
+    if surrogates.failures is not None:
+        yield False, np.maximum(surrogates.failures.posterior(coded).mean, 0)
+
+
 def shortfalls(surrogates: Surrogates, coded: Matrix) -> Vector:
     """How far points are from being feasible by a margin that fresh runs could confirm."""
-    total = np.zeros(len(coded))
-    for limit, loss in zip(surrogates.limits, surrogates.goal.losses[1:], strict=True):
-        posterior, noise = limit.posterior(coded), (limit.noise + limit.seed_noise) / surrogates.goal.fresh
-        margin = SAFETY * np.sqrt(posterior.sd**2 + noise)
-        total += np.maximum(posterior.mean + margin.clip(0, loss.widest_margin / limit.warp.span), 0)
-    if surrogates.failures is not None:
-        total += np.maximum(surrogates.failures.posterior(coded).mean, 0)
-    return total
+    return sum((own for _, own in _each_shortfall(surrogates, coded)), np.zeros(len(coded)))
+
+
+def is_by_chance(surrogates: Surrogates, ranked: Matrix) -> bool:
+    """Whether the goal is a chance, or a bound on one is all that bars a point as good as the first."""
+    goal = surrogates.goal
+    if not goal.chances or goal.response in goal.chances:
+        return bool(goal.chances)
+    barred, heights = np.zeros((2, len(ranked)), dtype=bool), surrogates.heights(ranked)
+    for chance, own in _each_shortfall(surrogates, ranked):
+        barred[int(chance)] |= own > 0
+    return bool(barred[1, 0] or np.any(barred[1] & ~barred[0] & (heights <= heights[0])))
 
 
 def ranking(surrogates: Surrogates, coded: Matrix) -> Matrix:

@@ -7,6 +7,7 @@ import math
 import attrs
 import numpy as np
 
+from simreg.analysis.geometry import distances
 from simreg.analysis.threads import one_thread
 from simreg.control.observations import is_reliable
 from simreg.control.plan import Decision
@@ -14,10 +15,10 @@ from simreg.control.search import reasons, step_size
 from simreg.control.search.allowed import obeying
 from simreg.control.search.blocks import NO_RUNS, Block, loss_values
 from simreg.control.search.choice import REPEATABLE
-from simreg.control.search.exploration.acquisition import NEAR, bottom, propose, ranking
+from simreg.control.search.exploration.acquisition import NEAR, bottom, is_by_chance, propose, ranking
 from simreg.control.search.exploration.basins import basin_widths, other_basins
 from simreg.control.search.exploration.surrogates import Surrogates, fit_surrogates
-from simreg.control.search.goal import Goal, smallest_survey
+from simreg.control.search.goal import Goal, smallest_survey, yes_no
 from simreg.control.search.state import Exploration, Search, Stop, Turn
 from simreg.control.search.wide_rounds import MOST_POINTS, ragged, whole_batches
 from simreg.control.sequential.confirm import new_seed
@@ -42,6 +43,8 @@ POINTS, POINTS_A_FACTOR = 40, 40
 ROUNDS = 12
 # This many of the scattered points get a second seed, to see what a seed does.
 REPEATED = 3
+# The runs at each point that show whether a yes or a no is by chance.
+PROBES = 4
 # It ends early once, for so many rounds, no point elsewhere promises this share of the best basin's depth.
 CALM_ROUNDS, WORTH = 2, 0.01
 # Fewer points that work cannot shape a surface.
@@ -59,8 +62,10 @@ def is_wanted(goal: Goal, search: Search, runs: Runs) -> bool:
     return goal.free <= MOST_FACTORS and runs_to_use >= FEWEST_RUNS * (goal.free + 1)
 
 
-def _descends(goal: Goal) -> bool:
-    """Whether the trust region is to follow. On a small budget Kriging makes more of the runs."""
+def _descends(goal: Goal, exploration: Exploration | None) -> bool:
+    """Whether the trust region is to follow. Of a small budget, or of a chance, Kriging makes more."""
+    if exploration and exploration.by_chance:
+        return False
     least = max(SURVEYS * smallest_survey(goal), FEWEST_TO_DESCEND) * (CONSTRAINED if goal.constraints else 1)
     return goal.budget >= max(least, BATCHES * goal.width)
 
@@ -72,7 +77,9 @@ def _most_points(goal: Goal) -> int:
 def allowance(goal: Goal, search: Search, runs: Runs) -> int:
     """The runs that the global stage may still make."""
     room = step_size.room(goal, search, runs)
-    if not (_descends(goal) or goal.stepped):
+    if search.exploration and search.exploration.by_chance:
+        return room - (goal.fresh_for_chance - goal.fresh)
+    if not (_descends(goal, search.exploration) or goal.stepped):
         return room
     # Without noise, replicates are of no use.
     ample = 0 if search.exploration and search.exploration.exact else AMPLE_SHARE * goal.budget
@@ -125,12 +132,18 @@ def _piloted(goal: Goal, search: Search, runs: Runs) -> Search:
 def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     """The next round. If there is none, the centre is the best point, and the stage is `explored`."""
     assert search.exploration is not None
-    if not search.exploration.hyperparameters:
+    if goal.chances:
+        random = attrs.evolve(search.exploration, exact=False)
+        search = attrs.evolve(search, exploration=random, varies=True, blurred=True)
+    elif not (search.exploration.hyperparameters or search.exploration.probed):
         search = _piloted(goal, search, runs)
     exploration = search.exploration
     assert exploration is not None
     if sum(is_reliable(runs, point) for point in runs) < FEWEST_WORKING:
-        return _ended(search, attrs.evolve(exploration, calm=CALM_ROUNDS), reasons.barren())
+        barren = attrs.evolve(exploration, calm=CALM_ROUNDS, chances=goal.chances)
+        return _ended(search, barren, reasons.barren())
+    if probe := _probe(goal, search, exploration, runs):
+        return probe
     surrogates = _fit(goal, search, exploration, runs)
     ranked = ranking(surrogates, surrogates.coded)
     usual = surrogates.heights(goal.region.sample(USUAL_POINTS))
@@ -138,8 +151,13 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     best = _as_run(surrogates, ranked[0])
     stop = Stop(count_runs(runs), best, float(surrogates.responses(ranked[:1])[0]))
     search = attrs.evolve(search, region=search.region.moved(best), stops=(*search.stops, stop))
-    exploration = attrs.evolve(exploration, hyperparameters=surrogates.hyperparameters)
-    spare = allowance(goal, search, runs)
+    exploration = attrs.evolve(
+        exploration,
+        hyperparameters=surrogates.hyperparameters,
+        chances=goal.chances,
+        by_chance=is_by_chance(surrogates, ranked),
+    )
+    spare = allowance(goal, attrs.evolve(search, exploration=exploration), runs)
     if spare >= goal.width and goal.search != "local":
         total, count, anchors = _round_size(goal, search, exploration, spare)
         # With noise, a setting may be worth running again.
@@ -147,17 +165,40 @@ def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
             goal.factors, [p for p in runs if exploration.exact or p == best or not is_reliable(runs, p)]
         )
         proposal = propose(surrogates, ranked, seen, count - anchors, total // count, len(search.stops))
-        calm = proposal.elsewhere < WORTH * depth and (_descends(goal) or goal.stepped or exploration.exact)
+        followed = _descends(goal, exploration) or goal.stepped or exploration.exact
+        calm = proposal.elsewhere < WORTH * depth and followed and not exploration.by_chance
         exploration = attrs.evolve(exploration, calm=exploration.calm + 1 if calm else 0)
         if len(proposal.coded) and exploration.calm < CALM_ROUNDS:
             points = [best] * anchors + decode_points(goal.factors, proposal.coded)
             if exploration.exact:
                 block = ragged(points, exploration.firsts[0], len(points))
             else:
-                block = ragged(points, new_seed(runs), total)
+                # Common seeds do nothing for the level of a chance, which takes as many as can be had.
+                apart = goal.common and exploration.by_chance
+                block = attrs.evolve(ragged(points, new_seed(runs), total), apart=apart)
                 exploration = attrs.evolve(exploration, firsts=(*exploration.firsts, block.replicates.start))
             return _with_round(search, exploration, block, runs), [reasons.aimed(goal, block, stop, anchors)]
     return _hand_over(goal, search, exploration, surrogates, ranked, depth)
+
+
+def _probe(goal: Goal, search: Search, exploration: Exploration, runs: Runs) -> Turn | None:
+    """A yes and a no from points close together are run again. If that is by chance, they will not repeat."""
+    if exploration.probed or goal.chances:
+        return None
+    points: list[Point] = []
+    for seen in yes_no(goal, runs).values():
+        no, yes = ([point for point, own in seen.items() if own == {value}] for value in (0, 1))
+        if no and yes:
+            apart = distances(code_points(goal.factors, no), code_points(goal.factors, yes))
+            i, j = divmod(int(apart.argmin()), len(yes))
+            points += [no[i], yes[j]]
+    points = list(dict.fromkeys(points))
+    spare = step_size.room(goal, search, runs)
+    if not points or spare < PROBES * len(points):
+        return None
+    block = ragged(points, new_seed(runs), whole_batches(goal, PROBES * len(points), spare))
+    exploration = attrs.evolve(exploration, probed=True, firsts=(*exploration.firsts, block.replicates.start))
+    return _with_round(search, exploration, block, runs), [reasons.probed(block)]
 
 
 def _fit(goal: Goal, search: Search, exploration: Exploration, runs: Runs) -> Surrogates:
@@ -207,7 +248,8 @@ def _hand_over(
         region = attrs.evolve(region, widths=basin_widths(surrogates, region, depth), logged=False).moved(
             best
         )
-    exploration = attrs.evolve(exploration, basins=basins, descends=_descends(goal) or exploration.exact)
+    descends = _descends(goal, exploration) or exploration.exact
+    exploration = attrs.evolve(exploration, basins=basins, descends=descends)
     return _ended(
         attrs.evolve(search, region=region), exploration, reasons.explored(goal, region.centre, basins)
     )
@@ -257,6 +299,12 @@ def again(search: Search) -> Search:
     assert exploration is not None
     exploration = with_surveys(exploration, search)
     return attrs.evolve(search, stage="explore", block=NO_RUNS, exploration=exploration, race=None)
+
+
+def has_missed_a_chance(goal: Goal, search: Search) -> bool:
+    """Whether a response has turned out to be a chance since the global stage ended."""
+    exploration = search.exploration
+    return exploration is not None and goal.search != "local" and exploration.chances != goal.chances
 
 
 def is_overdue(goal: Goal, search: Search, runs: Runs) -> bool:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from simreg.analysis.kriging.process import Hyperparameters
 from simreg.analysis.posterior import Certain, Posterior
+from simreg.control.observations import usable
 from simreg.control.search.blocks import loss_values
 from simreg.control.search.formula import formula_at
 from simreg.control.search.goal import Goal
 from simreg.control.search.state import Exploration
+from simreg.control.sequential.chances import ChanceSurface, Logit, fit_chance
 from simreg.control.sequential.losses import Losses, LossSurface, fit_loss
 from simreg.factors import Integers, Matrix, Point, Vector, code_points, decode_points
 from simreg.runs import Runs
@@ -22,6 +25,8 @@ MOST_ROWS = 400
 # The place of the failures among the losses: a point is taken to work if under half of its runs fail.
 FAILURES = -1
 
+Surface: TypeAlias = LossSurface | ChanceSurface
+
 
 @attrs.frozen(eq=False)
 class Surrogates:
@@ -30,13 +35,13 @@ class Surrogates:
     goal: Goal
     points: list[Point]
     coded: Matrix
-    objective: LossSurface | None
-    limits: tuple[LossSurface, ...]
-    failures: LossSurface | None
+    objective: Surface | None
+    limits: tuple[Surface, ...]
+    failures: Surface | None
     hyperparameters: Mapping[int, Hyperparameters]
 
     @property
-    def barriers(self) -> tuple[LossSurface, ...]:
+    def barriers(self) -> tuple[Surface, ...]:
         """All that must stay below zero."""
         return self.limits if self.failures is None else (*self.limits, self.failures)
 
@@ -91,6 +96,27 @@ def _gather(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> _
     return _Rows(list(points), *map(np.array, columns))
 
 
+def _chance_surfaces(goal: Goal, runs: Runs, points: list[Point]) -> dict[int, Surface]:
+    """Runs on one seed may all have the same luck, so together they count as one."""
+    if not goal.chances:
+        return {}
+    batches = [batch for point in points if len(batch := usable(runs[point]))]
+    owners = np.repeat(np.arange(len(batches)), [len(batch) for batch in batches])
+    _, seeds, sharers = np.unique(
+        np.concatenate([batch.seeds for batch in batches]), return_inverse=True, return_counts=True
+    )
+    weights, coded = 1 / sharers[seeds], code_points(goal.factors, [batch.point for batch in batches])
+    # No runs can tell a smaller chance than this from none.
+    counts, least = np.bincount(owners, weights), min(1 / goal.fresh_for_chance, 0.5)
+    surfaces: dict[int, Surface] = {}
+    for place, loss in enumerate(goal.losses):
+        if loss.response in goal.chances:
+            yes = np.bincount(owners, weights * np.concatenate([b.outputs[loss.response] for b in batches]))
+            zero = float(np.clip(loss.bound if place else yes.sum() / counts.sum(), least, 1 - least))
+            surfaces[place] = fit_chance(goal.factors, coded, yes, counts, Logit(loss.sign, zero, loss.bound))
+    return surfaces
+
+
 def fit_surrogates(goal: Goal, runs: Runs, exploration: Exploration, seeded: bool) -> Surrogates:
     """`seeded` says that points share seeds that matter."""
     rows, factors = _gather(goal, runs, exploration, seeded), goal.factors
@@ -111,15 +137,17 @@ def fit_surrogates(goal: Goal, runs: Runs, exploration: Exploration, seeded: boo
             len(exploration.firsts) + 1,
         )
         for loss in range(goal.known, len(goal.losses))
+        if goal.losses[loss].response not in goal.chances
     }
     if (rows.failed >= 0.5).any():
         wanted[FAILURES] = Losses(
             factors, coded, rows.failed - 0.5, np.ones(len(coded)), np.zeros_like(exact)
         )
-    surfaces = {
+    fitted = {
         loss: fit_loss(losses, exploration.hyperparameters.get(loss), bound=loss != 0)
         for loss, losses in wanted.items()
     }
+    surfaces = {**fitted, **_chance_surfaces(goal, runs, list(dict.fromkeys(rows.points)))}
     points = list(
         dict.fromkeys(p for p, failed in zip(rows.points, rows.failed, strict=True) if failed < 0.5)
     )
@@ -130,5 +158,5 @@ def fit_surrogates(goal: Goal, runs: Runs, exploration: Exploration, seeded: boo
         surfaces.get(0),
         tuple(surfaces[loss] for loss in range(1, len(goal.losses))),
         surfaces.get(FAILURES),
-        {loss: surface.hyperparameters for loss, surface in surfaces.items()},
+        {loss: surface.hyperparameters for loss, surface in fitted.items()},
     )
