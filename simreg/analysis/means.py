@@ -13,7 +13,7 @@ from scipy import special
 from simreg.analysis.sample import FEW_RUNS, Sample
 from simreg.analysis.skewness import Guard, allowance, current_guard, mean_skewness
 from simreg.analysis.transforms import IDENTITY, Transform
-from simreg.factors import Mask, Matrix, Vector
+from simreg.factors import Integers, Mask, Matrix, Vector
 
 # A mean is known no better than this share of its size, so that rounding never counts as evidence.
 ROUNDING = 16 * float(np.finfo(float).eps)
@@ -74,6 +74,14 @@ class Means:
             return 1.0, float(np.abs(self.skewness).mean())
         chosen = self.seed_df / (self.seed_df + self.guard.lead_df)
         return chosen * self.guard.seen, chosen * self.guard.paired * float(np.abs(self.skewness).mean())
+
+    def at(self, positions: Integers) -> Means:
+        arrays = {
+            name: value
+            for name, value in attrs.asdict(self, recurse=False).items()
+            if isinstance(value, np.ndarray)
+        }
+        return attrs.evolve(self, **{name: array[positions] for name, array in arrays.items()})
 
     def transformed(self, transform: Transform) -> Means:
         """The transformed means, with their covariance by the delta method."""
@@ -138,7 +146,8 @@ def point_means(sample: Sample, *, guarded: bool = False) -> Means:
     df = np.where(borrowed, sample.pooled_df, counts - 1)
     variances = np.where(borrowed, sample.pooled_variance, sample.variances) / counts
     if sample.expected is not None and not sample.common:
-        variances, df, borrowed = sample.steadied / counts, np.maximum(counts, FEW_RUNS) - 1, counts < 1
+        variances = sample.steadied / counts
+        df = np.where(borrowed, df, np.minimum(np.maximum(counts, FEW_RUNS) - 1, sample.pooled_df))
     skewness, deviations = np.zeros(len(counts)), None
     if sample.values is not None and sample.common and sample.replicates is not None:
         owners = sample.owners

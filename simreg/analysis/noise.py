@@ -111,6 +111,8 @@ def with_noise_trend(sample: Sample) -> Sample:
     """The sample with the variance that each point's fellows suggest for it. A plane gives the level."""
     if not sample.pooled_variance > 0:
         return sample
+    if sample.pooled_df < FOLDS:
+        return attrs.evolve(sample, expected=np.full(len(sample.points), sample.pooled_variance))
     matrix = model_matrix(sample.factors, main_effects(sample.factors), sample.coded)
     level = matrix @ np.linalg.lstsq(matrix, sample.means - sample.means.mean())[0]
     trend = fit_noise(

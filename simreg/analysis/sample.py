@@ -103,15 +103,21 @@ class Sample:
     def scale(self) -> float:
         """The range of the points' means or, if larger, the pooled run-to-run standard deviation.
 
-        Of many points with few runs, some stand out by luck. Those count for two standard errors less.
+        Of many points with few runs, some stand out by luck. Those count for up to two standard errors
+        less, as far as a plane through all the points does not bear them out.
         """
         variance = self.pooled_variance / (1 if self.counted else self.counts.min())
-        luck = np.zeros(len(self.counts))
+        highs = lows = self.means
         if self.expected is not None:
             luck = (
                 2 * np.sqrt(np.fmax(self.expected, self.variances) / self.counts) * (self.counts < FEW_RUNS)
             )
-        return float(np.fmax((self.means - luck).max() - (self.means + luck).min(), np.sqrt(variance)))
+            matrix = np.column_stack([np.ones(len(luck)), self.coded])
+            off = matrix @ np.linalg.lstsq(matrix, self.means - self.means[0])[0] - (
+                self.means - self.means[0]
+            )
+            highs, lows = self.means + off.clip(-luck, 0), self.means + off.clip(0, luck)
+        return float(np.fmax(highs.max() - lows.min(), np.sqrt(variance)))
 
     def with_factors(self, factors: Factors) -> Sample:
         """The same runs, with their factors read in another way."""

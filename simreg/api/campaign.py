@@ -32,6 +32,7 @@ class Campaign:
     of the data files that it `reads`. `batch` is the least runs in a round, to keep that many workers busy.
     `where` holds rules between factors that no run breaks, such as "low < high". `reuse` is an
     earlier result, store or table, or a list of them, whose runs cost nothing where they fit this question.
+    `deterministic=True` says that the simulation has no noise, so no point is ever run twice.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Campaign:
         reads: Paths = None,
         where: Where = None,
         reuse: Any = None,
+        deterministic: bool = False,
     ) -> None:
         self._driver = Started(CAMPAIGN, locals()).driver
 
@@ -156,6 +158,7 @@ CAMPAIGN = Kind(
         Option("allocation", forms.TEXT, "RULE", "Of replicates: optimal (the default), sls or equal."),
         Option("outliers", forms.TEXT, "RULE", "keep (the default) or drop."),
         Option("seeds", forms.TEXT, "KIND", "independent (the default) or common among the points."),
+        Option("deterministic", forms.SWITCH, help="The simulation has no noise: run no point twice."),
         forms.SAVE,
     ),
     reader="simreg.study.kinds.campaign:campaign_study",

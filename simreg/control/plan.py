@@ -27,9 +27,9 @@ class Plan(Generic[State]):
     """One round: the runs to make next or, with no orders, the reason to stop.
 
     `state` is all that the controller remembers, and it gets it back with the finished runs. `outlook` is its
-    guess at the number of runs in all, for a progress bar. A `pilot` round is one that any answer needs, so no run
-    is spared in it to check a seed. A budget may cut any round but the first; and a first that is a pilot,
-    down to its `outlook`.
+    guess at the number of runs in all, for a progress bar. A `pilot` round is one that any answer needs, so
+    no run is spared in it to check a seed. A budget may cut any round but the first; and a first that is a
+    pilot, down to its `outlook`.
     """
 
     state: State

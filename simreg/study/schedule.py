@@ -34,7 +34,7 @@ class Schedule:
             yield from zip(points, self.replicates[block].tolist(), self.seeds[block].tolist(), strict=True)
 
     def cut(self, most: int) -> Schedule:
-        """The first `most` runs or, under common seeds, the whole replicates among them. A first may be cut."""
+        """The first `most` runs or, under common seeds, their whole replicates. A first one may be cut."""
         most = max(most, 0)
         if most >= len(self):
             return self

@@ -106,22 +106,22 @@ def test_a_spent_budget_says_what_was_reached_and_what_would_come_next():
 
 
 def test_a_budget_that_ends_with_the_precision_met_says_what_the_runs_are_for():
-    result = Campaign(bowl, SQUARE, precision=10).run(budget=26)
+    result = Campaign(bowl, SQUARE, precision=10, model="polynomial").run(budget=26)
     assert "needed to test the metamodel" in result.decisions[-1].reason
 
 
-@pytest.mark.parametrize("budget", range(25, 130, 13))
+@pytest.mark.parametrize("budget", [4, 5, 7, 12, *range(21, 100, 13)])
 def test_any_budget_gives_a_result_that_prints(budget):
     result = Campaign(bowl, SQUARE).run(budget=budget)
     assert len(result.runs) <= budget and json.loads(result.to_json())["runs"] == len(result.runs)
     assert result.decisions[-1].kind == "stop" and "Next: " in str(result)
-    assert "Coefficients" in result.details()
+    assert "intercept" in result.details()
 
 
 def test_a_result_before_any_run_says_that_there_is_no_metamodel():
     result = Campaign(bowl, SQUARE).result()
-    assert result.runs.empty and len(result.proposed) == 5 and "No metamodel" in str(result)
-    assert result.runs_needed == 25
+    assert result.runs.empty and len(result.proposed) == 4 and "No metamodel" in str(result)
+    assert result.runs_needed == 4
     with pytest.raises(SimregError, match="no metamodel yet"):
         _ = result.metamodel
 
@@ -176,9 +176,9 @@ def test_a_bad_question_is_refused_before_any_run(options, cause):
 @pytest.mark.parametrize(
     ("options", "budget", "cause"),
     [
-        ({}, 4, "at least 5"),
+        ({}, 3, "at least 4"),
         ({"precision": {"z": 1}}, 100, "'z', which is not a response"),
-        ({"transform": "log"}, 100, "above zero"),
+        ({"transform": "log"}, 100, "zero or more"),
     ],
 )
 def test_what_only_runs_can_show_is_refused_within_the_pilot(options, budget, cause):

@@ -163,7 +163,7 @@ def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> PolynomialFi
         effect_margin = z * math.sqrt(misfit.likely)
         if settings.check is not None or fit.solution.intervals != "exact":
             margin = z * math.sqrt(misfit.variance)
-        if misfit.reach.real:
+        if misfit.reach.real and fit.problem.noise != "unreplicated":
             means = attrs.evolve(fit.problem.means, variances=fit.problem.means.variances + misfit.at_points)
             uncertainty = FromMeans(attrs.evolve(means, df=_misfit_df(fit)), fit.problem.projection.weights)
             name = "misfit" if cautious.intervals == "exact" else cautious.intervals
@@ -171,12 +171,16 @@ def fit_sample(sample: Sample, terms: Terms, settings: Settings) -> PolynomialFi
     if settings.check is None:
         validation = attrs.evolve(validation, error=misfit.reach.error)
     else:
-        fit, validation = attrs.evolve(fit, solution=cautious), over_region(validation, misfit.reach)
+        reach = misfit.reach
+        if fit.problem.noise == "unreplicated":
+            # What the fit leaves may all be noise.
+            validation, reach = attrs.evolve(validation, rejected=False), attrs.evolve(reach, real=False)
+        fit, validation = attrs.evolve(fit, solution=cautious), over_region(validation, reach)
         # An exact formula may rightly go where no run went.
         piles_up = (
             sample.values is not None and not sample.noiseless and np.isin(sample.bounds, sample.values).any()
         )
-        limits = sample.bounds if misfit.reach.real or piles_up else limits
+        limits = sample.bounds if reach.real or piles_up else limits
     # Without noise, the margin is measured on whole errors of prediction, and leaves nothing to add.
     predictive = fit.solution if fit.solution.intervals == "exact" else cautious
     return PolynomialFit(

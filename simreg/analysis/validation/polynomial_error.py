@@ -81,13 +81,21 @@ def _residuals(sample: Sample, means: Means, slopes: Vector, projection: Project
     expected *= _calibration(measured[testable], expected[testable])
     dust = (ROUNDING_GROWTH * means.rounding) ** 2
     residuals[residuals**2 <= dust] = 0
-    return Errors(residuals, kept, measured, expected, np.maximum(means.df, 1), kept)
+    # Points that borrow their variance share its degrees of freedom.
+    df = np.maximum(means.df, 1) / np.where(means.borrowed, means.borrowed.sum(), 1)
+    return Errors(residuals, kept, measured, expected, df, kept)
 
 
-def _beyond_common_noise(found: Errors, means: Means) -> bool:
-    """A common seed can bend the whole surface, so all the residuals together are worth only two or so."""
+def _beyond_noise(found: Errors, means: Means) -> bool:
+    """The noise is itself estimated, on few degrees of freedom where most points have one run.
+
+    A common seed can bend the whole surface, so then all the residuals together are worth only two or so.
+    """
     if means.deviations is None:
-        return True
+        if not means.borrowed.any() or (df := means.df.max()) > len(found) or not found.expected.all():
+            return True
+        ratio = float(np.average(found.errors**2 / found.expected, weights=found.share))
+        return bool(ratio > special.fdtri(found.share.sum(), df, 0.975))
     return bool(found.errors @ found.errors > special.fdtri(2, found.df.min(), 0.975) * found.measured.sum())
 
 
@@ -155,7 +163,7 @@ def measure_misfit(
         loud = _belief(attrs.evolve(found, shape=found.shape * relative[0]), testable, check, rich)
         safe = max(safe, loud.safe * relative[1] * spread, key=error)
         usual, real = max(usual, loud.usual * float(np.quantile(relative[1], LOUD))), real or loud.real
-    real, bias = real and _beyond_common_noise(found, means), error(safe)
+    real, bias = real and _beyond_noise(found[testable], means), error(safe)
     fresh, wanted = (int(np.sum(check.fresh & testable)), check.wanted) if check else (0, 0)
     wanted = max(wanted, MANY_FRESH) if wanted and real and bias > NEAR * tolerance else wanted
     reach = Reach(error(noise + safe), error(belief.least * spread), bias, real, fresh, wanted)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simreg.analysis.sample import FEW_RUNS
 from simreg.factors import Integers, Mask, Matrix, Vector
 
 # No point falls behind this multiple of the square root of the mean count. A point that drew a small variance
@@ -15,6 +16,8 @@ FLOOR = 1.8
 LEAST_VARIANCE = 1e-4
 # The estimates behind a round are rough, so it may multiply a point's count by this at most.
 MOST_GROWTH = 2
+# While most points have few runs, a round multiplies all the runs by about this at most.
+EARLY_GROWTH = 1.25
 
 Rule = Callable[[Matrix, Vector, Vector], Vector]
 """From loads A, counts now and run variances to counts m with A (1 / m) <= 1, none below its count now."""
@@ -57,6 +60,17 @@ def least_count(counts: Vector, yields: Vector | float) -> Vector:
     return floor
 
 
+def _neediest_first(wanted: Vector, now: Vector) -> Vector:
+    """Where most points have a run or two, what is wanted is a guess. The round is a scaled copy of it."""
+    most, low, high = np.maximum(MOST_GROWTH * now, FEW_RUNS), 0.0, 1.0
+    for _ in range(20):
+        scale = (low + high) / 2
+        fits = np.round(scale * wanted).clip(now, most).sum() <= EARLY_GROWTH * now.sum()
+        low, high = (scale, high) if fits else (low, scale)
+    step: Vector = np.round(high * wanted + 0.25).clip(now, most)
+    return step
+
+
 def allocate(
     rule: str,
     shares: Matrix,
@@ -74,6 +88,8 @@ def allocate(
     now = counts.astype(float)
     wanted = RULES[rule](shares * now * growth[:, None], now, variances)
     step = np.minimum(wanted, MOST_GROWTH * now)
+    if rule != "equal" and (now * yields).mean() < FEW_RUNS - 2:
+        step = _neediest_first(wanted, now)
     if rule == "equal":
         step[:] = step.max()
     else:

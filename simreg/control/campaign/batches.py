@@ -11,6 +11,7 @@ import numpy as np
 
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import PILOT, State
+from simreg.control.campaign.responses import ENOUGH_DF
 from simreg.control.campaign.scattering import even_points
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
@@ -51,19 +52,22 @@ def fill_batch(experiment: Experiment, plan: Plan[State]) -> Plan[State]:
     for order in plan.orders:
         had = experiment.runs[order.point].replicates if order.point in experiment.runs else ()
         counts[order.point] = len(np.union1d(had, order.replicates))
-    added, new = Counter[Point](), list[Point]()
-    if plan.pilot:
+    added, new, once = Counter[Point](), list[Point](), experiment.needs_no_replicates(state)
+    if plan.pilot and not state.lean:
         classic = {point: 1 for point in counts if point not in state.scattered}
         added = _spread(counts, classic, min(spare, sum(max(PILOT - counts[point], 0) for point in classic)))
-    exploring = plan.pilot or any(order.point not in experiment.runs for order in plan.orders)
+    exploring = (
+        plan.pilot
+        or (state.lean and experiment.noise_df < ENOUGH_DF)
+        or any(order.point not in experiment.runs for order in plan.orders)
+    )
     if exploring and not question.fixed_points:
-        each = (
-            1 if state.deterministic else max((counts + added).values()) if experiment.level else RUNS_A_POINT
-        )
+        each = max((counts + added).values()) if experiment.level else 1 if state.lean else RUNS_A_POINT
+        each = 1 if once else each
         points, state = even_points(experiment, state, (spare - added.total()) // each)
         new = [point for point in points if point not in counts]
         added.update(dict.fromkeys(new, each))
-    if not state.deterministic:
+    if not once:
         added += _replicates(experiment, counts + added, spare - added.total(), ordered + added.total())
     if not added:
         return plan

@@ -50,12 +50,17 @@ def of_dropped(experiment: Experiment, state: State) -> Iterator[str]:
 
 def of_constancy(experiment: Experiment, state: State) -> Iterator[str]:
     if state.deterministic:
-        yield deterministic(state)
+        yield from () if experiment.question.deterministic else [deterministic(experiment, state)]
         return
     for name, observed in experiment.observed.items():
         sample = observed.sample
         if observed.certain:
             yield f"{name} did not vary between replicates, so it is treated as deterministic."
+        elif sample.noiseless and sample.scale and state.lean:
+            yield (
+                f"{name} did not vary in {counted(sample.pooled_df, 'repeat')}, but whole numbers may agree "
+                "by chance. If the model has no noise, say deterministic=True."
+            )
         elif sample.noiseless and not sample.scale:
             runs = int(sample.counts.sum())
             yield (
@@ -65,9 +70,20 @@ def of_constancy(experiment: Experiment, state: State) -> Iterator[str]:
             )
 
 
-def deterministic(state: State) -> str:
+def deterministic(experiment: Experiment, state: State) -> str:
+    if experiment.question.deterministic:
+        return "No point was run twice, as deterministic=True says that the model has no noise."
     repeats = f"Replicates 1-{state.pilot}" if state.pilot > 1 else "The subruns"
+    agreed = f"{repeats} gave identical output at every point"
+    if state.lean:
+        agreed = f"{counted(experiment.noise_df, 'repeat')} on other seeds gave identical output"
     return (
-        f"{repeats} gave identical output at every point, so the model is treated as deterministic. "
+        f"{agreed}, so the model is treated as deterministic. "
         "If it is random, it may be setting its own seed: remove that, or take the `rng` argument."
     )
+
+
+def unmeasured(experiment: Experiment) -> str:
+    if experiment.question.common and not experiment.noise_df:
+        return "Every run so far had the same seed, so the intervals leave out its luck."
+    return "The runs ended before replicates had shown the noise, so it is judged from what the fit leaves."

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
 from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.polynomial_error import FEW_REGION_POINTS, Check, measure_misfit
+from simreg.control.campaign.choice import choose_model
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import Model, State, Track
 from simreg.control.campaign.trial import Trial, try_model
@@ -23,12 +25,27 @@ SLIGHT = 0.2
 
 def check_size(experiment: Experiment) -> int:
     count = len(experiment.question.factors)
-    if experiment.level or experiment.yields.min() > 1:
+    if (
+        experiment.level
+        and not (experiment.quiet and experiment.noise_df)
+        and not experiment.question.deterministic
+    ) or (experiment.observed and experiment.yields.min() > 1):
         return min(4 + count, MOST_CHECK_POINTS // 2)
     return min(8 * count, MOST_CHECK_POINTS)
 
 
-def note_change(trial: Trial, state: State) -> State:
+def _chosen_without_scatter(experiment: Experiment, trial: Trial) -> bool:
+    """Whether the classic points alone choose the same formula, given the noise."""
+    observed, classic = trial.observed, np.flatnonzero(experiment.turns < 0)
+    few = attrs.evolve(
+        observed, sample=observed.sample.keep_points(classic), means=observed.means.at(classic)
+    )
+    if not len(classic) or try_model(few, trial.model) is None:
+        return False
+    return choose_model(experiment.question, few, trial.model).trial.model == trial.model
+
+
+def note_change(experiment: Experiment, trial: Trial, state: State) -> State:
     """A model that differs much from the one being checked starts its own count of fresh points."""
     name = trial.observed.sample.response
     track = state.tracks[name]
@@ -41,9 +58,19 @@ def note_change(trial: Trial, state: State) -> State:
         and np.isclose(before.test.gaps, trial.test.gaps, 0, NEAR_MISS * trial.observed.tolerance).all()
     ):
         return state
-    changes = track.changes + (len(state.scattered) > track.fresh_from and not track.kriging)
+    # On few runs, a true formula's terms show one by one.
+    grew = (
+        state.lean
+        and checked
+        and checked.transform == trial.model.transform
+        and {*checked.terms} < {*trial.model.terms}
+    )
+    changes = track.changes + (len(state.scattered) > track.fresh_from and not track.kriging and not grew)
     # The plane is where every campaign starts, so no point chose it.
     plane = trial.model == Model(main_effects(trial.observed.sample.factors))
+    if state.lean and track.fresh_from <= state.reused:
+        # Nor did the first scattered points, if the classic ones alone would choose the same.
+        plane, changes = plane or _chosen_without_scatter(experiment, trial), track.changes
     return state.with_track(
         name, checked=trial.model, fresh_from=state.reused if plane else len(state.scattered), changes=changes
     )

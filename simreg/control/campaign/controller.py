@@ -7,7 +7,15 @@ import attrs
 from simreg.control.campaign.batches import fill_batch
 from simreg.control.campaign.experiment import experiment_of, first_to_order
 from simreg.control.campaign.modelling import improve_models
-from simreg.control.campaign.opening import finish_pilot, lift_means, mend_failures, note_determinism, start
+from simreg.control.campaign.opening import (
+    finish_opening,
+    finish_pilot,
+    lift_means,
+    mend_failures,
+    note_determinism,
+    start,
+)
+from simreg.control.campaign.probes import probe_noise, retry_failures
 from simreg.control.campaign.question import Question, State
 from simreg.control.campaign.replicates import stop
 from simreg.control.campaign.reruns import drop_outliers, rerun_outliers
@@ -17,7 +25,10 @@ from simreg.control.plan import Plan
 from simreg.runs import Runs, count_ordered, count_runs
 
 STAGES = (
+    finish_opening,
     finish_pilot,
+    retry_failures,
+    probe_noise,
     note_determinism,
     mend_failures,
     check_subruns,

@@ -64,6 +64,15 @@ class Experiment:
         return yields
 
     @property
+    def noise_df(self) -> int:
+        return min((observed.sample.pooled_df for observed in self.observed.values()), default=0)
+
+    @property
+    def quiet(self) -> bool:
+        """Whether no response has shown any noise so far."""
+        return not any(observed.sample.pooled_variance > 0 for observed in self.observed.values())
+
+    @property
     def level(self) -> bool:
         """Whether every point gets the same replicates."""
         return (self.question.common or self.question.allocation == "equal") and not self.unpaired
@@ -121,13 +130,20 @@ class Experiment:
             return self.up_to((point, counts.max()) for point in self.good)
         return self.up_to(zip(points, counts, strict=True))
 
+    def needs_no_replicates(self, state: State) -> bool:
+        return state.deterministic or (state.lean and self.quiet)
+
     def adding(self, state: State, kind: str, points: Sequence[Point], why: str) -> Plan[State]:
         """The first runs at those points that are new. With common seeds they catch up on the same seeds."""
         if not (points := missing(points, self.runs)):
             return Plan(state)
         floor = least_count(self.counts[self.turns < 0].astype(float), float(self.yields.min())).item()
-        count = self.counts.max() if self.level else max(state.pilot, math.ceil(floor))
-        orders = self.up_to((point, 1 if state.deterministic else count) for point in points)
+        count = (
+            self.counts.max()
+            if self.level
+            else max(state.pilot, round(floor - 0.5) if state.lean else math.ceil(floor))
+        )
+        orders = self.up_to((point, 1 if self.needs_no_replicates(state) else count) for point in points)
         what = counted(len(points), "fresh point" if kind == "confirm" else "point")
         return Plan(
             state,
@@ -142,7 +158,9 @@ def experiment_of(question: Question, runs: Runs, state: State) -> Experiment:
     # Of the many points that follow, the first few that share their seeds are treated like the rest.
     seen = attrs.evolve(question, common=question.common and not state.unpaired)
     scattered = any(point in runs for point in state.scattered)
-    observed = gather(seen, runs, state.dropped, scattered=scattered, trusting=state.format_1)
+    observed = gather(
+        seen, runs, state.dropped, scattered=scattered, trusting=state.format_1, lean=state.lean
+    )
     return Experiment(question, runs, observed, state.scattered, state.unpaired, state.reused, unseen)
 
 

@@ -11,6 +11,7 @@ from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.question import PILOT, Model, Track
 from simreg.control.campaign.stopping_rule import Target, gap_target, precision_target, prediction_target
 from simreg.control.campaign.trial import Trial
+from simreg.factors import Integers
 from simreg.terms import main_effects
 
 # A formula that keeps changing after its checks is following a shape that no formula has.
@@ -22,6 +23,11 @@ OUT_OF_REACH = {True: 5, False: 25}
 CORNER_COST = 4.0
 # What a corner asks for is a guess until the runs are this many times those of the pilot and the first check.
 FIRST_LOOK = 1.8
+# Without noise Kriging is far closer on the same runs, so a formula must keep to this share of the tolerance.
+NEGLIGIBLE = 0.02
+# A misfit is gross if half the gaps are beyond this many standard errors. Otherwise so many of the points
+# with the largest gaps get so many runs.
+GROSS, SUSPECTS, CONFIRMING = 2.0, 4, 3
 
 
 def _out_of_reach(trial: Trial, reach: Reach) -> bool:
@@ -44,8 +50,10 @@ def _stuck_in_a_corner(experiment: Experiment, trial: Trial) -> bool:
     return corners > CORNER_COST * growth(precision_target(trial, question.confidence))
 
 
-def holds(experiment: Experiment, trial: Trial, track: Track, reach: Reach) -> bool:
-    tolerance, classic = trial.observed.tolerance, experiment.turns < 0
+def holds(experiment: Experiment, trial: Trial, track: Track, reach: Reach, *, lean: bool) -> bool:
+    tolerance, classic, sample = trial.observed.tolerance, experiment.turns < 0, trial.observed.sample
+    if lean and sample.noiseless and reach.real and reach.bias > NEGLIGIBLE * tolerance:
+        return False
     # Among many scattered points, one is far out by chance. They count together.
     misses = trial.fails and (reach.real or classic[trial.worst])
     # Where every point has been run, there is nowhere to spread the runs to.
@@ -61,3 +69,19 @@ def holds(experiment: Experiment, trial: Trial, track: Track, reach: Reach) -> b
     if reach.real and (near or np.abs(trial.test.gaps[classic]).max(initial=0) > tolerance):
         return False
     return not _stuck_in_a_corner(experiment, trial)
+
+
+def unconfirmed(experiment: Experiment, trial: Trial) -> Integers:
+    """The points to run again before a misfit is believed: single runs stray far where the noise is loud.
+
+    None if it is gross at most of the points, or has stood up to replicates.
+    """
+    sample, gaps = trial.observed.sample, np.abs(trial.test.gaps)
+    worst = np.argsort(-gaps, kind="stable")[:SUSPECTS]
+    if not sample.pooled_variance > 0:
+        return worst[:0]
+    if np.median(gaps - GROSS * trial.test.gap_se) > 0:
+        # One wild run at a corner tilts the whole fit.
+        return worst[:1][experiment.counts[worst[:1]] == 1]
+    few = worst[experiment.counts[worst] < CONFIRMING]
+    return few if 2 * len(few) > len(worst) else worst[:0]

@@ -29,13 +29,15 @@ RATE = 0.4
 # A round adds this share of the runs that seem to be needed, within these shares of those made so far.
 AIM, LEAST_GROWTH, MOST_GROWTH = 0.7, 0.15, 0.5
 # It has at least this many points. Up to a share of them, and up to a number, cut the variance most.
-FEWEST_NEW, AIMED_SHARE, MOST_AIMED = 30, 0.6, 250
+FEWEST_NEW, AIMED_SHARE, MOST_AIMED = 12, 0.6, 250
 # A point is replicated until the variance of its mean is this many times that of its prediction. Up to there,
 # a replicate tells nearly as much as a new point, and it is cheaper to fit and better for measuring the
 # error.
 REPLICATE_UNTIL = 8.0
-# With less noise than this share of the error, a point gets one run; but one point in so many still gets two.
-QUIET, NOISE_PROBE = 0.5, 6
+# With less noise than this many times the error, a point gets one run; but one in so many still gets two.
+QUIET, NOISE_PROBE = 4.0, 8
+# No point gets more runs than this share of a round.
+LARGEST_PART = 1 / 30
 # An estimate of the runs needed says no more than this.
 MOST_NEEDED = 10**9
 
@@ -77,9 +79,11 @@ def _replicates(experiment: Experiment, found: Survey, coded: Matrix, size: floa
     )
     ratios = noise / np.maximum(variances, variances.mean())
     paired = (
-        (ratios > QUIET) | (np.arange(len(coded)) % NOISE_PROBE == 0) | bool(experiment.question.controls)
+        (ratios > QUIET)
+        | ((np.arange(len(coded)) % NOISE_PROBE == NOISE_PROBE - 1) & (not sample.noiseless))
+        | bool(experiment.question.controls)
     )
-    wanted = np.clip(np.round(ratios / REPLICATE_UNTIL), 1 + paired, max(size / FEWEST_NEW, 2))
+    wanted = np.clip(np.round(ratios / REPLICATE_UNTIL), 1 + paired, max(size * LARGEST_PART, 2))
     return np.asarray(np.ceil(wanted / np.median(experiment.yields)), dtype=np.int64)
 
 
@@ -117,7 +121,7 @@ def _next_runs(
     if reach.error <= found.tolerance:
         # All that is left is the test, for which even points are the fairest.
         least = max(FEWEST_NEW // 2, int(experiment.question.batch / each.mean()))
-        count, aimed = max(reach.wanted - reach.fresh, least), 0
+        count, aimed = max(min(reach.wanted - reach.fresh, len(experiment.runs)), least), 0
     count = max(min(count, MOST_POINTS - len(experiment.runs)), 0)
     even, state = even_points(experiment, state, count - aimed)
     even, runs = unseen_instead(experiment, even), Counter[Point]()

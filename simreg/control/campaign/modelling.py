@@ -12,8 +12,10 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
+from simreg.analysis.kriging.estimation import point_weights
 from simreg.analysis.kriging.fitting import FEWEST_POINTS, size_problem
 from simreg.analysis.regression.problem import check_transform
+from simreg.analysis.selection.simplest import AS_GOOD
 from simreg.analysis.transforms import IDENTITY
 from simreg.analysis.validation.misfit import Reach
 from simreg.analysis.validation.polynomial_error import MANY_FRESH
@@ -22,6 +24,7 @@ from simreg.control.campaign.choice import Choice, choose_model, second_order, s
 from simreg.control.campaign.curves import points_for_curves
 from simreg.control.campaign.experiment import Experiment, first_to_order
 from simreg.control.campaign.kriging import Survey, forecast, improve_surfaces, survey
+from simreg.control.campaign.probes import measure_noise
 from simreg.control.campaign.question import PILOT, Model, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
 from simreg.control.campaign.replicates import add_replicates
@@ -31,6 +34,7 @@ from simreg.control.campaign.stopping_rule import measure
 from simreg.control.campaign.trial import Trial, try_model
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
+from simreg.factors import Integers
 from simreg.runs import count_ordered
 
 # Evidence this strong needs no confirming, however many looks and candidates there were.
@@ -51,6 +55,8 @@ CONSTANT_CHECK = 12
 CHECK_SHARE = 0.4
 # Under a transform, a new point gets the runs that put its mean this many standard errors above zero.
 CLEARANCE = 6
+# With fewer runs a point than this, a campaign has not yet put much into its formula.
+EARLY = 2.5
 
 
 @attrs.frozen(eq=False)
@@ -60,11 +66,13 @@ class Review:
     choices: Mapping[str, Choice]
     reaches: Mapping[str, Reach]
     surveys: Mapping[str, Survey]
+    suspects: Mapping[str, Integers]
+    """The points at which a formula's misfit is still to be confirmed."""
 
 
-def _may_krige(experiment: Experiment) -> bool:
+def _may_krige(experiment: Experiment, scattered: int = KRIGING_START) -> bool:
     question = experiment.question
-    begun = experiment.exhausted or int(np.sum(experiment.turns >= 0)) >= KRIGING_START
+    begun = experiment.exhausted or int(np.sum(experiment.turns >= 0)) >= scattered
     possible = len(experiment.good) >= FEWEST_POINTS and not size_problem(question.factors, 0)
     return question.kind != "polynomial" and begun and possible
 
@@ -78,10 +86,10 @@ def _best_formula(experiment: Experiment, state: State, name: str) -> tuple[Choi
     reaches: dict[Model, Reach] = {}
 
     def holds(trial: Trial) -> bool:
-        own = checks.note_change(trial, state).tracks[name]
+        own = checks.note_change(experiment, trial, state).tracks[name]
         if trial.model not in reaches:
             reaches[trial.model] = checks.formula_reach(experiment, trial, own)
-        return handover.holds(experiment, trial, own, reaches[trial.model])
+        return handover.holds(experiment, trial, own, reaches[trial.model], lean=state.lean)
 
     def inexact(trial: Trial) -> bool:
         return not holds(trial) or reaches[trial.model].real
@@ -99,6 +107,7 @@ def _best_formula(experiment: Experiment, state: State, name: str) -> tuple[Choi
 def review(experiment: Experiment, state: State) -> tuple[Review, State, list[Decision]]:
     """The best metamodel of each response that varies, on the runs so far."""
     question, choices, reaches, surveys, decisions = experiment.question, {}, {}, {}, []
+    suspects_of = {}
     for name, track in state.tracks.items():
         observed, may_krige = experiment.observed[name], _may_krige(experiment)
         transform = question.formula_transform or IDENTITY
@@ -116,9 +125,12 @@ def review(experiment: Experiment, state: State) -> tuple[Review, State, list[De
             surveys[name], state = survey(experiment, state, name)
             continue
         choice, reach, holds = _best_formula(experiment, state, name)
-        state = checks.note_change(choice.trial, state)
+        state = checks.note_change(experiment, choice.trial, state)
         if reach is not None:
-            if may_krige and not holds:
+            doubted = state.lean and not holds and not track.kriging and not experiment.level
+            if doubted and len(suspected := handover.unconfirmed(experiment, choice.trial)):
+                suspects_of[name] = suspected
+            elif may_krige and not holds:
                 decisions += (
                     [] if track.kriging else [reasons.kriging_needed(experiment, choice.trial, reach)]
                 )
@@ -131,7 +143,29 @@ def review(experiment: Experiment, state: State) -> tuple[Review, State, list[De
                 state = state.with_track(name, model=choice.trial.model, kriging=False, handed_back=True)
             reaches[name] = reach
         choices[name], state = choice, measure(choice.trial, state, question.confidence)
-    return Review(choices, reaches, surveys), state, decisions
+    return Review(choices, reaches, surveys, suspects_of), state, decisions
+
+
+def best_so_far(experiment: Experiment, state: State, name: str) -> tuple[State, list[Decision]]:
+    """For a campaign that is cut short: its formula if that has passed, or else whichever predicts better."""
+    observed, track = experiment.observed[name], state.tracks[name]
+    trial = try_model(observed, track.model)
+    # On one common seed a surface would follow that seed's luck, and be sure of it.
+    one_seed = observed.sample.common and not observed.certain and experiment.counts.min() == 1
+    if trial is None or one_seed or not observed.sample.scale or not _may_krige(experiment, 1):
+        return state, []
+    passed = checks.formula_reach(experiment, trial, track).verdict(observed.tolerance) == "valid"
+    if passed and experiment.question.kind != "kriging":
+        return state, []
+    surface, later = survey(experiment, state, name)
+    errors = [observed.sample.means - trial.test.predicted, surface.kriged.errors]
+    weights = point_weights(observed.sample, errors[1:], surface.kriged.noise)
+    formula, kriging = (float(weights @ each**2) for each in errors)
+    spare = np.sum(1 - trial.projection.leverage) > FEWEST_POINTS
+    if spare and formula <= (1 + AS_GOOD) * kriging and experiment.question.kind != "kriging":
+        return state, []
+    reason = f"Modelled {name} by Kriging for now: it predicts the runs so far better than the best formula."
+    return later, [Decision("kriging", reason)]
 
 
 def improve_models(experiment: Experiment, state: State) -> Plan[State]:
@@ -140,6 +174,8 @@ def improve_models(experiment: Experiment, state: State) -> Plan[State]:
         _confirm,
         _adopt,
         lambda found, *rest: improve_surfaces(found.surveys, *rest),
+        _confirm_suspects,
+        lambda _, *rest: measure_noise(*rest),
         functools.partial(_check, False),
         functools.partial(_buy_points, REMEDIES if experiment.question.terms is None else ()),
         functools.partial(_buy_points, (testability,)),
@@ -179,6 +215,17 @@ def _confirm(found: Review, experiment: Experiment, state: State) -> Plan[State]
     return Plan(state)
 
 
+def _confirm_suspects(found: Review, experiment: Experiment, state: State) -> Plan[State]:
+    for name, positions in found.suspects.items():
+        orders = experiment.up_to((experiment.good[i], handover.CONFIRMING) for i in positions)
+        reason = (
+            f"Made {counted(count_ordered(orders), 'more run')} before giving up the formula: "
+            f"{reasons.misfit(found.choices[name].trial)}, which may be chance."
+        )
+        return Plan(state, (Decision("confirm", reason),), orders)
+    return Plan(state)
+
+
 def _adopt(found: Review, experiment: Experiment, state: State) -> Plan[State]:
     decisions = []
     for name, choice in found.choices.items():
@@ -210,11 +257,13 @@ def points_wanted(experiment: Experiment, choice: Choice, reach: Reach) -> tuple
 
 def check_runs(found: Review, experiment: Experiment, state: State) -> int:
     """The runs at each point of a check. Two runs tell a misfit from noise, where one cannot."""
-    if state.deterministic or experiment.level:
-        return 1 if state.deterministic else int(experiment.counts.max())
+    if (once := experiment.needs_no_replicates(state)) or experiment.level:
+        return 1 if once else int(experiment.counts.max())
     earlier = experiment.counts[experiment.turns >= 0]
     afforded = CHECK_SHARE * experiment.counts.sum() / checks.check_size(experiment)
-    usual, wanted = min(float(np.median(earlier)), afforded) if len(earlier) else 1.0, 2.0
+    usual = min(float(np.median(earlier)), afforded) if len(earlier) else 1.0
+    wanted = 1.0 if state.lean else 2.0
+    usual = 1.0 if state.lean and experiment.counts.mean() < EARLY else usual
     for name, choice in found.choices.items():
         sample, tolerance = choice.trial.observed.sample, choice.trial.observed.tolerance
         if choice.trial.model.transform.power != 1:
@@ -233,6 +282,8 @@ def _check(again: bool, found: Review, experiment: Experiment, state: State) -> 
         points_wanted(experiment, found.choices[name], reach)
         for name, reach in found.reaches.items()
         if again
+        # A formula that needed more terms may be a patchwork, on which replicates would be wasted.
+        or (state.lean and found.choices[name].selection.extras and experiment.counts.mean() < EARLY)
         or len(state.scattered) == state.reused
         or checks.beyond_replicates(reach, experiment.observed[name].tolerance)
     ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -10,14 +11,16 @@ import numpy as np
 from simreg.analysis.regression.projection import project
 from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign import cautions
+from simreg.control.campaign.checks import check_size
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.points import completing_points, missing, stand_ins
 from simreg.control.campaign.question import PILOT, Model, Question, State, Track
+from simreg.control.campaign.scattering import even_points
 from simreg.control.campaign.trial import columns_at
 from simreg.control.plan import Decision, Plan
 from simreg.design.start import start_points
 from simreg.errors import SimregError, counted, listing
-from simreg.factors import describe_point, has_middle
+from simreg.factors import Point, code_points, describe_point, has_middle
 from simreg.runs import Order, count_ordered
 from simreg.terms import main_effects, write_model
 
@@ -25,6 +28,8 @@ from simreg.terms import main_effects, write_model
 MOST_REPAIRS = 3
 # A mean that is still not above zero after this many runs is taken at its word.
 MOST_TO_LIFT = 16
+# One that is this many standard errors below zero is not in doubt.
+IN_DOUBT = 4
 
 
 def first_model(question: Question) -> Model:
@@ -32,8 +37,8 @@ def first_model(question: Question) -> Model:
     return Model(terms, question.formula_transform or IDENTITY)
 
 
-def start(question: Question) -> Plan[State]:
-    """One run a point, which shows whether a run brings its own subruns. The pilot then makes up the rest."""
+def _classic(question: Question) -> tuple[tuple[Point, ...], list[Decision]]:
+    """The classic points, with the decisions that chose them."""
     factors, terms, rules = question.factors, first_model(question).terms, question.rules
     first = tuple(dict.fromkeys(question.design or question.region.moved_inside(start_points(factors))))
     added = completing_points(question.region, terms, first, ())
@@ -55,13 +60,68 @@ def start(question: Question) -> Plan[State]:
     if added and question.design is not None:
         reason = "the design alone cannot both estimate the model and leave each point out to test it"
         decisions.append(Decision("augment", f"Added {counted(len(added), 'point')}: {reason}."))
+    return points, decisions
+
+
+def _fewest(question: Question, points: Sequence[Point]) -> list[Point]:
+    """The point nearest the middle, and those of the others that estimate the first model best."""
+    matrix = columns_at(question.factors, first_model(question).terms, tuple(points))
+    centre = int(np.square(code_points(question.factors, points)).sum(axis=1).argmin())
+    left, chosen = matrix.copy(), [centre]
+    for _ in range(min(matrix.shape[1], len(points) - 1)):
+        # Rounded, so that ties fall alike on every machine.
+        lengths = np.square(left).sum(axis=1).round(9)
+        lengths[chosen] = -1
+        chosen.append(best := int(lengths.argmax()))
+        left -= np.outer(left @ left[best], left[best]) / max(lengths[best], 1e-9)
+    return [points[i] for i in chosen]
+
+
+def start(question: Question) -> Plan[State]:
+    """One run a point. Unless the points are fixed, the fewest that give an answer come first."""
+    points, decisions = _classic(question)
+    state, least = State(), PILOT * len(points)
+    if not question.fixed_points:
+        state, least = State(lean=True), len(first := _fewest(question, points))
+        points = points if question.batch > 1 else tuple(point for point in points if point in first)
     orders = tuple(Order(point, range(1, 2)) for point in points)
-    return Plan(State(), tuple(decisions), orders, outlook=PILOT * len(points), pilot=True)
+    return Plan(state, tuple(decisions), orders, outlook=least, pilot=True)
+
+
+def finish_opening(experiment: Experiment, state: State) -> Plan[State]:
+    """The other classic points and, in turn with them, the first scattered ones.
+
+    Subruns or reused runs let a formula be chosen now, so then the scattered points wait to test it.
+    """
+    question = experiment.question
+    if not state.lean or state.pilot:
+        return Plan(state)
+    subruns = bool(experiment.observed) and experiment.yields.min() > 1
+    if question.common and experiment.good and not (experiment.noise_df or question.deterministic):
+        reason = "Ran one point on a second seed, since a common seed hides its luck."
+        point = min(
+            experiment.good, key=lambda point: np.square(code_points(question.factors, [point])).sum()
+        )
+        if orders := experiment.up_to([(point, 2)]):
+            return Plan(state, (Decision("start", reason),), orders, pilot=True)
+    rest = missing(_classic(question)[0], experiment.runs)
+    state = attrs.evolve(state, pilot=int(not subruns), lean=not subruns)
+    wanted = 0 if subruns or question.reuse.count else check_size(experiment) - len(state.scattered)
+    fresh, state = even_points(experiment, state, max(wanted, 0))
+    decisions = [Decision("start", f"Ran the rest of those points: {len(rest):,} more.")] if rest else []
+    if fresh := missing(fresh, rest):
+        reason = f"Added {counted(len(fresh), 'fresh point')}, run once each, to test the fit between them."
+        decisions.append(Decision("confirm", reason))
+    orders = experiment.up_to((point, 1) for point in (*fresh, *rest))
+    state = attrs.evolve(state, scattered=(*state.scattered, *fresh))
+    return Plan(state, tuple(decisions), orders, pilot=True)
 
 
 def finish_pilot(experiment: Experiment, state: State) -> Plan[State]:
     if not state.pilot:
         pilot = math.ceil(PILOT / experiment.yields.min()) if experiment.observed else PILOT
+        if experiment.question.deterministic:
+            return Plan(attrs.evolve(state, pilot=1))
         state = attrs.evolve(state, pilot=pilot)
         classic = missing(list(experiment.runs), state.scattered)
         if orders := experiment.up_to((point, pilot) for point in classic):
@@ -78,7 +138,7 @@ def note_determinism(experiment: Experiment, state: State) -> Plan[State]:
     certain = bool(experiment.observed) and all(observed.certain for observed in experiment.observed.values())
     if certain == state.deterministic:
         return Plan(state)
-    decisions = (Decision("replicate", cautions.deterministic(state)),) if certain else ()
+    decisions = (Decision("replicate", cautions.deterministic(experiment, state)),) if certain else ()
     return Plan(attrs.evolve(state, deterministic=certain), decisions)
 
 
@@ -87,7 +147,10 @@ def lift_means(experiment: Experiment, state: State) -> Plan[State]:
     transform, low = experiment.question.formula_transform, np.zeros(len(experiment.good), dtype=bool)
     for name, observed in experiment.observed.items() if transform not in (None, IDENTITY) else ():
         if not (observed.certain or state.tracks[name].kriging):
-            low |= (observed.sample.means <= 0) & (experiment.turns >= 0) & (experiment.counts < MOST_TO_LIFT)
+            few = np.where(experiment.turns >= 0, MOST_TO_LIFT, PILOT * state.lean)
+            means, se = observed.sample.means, np.sqrt(observed.means.total_variances)
+            if np.all(means + IN_DOUBT * se >= 0):
+                low |= (means <= 0) & (experiment.counts < few)
     if not low.any():
         return Plan(state)
     orders = experiment.more([experiment.good[i] for i in np.flatnonzero(low)], experiment.counts[low])

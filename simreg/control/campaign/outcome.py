@@ -18,11 +18,12 @@ from simreg.control.campaign.checks import check_of, note_change
 from simreg.control.campaign.curves import curve_outputs
 from simreg.control.campaign.experiment import Experiment, experiment_of
 from simreg.control.campaign.kriging import emulator_of, runs_needed
-from simreg.control.campaign.modelling import before, check_runs, points_wanted, review
+from simreg.control.campaign.modelling import before, best_so_far, check_runs, points_wanted, review
 from simreg.control.campaign.opening import first_model
 from simreg.control.campaign.question import Question, State, Track
 from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
+from simreg.control.campaign.responses import ENOUGH_DF, PROBES
 from simreg.control.campaign.reused import all_seen
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, History, WindUp
@@ -126,29 +127,37 @@ def wind_up(question: Question, history: History[State]) -> WindUp[State]:
     experiment = experiment_of(question, history.runs, all_seen(last.state))
     state, decisions, notes = _estimable(experiment, all_seen(last.state)), list[Decision](), []
     needs = [count_ordered(history.pending), (last.outlook or 0) * last.pilot - made]
-    if state.tracks and state.pilot:
+    # Until the noise shows, no term can be told from it.
+    known = not state.lean or experiment.question.deterministic or experiment.noise_df >= PROBES
+    if state.tracks and (state.pilot or state.lean) and known:
         found, state, decisions = review(experiment, state)
         needs += [runs_needed(experiment, survey) for survey in found.surveys.values()]
         for name, choice in found.choices.items():
             settled, doubt = settled_trial(experiment, choice)
             notes += [f"The runs ended before a question was settled: {doubt}."] if doubt else []
             decisions += reasons.changes(before(choice, state), settled)
-            state = note_change(settled, state.with_track(name, model=settled.model))
+            state = note_change(experiment, settled, state.with_track(name, model=settled.model))
             if name in found.reaches:
                 needs.append(
                     points_wanted(experiment, choice, found.reaches[name])[0]
                     * check_runs(found, experiment, state)
                 )
+    if all(track.kriging for track in state.tracks.values()) and state.tracks:
+        # The rest of the round was planned on fewer runs than there are now.
+        needs = needs[1:]
+    if state.tracks and known:
+        plan = add_replicates(experiment, state)
+        state, needs = plan.state, [*needs, (plan.outlook or 0) - made]
+    for name in [name for name, track in state.tracks.items() if state.lean and not track.kriging]:
+        state, reason = best_so_far(experiment, state, name)
+        decisions += reason
+    if state.tracks and not known:
+        needs.append(count_ordered(history.pending) + ENOUGH_DF)
+        notes.append(cautions.unmeasured(experiment))
     for name, track in state.tracks.items():
         check = None if question.fixed_points or track.kriging else check_of(experiment, track)
         if check and check.fresh.sum() < check.wanted:
             notes.append(f"The runs ended before the metamodel of {name} was checked on fresh points.")
-    if state.tracks:
-        plan = add_replicates(experiment, state)
-        state, needs = plan.state, [*needs, (plan.outlook or 0) - made]
-    if all(track.kriging for track in state.tracks.values()) and state.tracks:
-        # The rest of the round was planned on fewer runs than there are now.
-        needs = needs[1:]
     stop = Decision("stop", _ending(history, state, max(needs)))
     return WindUp(state, (*decisions, stop), max(needs), tuple(notes))
 
@@ -159,7 +168,9 @@ def _estimable(experiment: Experiment, state: State) -> State:
     for name, observed in experiment.observed.items():
         track = state.tracks.get(name, Track(first))
         trial = try_model(observed, track.model) or try_model(observed, first)
-        if trial is not None and observed.sample.pooled_df:
+        if trial is not None and (
+            observed.sample.pooled_df or observed.certain or trial.projection.testable.any()
+        ):
             tracks[name] = attrs.evolve(track, model=trial.model, hopeless="")
         elif track.kriging:
             tracks[name] = track

@@ -56,6 +56,7 @@ class Question:
     seed: int = 0
     batch: int = 1
     reuse: Reuse = attrs.field(factory=Reuse)
+    deterministic: bool = False
 
     @property
     def factors(self) -> Factors:
@@ -119,7 +120,7 @@ class State:
     store of that format, and whose verdicts are still those of the papers' test.
 
     So many of the first scattered points were `reused`, and test nothing. Other reused ones are still
-    `unseen`.
+    `unseen`. A `lean` campaign has no pilot: it runs a point once, until the noise calls for more.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)
@@ -137,6 +138,7 @@ class State:
     reruns: int = 0
     dropped: frozenset[tuple[Point, int]] = frozenset()
     format_1: bool = False
+    lean: bool = False
 
     def with_track(self, response: str, **changes: Any) -> State:
         return self.replacing(response, attrs.evolve(self.tracks[response], **changes))

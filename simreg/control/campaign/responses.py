@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection
 
 import attrs
+import numpy as np
 
 from simreg.analysis.amounts import amount_for
-from simreg.analysis.means import Means, may_hide_events, point_means
+from simreg.analysis.means import Means, may_hide_events
 from simreg.analysis.noise import with_noise_trend
+from simreg.analysis.regression.problem import means_of
 from simreg.analysis.sample import Sample
 from simreg.analysis.validation.cross_validation import ALPHA
 from simreg.arguments import PRECISION, TOLERANCE
@@ -22,8 +24,16 @@ from simreg.control.observations import (
     usable,
     works,
 )
-from simreg.factors import Point
+from simreg.factors import Mask, Point, Vector
 from simreg.runs import Runs, output_names
+
+# So many second runs show whether there is noise. With the one that checks a seed, a deterministic model
+# costs five. So many of them must agree on a value that is no whole number, which chance hardly ever does.
+PROBES, PROOFS = 4, 3
+# Whole numbers often agree by chance, so of them it takes this many.
+WHOLE_PROOFS = 20
+# On fewer degrees of freedom, the noise is known too roughly to show any but a gross misfit.
+ENOUGH_DF = 12
 
 
 @attrs.frozen(eq=False)
@@ -38,6 +48,17 @@ class Observations:
     alpha: float
 
 
+def is_fractional(values: Vector) -> Mask:
+    return values != np.round(values)
+
+
+def _proves_no_noise(sample: Sample) -> bool:
+    """Each output is judged by itself: a fixed cost says nothing of a chance beside it."""
+    repeats = sample.counts - 1
+    enough = repeats[is_fractional(sample.means)].sum() >= PROOFS or repeats.sum() >= WHOLE_PROOFS
+    return sample.noiseless and bool(enough) and not may_hide_events(sample)
+
+
 def gather(
     question: Question,
     runs: Runs,
@@ -45,6 +66,7 @@ def gather(
     *,
     scattered: bool = False,
     trusting: bool = False,
+    lean: bool = False,
 ) -> dict[str, Observations]:
     """The observations of each response; none while no point works. `scattered` points have few runs each.
 
@@ -66,9 +88,12 @@ def gather(
     for sample in samples:
         name = sample.response
         certain = deterministic or (sample.noiseless and not may_hide_events(sample))
+        if lean or question.deterministic:
+            certain = not sample.pooled_variance > 0 if question.deterministic else _proves_no_noise(sample)
+            sample = attrs.evolve(sample, deterministic=certain)
         found[name] = Observations(
             sample,
-            point_means(sample, guarded=not certain),
+            means_of(sample, "replicated" if sample.pooled_df else "unreplicated", guarded=not certain),
             certain,
             amount_for("precision", question.precision, name, PRECISION).of(sample.scale),
             amount_for("tolerance", question.tolerance, name, TOLERANCE).of(sample.scale),

@@ -22,7 +22,9 @@ def with_reused(question: Question, runs: Runs, plan: Plan[State]) -> Plan[State
     unseen = tuple(point for point in held if point not in classic)
     known = classic.union(unseen)
     seen = tuple(point for point in points if point not in known)
-    state = State(scattered=seen, reused=len(seen), unseen=unseen, unpaired=not question.reuse.paired)
+    state = attrs.evolve(
+        plan.state, scattered=seen, reused=len(seen), unseen=unseen, unpaired=not question.reuse.paired
+    )
     return attrs.evolve(plan, state=state)
 
 

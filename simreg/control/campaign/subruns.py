@@ -21,7 +21,7 @@ SECOND_RUNS = 8
 
 def check_subruns(experiment: Experiment, state: State) -> Plan[State]:
     """What a whole run shares, such as a level drawn once, looks like misfit until a point is run again."""
-    if state.pilot >= PILOT or not experiment.observed or state.deterministic:
+    if state.lean or state.pilot >= PILOT or not experiment.observed or state.deterministic:
         return Plan(state)
     counts, classic = experiment.counts, missing(experiment.good, state.scattered)
     if experiment.yields.min() == 1:

@@ -28,10 +28,10 @@ from simreg.report.text.curves import pointer
 from simreg.report.text.plain.advice import NARROWER
 from simreg.report.text.plain.trust import holds
 from simreg.report.text.syntax import Syntax
-from simreg.runs import count_ordered, count_runs
+from simreg.runs import count_runs
 
 _PURPOSES = {
-    "start": "for the pilot",
+    "start": "at the first points",
     "confirm": "to check the fit",
     "scatter": "to shape and test the surface",
     "augment": "at added points",
@@ -43,12 +43,14 @@ _NO_METAMODEL = "No metamodel: the runs so far cannot carry one."
 
 def runs_by_purpose(outcome: Outcome) -> Counter[str]:
     """The runs of each round go to the kind of decision that ordered them."""
-    spent, left = Counter[str](), count_runs(outcome.history.runs)
-    for plan in outcome.history.plans:
-        if plan.orders and plan.decisions:
-            made = min(left, count_ordered(plan.orders))
-            spent[plan.decisions[-1].kind] += made
-            left -= made
+    spent, history = Counter[str](), outcome.history
+    for plan in history.plans:
+        scattered = set(plan.state.scattered) if plan.pilot else None
+        unmade = history.pending if plan is history.plans[-1] else ()
+        for sign, orders in ((1, plan.orders), (-1, unmade)) if plan.decisions else ():
+            for order in orders:
+                classic = scattered is not None and order.point not in scattered
+                spent["start" if classic else plan.decisions[-1].kind] += sign * len(order.replicates)
     return +spent
 
 

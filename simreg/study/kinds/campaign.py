@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from simreg.analysis.amounts import read_amount
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.transforms import IDENTITY, read_transform
@@ -21,7 +23,7 @@ from simreg.study.rounds import Controller
 from simreg.terms import is_open, read_model, write_model
 
 # These say how well the answer must be known, or how it is drawn from the runs: a stored run is still good.
-ADJUSTABLE = frozenset({"precision", "tolerance", "confidence", "allocation", "metamodel"})
+ADJUSTABLE = frozenset({"precision", "tolerance", "confidence", "allocation", "metamodel", "deterministic"})
 # A round's work grows with the square of these; a campaign of this size takes about a second a round.
 MOST_FACTORS = 120
 MOST_POINTS = 5_000
@@ -54,6 +56,8 @@ def _read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
     check_probability("confidence", given["confidence"])
     check_choice("allocation", given["allocation"], RULES)
     check_choice("outliers", given["outliers"], ("keep", "drop"))
+    if not isinstance(given["deterministic"], bool | np.bool_ | None):
+        raise SimregError(f"deterministic must be True or False, not {given['deterministic']!r}.")
     transform = read_transform(given["transform"])
     responses, controls = read_responses(given["responses"]), read_controls(given["controls"])
     if both := [name for name in responses or () if name in controls]:
@@ -73,6 +77,7 @@ def _read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
         "design": None if given["design"] is None else [list(p) for p in _points(given["design"], factors)],
         "allocation": given["allocation"],
         "outliers": given["outliers"],
+        **({"deterministic": True} if given["deterministic"] else {}),
     }
 
 
@@ -105,6 +110,7 @@ def question_of(study: Study) -> Question:
         kind=settings.get("metamodel") if chosen else "polynomial",
         seed=study.stream,
         batch=study.batch,
+        deterministic=bool(settings.get("deterministic")),
         reuse=Reuse(
             tuple(reuse.get("held_back", ())),
             tuple(Factor(**factor) for factor in reuse.get("region", ())),

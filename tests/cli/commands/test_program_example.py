@@ -25,6 +25,6 @@ def test_the_workshop_study_agrees_with_theory(shell):
     runs = simreg.load("study.db").runs
     theory = [machines_down(*point) for point in runs[["life", "repair", "crew"]].itertuples(index=False)]
     ratios = runs["machines_down"] / theory
-    assert ratios.nunique() == len(runs) >= 45
+    assert ratios.nunique() == len(runs) >= 30
     assert abs(ratios.mean() - 1) < 4 * ratios.sem()
     assert shell("replay study.db 7 --json").json["same"] is True

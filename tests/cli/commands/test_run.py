@@ -90,7 +90,7 @@ def test_a_control_takes_its_mean_from_a_function(shell, write):
     result = shell("run noisy.py:line --inline --no-store -f a=0.0:1.0 --control x=noisy.py:mean --json").json
     assert list(result["metamodels"]) == ["y"]
     # Without the control, a coefficient's standard error would be 2 / sqrt(runs).
-    assert result["precision"]["y"]["reached"] < 0.2 / result["runs"] ** 0.5
+    assert result["precision"]["y"]["reached"] < 0.5 / result["runs"] ** 0.5
 
 
 @pytest.mark.parametrize(

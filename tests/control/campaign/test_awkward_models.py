@@ -15,10 +15,10 @@ def said(result):
     return " ".join(str(result).split())
 
 
-def test_a_deterministic_model_is_not_replicated_after_the_pilot():
+def test_a_deterministic_model_costs_four_repeats_and_one_to_check_a_seed():
     result = simreg.Campaign(lambda a, b: 3 * a + a * b - 1.5, SQUARE).run()
     counts = result.runs.groupby(["a", "b"]).size()
-    assert sorted(counts, reverse=True) == [5] * 5 + [1] * (len(counts) - 5)
+    assert sorted(counts, reverse=True) == [2] * 4 + [1] * (len(counts) - 4)
     assert result.valid and "deterministic" in said(result)
     assert result.metamodel.natural_coefficients.estimate["a:b"] == pytest.approx(1)
 
@@ -58,7 +58,7 @@ def test_the_size_and_sign_of_a_response_do_not_matter(shift, unit):
 
 def test_a_constant_response_works():
     result = simreg.Campaign(lambda a, b: 7.5, SQUARE).run()
-    assert result.stopped == "precise" and len(result.runs) == 25 + 12
+    assert result.stopped == "precise" and len(result.runs) == 5 + 16 + 4
     np.testing.assert_allclose(result.metamodel.coefficients.estimate, [7.5, 0, 0], atol=1e-12)
 
 
@@ -86,10 +86,9 @@ def test_runs_that_fail_now_and_then_are_counted_and_made_up_for():
 
 
 def wild_campaign(**options):
-    """The second run at one corner is 100 standard deviations out."""
-    first = simreg.Campaign(None, SQUARE, **options).ask()[0]
-    pilot = simreg.Campaign(lambda a, b, rng: rng.normal(), SQUARE, **options).run(budget=25).runs
-    wild = pilot.query("a == @first.point['a'] and b == @first.point['b'] and replicate == 2").seed.item()
+    """The first run at one corner is 100 standard deviations out."""
+    first = simreg.Campaign(None, SQUARE, **options).ask()[1]
+    wild = first.seed
 
     def simulation(a, b, seed):
         noise = np.random.default_rng([seed, int(1e6 * a), int(1e6 * b)]).normal()

@@ -60,7 +60,7 @@ def test_a_campaign_cut_short_promises_nothing_and_says_what_is_left(tmp_path):
     assert resumed.to_json() == undisturbed.to_json() == simreg.load(options["store"]).to_json()
 
 
-@pytest.mark.parametrize("budget", [25, 27, 40])
+@pytest.mark.parametrize("budget", [5, 6, 12, 18])
 def test_no_verdict_is_good_before_fresh_points_have_shown_it(budget):
     result = simreg.Campaign(lambda a, b, rng: a + 0.01 * rng.normal(), SQUARE).run(budget=budget)
     assert result.metamodel.validation.verdict == "untestable" and result.runs_needed > 0

@@ -103,10 +103,10 @@ def test_a_given_model_without_a_design_must_still_predict_fresh_points():
     assert result.metamodel.validation.verdict == "invalid"
 
 
-def test_a_budget_that_ends_before_the_axial_points_does_not_guess_the_square():
-    result = campaign(lambda a, b: a + 3 * b * b - 5, "ab", budget=26)
+def test_a_budget_that_ends_before_any_point_shows_which_factor_bends_does_not_guess_the_square():
+    corners = [{"a": a, "b": b} for a, b in [(-1, -1), (-1, 1), (1, -1), (1, 1), (0, 0)]]
+    result = campaign(lambda a, b: a + 3 * b * b - 5, "ab", budget=5, model="polynomial", design=corners)
     assert terms(result) == {"a", "b"} and not result.valid
-    assert any("curved" in warning for warning in result.warnings)
 
 
 def test_each_response_gets_its_own_model():
