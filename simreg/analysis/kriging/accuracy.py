@@ -23,9 +23,6 @@ INFLATION_PRIOR = (1.0, 0.8)
 # Points that were left out helped to fit the kernel, so the log of the inflation that they show has this
 # much more sd. Fresh points settle it.
 FLATTERY = 0.45
-# Tuning is taken to use up at most this share of the points.
-MOST_SPENT = 0.7
-POWER = 2
 # The points whose noise is above this quantile are also judged by themselves.
 NOISY = 0.7
 
@@ -75,11 +72,6 @@ def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vec
     return Errors(sample.means[positions] - means, variances, measured, noise, df, np.ones(len(counts)))
 
 
-def _unspent(kriged: Kriged) -> float:
-    """The share of the points' degrees of freedom that tuning the kernel has left."""
-    return 1 - min(kriged.process.hyperparameters.effective_count / len(kriged.noise), MOST_SPENT)
-
-
 def assess_accuracy(kriged: Kriged, region_points: Matrix, forecasts: Forecasts | None = None) -> Accuracy:
     """By the forecasts; or with none, as on a table, by predicting each point from the others."""
     sample, process, link = kriged.sample, kriged.process, kriged.link
@@ -88,11 +80,11 @@ def assess_accuracy(kriged: Kriged, region_points: Matrix, forecasts: Forecasts 
     floor = max(FLOOR * float(nominal.mean()), (1e-12 * float(np.abs(sample.means).max())) ** 2, 1e-300)
     own = link.variances(kriged.left_out, kriged.left_out_sd) + floor
     everywhere = errors_of(kriged, np.arange(len(own)), sample.means - kriged.errors, own)
-    unspent, fresh = _unspent(kriged), 0 if forecasts is None else len(forecasts.positions)
+    unspent, fresh = kriged.unspent, 0 if forecasts is None else len(forecasts.positions)
     left_out = believe(attrs.evolve(everywhere, share=unspent * everywhere.share), INFLATION_PRIOR)
     # Tuning shrinks the errors that are seen by that share, and its own error adds as much to those that are
     # not. This is the factor of generalised cross-validation (Craven and Wahba 1979).
-    optimism = unspent**-POWER
+    optimism = unspent**-2
     least, inflation = left_out.least, optimism * max(left_out.safe, tail_factor(everywhere))
     if forecasts is not None and fresh:
         later = errors_of(kriged, forecasts.positions, forecasts.means, forecasts.variances)

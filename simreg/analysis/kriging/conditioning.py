@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from simreg.analysis.geometry import axes_of
+from simreg.analysis.intervals import is_yes_no
 from simreg.analysis.kriging.kernel import features_of
 from simreg.analysis.kriging.links import Link
 from simreg.analysis.kriging.process import Hyperparameters, Process
@@ -28,12 +29,16 @@ TURNS, TANGENTS = 3, 2
 LONGEST_MOVE = 1.0
 # Until replicates differ, the noise is guessed to be this share of the means' variance.
 GUESSED_NOISE = 0.1
+# A mean at a bound counts as this share of the usual distance away from it, since it is not known exactly.
+NEAR_BOUND = 0.1
 # Near a bound, a link magnifies. A mean there is taken as known to this share of the range, and no better.
 FINEST = 1e-3
 # No point is weighed as if it had less than this share of the mean noise, in case the trend is wrong there.
 QUIETEST = 0.05
 # Without noise, what inactive factors do is first taken for a noise of this share of the variance.
 INACTIVE_NOISE = 1e-3
+# Tuning is taken to use up at most this share of the points.
+MOST_SPENT = 0.75
 # Common seeds move the surface in as many ways as there are seeds. The largest so many are kept.
 MOST_SEED_MOVES = 12
 
@@ -63,7 +68,13 @@ class Kriged:
     def run_variances(self, coded: Matrix) -> Vector:
         """The variance of one run at each point."""
         heights = self.process.posterior(coded).mean
-        return self.process.hyperparameters.noise_scale * self.trend.at(coded, heights)
+        own = self.process.hyperparameters
+        return own.noise_scale * self.trend.at(coded, heights) * _variance_function(self.sample, own, heights)
+
+    @property
+    def unspent(self) -> float:
+        """The share of the points' degrees of freedom that tuning the kernel has left."""
+        return 1 - min(self.process.hyperparameters.effective_count / len(self.noise), MOST_SPENT)
 
     @property
     def errors(self) -> Vector:
@@ -74,6 +85,12 @@ class Kriged:
 
 def lacks_noise(sample: Sample) -> bool:
     return sample.noiseless and sample.deterministic is not False
+
+
+def are_chances(sample: Sample) -> bool:
+    """Whether each run is a random yes or no. Its error is then nearly all noise."""
+    random = sample.deterministic is False or sample.pooled_variance > 0
+    return random and sample.values is not None and is_yes_no(sample)
 
 
 def replicate_df(sample: Sample) -> Vector:
@@ -90,19 +107,33 @@ def initial_heights(sample: Sample, link: Link) -> Vector:
     return link.forward(means + share * (means.mean() - means))
 
 
-def _trend(sample: Sample, level: Vector, runs: Vector, misses: Vector, shares: Vector) -> NoiseTrend:
-    """From replicates, and from the errors at points without any.
+def _variance_function(sample: Sample, hyperparameters: Hyperparameters, heights: Vector) -> Vector:
+    """What the trend of the noise multiplies. Runs that cannot cross a bound scatter little beside it."""
+    means, product = hyperparameters.link.inverse(heights).clip(*sample.bounds), np.ones(len(heights))
+    for bound in sample.bounds:
+        if 0 < (usual := float(np.abs(sample.means - bound).mean())) < np.inf:
+            product *= np.abs(means - bound) / usual + NEAR_BOUND
+    return product**hyperparameters.noise_power
 
-    `runs` are the variances so far, and `misses` the squared standardised errors, of whose variance the noise
-    has these `shares`. An error counts for that share of a degree of freedom. The errors only shape the
+
+def _trend(
+    sample: Sample, level: Vector, known: Vector, runs: Vector, errors: Vector, shares: Vector
+) -> NoiseTrend:
+    """From replicates, and from the errors at points without any, over the `known` variance function.
+
+    `runs` are the variances so far, and the noise has these `shares` in the variances of the
+    `errors`. An error counts for that share of a degree of freedom. The errors only shape the
     trend: what they say of its size is in the likelihood, and so in the noise scale.
     """
     squares, df = np.nan_to_num(sample.variances), replicate_df(sample)
-    single = df == 0
-    if single.any() and runs.all() and (usual := shares[single] @ misses[single] / shares[single].sum()) > 0:
+    single, explained = df == 0, shares * errors**2 * sample.counts
+    if are_chances(sample) and shares.any():
+        squares, df = np.where(single, errors**2, squares), np.maximum(df, 1)
+    elif single.any() and runs.all() and explained[single].any():
+        usual = np.average((explained / runs)[single], weights=shares[single])
         size = np.average(squares / runs, weights=np.minimum(df, MOST_DF)) if df.any() else 1.0
-        squares, df = np.where(single, size * runs * misses / usual, squares), np.where(single, shares, df)
-    return fit_noise(sample.factors, sample.coded, level, squares, df)
+        squares, df = np.where(single, size * explained / usual, squares), np.where(single, shares, df)
+    return fit_noise(sample.factors, sample.coded, level, squares / known, df)
 
 
 def _tangents(
@@ -137,11 +168,14 @@ def krige(sample: Sample, hyperparameters: Hyperparameters) -> Kriged:
     level, sd = np.zeros((2, len(heights)))
     guess = sample.pooled_variance if sample.pooled_variance > 0 else GUESSED_NOISE * sample.means.var()
     runs = np.full(len(level), 0.0 if lacks_noise(sample) else guess)
-    misses, shares = np.ones((2, len(level)))
+    errors, shares = np.full(len(level), sample.means.std()), np.ones(len(level))
     for _ in range(TURNS):
-        trend = _trend(sample, level, runs, misses, shares)
         # A level that is in doubt may be a noisy one.
-        runs = np.mean([trend.at_own(sample.coded, level + side * sd) for side in (-1.7, 0, 1.7)], axis=0)
+        levels = [level + side * sd for side in (-1.7, 0, 1.7)]
+        known = [_variance_function(sample, hyperparameters, each) for each in levels]
+        heard = shares * hyperparameters.errors_shape_noise
+        trend = _trend(sample, level, np.mean(known, axis=0), runs, errors, heard)
+        runs = np.mean([trend.at_own(sample.coded, each) for each in levels] * np.array(known), axis=0)
         noise = hyperparameters.noise_scale * runs / sample.counts
         cautious = noise + QUIETEST * hyperparameters.noise_scale * runs.mean() / sample.counts
         for tangent in range(1 if link.power == 1 else TANGENTS + 1, 0, -1):
@@ -154,11 +188,8 @@ def krige(sample: Sample, hyperparameters: Hyperparameters) -> Kriged:
                 heights = heights + move.clip(-LONGEST_MOVE * spread, LONGEST_MOVE * spread)
         smoothed = smoother.smooth(values, variances)
         level, sd = centre + spread * smoothed.left_out, spread * np.sqrt(smoothed.variance)
-        expected = cautious + link.variances(level, sd) + TINY
-        misses, shares = (
-            (sample.means - link.inverse(level)) ** 2 / expected,
-            np.maximum(cautious / expected, TINY),
-        )
+        errors = sample.means - link.inverse(level).clip(*sample.bounds)
+        shares = np.maximum(cautious / (cautious + link.variances(level, sd) + TINY), TINY)
     moves = _seed_moves(sample) / (spread * link.slope(heights))[:, None]
     process = Process(
         sample.factors,

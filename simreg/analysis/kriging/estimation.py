@@ -12,6 +12,7 @@ from simreg.analysis.kriging.conditioning import (
     FINEST,
     INACTIVE_NOISE,
     Kriged,
+    are_chances,
     initial_heights,
     krige,
     replicate_df,
@@ -46,8 +47,10 @@ MEASURED_PRIOR_SD, GUESSED_PRIOR_SD = 0.1, 3.0
 LOG_VARIANCE, STRAY = 3.0, 0.25
 # Up to this many points the search is cheap, and takes up to so many times the steps.
 FEW_POINTS, MOST_PATIENCE = 250, 3.0
-# Another link must beat the one before by this share of the squared error.
-BETTER = 0.02
+# The variance of a count or of a chance grows with this power of the distance from its bounds.
+NOISE_POWER = 1.0
+# Another link must beat the one before by this share of the squared error, plus that of so many points.
+BETTER, LUCK = 0.02, 8.0
 # A direction is kept if it raises the log posterior by this much for each factor, within so many steps.
 DIRECTION_PRICE, DIRECTION_STEPS = 1.5, 40
 # In the kernel's search, a point whose own runs scatter more than expected counts for less, or the kernel
@@ -64,34 +67,41 @@ def _finest(sample: Sample) -> float:
     return FINEST * FINEST / max(float(gap), FINEST)
 
 
-def _noise_prior_sd(sample: Sample) -> float:
-    """Replicates give the noise as well as their number allows, and only where they were made."""
-    df = replicate_df(sample)
+def _noise_prior(sample: Sample) -> tuple[float, bool]:
+    """Its sd, and whether it was measured: as well as the replicates' number and their places allow."""
+    df = np.maximum(replicate_df(sample), are_chances(sample))
     # Common seeds move all points alike, which leaves less noise between them than the replicates show.
     if sample.common or not df.any():
-        return GUESSED_PRIOR_SD
-    return max(float(np.sqrt(LOG_VARIANCE / df.sum() + STRAY / np.count_nonzero(df))), MEASURED_PRIOR_SD)
+        return GUESSED_PRIOR_SD, False
+    sd = float(np.sqrt(LOG_VARIANCE / df.sum() + STRAY / np.count_nonzero(df)))
+    return max(sd, MEASURED_PRIOR_SD), True
 
 
 def _initial_hyperparameters(sample: Sample, link: Link, like: Hyperparameters | None) -> Hyperparameters:
     heights = initial_heights(sample, link)
     kernel = initial_kernel(len(sample.factors), USUAL_ANALYTIC) if like is None else like.kernel
     return Hyperparameters(
-        link, kernel, float(heights.mean()), float(heights.std()) or 1.0, finest=_finest(sample)
+        link,
+        kernel,
+        float(heights.mean()),
+        float(heights.std()) or 1.0,
+        finest=_finest(sample),
+        noise_power=NOISE_POWER,
+        errors_shape_noise=True,
     )
 
 
 def _training_data(kriged: Kriged, active: list[int]) -> TrainingData:
     sample, current = kriged.sample, kriged.process.hyperparameters
-    prior_sd = _noise_prior_sd(sample)
+    prior = _noise_prior(sample)
     noise = kriged.working_noise / current.noise_scale
     if kriged.noise.all():
         own, df = np.nan_to_num(sample.variances) / sample.counts, sample.counts - 1
         noise *= np.maximum((TREND_DF + df * own * current.noise_scale / kriged.noise) / (TREND_DF + df), 1)
     if len(active) < len(sample.factors) and not kriged.noise.any():
-        noise, prior_sd = np.maximum(noise, INACTIVE_NOISE), GUESSED_PRIOR_SD
+        noise = np.maximum(noise, INACTIVE_NOISE)
     axes = axes_of(tuple(sample.factors[j] for j in active), sample.coded[:, active])
-    return TrainingData(axes, kriged.working, noise, prior_sd)
+    return TrainingData(axes, kriged.working, noise, *prior)
 
 
 def _steps(sample: Sample, steps: int) -> int:
@@ -131,7 +141,7 @@ def _screened(sample: Sample, link: Link) -> Hyperparameters | None:
 def _settle_direction(sample: Sample, current: Hyperparameters) -> Hyperparameters:
     """A direction has a number for each factor, with which it would fit noise. So it must earn them."""
     active = searched_factors(current.kernel)
-    if not room(len(sample.points), len(active)):
+    if not (spare := room(len(sample.points), len(active))):
         return current
     data = _training_data(krige(sample, current), active)
     kernel, count = current.kernel.of(active), len(active)
@@ -145,7 +155,7 @@ def _settle_direction(sample: Sample, current: Hyperparameters) -> Hyperparamete
         )
         for direction in directions
     )
-    kernel, noise_scale, _ = oblique if oblique[2] - plain[2] > DIRECTION_PRICE * count else plain
+    kernel, noise_scale, _ = oblique if spare * (oblique[2] - plain[2]) > DIRECTION_PRICE * count else plain
     return attrs.evolve(current, kernel=kernel.among(len(sample.factors), active), noise_scale=noise_scale)
 
 
@@ -185,7 +195,8 @@ def _counted(sample: Sample, found: Hyperparameters) -> Hyperparameters:
     active = searched_factors(found.kernel)
     data = _training_data(krige(some_points(sample, MOST_COUNTED), found), active)
     count = effective_parameters(data, found.kernel.of(active), found.noise_scale)
-    return attrs.evolve(found, effective_count=count)
+    # A direction counts again, since it was the best of many that a curvature at one of them does not see.
+    return attrs.evolve(found, effective_count=count + len(active) * float(found.kernel.direction.any()))
 
 
 def _rivals(sample: Sample, link: Link, start: Hyperparameters | None) -> list[Hyperparameters]:
@@ -212,6 +223,7 @@ def fit_hyperparameters(
         found = [each for link in links for each in _rivals(few, link, start)]
         rivals = [krige(some_points(sample, MOST_SEARCHED), each) for each in found]
         weights = point_weights(rivals[0].sample, [rival.errors for rival in rivals], rivals[0].noise)
-        scores = [weights @ rival.errors**2 * (1 + BETTER * (i > 0)) for i, rival in enumerate(rivals)]
+        margin = BETTER + LUCK / len(weights)
+        scores = [weights @ rival.errors**2 * (1 + margin * (i > 0)) for i, rival in enumerate(rivals)]
         start = _settle_direction(few, rivals[int(np.argmin(scores))].process.hyperparameters)
     return _counted(sample, _refine(some_points(sample, MOST_SEARCHED), start))

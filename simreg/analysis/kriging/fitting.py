@@ -20,6 +20,7 @@ from simreg.analysis.kriging.links import Link, candidate_links, power_link
 from simreg.analysis.kriging.relevance import Relevance, find_relevance
 from simreg.analysis.kriging.surface import KrigingSurface
 from simreg.analysis.kriging.validation import check_surface, validate
+from simreg.analysis.means import may_hide_events
 from simreg.analysis.regression.collinearity import collinearity_error, with_whole
 from simreg.analysis.regression.problem import NotApplicableError, check_pairing
 from simreg.analysis.regression.projection import project
@@ -115,9 +116,7 @@ class KrigingFit(Fitted):
     def inferred_noise(self, coded: Matrix) -> float | None:
         if self.sample.pooled_df:
             return None
-        process = self.surface.process
-        trend = self.kriged.trend.at(coded, process.posterior(coded).mean)
-        return process.hyperparameters.noise_scale * float(trend.mean())
+        return float(self.kriged.run_variances(coded).mean())
 
     def validate_on(self, new: Sample) -> Validation:
         return check_surface(self, self.surface, self.kriged, new)
@@ -169,6 +168,9 @@ def fit_kriging(sample: Sample, settings: Settings) -> KrigingFit:
     check_kriging(sample, settings)
     if settings.deterministic and not sample.pooled_variance > 0:
         sample = attrs.evolve(sample, deterministic=True)
+    elif may_hide_events(sample) and sample.pooled_df < len(sample.points):
+        # A few pairs of yes or no may well agree by chance.
+        sample = attrs.evolve(sample, deterministic=False)
     hyperparameters = fit_hyperparameters(sample, links_for(sample, settings.transform))
     return kriging_fit(emulate(sample, hyperparameters, sample.region.sample()), settings)
 

@@ -26,10 +26,11 @@ WARPING, DIRECTION, SIZE = 0.3, 0.5, 1.2
 # The middles of those priors. The inverse lengths and additive sizes are shared out among the factors.
 USUAL_SIZES = np.array([0.5, 0.7, 0.2])
 USUAL_SMOOTH, USUAL_ROUGH, USUAL_RATE = 0.6, 0.1, 3.0
-# A kernel with an analytic part has this usual size of it. Its Matern parts may then vanish, so the priors of
-# all those sizes, and of the noise, are Student's t on so many df.
+# A kernel with an analytic part has this usual size of it. Its other parts and its noise may vanish, so their
+# priors have tails like those of Student's t on so many df.
 USUAL_ANALYTIC, VANISHING_DF = 1.0, 2.0
-ANALYTIC_SMOOTH, ANALYTIC_ROUGH = 0.3, 0.05
+# The usual sizes of its Matern parts. With those tails, the priors of the sizes can be narrower than SIZE.
+ANALYTIC_SMOOTH, ANALYTIC_ROUGH, ANALYTIC_SIZE = 0.2, 0.04, 0.7
 # A factor has so many numbers with which to meet the runs exactly: a slope, a warping and a direction.
 FREE_NUMBERS = 3
 # Derivatives by differences take a step of this many of the prior's standard deviations.
@@ -44,13 +45,15 @@ LEAST_LOG, MOST_LOG, MOST_WARPING = -9.0, 4.0, 1.6
 class TrainingData:
     """Standardised means, with the variance of their noise up to a factor.
 
-    The log of that factor has the prior standard deviation `noise_prior_sd`.
+    The log of that factor has the prior standard deviation `noise_prior_sd`. If replicates `measured` the
+    noise, that prior is their likelihood, which rules out a far smaller noise but not a far larger one.
     """
 
     axes: Axes
     values: Vector
     noise: Vector
     noise_prior_sd: float
+    measured: bool = False
 
 
 def invert(matrix: Matrix) -> tuple[Matrix, float]:
@@ -108,6 +111,12 @@ def _unpacked(packed: Vector) -> tuple[Kernel, float]:
     return Kernel(*own, smooth, rough, rate, analytic_sd=analytic * float(packed[-1] > ABSENT)), noise_scale
 
 
+def _spreads(analytic: bool, data: TrainingData) -> Vector:
+    """The prior standard deviations of the factors' three mean sizes, and of the last five packed numbers."""
+    size = ANALYTIC_SIZE if analytic else SIZE
+    return np.array([size] * 5 + [SIZE / 2, data.noise_prior_sd, size if analytic else np.inf])
+
+
 def _negative_log_prior(packed: Vector, data: TrainingData) -> tuple[float, Vector]:
     """With its gradient."""
     rows, analytic = packed[:-5].reshape(5, -1), packed[-1] > ABSENT
@@ -119,12 +128,17 @@ def _negative_log_prior(packed: Vector, data: TrainingData) -> tuple[float, Vect
     own = rows[3:].ravel() / own_spreads
     parts = (ANALYTIC_SMOOTH, ANALYTIC_ROUGH) if analytic else (USUAL_SMOOTH, USUAL_ROUGH)
     usual = np.log([*USUAL_SIZES / math.sqrt(count), *parts, USUAL_RATE, 1, USUAL_ANALYTIC])
-    spreads = np.array([SIZE] * 5 + [SIZE / 2, data.noise_prior_sd, SIZE if analytic else np.inf])
+    spreads = _spreads(analytic, data)
     scores = (np.concatenate([centres, packed[-5:]]) - usual) / spreads
-    # A size may fall far more easily than it may rise.
-    tails = room(len(data.values), count) / VANISHING_DF * (analytic & (scores < 0) & (spreads >= SIZE))
+    # A size may fall far more easily than it may rise, but the analytic part grows with smoothness.
+    free = scores < 0
+    free[-3], free[-1] = False, True
+    tails = analytic * room(len(data.values), count) / VANISHING_DF * free
     costs = np.divide(np.log1p(tails * scores**2), tails, out=scores**2, where=tails > 0)
     slopes = scores / (1 + tails * scores**2) / spreads
+    if data.measured:
+        excess, shape = math.expm1(-packed[-2]), data.noise_prior_sd**-2
+        costs[-2], slopes[-2] = 2 * shape * (packed[-2] + excess), -shape * excess
     by_size = pull - pull.mean(axis=1, keepdims=True) + slopes[:3, None] / count
     cost = (ALIKE_DF + 1) * np.log1p(apart**2 / ALIKE_DF).sum() + own @ own + costs.sum()
     return float(cost / 2), np.concatenate([by_size.ravel(), own / own_spreads, slopes[3:]])
@@ -169,7 +183,7 @@ def maximize_posterior(
     """
     count, parts = len(start.inverse_lengths), -(-len(data.values) // BLOCK)
     blocks = [
-        TrainingData(data.axes[rows], data.values[rows], data.noise[rows], data.noise_prior_sd)
+        attrs.evolve(data, axes=data.axes[rows], values=data.values[rows], noise=data.noise[rows])
         for rows in np.array_split(np.random.default_rng(0).permutation(len(data.values)), parts)
     ]
     sizes, warping = (LEAST_LOG, MOST_LOG), (-MOST_WARPING, MOST_WARPING)
@@ -213,10 +227,11 @@ def effective_parameters(data: TrainingData, kernel: Kernel, noise_scale: float)
         return prior + np.diag(JITTER * np.diag(prior) + scale * data.noise)
 
     count, best = len(kernel.inverse_lengths), _packed(kernel, noise_scale)
+    shared = _spreads(True, data)
     own = [ALIKE] * 3 + [DIRECTION / math.sqrt(count) * kernel.direction.any(), WARPING]
-    spreads = np.concatenate([np.repeat(own, count), [SIZE, SIZE, SIZE / 2, data.noise_prior_sd, SIZE]])
+    spreads = np.concatenate([np.repeat(own, count), shared[3:]])
     # Each row is one standard deviation of the prior. The first three move the factors' sizes together.
-    together = SIZE * (np.arange(len(best)) // count == np.arange(3)[:, None])
+    together = shared[0] * (np.arange(len(best)) // count == np.arange(3)[:, None])
     moves = np.vstack([together, np.diag(spreads)[spreads > 0]])
     at_best = total(best)
     unroot = lapack.dtrtri(cholesky(at_best), lower=True)[0]

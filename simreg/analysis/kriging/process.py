@@ -38,7 +38,9 @@ class Hyperparameters:
 
     The process is in units of `spread` about `centre`, on the scale of the link. `noise_scale` multiplies
     the noise that the runs show. Under a link a mean is known to the share `finest` of the range, and no
-    better. The runs decided an `effective_count` of these numbers, and the priors the rest.
+    better. The runs decided an `effective_count` of these numbers, and the priors the rest. Until the
+    runs say otherwise, the noise grows as the `noise_power` of the mean's distance from the bounds. With
+    `errors_shape_noise`, points without replicates have a say in that.
     """
 
     link: Link
@@ -48,6 +50,8 @@ class Hyperparameters:
     noise_scale: float = attrs.field(default=1.0, metadata={"was": "loudness"})
     finest: float = 1e-3
     effective_count: float = 0.0
+    noise_power: float = 0.0
+    errors_shape_noise: bool = False
 
 
 @attrs.frozen(eq=False)

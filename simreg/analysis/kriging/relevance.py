@@ -26,6 +26,8 @@ SPOILT = 1.5
 # A factor that was picked from very many has had luck on its side. It must also move the surface by this many
 # of its standard deviations, which is a thousandth of the variance.
 LEAST_SCREENED = 0.03
+# Without noise there is always some misfit for an idle factor to take up, of less than this.
+NEGLIGIBLE = 0.002
 
 
 @attrs.frozen(eq=False)
@@ -53,8 +55,8 @@ def _contrasts(factor: Factor, column: Vector) -> Matrix:
 def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
     """A factor matters if the errors without it follow its values, or if shuffling those spoils the fit.
 
-    The chance that any idle factor does either is held to 1 - `confidence`. An inactive one has already
-    failed the screening.
+    It must also move the predictions further than tuning would by luck. The chance that any idle factor
+    passes is held to 1 - `confidence`. An inactive one has already failed the screening.
     """
     factors, kernel, rng = (
         kriged.sample.factors,
@@ -68,11 +70,19 @@ def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
         return ExactSmoother(own, features_of(own, axes_of(factors, points))).smooth(values, noise)
 
     whole, level = smoothed(kernel, coded), (1 - confidence) / len(factors) / 2
-    precision, active = 1 / (whole.variance + noise), searched_factors(kernel)
+    # Corners that differ only in idle factors predict each other to within rounding, and must not outvote all.
+    precision = 1 / (np.maximum(whole.variance, whole.variance.mean()) + noise)
+    # A factor's own hyperparameters were tuned to these errors, and move the predictions this far by luck.
+    # The errors are larger than they look by the share spent, and so many fewer points are left to test.
+    error = np.sqrt(np.average((values - whole.left_out) ** 2, weights=precision))
+    luck = -special.ndtri(level) * error / np.sqrt(len(rows)) / kriged.unspent**1.5
+    active = searched_factors(kernel)
     matters, sizes = np.zeros(len(factors), dtype=bool), np.zeros(len(factors))
     for j in active:
         factor, without = factors[j], smoothed(kernel.without(j), coded).left_out
         sizes[j] = np.sqrt(np.average((whole.left_out - without) ** 2, weights=precision))
+        if sizes[j] <= max(luck, NEGLIGIBLE):
+            continue
         contrasts = _contrasts(factor, coded[:, j])
         contrasts -= np.average(contrasts, axis=0, weights=precision)
         errors = values - without - np.average(values - without, weights=precision)

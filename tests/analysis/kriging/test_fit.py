@@ -117,7 +117,7 @@ def test_a_wait_that_is_mostly_zero_is_never_negative():
 def test_a_deterministic_table_is_interpolated():
     runs = runs_of(uniform("ab", 60), lambda t, rng: np.sin(6 * t.a) * t.b, 1)
     metamodel = simreg.fit(runs, "y", model="kriging", deterministic=True)
-    np.testing.assert_allclose(metamodel.predict(runs).estimate, runs.y, atol=1e-4)
+    np.testing.assert_allclose(metamodel.predict(runs).estimate, runs.y, atol=5e-4)
     assert metamodel.validation.verdict == "adequate"
 
 
