@@ -7,6 +7,7 @@ import difflib
 import importlib
 import os
 import traceback
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -22,13 +23,31 @@ _DRIVING = (
     contextlib.__file__,
     "<frozen importlib",
 )
+# Overrides of the writing direction can reorder what follows them on the screen.
+_DIRECTION_MARKS = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
 
 
-class SimregError(Exception):
+def printable(text: str, kept: str = "\n") -> str:
+    """Text with its control characters spelled out, so that a name cannot steer a terminal."""
+    return "".join(
+        ascii(char)[1:-1]
+        if char not in kept and (unicodedata.category(char) in ("Cc", "Cs") or char in _DIRECTION_MARKS)
+        else char
+        for char in text
+    )
+
+
+class _Printable(Exception):
+    def __str__(self) -> str:
+        """A message may quote a program's output, with its tabs and its ends of lines."""
+        return printable(super().__str__().replace("\r\n", "\n"), "\n\t")
+
+
+class SimregError(_Printable):
     """Something in the request, the model or the data that the user can mend."""
 
 
-class SimregWarning(UserWarning):
+class SimregWarning(_Printable, UserWarning):
     """The answer is given, but deserves a doubt."""
 
 

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import attrs
@@ -33,6 +35,8 @@ Kind: TypeAlias = Literal["continuous", "integer", "levelled", "qualitative"]
 MOST_LEVELS = 500
 # Decoding rounds away binary noise (0.55, not 0.5499999999999999) at this many digits of the range.
 DECODED_DIGITS = 12
+# A float holds every whole number up to this one.
+EXACT_INTEGERS = 2**53
 
 
 def is_number(value: object) -> bool:
@@ -71,7 +75,7 @@ class Factor:
             raise self._error("is qualitative, so it needs levels=[...].")
         if self.qualitative:
             return
-        if not all(is_number(end) and math.isfinite(end) for end in (self.low, self.high)):
+        if not all(is_number(end) and abs(end) <= sys.float_info.max for end in (self.low, self.high)):
             raise self._error(f"needs a range of two finite numbers, not ({self.low!r}, {self.high!r}).")
         if self.low > self.high:
             raise self._error(f"has a reversed range. Write ({self.high}, {self.low}), the low end first.")
@@ -143,6 +147,12 @@ class Factor:
         low, high = (math.log(self.low), math.log(self.high)) if self.log else (self.low, self.high)
         return (low + high) / 2, (high - low) / 2
 
+    @property
+    def outgrows_floats(self) -> bool:
+        """Its values are then counted from its low end, in Python's integers."""
+        whole = isinstance(self.low, int) and isinstance(self.high, int) and not self.log
+        return whole and max(-self.low, self.high) > EXACT_INTEGERS
+
     def code(self, values: Any) -> Vector:
         """Values in the user's units -> coded units."""
         if self.qualitative and self.levels is not None:
@@ -158,6 +168,9 @@ class Factor:
             raise self._error(f"takes numbers ({error}).") from None
         if self.log and np.any(given <= 0):
             raise self._error(f"is on a log scale, so it cannot be {given.min():g}.")
+        if self.outgrows_floats:
+            steps = np.vectorize(lambda value: float(_plain(value) - self.low), otypes=[float])
+            return np.asarray(2 * steps(np.asarray(values, dtype=object)) / float(self.high - self.low) - 1)
         centre, half = self._axis()
         coded = ((np.log(given) if self.log else given) - centre) / half
         return np.where(given == self.low, -1.0, np.where(given == self.high, 1.0, coded))
@@ -187,7 +200,10 @@ class Factor:
             return [self.levels[index] for index in self.level_index(coded)]
         values = np.where(coded == -1, self.low, np.where(coded == 1, self.high, self.natural(coded)))
         if self.integer:
-            return [round(value) for value in values.tolist()]
+            low, high = int(self.low), int(self.high)
+            if self.outgrows_floats:
+                return [low + round(Fraction(each + 1) * (high - low) / 2) for each in coded.tolist()]
+            return [min(max(round(value), low), high) for value in values.tolist()]
         digits, ends = self.digits, (self.low, self.high)
         return [
             float(value if value in ends else min(max(round(value, digits), self.low), self.high)) + 0.0

@@ -17,6 +17,8 @@ from simreg.errors import SimregError
 from simreg.factors import Integers, Level, Mask, Point, Vector, is_number
 
 SEED_KINDS = ("independent", "common")
+# The square of a larger output, and so its variance, is near the end of what a float holds.
+LARGEST_OUTPUT = 1e150
 # The parameters through which a simulation gets its randomness.
 RANDOM_PARAMETERS = ("rng", "seed", "streams")
 # The columns that a table of runs has beside its factors and outputs.

@@ -16,7 +16,7 @@ from simreg.curves import default_responses
 from simreg.design.region import Region
 from simreg.errors import SimregError, suggestion
 from simreg.factors import Integers, Point, Vector, code_points
-from simreg.runs import Batch, Runs
+from simreg.runs import LARGEST_OUTPUT, Batch, Runs
 
 # A point where fewer of the runs succeed is one where the simulation does not work.
 LEAST_SUCCESS = 0.25
@@ -100,6 +100,19 @@ def _values(batch: Batch, name: str, parts: int | None) -> tuple[Vector, Integer
     return means.mean() + (np.concatenate(lists) - means.mean()) * weights, sizes
 
 
+def _check_size(name: str, groups: Sequence[Vector], *, fitted: bool) -> None:
+    """A point whose runs all give one penalty has no variance to overflow, unless a surface is `fitted`."""
+    if np.any(np.abs(np.concatenate(groups)) > LARGEST_OUTPUT):
+        for values in groups:
+            huge = values[np.isfinite(values) & (np.abs(values) > LARGEST_OUTPUT)]
+            if len(huge) and (fitted or np.any(values != huge[0])):
+                raise SimregError(
+                    f"{name} is {huge[0]:.3g} in a run, and past {LARGEST_OUTPUT:g} its variance overflows. "
+                    "Return its logarithm, or give it in larger units. If that is a penalty, return a yes or "
+                    "no for it, or keep such points out with `where`."
+                )
+
+
 def sample_of(
     batches: Sequence[Batch], name: str, region: Region | None = None, *, common: bool, parts: int | None = 1
 ) -> Sample:
@@ -108,6 +121,7 @@ def sample_of(
     Without a `region`, the points are only labels.
     """
     found = [_values(batch, name, parts) for batch in batches]
+    _check_size(name, [values for values, _ in found], fitted=region is not None)
     sizes, points = np.concatenate([sizes for _, sizes in found]), tuple(batch.point for batch in batches)
     numbers = np.concatenate([batch.replicates for batch in batches])
     replicates: Integers | None = numbers

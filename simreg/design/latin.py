@@ -49,5 +49,5 @@ def _quantiles(factor: Factor, shares: Vector) -> Vector:
     if factor.levels is not None:
         return factor.code([factor.levels[int(share * len(factor.levels))] for share in shares])
     if factor.integer and not factor.log:
-        return factor.code(factor.low + np.floor(shares * factor.count))
+        return factor.code([factor.low + int(share * factor.count) for share in shares.tolist()])
     return runnable((factor,), 2 * shares[:, None] - 1)[:, 0]

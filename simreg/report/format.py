@@ -5,14 +5,13 @@ from __future__ import annotations
 import json
 import math
 import textwrap
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from simreg.errors import printable as printable
+
 # Text is wrapped to fit an ordinary terminal, and a page of the manual.
 WIDTH = 100
-# Overrides of the writing direction can reorder what follows them on the screen.
-_DIRECTION_MARKS = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -32,16 +31,6 @@ def abridged(name: str, most: int) -> str:
     """A name of more than `most` characters loses its middle."""
     half = most // 2 - 1
     return name if len(name) <= most else f"{name[:half]}...{name[-half:]}"
-
-
-def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that a name cannot steer a terminal."""
-    return "".join(
-        ascii(char)[1:-1]
-        if char != "\n" and (unicodedata.category(char) in ("Cc", "Cs") or char in _DIRECTION_MARKS)
-        else char
-        for char in text
-    )
 
 
 def paragraph(text: str, lead: str = "") -> str:

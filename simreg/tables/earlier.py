@@ -10,7 +10,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from simreg.curves import curve_names, summary_name, summed_curve, with_bare_names
 from simreg.errors import SimregError, listing
+from simreg.expressions import SUMMARIES
 from simreg.factors import Factors, factor_names
 from simreg.runs import RUN_COLUMNS
 from simreg.tables.columns import numbers
@@ -39,6 +41,16 @@ def _seeds(table: Table) -> list[int | None]:
     return [None if pd.isna(seed) else abs(int(seed)) % 2**53 for seed in table.frame[found[0]].tolist()]
 
 
+def _with_summaries(needed: Sequence[str], table: Table) -> list[str]:
+    """A curve's summaries come together, if the table has them all. They also give its bare name a value."""
+    curves, names = curve_names(table.names), []
+    for name in needed:
+        curve = summed_curve(name) or name
+        names += [summary_name(kind, curve) for kind in SUMMARIES] if curve in curves else []
+        names += [name] if name not in curves or name in table.names else []
+    return list(dict.fromkeys(names))
+
+
 def read_earlier_runs(
     data: object, factors: Factors, others: Collection[str], needed: Sequence[str]
 ) -> EarlierRuns:
@@ -53,7 +65,7 @@ def read_earlier_runs(
         *columns.values(),
         *(c for name in (*RUN_COLUMNS, "run") for c in matching_names(name, table.names)),
     }
-    outputs = {name: table.column(name, "an output") for name in needed} or {
+    outputs = {name: table.column(name, "an output") for name in _with_summaries(needed, table)} or {
         column: column for column in table.names if column not in aside and table.holds_numbers(column)
     }
     if not outputs:
@@ -72,7 +84,7 @@ def read_earlier_runs(
         (
             tuple(column[i] for column in values),
             seed,
-            {} if failed[i] else dict(zip(outputs, results[i], strict=True)),
+            {} if failed[i] else with_bare_names(dict(zip(outputs, results[i], strict=True)), needed),
         )
         for i, seed in enumerate(_seeds(table))
     ]

@@ -70,6 +70,8 @@ def piece_scale(factors: Factors, piece: Piece) -> tuple[float, float]:
     """
     named = {factor.name: factor for factor in factors}
     own, over = named[piece.factor], named[piece.over or piece.factor]
+    if piece.form == "plain" and own.outgrows_floats:
+        return (own.low + own.high) / 2, (own.high - own.low) / 2
     values = np.array([own.low, own.high, own.low, own.high], dtype=float)
     if piece.form != "plain":
         values = _shaped(piece, values, np.array([over.low, over.low, over.high, over.high], dtype=float))

@@ -10,7 +10,7 @@ import numpy as np
 from simreg.curves import Curve
 from simreg.errors import SimregError, counted
 from simreg.factors import Integers, Matrix, Vector
-from simreg.runs import Batch
+from simreg.runs import LARGEST_OUTPUT, Batch
 
 # Runs keep their own times if they have at most the first number between them. Otherwise they get the second.
 MOST_TIMES, EVEN_TIMES = 2_001, 1_001
@@ -49,7 +49,7 @@ def _times(curves: Sequence[Curve]) -> tuple[Vector, bool]:
 
 def _usable(batch: Batch, name: str) -> Batch:
     curves = batch.curves.get(name, {})
-    finite = [number for number, curve in curves.items() if len(curve) and np.isfinite(curve.values).all()]
+    finite = [n for n, curve in curves.items() if len(curve) and np.abs(curve.values).max() <= LARGEST_OUTPUT]
     return batch.select(np.isin(batch.replicates, finite) & batch.ok)
 
 

@@ -59,7 +59,7 @@ class Accuracy:
     @property
     def gaps(self) -> Vector:
         """The part of each error that is likely to be misfit."""
-        return self.errors.errors * self.surface.inflation * self.errors.shape / self.variances
+        return self.errors.errors * (self.surface.inflation * self.errors.shape / self.variances)
 
 
 def errors_of(kriged: Kriged, positions: Integers, means: Vector, variances: Vector) -> Errors:

@@ -7,6 +7,7 @@ import math
 import attrs
 
 from simreg.control.search.formula import is_of_factors, read_formula, with_formula
+from simreg.control.search.penalties import with_penalties
 from simreg.control.sequential.confirm import Constraint
 from simreg.curves import default_responses
 from simreg.design.region import Region
@@ -127,6 +128,11 @@ class Goal:
         return (Loss(self.response or "", self.sign), *ends)
 
     @property
+    def responses(self) -> list[str]:
+        """Those that only runs can tell."""
+        return list(dict.fromkeys(loss.response for loss in self.losses[self.known :]))
+
+    @property
     def fresh(self) -> int:
         """The runs kept for the answer, when the model is noisy."""
         share = CONSTRAINED_FRESH_SHARE if self.constraints else FRESH_SHARE
@@ -184,6 +190,7 @@ def as_seen(goal: Goal, runs: Runs) -> tuple[Goal, Runs]:
     goal = with_response(goal, output_names(runs))
     if goal.formula is not None and goal.response is not None:
         runs = with_formula(runs, goal.response, goal.formula, goal.factors)
+    runs = with_penalties(runs, goal.response or "", goal.sign, goal.responses)
     chances = (name for name, seen in yes_no(goal, runs).items() if {0, 1} in seen.values())
     return attrs.evolve(goal, chances=tuple(chances)), runs
 
@@ -191,7 +198,7 @@ def as_seen(goal: Goal, runs: Runs) -> tuple[Goal, Runs]:
 def yes_no(goal: Goal, runs: Runs) -> dict[str, dict[Point, set[float]]]:
     """For each response that has only been 0 or 1, what it has been at each point."""
     found = {}
-    for name in dict.fromkeys(loss.response for loss in goal.losses[goal.known :]):
+    for name in goal.responses:
         seen = {}
         for point, batch in runs.items():
             if name in batch.outputs and (own := set(batch.outputs[name][batch.ok].tolist())):

@@ -10,6 +10,7 @@ from simreg.control.plan import Decision
 from simreg.control.search.blocks import Block
 from simreg.control.search.choice import Standard, Trial
 from simreg.control.search.goal import Goal
+from simreg.control.search.penalties import penalty_notes
 from simreg.control.search.region import TrustRegion
 from simreg.control.search.state import Basin, Search, Stop
 from simreg.control.search.subproblem import Outlook
@@ -243,7 +244,7 @@ def cut_short(stopped: str) -> Decision:
 
 def cautions(goal: Goal, search: Search, runs: Runs, best: Point) -> list[str]:
     """What a user should know before acting on the answer."""
-    notes = []
+    notes = penalty_notes(runs, goal.responses)
     if failing := [batch for batch in runs.values() if batch.errors]:
         number, error = next(iter(failing[0].errors.items()))
         last_line = error.strip().rpartition("\n")[2]

@@ -87,7 +87,7 @@ def _mode(kernel: _Kernel, axes: Matrix, yes: Vector, counts: Vector) -> _Mode:
             break
     likelihood = yes @ logits - counts @ np.logaddexp(0, logits)
     evidence = likelihood - weights @ logits / 2 - np.log(triangle.diagonal()).sum()
-    return _Mode(kernel, weights, roots, triangle, float(evidence))
+    return _Mode(kernel, weights, roots, triangle.astype(float), float(evidence))
 
 
 @attrs.frozen(eq=False)

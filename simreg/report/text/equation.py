@@ -10,7 +10,7 @@ from simreg.analysis.fitted import Fitted
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.factors import Factors
 from simreg.report.families import family_of, is_formula
-from simreg.report.format import number
+from simreg.report.format import number, printable
 from simreg.report.text.syntax import PYTHON, Syntax
 from simreg.terms import Column, Piece, Term, column_levels, has_intercept
 
@@ -73,4 +73,4 @@ def equation(fitted: Fitted, most_terms: int | None = None, syntax: Syntax = PYT
     if not is_formula(fitted) and most_terms is None:
         gap = number(family_of(fitted).gap(fitted), 3)
         marks += f"  # the closest polynomial, within {gap} of the {fitted.kind.capitalize()} surface"
-    return f"{left} = {' '.join(parts)}{marks}"
+    return printable(f"{left} = {' '.join(parts)}{marks}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from simreg.errors import SimregError, counted
 from simreg.factors import Factors, Integers, Mask, Matrix, Point, Vector, name_point
-from simreg.runs import mean_at
+from simreg.runs import LARGEST_OUTPUT, mean_at
 from simreg.tables.columns import numbers
 from simreg.tables.grouping import order_by_group
 from simreg.tables.options import option
@@ -22,8 +22,6 @@ from simreg.tables.table import Table
 
 # A standard error that is known is one from so many runs that t is z.
 COUNTLESS = 1_000_000
-# The squares of larger results overflow.
-LARGEST = 1e153
 
 
 @attrs.frozen(eq=False)
@@ -68,9 +66,9 @@ def response_values(table: Table, columns: Columns) -> Matrix:
         table.settle(column)
     values = [numbers(table, column) for column in columns.values]
     for column, each in zip(columns.values, values, strict=True):
-        if max(np.nanmax(each, initial=0), -np.nanmin(each, initial=0)) > LARGEST:
+        if max(np.nanmax(each, initial=0), -np.nanmin(each, initial=0)) > LARGEST_OUTPUT:
             problem = "the value is too large to be fitted. Use larger units, or take the row out."
-            _refuse(table, column, np.abs(each) > LARGEST, problem)
+            _refuse(table, column, np.abs(each) > LARGEST_OUTPUT, problem)
     return np.column_stack(values) if columns.wide else values[0][:, None]
 
 

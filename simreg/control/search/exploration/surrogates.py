@@ -107,13 +107,15 @@ def _chance_surfaces(goal: Goal, runs: Runs, points: list[Point]) -> dict[int, S
     )
     weights, coded = 1 / sharers[seeds], code_points(goal.factors, [batch.point for batch in batches])
     # No runs can tell a smaller chance than this from none.
-    counts, least = np.bincount(owners, weights), min(1 / goal.fresh_for_chance, 0.5)
+    counts, least = np.bincount(owners, weights).astype(float), min(1 / goal.fresh_for_chance, 0.5)
     surfaces: dict[int, Surface] = {}
     for place, loss in enumerate(goal.losses):
         if loss.response in goal.chances:
             yes = np.bincount(owners, weights * np.concatenate([b.outputs[loss.response] for b in batches]))
             zero = float(np.clip(loss.bound if place else yes.sum() / counts.sum(), least, 1 - least))
-            surfaces[place] = fit_chance(goal.factors, coded, yes, counts, Logit(loss.sign, zero, loss.bound))
+            surfaces[place] = fit_chance(
+                goal.factors, coded, yes.astype(float), counts, Logit(loss.sign, zero, loss.bound)
+            )
     return surfaces
 
 
