@@ -70,7 +70,7 @@ def find_relevance(kriged: Kriged, confidence: float) -> Relevance:
         return ExactSmoother(own, features_of(own, axes_of(factors, points))).smooth(values, noise)
 
     whole, level = smoothed(kernel, coded), (1 - confidence) / len(factors) / 2
-    # Corners that differ only in idle factors predict each other to within rounding, and must not outvote all.
+    # Corners that differ only in idle factors predict each other to within rounding, and would outvote all.
     precision = 1 / (np.maximum(whole.variance, whole.variance.mean()) + noise)
     # A factor's own hyperparameters were tuned to these errors, and move the predictions this far by luck.
     # The errors are larger than they look by the share spent, and so many fewer points are left to test.
