@@ -39,6 +39,15 @@ class Plan(Generic[State]):
     outlook: int | None = None
     pilot: bool = False
 
+    @property
+    def ahead(self) -> tuple[Order, ...]:
+        """Runs that follow the orders, for workers that would wait for the round's slowest run.
+
+        The next step does not see them, whichever have finished. Its orders must include these as they
+        are, so it cannot stop. It knows them from its state, which has this field if it ever runs ahead.
+        """
+        return getattr(self.state, "ahead", ())
+
 
 @attrs.frozen(eq=False)
 class WindUp(Generic[State]):
@@ -59,12 +68,12 @@ class History(Generic[State]):
     """A study as it stands.
 
     `runs` holds every finished run, those of an unfinished last round too, and `pending` the rest of that
-    round. `stopped` is the last plan's reason, or else "budget", "time" or "interrupted". `notes` are the
-    driver's own warnings, such as a model that gave two answers on one seed. `repeats` counts the runs made
-    again to find that out, which count against the budget but are not among `runs`. `seconds` is the wall
-    time of all calls of `run`, and `store` the file that holds the study, if any. `wind_up` is there if one
-    was made from exactly these plans and runs, and so is the store's packed `answer`. `remarks` say where the
-    answer's figures come from.
+    round and of its runs ahead. `stopped` is the last plan's reason, or else "budget", "time" or
+    "interrupted". `notes` are the driver's own warnings, such as a model that gave two answers on one seed.
+    `repeats` counts the runs made again to find that out, which count against the budget but are not among
+    `runs`. `seconds` is the wall time of all calls of `run`, and `store` the file that holds the study, if
+    any. `wind_up` is there if one was made from exactly these plans and runs, and so is the store's packed
+    `answer`. `remarks` say where the answer's figures come from.
     """
 
     plans: tuple[Plan[State], ...]

@@ -1,7 +1,8 @@
-"""The runs of a round that nobody has started, handed out in chunks."""
+"""The runs that nobody has started, handed out in chunks."""
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
@@ -17,11 +18,23 @@ LARGEST_CHUNK = 2000
 
 
 class PendingRuns:
-    """Nothing is handed out once `perf_counter` passes the deadline."""
+    """Nothing is handed out once `perf_counter` passes the deadline.
+
+    While `paused`, a runner with workers returns, and leaves them their runs until it is called again.
+    """
 
     def __init__(self, tasks: Iterable[Task], count: int, deadline: float) -> None:
-        self._tasks, self._count, self._deadline = iter(tasks), count, deadline
+        self._sources, self._count, self._deadline = deque([iter(tasks)]), count, deadline
         self._returned: deque[Task] = deque()
+        self.paused = False
+
+    def extend(self, tasks: Iterable[Task], count: int) -> None:
+        self._sources.append(iter(tasks))
+        self._count += count
+
+    def abandon(self) -> None:
+        """A runner then delivers what has finished, and neither starts a run nor waits for one."""
+        self._deadline, self.paused = -math.inf, True
 
     @property
     def expired(self) -> bool:
@@ -32,9 +45,13 @@ class PendingRuns:
 
     def take(self, most: int) -> list[Task]:
         most = min(most, len(self))
-        returned = [self._returned.popleft() for _ in range(min(most, len(self._returned)))]
-        self._count -= most - len(returned)
-        return [*returned, *islice(self._tasks, most - len(returned))]
+        tasks = [self._returned.popleft() for _ in range(min(most, len(self._returned)))]
+        self._count -= most - len(tasks)
+        while len(tasks) < most:
+            tasks += islice(self._sources[0], most - len(tasks))
+            if len(tasks) < most:
+                self._sources.popleft()
+        return tasks
 
     def give_back(self, tasks: Sequence[Task]) -> None:
         self._returned.extendleft(reversed(tasks))

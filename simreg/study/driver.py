@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from itertools import chain, repeat
@@ -11,7 +12,7 @@ from typing import Any, Generic
 from simreg.arguments import DEFAULT_BUDGET
 from simreg.control.plan import History, State
 from simreg.errors import SimregError, users_traceback
-from simreg.execution.chunks import PendingRuns, Runner
+from simreg.execution.chunks import Runner
 from simreg.execution.outputs import failure, read_outcome
 from simreg.execution.runners import open_runner
 from simreg.execution.scenarios import wrap_scenarios
@@ -20,13 +21,14 @@ from simreg.factors import factor_names, name_point
 from simreg.runs import Outcome, Run, Task, count_ordered
 from simreg.store.finished_runs import Repeat
 from simreg.study.definition import Study
+from simreg.study.dispatch import Dispatch
 from simreg.study.failures import FailureWatch, OutputRules, describe_run
 from simreg.study.idle_workers import WorkerWatch
 from simreg.study.limits import Limits, read_count
 from simreg.study.logbook import Logbook
 from simreg.study.progress import PURPOSES, Gauge, show_progress
 from simreg.study.rounds import Controller
-from simreg.study.schedule import Schedule
+from simreg.study.schedule import Schedule, cut_in_turn, without
 from simreg.study.scripts import study_starts
 from simreg.study.stored.logbook import StoredLogbook
 
@@ -89,67 +91,77 @@ class Driver(Generic[State]):
                 logbook.add(task, outcome)
                 watch.see(task, outcome.error)
 
-        while True:
-            todo, room = self._schedule(limits.budget)
-            repeats = (
-                self._seed_check()
-                if self._has_place_for_one_more() and room > 0 and not self._in_pilot()
-                else ()
-            )
-            tasks = todo.cut(room - len(repeats))
-            if not tasks and not repeats:
-                return "budget"
-            if perf_counter() >= deadline:
-                return "time"
-            gauge.round, decisions = logbook.rounds.count, logbook.rounds.last.decisions
-            gauge.purpose = PURPOSES.get(decisions[-1].kind, "") if decisions else ""
-            gauge.expected = min(
-                limits.budget + self.study.reused,
-                max(logbook.rounds.last.outlook or 0, finished.spent + len(todo)),
-            )
-            workers.see_round(count_ordered(logbook.rounds.last.orders))
-            watch.expect(tasks)
-            runner(PendingRuns(chain(repeats, tasks), len(repeats) + len(tasks), deadline), deliver)
+        dispatch = Dispatch(runner, deliver, deadline)
+        with dispatch.keeping_finished_runs():
+            while True:
+                todo, room = self._schedule(limits.budget)
+                repeats = self._seed_check(len(todo[0]), room)
+                carried, own, ahead = cut_in_turn(todo, room - len(repeats))
+                if not (carried or own or repeats):
+                    return "budget"
+                if dispatch.expired:
+                    if dispatch.finish():
+                        continue
+                    return "time"
+                rounds = logbook.rounds
+                gauge.round, decisions = rounds.count, rounds.last.decisions
+                gauge.purpose = PURPOSES.get(decisions[-1].kind, "") if decisions else ""
+                gauge.expected = min(
+                    limits.budget + self.study.reused,
+                    max(rounds.last.outlook or 0, finished.spent + sum(map(len, todo))),
+                )
+                workers.see_round(count_ordered(rounds.last.orders))
+                watch.expect(chain(carried, own))
+                dispatch.make([carried, repeats, own], ahead)
+                if ahead:
+                    dispatch.meanwhile(functools.partial(rounds.advance, finished.runs()))
 
-    def _in_pilot(self) -> bool:
-        rounds = self._logbook.rounds
-        return rounds.count == 1 or rounds.last.pilot
-
-    def _schedule(self, budget: int) -> tuple[Schedule, int]:
-        """The runs that the round under way lacks, and how many the budget has room for."""
+    def _schedule(self, budget: int) -> tuple[list[Schedule], int]:
+        """The parts of the logbook's schedule, and how many runs the budget has room for."""
         todo, spent = self._logbook.schedule(), self._logbook.spent
-        plan, whole = self._logbook.rounds.last, spent + len(todo)
+        plan, whole = self._logbook.rounds.last, spent + len(todo[1])
         least = min(whole, plan.outlook or whole) if plan.pilot else whole
-        if todo and self._logbook.rounds.count == 1 and least > budget:
+        if todo[1] and self._logbook.rounds.count == 1 and least > budget:
             raise SimregError(
                 f"A budget of {budget:,} runs is below the pilot, the first runs that any answer needs. "
                 f"Give a budget of at least {least:,}."
             )
         return todo, budget - spent
 
-    def _has_place_for_one_more(self) -> bool:
-        """One run on top of a few full batches would keep all the other workers waiting."""
-        batch, ordered = self.study.batch, count_ordered(self._logbook.rounds.last.orders)
-        return batch == 1 or ordered % batch != 0 or ordered >= MANY_BATCHES * batch
+    def _has_place_for_one_more(self, back: int) -> bool:
+        """In the round so many before the last. One run on top of full batches keeps the others waiting."""
+        rounds, batch = self._logbook.rounds, self.study.batch
+        if rounds.count - back <= 1:
+            return False
+        plan, added = rounds.added(back)
+        spare = batch == 1 or added % batch != 0 or added >= MANY_BATCHES * batch or bool(plan.ahead)
+        return spare and not plan.pilot
 
-    def _seed_check(self) -> list[Task]:
-        """Once a study, its first successful run is made again, in a round so that no worker waits."""
-        finished = self._logbook.finished
+    def _seed_check(self, carried: int, room: int) -> list[Task]:
+        """Once a study, its first successful run is made again, in a round so that no worker waits.
+
+        The budget pays for it after the `carried` runs, or before them if the last round still owes it.
+        """
+        finished, rounds = self._logbook.finished, self._logbook.rounds
         if finished.repeats or not finished.has_success or self.study.settings.get("deterministic"):
             return []
+        owed = bool(rounds.carried) and room > 0 and self._has_place_for_one_more(1)
+        if not (owed or (room > carried and self._has_place_for_one_more(0))):
+            return []
         reused = self.study.settings.get("reuse", {}).get("counts", ())
-        for batch, earlier in zip(finished.runs().values(), chain(reused, repeat(0)), strict=False):
+        seen = without(finished.runs(), (*rounds.carried, *rounds.last.ahead))
+        for batch, earlier in zip(seen.values(), chain(reused, repeat(0)), strict=False):
             if (own := batch.ok[earlier:]).any():
                 row = earlier + own.argmax()
                 return [(batch.point, int(batch.replicates[row]), int(batch.seeds[row]))]
         return []
 
     def ask(self, budget: int = DEFAULT_BUDGET) -> list[Run]:
-        """The runs that the round under way still lacks. Empty when the study or the budget is at its end."""
+        """The runs that the round lacks, then those ahead. Empty at the end of the study or the budget."""
         logbook = self._logbook
         with logbook.conversing():
             todo, room = self._schedule(read_count("budget", budget))
-            tasks = list(todo.cut(room))
+            tasks = list(chain(*cut_in_turn(todo, room)))
             logbook.asked, logbook.stopped = set(tasks), "interrupted" if tasks else "budget"
             if not tasks:
                 logbook.keep_answer()
@@ -166,7 +178,7 @@ class Driver(Generic[State]):
             outcome = read_outcome(outputs, math.nan)
         with logbook.conversing():
             if task not in logbook.asked:
-                logbook.asked = set(logbook.schedule())
+                logbook.asked = set(chain(*logbook.schedule()))
             if task not in logbook.asked:
                 raise self._not_outstanding(task)
             logbook.add(task, self._rules.judge_told(outcome, logbook.finished.names))

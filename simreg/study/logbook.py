@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from time import perf_counter
 from typing import Generic
 
@@ -15,7 +16,7 @@ from simreg.store.finished_runs import FinishedRuns, Repeat
 from simreg.study.definition import Study
 from simreg.study.failures import repeat_notes
 from simreg.study.rounds import Controller, Rounds
-from simreg.study.schedule import Schedule, schedule
+from simreg.study.schedule import Schedule, schedule, unfinished
 
 
 class Logbook(Generic[State]):
@@ -63,14 +64,22 @@ class Logbook(Generic[State]):
         """Around one call of `ask` or `tell`."""
         yield
 
-    def schedule(self) -> Schedule:
-        """What is left of the round under way, after planning it if need be."""
-        study, runs = self.study, self.finished.runs()
-        self.rounds.advance(runs)
-        orders = self.rounds.last.orders
-        for order in orders:
+    def schedule(self) -> list[Schedule]:
+        """What is left of the round under way, after planning it if need be.
+
+        In the order in which a budget pays for them: the runs that were ahead of the last round, the round's
+        others, and those ahead of it.
+        """
+        study, rounds, runs = self.study, self.rounds, self.finished.runs()
+        rounds.advance(runs)
+        carried = set(rounds.carried)
+        parts = rounds.carried, [o for o in rounds.last.orders if o not in carried], rounds.last.ahead
+        for order in chain(*parts):
             self._enter(order.point)
-        return schedule(orders, runs, study.factors, study.stream, common=study.seeds == "common")
+        return [
+            schedule(part, runs, study.factors, study.stream, common=study.seeds == "common")
+            for part in parts
+        ]
 
     def _enter(self, point: Point) -> None:
         study = self.study
@@ -113,7 +122,7 @@ class Logbook(Generic[State]):
             rounds.plans(),
             runs,
             stopped=self.stopped if pending else ending or "interrupted",
-            pending=pending,
+            pending=pending + unfinished(rounds.last.ahead, runs) if pending else (),
             notes=(
                 *self.study.settings.get("reuse", {}).get("account", ()),
                 *repeat_notes(self.study.factors, self.finished),

@@ -8,9 +8,9 @@ from typing import Any, Generic
 import attrs
 
 from simreg.control.plan import History, Plan, State, WindUp
-from simreg.runs import Order, Runs
+from simreg.runs import Order, Runs, count_ordered
 from simreg.study.definition import Study
-from simreg.study.schedule import unfinished
+from simreg.study.schedule import unfinished, without
 
 
 @attrs.frozen
@@ -60,19 +60,31 @@ class Rounds(Generic[State]):
     def plans(self, after: int = 0) -> tuple[Plan[State], ...]:
         return tuple(fetch() for fetch in self._plans[after:])
 
+    @property
+    def carried(self) -> tuple[Order, ...]:
+        """Those of the last plan's orders that the plan before it had ahead."""
+        return self._plans[-2]().ahead if self.count > 1 else ()
+
+    def added(self, back: int = 0) -> tuple[Plan[State], int]:
+        """The plan so many before the last, and the number of runs that it was the first to name."""
+        *earlier, plan = (fetch() for fetch in self._plans[: self.count - back][-2:])
+        carried = earlier[0].ahead if earlier else ()
+        return plan, count_ordered((*plan.orders, *plan.ahead)) - count_ordered(carried)
+
     def lacking(self, runs: Runs) -> tuple[Order, ...]:
         return unfinished(self.last.orders, runs) if self._plans else ()
 
     def advance(self, runs: Runs) -> None:
         """Plan until a round lacks runs, or the controller stops."""
         while not (self.finished or self.lacking(runs)):
-            self._add(self._step(self.question, self.last.state if self._plans else None, runs))
+            state, ahead = (self.last.state, self.last.ahead) if self._plans else (None, ())
+            self._add(self._step(self.question, state, without(runs, ahead)))
 
     def _add(self, plan: Plan[State]) -> None:
         self._plans.append(lambda: plan)
 
     def next_round(self, runs: Runs) -> int:
         """The number of the first round that has not begun, which is where new settings can take over."""
-        lacking = self.lacking(runs)
-        untouched = bool(lacking) and lacking == tuple(o for o in self.last.orders if o.replicates)
+        named = tuple(o for o in (*self.last.orders, *self.last.ahead) if o.replicates) if self._plans else ()
+        untouched = bool(named) and unfinished(named, runs) == named
         return self.count + (not untouched)

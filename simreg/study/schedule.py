@@ -73,6 +73,24 @@ def unfinished(orders: Sequence[Order], runs: Runs) -> tuple[Order, ...]:
     return tuple(left)
 
 
+def without(runs: Runs, orders: Sequence[Order]) -> Runs:
+    """The runs that are not of these orders."""
+    left = dict(runs) if orders else {}
+    for order in orders:
+        if (batch := left.get(order.point)) is not None:
+            left[order.point] = batch.select(~np.isin(batch.replicates, _numbers(order)))
+    return {point: batch for point, batch in left.items() if len(batch)} if orders else runs
+
+
+def cut_in_turn(parts: Sequence[Schedule], most: int) -> list[Schedule]:
+    """The first `most` runs of them all. A part gets none unless those before it are whole."""
+    kept = []
+    for part in parts:
+        kept.append(part.cut(most))
+        most = most - len(part) if len(kept[-1]) == len(part) else 0
+    return kept
+
+
 def schedule(orders: Sequence[Order], runs: Runs, factors: Factors, seed: int, *, common: bool) -> Schedule:
     """The round's unmade runs, interleaved, so that any first part of it serves each point in proportion.
 

@@ -28,6 +28,8 @@ CHUNKS_A_SLOT = 2
 DEFAULT_SLOTS = 32
 # A Dask cluster grows and shrinks, so it is counted again this often.
 RECOUNT_SECONDS = 1.0
+# A pause and the time limit are looked for this often.
+TICK_SECONDS = 0.05
 _KILLED = (
     "The run crashed: each Dask worker that tried it died. It may need more memory or wall time than a "
     "worker has."
@@ -65,13 +67,16 @@ class Cluster:
 
     def run(self, pending: PendingRuns, deliver: Deliver) -> None:
         try:
-            while pending or self._flying:
+            while not pending.paused and (pending or self._flying):
                 with _executor_errors():
                     self._count_slots()
                     self._fill(pending)
                     if pending.expired:
                         self._withdraw()
-                self._receive(0.1)
+                self._receive(TICK_SECONDS)
+                self._deliver(pending, deliver)
+            if pending.paused:
+                self._receive(0)
                 self._deliver(pending, deliver)
         except KeyboardInterrupt:
             self._receive(0)

@@ -43,12 +43,14 @@ class Pool:
 
     def run(self, pending: PendingRuns, deliver: Deliver) -> None:
         try:
-            while pending or any(worker.tasks for worker in self._workers):
+            while not pending.paused and (pending or any(worker.tasks for worker in self._workers)):
                 self._dispatch(pending)
                 # After dispatching, so that no worker waits while a run is stored.
                 self._deliver(deliver)
-                self._receive(pending, TICK_SECONDS)
+                self._receive(pending, 0 if pending.paused else TICK_SECONDS)
                 self._end_overdue(pending)
+            if pending.paused:
+                self._receive(pending, 0)
         except KeyboardInterrupt:
             self._receive(pending, 0)
             self._deliver(deliver)
