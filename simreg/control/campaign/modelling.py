@@ -28,6 +28,7 @@ from simreg.control.campaign.probes import measure_noise
 from simreg.control.campaign.question import PILOT, Model, State
 from simreg.control.campaign.remedies import REMEDIES, Remedy, testability
 from simreg.control.campaign.replicates import add_replicates
+from simreg.control.campaign.responses import ENOUGH_DF
 from simreg.control.campaign.reused import unseen_instead
 from simreg.control.campaign.scattering import even_points, scatter
 from simreg.control.campaign.stopping_rule import measure
@@ -161,8 +162,9 @@ def best_so_far(experiment: Experiment, state: State, name: str) -> tuple[State,
     errors = [observed.sample.means - trial.test.predicted, surface.kriged.errors]
     weights = point_weights(observed.sample, errors[1:], surface.kriged.noise)
     formula, kriging = (float(weights @ each**2) for each in errors)
-    spare = np.sum(1 - trial.projection.leverage) > FEWEST_POINTS
-    if spare and formula <= (1 + AS_GOOD) * kriging and experiment.question.kind != "kriging":
+    # Without replicates to tell misfit from noise, a formula has little to show for itself but an exact fit.
+    tested = observed.sample.pooled_df >= ENOUGH_DF or formula <= AS_GOOD * kriging
+    if tested and formula <= (1 + AS_GOOD) * kriging and experiment.question.kind != "kriging":
         return state, []
     reason = f"Modelled {name} by Kriging for now: it predicts the runs so far better than the best formula."
     return later, [Decision("kriging", reason)]
@@ -174,9 +176,9 @@ def improve_models(experiment: Experiment, state: State) -> Plan[State]:
         _confirm,
         _adopt,
         lambda found, *rest: improve_surfaces(found.surveys, *rest),
+        functools.partial(_check, False),
         _confirm_suspects,
         lambda _, *rest: measure_noise(*rest),
-        functools.partial(_check, False),
         functools.partial(_buy_points, REMEDIES if experiment.question.terms is None else ()),
         functools.partial(_buy_points, (testability,)),
         _see_the_rest,
