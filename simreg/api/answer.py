@@ -13,7 +13,7 @@ from simreg.control.plan import Decision
 from simreg.errors import SimregError
 from simreg.execution.simulation import simulation_name
 from simreg.report.displays import Displays
-from simreg.report.format import plain_data, strict_json
+from simreg.report.format import plain_data, printable, strict_json
 from simreg.report.parts.record import Origin
 from simreg.report.tally import Tally, tally_runs
 from simreg.store.contents import read_header
@@ -51,6 +51,13 @@ class StudyAnswer(Displays, Carrier):
 
     @abstractmethod
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _gist(self) -> str: ...
+
+    def so_far(self) -> str:
+        """The answer in a line or two, as the progress display and `simreg status` give it."""
+        return printable(self._gist()).replace("\n", " ")
 
     @property
     def stopped(self) -> str:

@@ -19,6 +19,7 @@ from simreg.errors import SimregError, check_choice
 from simreg.execution.scenarios import ScenarioRun
 from simreg.report import plots
 from simreg.report.document import Document
+from simreg.report.gist import comparison_gist
 from simreg.report.kinds.comparison import comparison_data, describe, spread_rows
 from simreg.runs import Run
 from simreg.study.definition import Study
@@ -151,6 +152,9 @@ class Comparison(StudyAnswer):
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return comparison_data(self.outcome, self.study.scenarios, settings)
+
+    def _gist(self) -> str:
+        return comparison_gist(self.outcome)
 
     def _describe(self) -> Document:
         return describe(self.outcome, self._origin, self.study.scenarios)

@@ -16,6 +16,7 @@ from simreg.errors import SimregError
 from simreg.factors import Level, name_point
 from simreg.report import plots
 from simreg.report.document import Document
+from simreg.report.gist import optimum_gist
 from simreg.report.kinds.optimum import basins_data, describe, neighbour_data, optimum_data
 from simreg.study.definition import Study
 from simreg.study.kinds.search import CONTROLLER
@@ -121,6 +122,9 @@ class Optimum(StudyAnswer):
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return optimum_data(self.outcome, settings)
+
+    def _gist(self) -> str:
+        return optimum_gist(self.outcome)
 
     def _describe(self) -> Document:
         return describe(self.outcome, self._origin)

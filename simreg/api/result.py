@@ -17,6 +17,7 @@ from simreg.control.plan import History
 from simreg.errors import SimregError, listing
 from simreg.report import plots
 from simreg.report.document import Document
+from simreg.report.gist import campaign_gist
 from simreg.report.kinds.campaign import campaign_data, campaign_tally, describe
 from simreg.report.tally import Tally
 from simreg.study.definition import Study
@@ -79,6 +80,9 @@ class Result(StudyAnswer):
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return campaign_data(self.outcome, settings)
+
+    def _gist(self) -> str:
+        return campaign_gist(self.outcome)
 
     def _describe(self) -> Document:
         return describe(self.outcome, self._origin, self.syntax)

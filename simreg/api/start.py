@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from pkgutil import resolve_name
@@ -11,10 +12,15 @@ from simreg.api.kinds.registry import Kind
 
 if TYPE_CHECKING:
     from simreg.control.plan import History
+    from simreg.study.definition import Study
 
 
 def _take(arguments: dict[str, Any], function: Callable[..., Any]) -> dict[str, Any]:
     return {name: arguments.pop(name) for name in inspect.signature(function).parameters if name in arguments}
+
+
+def _so_far(answer: str, study: Study, history: History[Any]) -> str:
+    return str(resolve_name(answer)(study, history).so_far())
 
 
 class Started:
@@ -35,7 +41,8 @@ class Started:
         reuse = own.pop("reuse", None)
         study = read_study(kind.name, equalities=kind.equalities, **_take(own, read_study))
         study = resolve_name(kind.reader)(study, budget=self.limits.budget, **own)
-        self.driver = Driver[Any](reusing(study, reuse, kind.reuse), resolve_name(kind.controller))
+        so_far = functools.partial(_so_far, kind.answer)
+        self.driver = Driver[Any](reusing(study, reuse, kind.reuse), resolve_name(kind.controller), so_far)
 
     def run(self) -> History[Any]:
         """Make the runs. After Ctrl-C, the KeyboardInterrupt holds the answer so far."""

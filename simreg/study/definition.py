@@ -36,6 +36,7 @@ class Study:
     run, and may refuse them. `reads` are the model's data files, which count as part of its source.
     `earlier` holds the reused runs that it starts from, and the setting "reuse" their record.
     Where there are `scenarios`, a point is the name of one, and the simulation gets its arguments instead.
+    `former_defaults` are what earlier releases took for the settings that the user left out.
     """
 
     kind: str
@@ -56,6 +57,7 @@ class Study:
     rules: Rules = NO_RULES
     earlier: Sequence[tuple[Task, Outcome]] = attrs.field(default=(), repr=False)
     scenarios: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
+    former_defaults: Mapping[str, Any] = attrs.field(factory=dict)
 
     @property
     def region(self) -> Region:

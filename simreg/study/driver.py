@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain, repeat
 from time import perf_counter
 from typing import Any, Generic
@@ -26,21 +26,31 @@ from simreg.study.failures import FailureWatch, OutputRules, describe_run
 from simreg.study.idle_workers import WorkerWatch
 from simreg.study.limits import Limits, read_count
 from simreg.study.logbook import Logbook
-from simreg.study.progress import PURPOSES, Gauge, show_progress
+from simreg.study.progress import Gauge, show_progress
 from simreg.study.rounds import Controller
 from simreg.study.schedule import Schedule, cut_in_turn, without
 from simreg.study.scripts import study_starts
 from simreg.study.stored.logbook import StoredLogbook
+from simreg.study.time_left import Sitting
 
 # In a round of this many batches, one more wait costs little.
 MANY_BATCHES = 5
 
 
 class Driver(Generic[State]):
-    """Takes a study through its controller's rounds. The runs are made by `run`, or by whoever asks."""
+    """Takes a study through its controller's rounds. The runs are made by `run`, or by whoever asks.
 
-    def __init__(self, study: Study, controller: Controller[State]) -> None:
+    `so_far` puts the answer of an unfinished study into a line or two, for the progress display.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        controller: Controller[State],
+        so_far: Callable[[Study, History[State]], str] | None = None,
+    ) -> None:
         study_starts()
+        self._so_far = so_far
         self._logbook = (Logbook if study.store is None else StoredLogbook)(study, controller)
         self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)
 
@@ -62,7 +72,12 @@ class Driver(Generic[State]):
             else wrap(study.simulation, factor_names(study.factors), study.fixed)
         )
         with logbook.running():
-            gauge = Gauge(logbook.finished)
+            spent, so_far = logbook.finished.spent, self._so_far
+            sitting = Sitting(spent, limits.budget + self.study.reused, limits.time_limit, limits.workers)
+            logbook.keep_sitting(sitting)
+            gauge = Gauge(
+                logbook.finished, sitting, so_far and (lambda: so_far(self.study, logbook.history_so_far()))
+            )
             workers = WorkerWatch(gauge, limits, study.batch)
             with (
                 open_runner(
@@ -80,7 +95,7 @@ class Driver(Generic[State]):
     ) -> str:
         """Returns why it could make no more, which counts only if the controller wanted more."""
         logbook, finished, judge = self._logbook, self._logbook.finished, self._rules.judge
-        watch = FailureWatch(self.study.factors, finished)
+        watch = FailureWatch(self.study.factors, finished, common=self.study.seeds == "common")
         repeats: Sequence[Task] = ()
 
         def deliver(task: Task, outcome: Outcome) -> None:
@@ -90,6 +105,7 @@ class Driver(Generic[State]):
             else:
                 logbook.add(task, outcome)
                 watch.see(task, outcome.error)
+                gauge.see_run()
 
         dispatch = Dispatch(runner, deliver, deadline)
         with dispatch.keeping_finished_runs():
@@ -98,18 +114,14 @@ class Driver(Generic[State]):
                 repeats = self._seed_check(len(todo[0]), room)
                 carried, own, ahead = cut_in_turn(todo, room - len(repeats))
                 if not (carried or own or repeats):
+                    watch.see_end()
                     return "budget"
                 if dispatch.expired:
                     if dispatch.finish():
                         continue
                     return "time"
                 rounds = logbook.rounds
-                gauge.round, decisions = rounds.count, rounds.last.decisions
-                gauge.purpose = PURPOSES.get(decisions[-1].kind, "") if decisions else ""
-                gauge.expected = min(
-                    limits.budget + self.study.reused,
-                    max(rounds.last.outlook or 0, finished.spent + sum(map(len, todo))),
-                )
+                gauge.see_round(rounds.count, rounds.last, sum(map(len, todo)))
                 workers.see_round(count_ordered(rounds.last.orders))
                 watch.expect(chain(carried, own))
                 dispatch.make([carried, repeats, own], ahead)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from itertools import islice
 
 import attrs
 
@@ -16,9 +15,10 @@ from simreg.factors import Factors, Point, describe_point, factor_names
 from simreg.runs import RUN_COLUMNS, SOLE_RESPONSE, Outcome, Task
 from simreg.store.finished_runs import FinishedRuns
 
-# A model is broken if this many first runs all fail. They lie at different points, so a failing corner or
-# side does not do it, and a model that fails one run in five does it once in 3,000 studies.
-FIRST_RUNS = 5
+# A model is broken if all runs fail until this many seeds have been tried. They lie at different points, so a
+# failing corner or side does not do it, and a model that fails one run in five does it once in 3,000 studies.
+# Where many points share each seed, fewer seeds will do once LONGEST_STREAK runs have failed.
+FIRST_SEEDS, FEWEST_SEEDS = 5, 3
 # This many failures at points that can succeed, in a row or as this share of their runs, are not bad luck.
 MANY_FAILURES = 20
 FAILING_SHARE = 0.4
@@ -116,56 +116,78 @@ class OutputRules:
 class FailureWatch:
     """Stops a study whose model is broken, and lets one go on that fails only in a part of its region.
 
-    It counts one sitting's runs alone, so that a study can be resumed once the cause is mended.
+    It counts one sitting's runs alone, so that a study can be resumed once the cause is mended. Runs that
+    fail on one `common` seed are one piece of bad luck, unless that seed is known to work.
     """
 
-    def __init__(self, factors: Factors, finished: FinishedRuns) -> None:
-        self._factors, self._finished = factors, finished
+    def __init__(self, factors: Factors, finished: FinishedRuns, *, common: bool) -> None:
+        self._factors, self._finished, self._common = factors, finished, common
         self._first: dict[Task, str | None] = {}
+        self._first_seeds: set[int] = set()
         self._successes = 0
+        self._good_seeds: Counter[int] = Counter()
+        self._bad_seeds: Counter[int] = Counter()
         self._failures: Counter[Point] = Counter()
-        self._streak: list[Point] = []
+        self._streak: list[Task] = []
+
+    @property
+    def _first_suffice(self) -> bool:
+        return len(self._first_seeds) >= (FEWEST_SEEDS if len(self._first) >= LONGEST_STREAK else FIRST_SEEDS)
 
     def expect(self, tasks: Iterable[Task]) -> None:
-        """Note the first runs in the order of the round: failures often come back sooner than successes."""
-        if not self._finished.has_success:
-            self._first = dict.fromkeys(islice(tasks, FIRST_RUNS))
+        """Note the first runs in the order of the rounds: failures often come back sooner than successes."""
+        for task in () if self._finished.has_success else tasks:
+            if self._first_suffice:
+                return
+            self._first.setdefault(task)
+            self._first_seeds.add(task[2])
 
     def see(self, task: Task, error: str | None) -> None:
         if error is None:
             self._successes += 1
             self._streak.clear()
+            if self._common:
+                self._good_seeds[task[2]] += 1
             return
         self._failures[task[0]] += 1
-        self._streak.append(task[0])
-        if not self._finished.has_success:
-            self._check_first_runs(task, error)
-        elif reason := self._too_many():
+        self._bad_seeds[task[2]] += 1
+        self._streak.append(task)
+        if self._finished.has_success:
+            if reason := self._too_many():
+                raise SimregError(
+                    f"Stopped because of many failures: {reason}. The finished runs are kept. "
+                    f"The last failure was at {describe_run(self._factors, task)}:\n\n{error}"
+                )
+        elif task in self._first:
+            self._first[task] = error
+            if self._first_suffice:
+                self.see_end()
+
+    def see_end(self) -> None:
+        """No more seeds are to be tried, so a model that has never worked is taken to be broken."""
+        if self._first and not self._finished.has_success and None not in self._first.values():
+            first, shown = next(iter(self._first.items()))
             raise SimregError(
-                f"Stopped because of many failures: {reason}. The finished runs are kept. "
-                f"The last failure was at {describe_run(self._factors, task)}:\n\n{error}"
+                f"The simulation failed on each of its first {len(self._first):,} runs. "
+                f"The first was at {describe_run(self._factors, first)}:\n\n{shown}"
             )
 
-    def _check_first_runs(self, task: Task, error: str) -> None:
-        if task in self._first:
-            self._first[task] = error
-            if None not in self._first.values():
-                first, shown = next(iter(self._first.items()))
-                raise SimregError(
-                    f"The simulation failed on each of its first {len(self._first)} runs. "
-                    f"The first was at {describe_run(self._factors, first)}:\n\n{shown}"
-                )
+    def _apart(self, seeds: Counter[int]) -> int:
+        """How many of the failures on these seeds an unlucky seed does not explain."""
+        return sum(min(count, 1 + self._good_seeds[seed]) for seed, count in seeds.items())
 
     def _too_many(self) -> str | None:
-        lapsed = [point for point in self._streak if self._finished.works_at(point)]
-        if len(self._streak) >= LONGEST_STREAK or len(lapsed) >= MANY_FAILURES:
-            if len(set(self._streak)) > 1:
-                return f"the last {len(self._streak)} runs all failed"
-            del self._streak[0]
+        points = [point for point, _, _ in self._streak]
+        if len(points) >= LONGEST_STREAK or sum(map(self._finished.works_at, points)) >= MANY_FAILURES:
+            if len(set(points)) == 1:
+                del self._streak[0]
+            elif self._apart(Counter(seed for _, _, seed in self._streak)) >= FIRST_SEEDS:
+                return f"the last {len(points):,} runs all failed"
         # The worst point is left out, so that one corner that seldom works cannot stop the rest.
         counts = sorted(count for point, count in self._failures.items() if self._finished.works_at(point))
         elsewhere = sum(counts[:-1])
-        if sum(counts) >= MANY_FAILURES and elsewhere >= FAILING_SHARE * (elsewhere + self._successes):
+        often = sum(counts) >= MANY_FAILURES and elsewhere >= FAILING_SHARE * (elsewhere + self._successes)
+        if often and self._apart(self._bad_seeds) >= MANY_FAILURES:
             failed = self._failures.total()
             return f"{failed:,} of {failed + self._successes:,} runs failed, at {len(self._failures)} points"
         return None

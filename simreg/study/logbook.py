@@ -17,6 +17,7 @@ from simreg.study.definition import Study
 from simreg.study.failures import repeat_notes
 from simreg.study.rounds import Controller, Rounds
 from simreg.study.schedule import Schedule, schedule, unfinished
+from simreg.study.time_left import Sitting
 
 
 class Logbook(Generic[State]):
@@ -100,6 +101,9 @@ class Logbook(Generic[State]):
 
     def keep_wind_up(self, wind_up: WindUp[State]) -> None:
         self.wind_ups = {self.stamp: wind_up}
+
+    def keep_sitting(self, sitting: Sitting) -> None:
+        """Called before a call's first run. Only a store has readers who want to know the time left."""
 
     def keep_answer(self) -> None:
         """Called when no more runs are to be made for now. In memory there is nowhere to keep it."""

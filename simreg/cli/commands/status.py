@@ -21,7 +21,7 @@ _UNFINISHED = {
 
 
 def command(store: options.Stored, as_json: options.Json = False) -> None:
-    """Show how far a stored study is.
+    """Show how far a stored study is, its answer so far, and the time left.
 
     The model is not needed, and the study may still be running.
 
@@ -44,6 +44,7 @@ def _facts(store: Path) -> tuple[dict[str, Any], Summary]:
     failed = runs.index[runs["status"] == "failed"].tolist()
     # The last decision of an unfinished study only says that it is unfinished.
     moves = [d for d in answer.decisions if d.kind != "stop" or answer.stopped not in _UNFINISHED]
+    left = status.time_left(answer.outcome.history, summary.facts.get("runs_needed", 0))
     facts = {
         "store": str(store),
         "kind": answer.study.kind,
@@ -57,6 +58,9 @@ def _facts(store: Path) -> tuple[dict[str, Any], Summary]:
         "seconds": status.seconds,
         "last_run_at": status.last_run_at,
         "last_decision": moves[-1].reason if moves else None,
+        "answer": answer.so_far(),
+        "seconds_left": left and left.seconds,
+        "time_left": left and str(left),
         **summary.facts,
     }
     return facts, summary
@@ -70,7 +74,7 @@ def _lines(facts: dict[str, Any], summary: Summary) -> list[str]:
     kind, over = kinds()[facts["kind"]].title, listing(facts["factors"] or facts.get("scenarios", ()))
     subject = f" of {facts['simulation']}" if facts["simulation"] else ""
     state = (
-        "Running."
+        f"Running{f', with {left}' if (left := facts['time_left']) else ''}."
         if facts["running"]
         else _UNFINISHED.get(facts["stopped"], f"Finished: {facts['stopped']}.")
     )
@@ -88,6 +92,7 @@ def _lines(facts: dict[str, Any], summary: Summary) -> list[str]:
     if value := summary.value:
         said = value if isinstance(value, str) else output.assignments(value)
         lines.append(f"{summary.label}{so_far}: {said}.")
+    lines.append(f"Answer{so_far}: {facts['answer']}")
     if facts["last_decision"]:
         lines.append(f"Last decision: {facts['last_decision']}")
     return lines

@@ -55,7 +55,7 @@ def _level(outcome: Outcome) -> str:
     return f"{100 * outcome.question.confidence:g}%"
 
 
-def _figure(row: Row, *, signed: bool = False, sign: float = 1.0) -> str:
+def figure(row: Row, *, signed: bool = False, sign: float = 1.0) -> str:
     """'4.1 (3.2 to 5.0)': to the decimal place of the half-width's second digit."""
     width, size = (row.high - row.low) / 2, abs(row.estimate)
     if not 1e-14 * size < width < math.inf:
@@ -73,7 +73,7 @@ def _figure(row: Row, *, signed: bool = False, sign: float = 1.0) -> str:
 
 
 def _cell(row: Row, *, signed: bool = False) -> Cell:
-    return Cell(_figure(row, signed=signed), row.estimate, row.low, row.high)
+    return Cell(figure(row, signed=signed), row.estimate, row.low, row.high)
 
 
 def _title(outcome: Outcome) -> str:
@@ -92,9 +92,9 @@ def _difference_sentence(row: Row) -> str:
     if row.low == row.high == 0:
         return f"{row.scenario} leaves {row.response} as it is."
     if row.low <= 0 <= row.high:
-        return f"{row.scenario} makes no clear difference to {row.response}: {_figure(row, signed=True)}."
+        return f"{row.scenario} makes no clear difference to {row.response}: {figure(row, signed=True)}."
     verb, sign = ("cuts", -1.0) if row.estimate < 0 else ("raises", 1.0)
-    return f"{row.scenario} {verb} {row.response} by {_figure(row, sign=sign)}."
+    return f"{row.scenario} {verb} {row.response} by {figure(row, sign=sign)}."
 
 
 def _choice(outcome: Outcome) -> str:

@@ -37,6 +37,7 @@ from simreg.study.stored.header import (
     versions,
 )
 from simreg.study.stored.plans import plan_fetcher, plan_row, read_wind_up, wind_up_text
+from simreg.study.time_left import Sitting
 from simreg.version import __version__
 
 # A second `run` is a mistake, to be told at once. Many jobs may well `tell` at the same moment, and queue.
@@ -121,6 +122,11 @@ class StoredLogbook(Logbook[State]):
         if "reuse" in (before := stored.changes[-1][1]) and "reuse" not in self.study.settings:
             # The store has the reused runs, so it goes on without their sources.
             self.study = attrs.evolve(self.study, settings={**self.study.settings, "reuse": before["reuse"]})
+        if stored.rounds and stored.rounds[-1].stopped:
+            # What was finished under a former default stays finished under the same call.
+            former = {**self.study.settings, **self.study.former_defaults}
+            if as_stored(former) == before:
+                self.study = attrs.evolve(self.study, settings=former)
         try:
             check_same_study(self.study, self._question, stored, self.path)
         except OtherStudyError:
@@ -283,6 +289,11 @@ class StoredLogbook(Logbook[State]):
         with self._writer.transaction():
             self._writer.set_wind_up(self.stamp, wind_up_text(wind_up, self.controller.state))
         super().keep_wind_up(wind_up)
+
+    def keep_sitting(self, sitting: Sitting) -> None:
+        if not self.rounds.finished:
+            with self._writer.transaction():
+                self._writer.set_header({"sitting": {**attrs.asdict(sitting), "seconds": self.seconds}})
 
     def keep_answer(self) -> None:
         history = self.history_so_far()
