@@ -1,6 +1,6 @@
 """Scenarios whose true means are known: is the choice right, do the intervals hold, and at what cost?
 
-python benchmarks/scenarios.py [choice ties differences estimate hospital] [--repeats 300] [--seed 0]
+python benchmarks/scenarios.py [PART ...] [--repeats 300] [--seed 0]
 
 The controller is fed with columns of runs that were drawn beforehand, which is far faster than calling a
 function for each. `tests/control/scenarios/test_promises.py` shows that `simreg.compare` decides the same.
@@ -52,20 +52,33 @@ class World:
             z, means = self.shared**0.5 * common + (1 - self.shared) ** 0.5 * own, self.means[:, None]
             if self.kind == "skewed":
                 z = np.expm1(SIGMA * z - SIGMA**2 / 2) / math.sqrt(math.expm1(SIGMA**2))
+            if self.kind == "rare and large":
+                # Once in fifty runs, with a size that is exponential.
+                sizes = self.rng.exponential(50, z.shape) * (z < special.ndtri(0.02))
+                self.drawn = np.hstack([self.drawn, means * sizes])
+                continue
             runs = z < special.ndtri(means) if self.kind == "yes/no" else means + self.spreads[:, None] * z
             self.drawn = np.hstack([self.drawn, runs])
         return self.drawn[:, :count]
 
 
 def conduct(world: World, **asked: Any) -> Outcome:
-    names = tuple(map(str, range(len(world.means))))
+    yes_no = frozenset("y" if world.kind == "yes/no" else ())
+    return conduct_on(lambda i, count: {"y": world.first(count)[i]}, len(world.means), yes_no, **asked)
+
+
+def conduct_on(
+    first: Callable[[int, int], dict[str, np.ndarray]], size: int, yes_no: frozenset[str], **asked: Any
+) -> Outcome:
+    """`first` gives the outputs of a scenario's first so many runs."""
+    names = tuple(map(str, range(size)))
     question, runs, plans = Question(names, names[0], **asked), {}, []
     while not plans or plans[-1].orders:
         plans.append(step(question, plans[-1].state if plans else None, runs))
         for order in plans[-1].orders:
             numbers = np.arange(1, order.replicates.stop)
-            values = world.first(len(numbers))[int(order.point[0])]
-            runs[order.point] = Batch(order.point, numbers, numbers, {"y": values}, values)
+            outputs = first(int(order.point[0]), len(numbers))
+            runs[order.point] = Batch(order.point, numbers, numbers, outputs, 0.0 * numbers, yes_no=yes_no)
     return conclude(question, History(tuple(plans), runs, plans[-1].stopped))
 
 
@@ -245,7 +258,7 @@ def estimate(repeats: int, seed: int) -> None:
             for repeat in range(2 * repeats):
                 rng = np.random.default_rng([seed, number, repeat])
                 world = World(kind, np.array([mean]), np.array([spread]), 0.0, rng)
-                outcome = conduct(world)
+                outcome = conduct(world, precision="5%")
                 ours.append([100 * holds(outcome.means, world.means)[0], count_runs(outcome.history.runs)])
                 if repeat < (repeats if mean > 1 and spread < 5 else repeats // 8):
                     theirs.append(np.multiply(replications_algorithm(world), [100, 1]))
@@ -253,6 +266,77 @@ def estimate(repeats: int, seed: int) -> None:
             yield labels, np.concatenate([np.mean(ours, axis=0), np.mean(theirs, axis=0)])
 
     tabulate(["output", "mean", "sd", "coverage", "runs", "sim-tools' coverage", "runs"], rows())
+
+
+# The kind of output, the baseline's mean, and a run's standard deviation.
+FAMILIES = [
+    ("normal", 10.0, 2.0),
+    ("normal", 0.0, 1.0),
+    ("skewed", 10.0, 3.0),
+    ("skewed", 1.0, 1.0),
+    ("yes/no", 0.3, 0.46),
+    ("yes/no", 0.02, 0.14),
+    ("rare and large", 6.0, 60.0),
+]
+
+
+def answered(repeats: int, seed: int) -> None:
+    """With no precision given: one setting, and four scenarios. The runs at 5% are of a tenth as many"""
+
+    def rows() -> Iterator[tuple[Sequence[object], Sequence[float]]]:
+        for number, (seeds, (kind, mean, sd)) in enumerate(itertools.product([None, *SHARED][:3], FAMILIES)):
+            size, scores, at_five = 4 if seeds else 1, [], []
+            for repeat in range(repeats):
+                rng = np.random.default_rng([seed, number, repeat, 5])
+                # From changes that are lost in the noise to those that a quarter of their size settles early.
+                changes = np.append(0, sd * 2 ** rng.uniform(-4, 0, size - 1))
+                world = World(kind, mean + changes, np.full(size, sd), SHARED.get(seeds, 0.0), rng)
+                outcome = conduct(world)
+                figures, truth = (outcome.differences, changes) if seeds else (outcome.means, world.means)
+                bias = np.mean([row.estimate - truth[int(row.scenario)] for row in figures]) / sd
+                held = all(holds(figures, truth)), np.mean(holds(outcome.means, world.means))
+                scores.append([*np.multiply(100, [*held, bias]), count_runs(outcome.history.runs)])
+                if repeat < max(repeats // 10, 1):
+                    at_five.append(count_runs(conduct(world, precision="5%").history.runs))
+            yield [size, seeds or "", kind, mean, sd], [*np.mean(scores, axis=0), np.mean(at_five)]
+
+    header = ["scenarios", "seeds", "output", "mean", "sd", "all hold", "a mean holds", "bias, % of sd"]
+    tabulate([*header, "runs", "at 5%"], rows())
+
+
+CLINIC = {"today": {}, "five": {"nurses": 5}, "six": {"nurses": 6}, "triage": {"rule": "triage"}}
+CLINIC_DAYS = 4000
+
+
+def clinic(repeats: int, seed: int) -> None:
+    """The clinic's four plans with no precision given: five studies, then many on days drawn from a pool"""
+    for each in range(seed, seed + 5):
+        found = simreg.compare(simreg.models.clinic, CLINIC, seed=each)
+        print(f"seed {each}: {len(found.runs)} runs, {found.to_dict()['price']}")
+    pool = simreg.compare(simreg.models.clinic, CLINIC, precision=1e-6, budget=4 * CLINIC_DAYS + 1, seed=-1)
+    days = {
+        name: pool.runs.pivot(index="seed", columns="scenario", values=name)[list(CLINIC)].to_numpy()
+        for name in ("wait", "overtime")
+    }
+
+    def score(rng: np.random.Generator) -> list[float]:
+        drawn = rng.integers(len(days["wait"]), size=10 * CLINIC_DAYS)
+        outcome = conduct_on(lambda i, n: {name: x[drawn[:n], i] for name, x in days.items()}, 4, frozenset())
+        runs, figures = count_runs(outcome.history.runs), []
+        for name, table in days.items():
+            truth = table.mean(axis=0)
+            changes, means = (
+                [r for r in rows if r.response == name] for rows in (outcome.differences, outcome.means)
+            )
+            figures += [all(holds(changes, truth - truth[0])), np.mean(holds(means, truth))]
+        return [*np.multiply(100, [*figures, runs <= 1000]), runs]
+
+    rows = (
+        ([each], np.mean([score(np.random.default_rng([each, i])) for i in range(repeats)], axis=0))
+        for each in range(seed, seed + 3)
+    )
+    held = [f"{name}: {what}" for name in days for what in ("changes hold", "a mean holds")]
+    tabulate(["seed", *held, "within 1,000 runs", "runs"], rows)
 
 
 def hospital(repeats: int, seed: int) -> None:
@@ -272,7 +356,7 @@ def hospital(repeats: int, seed: int) -> None:
         print(simreg.compare(outside.hospital, scenarios, maximize=maximize, seed=seed), end="\n\n")
 
 
-PARTS = {part.__name__: part for part in (choice, ties, differences, estimate, hospital)}
+PARTS = {part.__name__: part for part in (choice, ties, differences, estimate, answered, clinic, hospital)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

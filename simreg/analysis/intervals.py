@@ -61,6 +61,23 @@ def is_yes_no(sample: Sample) -> bool:
     return bool(np.all((sample.values == 0) | (sample.values == 1)))
 
 
+def usual_values(sample: Sample, *, whole: bool) -> Vector:
+    """The value of most of each point's runs. Without one: 0, or the nearest to the mean if all are whole."""
+    assert sample.values is not None
+    values, usual = sample.values, np.rint(sample.means) * whole
+    if np.any((values[1:] == values[:-1]) & (sample.owners[1:] == sample.owners[:-1])):
+        for i, own in enumerate(np.split(values, sample.counts.cumsum()[:-1])):
+            middle = np.partition(own, len(own) // 2)[len(own) // 2]
+            if 2 * np.count_nonzero(own == middle) > max(len(own), 2):
+                usual[i] = middle
+    return usual
+
+
+def _count_odd(sample: Sample, usual: Vector) -> Integers:
+    assert sample.values is not None
+    return np.bincount(sample.owners[sample.values != usual[sample.owners]], minlength=len(usual))
+
+
 @attrs.frozen(eq=False)
 class Response:
     """A sample, with the squared size of an `event` that sets a run apart, and whether values are `whole`.
@@ -78,11 +95,22 @@ class Response:
     def yes_no(self) -> bool:
         return is_yes_no(self.sample)
 
+    @functools.cached_property
+    def usual(self) -> Vector:
+        return usual_values(self.sample, whole=self.whole)
+
+    @functools.cached_property
+    def odd(self) -> Integers:
+        """How many of each point's values are not its `usual` one."""
+        return _count_odd(self.sample, self.usual)
+
     def _variances(self, sample: Sample) -> Vector:
-        """Of the means. Values that are mostly zero, or one whole number, may have missed an event so far."""
-        assert sample.values is not None
-        n, usual = sample.counts, np.rint(sample.means) * self.whole
-        alike = np.bincount(sample.owners, sample.values == usual[sample.owners]) / n
+        """Of the means. Values that are mostly the same may have missed an event so far."""
+        n = sample.counts
+        # Paired gaps that agree on anything but 0 or a whole number are a shift, which hides no event.
+        usual = self.usual if sample is self.sample else self.whole * usual_values(sample, whole=self.whole)
+        odd = _count_odd(sample, usual)
+        alike = (n - odd) / n
         own = np.nan_to_num(sample.variances)
         # Points far from the others may never vary, as when nobody waits.
         if self.borrowed_df and own.any():
@@ -198,6 +226,6 @@ def read_response(
     if certain or sample.noiseless or is_yes_no(sample):
         event = float(not certain and (may_hide_events(sample) or not sample.noiseless))
     else:
-        odd = np.count_nonzero(values != (np.rint(sample.means) * whole)[owners])
+        odd = int(_count_odd(sample, usual_values(sample, whole=whole)).sum())
         event = max(float(np.square(values - sample.means[owners]).sum() / max(odd, 1)), float(whole))
     return Response(sample, event, whole, confidence, borrowed_df)

@@ -52,8 +52,8 @@ class StudyAnswer(Displays, Carrier):
     @abstractmethod
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]: ...
 
-    @abstractmethod
-    def _gist(self) -> str: ...
+    def _gist(self) -> str:
+        return self.decisions[-1].reason
 
     def so_far(self) -> str:
         """The answer in a line or two, as the progress display and `simreg status` give it."""
@@ -64,7 +64,7 @@ class StudyAnswer(Displays, Carrier):
         """Why it ended: "budget", "time" or "interrupted" if it is unfinished.
 
         Otherwise a campaign says "precise" or "no valid metamodel", and a search "converged".
-        Scenarios say "precise", "no feasible scenario" or "failed".
+        Scenarios say "precise", "unbounded", "no feasible scenario" or "failed".
         """
         return self.outcome.history.stopped
 

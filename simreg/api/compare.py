@@ -12,7 +12,7 @@ from simreg.api.kinds.options import Option
 from simreg.api.kinds.registry import Kind, Summary
 from simreg.api.kinds.values import read_scenarios
 from simreg.api.start import Started
-from simreg.arguments import DEFAULT_BUDGET, PRECISION, Amounts, Paths
+from simreg.arguments import DEFAULT_BUDGET, Amounts, Paths
 
 
 def _conversation(started: Started) -> simreg.Comparison:
@@ -30,7 +30,7 @@ def compare(
     baseline: str | None = None,
     maximize: bool | None = None,
     tolerance: Amounts | None = None,
-    precision: Amounts = PRECISION,
+    precision: Amounts | None = None,
     confidence: float = 0.95,
     constraints: Mapping[str, tuple[float | None, float | None]] | None = None,
     controls: Mapping[str, float | Callable[..., float]] | None = None,
@@ -54,9 +54,10 @@ def compare(
     `scenarios` maps names to the simulation's keyword arguments, which override `fixed`; or it is a table or
     a file with a row a scenario. The first is the default baseline. `precision` is the wanted half-width of
     each difference: a number, a percentage of the mean's size (of a run's standard deviation, if larger), or
-    a mapping by response. The best is chosen on the first response, to within `tolerance`, which is written
-    likewise and is by default the precision. `constraints` bounds other responses' means, as in
-    `{"wait": (None, 2.0)}`. The rest is as in `optimize` and `Campaign`.
+    a mapping by response. Without one it stops once each difference is known to a quarter of its size, to 5%,
+    or to a tenth of its scatter between runs. The best is chosen on the first response, to within
+    `tolerance`, which is written likewise and is by default the precision, or 5%. `constraints` bounds other
+    responses' means, as in `{"wait": (None, 2.0)}`. The rest is as in `optimize` and `Campaign`.
 
     With None for the simulation, make the runs by the answer's `ask` and `tell`. After Ctrl-C, the
     KeyboardInterrupt holds the answer so far as its `comparison`.
@@ -69,7 +70,7 @@ def estimate(
     *,
     fixed: Mapping[str, Any] | None = None,
     responses: str | Sequence[str] | None = None,
-    precision: Amounts = PRECISION,
+    precision: Amounts | None = None,
     confidence: float = 0.95,
     controls: Mapping[str, float | Callable[..., float]] | None = None,
     seeds: str = "common",
@@ -88,8 +89,9 @@ def estimate(
 ) -> simreg.Comparison:
     """Replicate the one setting in `fixed` until the mean of every response is known to the `precision`.
 
-    The answer has the `means`, and the `replications` that they took. The arguments are those of `compare`,
-    whose runs have the same seeds.
+    By default that is 5% of the mean, or a tenth of a run's standard deviation. The answer has the `means`,
+    and the `replications` that they took. The arguments are those of `compare`, whose runs have the same
+    seeds.
     """
     return _conversation(Started(ESTIMATE, locals()))
 
@@ -110,7 +112,8 @@ _PRECISION = Option(
     "precision",
     forms.AMOUNT,
     "AMOUNT",
-    "Wanted half-width of each interval: 0.1, 5% (the default), or wait=0.1 for one response.",
+    "Wanted half-width of each interval: 0.1, 5%, or wait=0.1 for one response. "
+    "Default: enough to answer the question.",
 )
 COMPARE = Kind(
     name="compare",
@@ -156,7 +159,7 @@ COMPARE = Kind(
             "tolerance",
             forms.AMOUNT,
             "AMOUNT",
-            "Largest difference from the best that does not matter. Default: the precision.",
+            "Largest difference from the best that does not matter. Default: the precision, or 5%.",
         ),
         _PRECISION,
         "confidence",

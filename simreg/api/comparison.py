@@ -26,6 +26,7 @@ from simreg.study.definition import Study
 from simreg.study.driver import Driver
 from simreg.study.kinds.scenarios import CONTROLLER
 from simreg.study.stored.answer import outcome_of
+from simreg.study.stored.header import described_scenarios
 from simreg.tables.frames import runs_frame
 
 if TYPE_CHECKING:
@@ -151,13 +152,13 @@ class Comparison(StudyAnswer):
         return same
 
     def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        return comparison_data(self.outcome, self.study.scenarios, settings)
+        return comparison_data(self.outcome, described_scenarios(self.study), settings)
 
     def _gist(self) -> str:
         return comparison_gist(self.outcome)
 
     def _describe(self) -> Document:
-        return describe(self.outcome, self._origin, self.study.scenarios)
+        return describe(self.outcome, self._origin, described_scenarios(self.study))
 
     def _fits(self) -> Mapping[str, Fitted]:
         raise SimregError("Scenarios have no metamodel. Use plot_differences, plot_means or plot_spread.")

@@ -79,9 +79,6 @@ class Climb(StudyAnswer):
     def _data(self, settings):
         return {"crossing": self.outcome.crossing, "stopped": self.stopped, "settings": settings}
 
-    def _gist(self):
-        return f"it crosses at {self.outcome.crossing}."
-
     def _describe(self):
         return Document(title="A climb", answer=lambda _: [Text(f"It crosses at {self.outcome.crossing}.")])
 

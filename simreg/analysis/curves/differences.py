@@ -11,6 +11,7 @@ import numpy as np
 from simreg.analysis.curves.alignment import Aligned, align
 from simreg.analysis.intervals import read_response
 from simreg.analysis.sample import sample_of_groups
+from simreg.analysis.side_by_side import change_table, mean_table
 from simreg.errors import SimregError
 from simreg.factors import Matrix
 from simreg.runs import Runs
@@ -33,16 +34,15 @@ def _compared(aligned: Aligned, baseline: str, confidence: float, common: bool) 
     table = np.vstack([aligned.table(batch) for batch in aligned.batches])
     replicates, ends = np.concatenate([b.replicates for b in aligned.batches]), aligned.counts.cumsum()[:-1]
     means, differences = np.empty((2, len(names), 3, len(aligned.times)))
-    certain = True
+    certain, base = True, names.index(baseline) if baseline in names else 0
     for time, values in enumerate(table.T):
         sample = attrs.evolve(sample_of_groups(np.split(values, ends)), replicates=replicates, common=common)
         # Until some runs differ, nothing random has happened.
         certain = certain and sample.noiseless
         response = read_response(sample, confidence, certain=certain)
-        means[:, :, time] = np.column_stack([sample.means, *response.mean_limits(tail)])
+        means[:, :, time] = mean_table(response, base, tail)
         if baseline in names and len(names) > 1:
-            found = response.differences(names.index(baseline))
-            differences[:, :, time] = found.estimate[:, None] + np.outer(found.margin(tail), [0, -1, 1])
+            differences[:, :, time] = change_table(response, base, response.differences(base), tail)
     others = {name: each for name, each in zip(names, differences, strict=True) if name != baseline}
     by_name = dict(zip(names, means, strict=True))
     return ScenarioCurves(aligned, baseline, confidence, by_name, others if baseline in names else {})

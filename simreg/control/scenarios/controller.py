@@ -23,7 +23,9 @@ FIRST_RUNS = 2
 # A round multiplies a scenario's runs by between these factors. The lower keeps a study from creeping up on
 # its goal, to stop at its luckiest look. A choice may be clear at any moment, so it takes small steps.
 MEASURING_STEP, SELECTING_STEP = (1.1, 1.6), (1.05, 1.2)
-PRECISE, NONE_FEASIBLE, FAILED = "precise", "no feasible scenario", "failed"
+# A goal that is a share of the estimate moves with it, so a long step would often be in vain.
+ANSWERING_STEP = (1.1, 1.3)
+PRECISE, UNBOUNDED, NONE_FEASIBLE, FAILED = "precise", "unbounded", "no feasible scenario", "failed"
 
 
 @attrs.frozen(eq=False)
@@ -50,6 +52,18 @@ class Need:
 
 
 def need(question: Question, seen: Observations) -> Need:
+    """What the figures ask for and, if that is less, what the responses that have hardly varied do."""
+    asked = _figures_need(question, seen)
+    if asked.reference is None:
+        return asked
+    names = [next(iter(seen.responses)), *question.constraints] if question.selects else seen.responses
+    watched = {name: seen.watching(seen.responses[name], asked.reference) for name in names}
+    name, growth = max(watched, key=lambda name: watched[name].max()), np.max(list(watched.values()), axis=0)
+    reason = reasons.watching(name) if growth.max() > max(asked.growth.max(), 1) else asked.reason
+    return Need(np.maximum(asked.growth, growth), np.maximum(asked.forecast, growth), asked.reference, reason)
+
+
+def _figures_need(question: Question, seen: Observations) -> Need:
     if question.selects:
         found = standing(question, seen)
         return Need(
@@ -72,7 +86,15 @@ def has_answer(question: Question, seen: Observations) -> bool:
 
 
 def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
-    state = state or State(question.names)
+    if state is not None:
+        return _next_plan(question, state, runs)
+    # A first round that a batch has filled, or that follows reused runs, is of use in part.
+    lacking = sum(max(FIRST_RUNS - len(runs.get((name,), ())), 0) for name in question.names)
+    plan = _next_plan(question, State(question.names), runs)
+    return attrs.evolve(plan, pilot=True, outlook=max(lacking, 1)) if plan.orders else plan
+
+
+def _next_plan(question: Question, state: State, runs: Runs) -> Plan[State]:
     if unrun := [name for name in question.names if len(runs.get((name,), ())) < FIRST_RUNS]:
         orders = _orders(question, runs, dict.fromkeys(unrun, FIRST_RUNS))
         reason = f"Began with {counted(count_ordered(orders), 'run')}, to see how the outputs vary."
@@ -98,14 +120,13 @@ def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
     wanted = need(question, seen)
     if not np.any(wanted.growth > 1):
         best = seen.names[wanted.reference] if question.selects and wanted.reference is not None else None
-        return Plan(
-            State((), failed, best),
-            (*decisions, Decision("stop", f"Stopped because {wanted.reason}.")),
-            stopped=NONE_FEASIBLE if wanted.reference is None else PRECISE,
-        )
-    after = wanted.counts(
-        seen.made, np.clip(wanted.growth, *SELECTING_STEP if question.selects else MEASURING_STEP)
-    )
+        reason, stopped = wanted.reason, NONE_FEASIBLE if wanted.reference is None else PRECISE
+        if not question.selects and (rare := [name for name, each in seen.responses.items() if each.rare]):
+            reason, stopped = reasons.unbounded(rare), UNBOUNDED
+        stop = Decision("stop", f"Stopped because {reason}.")
+        return Plan(State((), failed, best), (*decisions, stop), stopped=stopped)
+    limits = SELECTING_STEP if question.selects else MEASURING_STEP if question.precision else ANSWERING_STEP
+    after = wanted.counts(seen.made, np.clip(wanted.growth, *limits))
     assert wanted.reference is not None
     after = _in_step(seen.made, after, wanted.reference)
     rising = [*np.flatnonzero(after > seen.made).tolist(), wanted.reference]

@@ -11,15 +11,19 @@ import numpy as np
 
 from simreg.analysis.curves.differences import ScenarioCurves, scenario_curves
 from simreg.analysis.intervals import joint_tail
+from simreg.analysis.side_by_side import change_table, mean_table
 from simreg.analysis.variance_reduction.common_seeds import SeedGain, paired_gain
 from simreg.control.plan import Decision, History
+from simreg.control.price import Price
+from simreg.control.scenarios import cautions
 from simreg.control.scenarios.controller import has_answer, need
+from simreg.control.scenarios.price import find_price
 from simreg.control.scenarios.question import Question, State
 from simreg.control.scenarios.responses import Observations, Observed, gather
 from simreg.control.scenarios.selection import standing
 from simreg.control.sequential.race import Standing
 from simreg.errors import counted, listing
-from simreg.factors import Vector
+from simreg.factors import Integers, Matrix, Vector
 from simreg.kept import kept
 from simreg.runs import count_ordered, count_runs
 
@@ -46,7 +50,10 @@ class Row:
 
 @attrs.frozen(eq=False, slots=False)
 class Outcome:
-    """`statuses` is empty unless the best was asked for. `needed` is about how many more runs it takes."""
+    """`statuses` is empty unless the best was asked for. `needed` is about how many more runs it takes.
+
+    `twins` maps each scenario that gave the outputs of another, on every seed, to that one.
+    """
 
     question: Question
     history: History[State]
@@ -58,6 +65,7 @@ class Outcome:
     gains: Mapping[str, SeedGain] = attrs.field(factory=dict)
     needed: int = 0
     notes: tuple[str, ...] = ()
+    twins: Mapping[str, str] = attrs.field(factory=dict)
 
     @property
     def finished(self) -> bool:
@@ -81,6 +89,10 @@ class Outcome:
     def curves(self) -> dict[str, ScenarioCurves]:
         asked = self.question
         return scenario_curves(self.history.runs, asked.baseline, asked.confidence, common=asked.common)
+
+    @kept
+    def price(self) -> Price | None:
+        return find_price(self.question, self.history.runs, self.needed)
 
     def having(self, *statuses: Status) -> list[str]:
         return [name for name, status in self.statuses.items() if status in statuses]
@@ -119,20 +131,16 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         statuses |= _statuses(seen, found, history.plans[-1].state.best)
         tolerance = found.tolerance
         notes += _borderline_notes(seen, found)
-    if seen.certain:
-        notes.append(
-            "The replicates gave identical output, so the model is treated as deterministic. If it is "
-            "random, it may be setting its own seed: remove that, or take the `rng` argument."
-        )
+    twins = cautions.find_twins(question, history.runs, seen)
+    notes += [*cautions.of_twins(twins), *cautions.of_constancy(question, seen)]
+    base = seen.names.index(question.baseline) if question.baseline in seen.names else 0
     means, differences, gains = list[Row](), list[Row](), {}
     for name, observed in seen.responses.items():
         notes += observed.sample.notes
         # The winner's mean is flattered by having won, which intervals that hold together allow for.
         tail = joint_tail(question.confidence, len(seen.names)) if question.selects else question.tail
-        columns = observed.sample.means, *observed.response.mean_limits(tail), seen.good
-        means += _rows(seen, name, *columns)
+        means += _rows(seen, observed, mean_table(observed.response, base, tail), seen.good, signed=False)
         if question.baseline in seen.names and len(seen.names) > 1:
-            base = seen.names.index(question.baseline)
             differences += _differences(question, seen, observed, base)
             if question.common and (gain := paired_gain(observed.response, base)):
                 gains[name] = gain
@@ -148,19 +156,26 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         gains,
         max(needed, pending),
         tuple(dict.fromkeys(notes)),
+        twins,
     )
 
 
-def _rows(seen: Observations, response: str, *columns: np.ndarray) -> list[Row]:
-    cells = zip(seen.names, *(column.tolist() for column in columns), strict=True)
-    return [Row(name, response, *numbers) for name, *numbers in cells]
+def _rows(
+    seen: Observations, observed: Observed, table: Matrix, runs: Integers, *, signed: bool
+) -> list[Row]:
+    """Without the ends that the runs cannot give. A mean that was never below zero is taken not to be."""
+    if observed.rare:
+        table[:, 1:] = -np.inf if signed else observed.sample.bounds[0], np.inf
+    elif observed.fixed and not seen.shows_fixed:
+        table[:, 1:] = np.nan
+    cells = zip(seen.names, table.tolist(), runs.tolist(), strict=True)
+    return [Row(name, observed.sample.response, x, low, high, count) for name, (x, low, high), count in cells]
 
 
 def _differences(question: Question, seen: Observations, observed: Observed, base: int) -> list[Row]:
-    found = observed.response.differences(base)
-    estimate, margin = found.estimate, found.margin(joint_tail(question.confidence, len(seen.names) - 1))
+    found, tail = observed.response.differences(base), joint_tail(question.confidence, len(seen.names) - 1)
     runs = found.counts // observed.parts if question.common else seen.good
-    rows = _rows(seen, observed.sample.response, estimate, estimate - margin, estimate + margin, runs)
+    rows = _rows(seen, observed, change_table(observed.response, base, found, tail), runs, signed=True)
     return [row for row in rows if row.scenario != question.baseline]
 
 

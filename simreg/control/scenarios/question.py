@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from simreg.arguments import PRECISION
 from simreg.control.observations import response_names
 from simreg.factors import Factor
 
@@ -20,14 +19,14 @@ class Question:
     """With one name, that scenario's means are wanted; with more, the differences or else the best.
 
     `controls` maps an output to its known mean in each scenario, and `constraints` one to its bounds, of
-    which an open one is infinite. `precision` and `tolerance` are as the user wrote them.
+    which an open one is infinite. `precision` and `tolerance` are as the user wrote them, or None.
     """
 
     names: tuple[str, ...]
     baseline: str
     responses: tuple[str, ...] | None = None
     maximize: bool | None = None
-    precision: Any = PRECISION
+    precision: Any = None
     tolerance: Any = None
     confidence: float = 0.95
     common: bool = True

@@ -29,8 +29,16 @@ def rested(question: Question, names: Sequence[str]) -> tuple[Decision, ...]:
     return (Decision("drop", f"Stopped running {listing(map(repr, names))}, which {why}."),) if names else ()
 
 
+def watching(name: str) -> str:
+    return f"{name} has hardly varied so far, which may hide a rare event"
+
+
+def unbounded(names: Sequence[str]) -> str:
+    return f"{listing(names)} varied too seldom for the runs to bound a mean"
+
+
 def measuring(question: Question, seen: Observations, precisions: Sequence[Precision]) -> str:
-    if seen.certain:
+    if all(each.certain or each.fixed for each in seen.responses.values()):
         return "the output did not vary between replicates"
     worst = max(precisions, key=lambda each: each.growth.max())
     i = int(np.argmax(worst.growth))
@@ -38,10 +46,10 @@ def measuring(question: Question, seen: Observations, precisions: Sequence[Preci
     where = "" if question.alone else f" with {seen.names[i]!r}"
     known = f"{subject}{where} is known to +/-{worst.widths[i]:.3g}"
     if worst.growth[i] <= 1:
-        return f"everything is as precise as was asked: {known} (+/-{worst.wanted[i]:.3g} was wanted)"
-    observed = seen.responses[worst.response].sample
-    if observed.noiseless:
-        return f"{worst.response} has not varied so far, which may hide a rare event"
+        done = "everything is as precise as was asked" if question.precision else "the question is answered"
+        return f"{done}: {known} (+/-{worst.wanted[i]:.3g} was wanted)"
+    if seen.responses[worst.response].sample.noiseless:
+        return watching(worst.response)
     return f"{known}, and +/-{worst.wanted[i]:.3g} is wanted"
 
 

@@ -13,26 +13,49 @@ from scipy import special
 from simreg.analysis.amounts import Amount
 from simreg.analysis.intervals import Response, read_response
 from simreg.analysis.sample import Sample
-from simreg.control.observations import controlled, is_deterministic, observe, usable, works
+from simreg.control.observations import controlled, observe, usable, works
 from simreg.control.scenarios.question import SCENARIO, Question
 from simreg.factors import Integers, Vector
 from simreg.runs import Batch, Runs, output_names
 
 # The values of each scenario from which a variance is worth estimating, as in Kim and Nelson (2001).
 PILOT = 10
-# Runs that agree this often are taken to be deterministic.
+# Runs that agree this often on a number that is not whole are taken to be deterministic.
 AGREEING = 5
+# Whole numbers often agree by chance. So many runs show an exception that comes once in twenty, with 95%.
+FIXED_RUNS = 60
+# Fewer exceptions from the usual value than this say nothing of how large one can be. They are sought in so
+# many runs, which show one that comes once in 130.
+FEWEST_EVENTS, RARE_RUNS = 3, 400
 # Subruns stand in for runs until every scenario has this many. Few long parts are nearest to independent.
 ENOUGH_RUNS = 20
 
 
 @attrs.frozen(eq=False)
 class Observed:
-    """One response. Each run gave `parts` values, and `spreads` is a run's standard deviation, as it came."""
+    """One response. Each run gave `parts` values, and `spreads` is a run's standard deviation, as it came.
+
+    It is `certain` if it is deterministic, and a `chance` if it is known to be a yes or no.
+    """
 
     response: Response
     parts: int
     spreads: Vector
+    certain: bool
+    chance: bool
+
+    @property
+    def fixed(self) -> bool:
+        """Whether it has been one whole number in each scenario, such as a cost, and not always 0."""
+        return not (self.certain or self.chance) and self.sample.noiseless and bool(self.sample.means.any())
+
+    @property
+    def rare(self) -> bool:
+        """Whether it has so seldom left its usual value that the runs cannot bound its mean."""
+        if self.certain or self.chance or self.fixed or self.sample.counts.max() < 2:
+            return False
+        odd = self.response.odd
+        return bool(odd.sum() < FEWEST_EVENTS and np.all(2 * odd < self.sample.counts))
 
     @property
     def sample(self) -> Sample:
@@ -62,7 +85,25 @@ class Observations:
     made: Integers
     good: Integers
     responses: Mapping[str, Observed]
-    certain: bool
+
+    @property
+    def certain(self) -> bool:
+        return all(each.certain for each in self.responses.values())
+
+    @property
+    def shows_fixed(self) -> bool:
+        """Whether there are runs enough to take whole numbers that agree for fixed."""
+        return bool(self.good.max() >= FIXED_RUNS)
+
+    def watching(self, observed: Observed, reference: int) -> Vector:
+        """The factor on each scenario's runs that it takes to see whether a response varies.
+
+        The scenarios share that work. But they may share their seeds too, so the reference does all of it.
+        """
+        runs = RARE_RUNS if observed.rare else FIXED_RUNS if observed.fixed else 0
+        shares = np.where(np.arange(len(self.names)) == reference, 1, 1 / len(self.names))
+        growth: Vector = runs * shares / self.good
+        return growth
 
     @functools.cached_property
     def pilot(self) -> int:
@@ -85,17 +126,19 @@ def gather(question: Question, runs: Runs) -> Observations | None:
         )
         for name in question.response_names(output_names(runs))
     }
-    certain, responses = is_deterministic([sample for sample, _ in samples.values()]), {}
+    responses = {}
     controls = {control: [means[name] for name in names] for control, means in question.controls.items()}
     for name, (crude, parts) in samples.items():
         assert parts is not None
         sample = controlled(crude.with_factors((SCENARIO,)), parts, batches, controls)
         spreads = np.sqrt(np.nan_to_num(crude.variances) / parts)
-        responses[name] = Observed(
-            read_response(sample, question.confidence, certain=certain), parts, spreads
-        )
+        certain = crude.noiseless and bool(np.any(crude.means != np.rint(crude.means)))
+        response = read_response(sample, question.confidence, certain=certain)
+        # Zeros alone may as well be minutes.
+        chance = response.yes_no and (bool(crude.means.any()) or all(name in b.yes_no for b in batches))
+        responses[name] = Observed(response, parts, spreads, certain, chance)
     made, good = (np.array([len(batch) for batch in each]) for each in (every, batches))
-    return Observations(names, made, good, responses, certain)
+    return Observations(names, made, good, responses)
 
 
 def _parts(batches: Sequence[Batch], outputs: Sequence[str]) -> int:

@@ -32,7 +32,7 @@ def standing(question: Question, seen: Observations) -> Standing:
         none, zeros = np.zeros_like(allowed), np.zeros(len(allowed))
         return Standing(None, np.nan, race.screening, zeros, none, none, none, zeros)
     leader = race.leader(allowed, front=allowed & (seen.made == seen.made[allowed].max()))
-    fallback = amount_for("precision", question.precision, name, PRECISION).written
+    fallback = amount_for("precision", question.precision or PRECISION, name, PRECISION).written
     amount = amount_for("tolerance", question.tolerance or fallback, name, str(fallback))
     tolerance = float(observed.amount(amount, observed.scales, question.tail)[leader])
     baseline = seen.names.index(question.baseline) if question.baseline in seen.names else None

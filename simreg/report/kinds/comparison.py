@@ -35,7 +35,7 @@ from simreg.report.format import number
 from simreg.report.json.curves import scenario_curve_data
 from simreg.report.parts.curves import scenario_curves_section
 from simreg.report.parts.record import Origin, repeat_section, written
-from simreg.report.parts.study import record_data, study_document, usual_ending
+from simreg.report.parts.study import price_data, price_sentence, record_data, study_document, usual_ending
 from simreg.report.scenario_order import MOST_ROWS, shown
 
 # These bound the size of a page: the scenarios in a table, and the responses that get plots.
@@ -48,6 +48,11 @@ _SPREAD = (
     "A mean is known better and better with more runs, but single runs always scatter. If a run is a day, "
     "the 95% column is the value that one day in twenty exceeds."
 )
+# What is wanted where no precision is given, by whether there is one setting alone.
+_DEFAULTS = {
+    True: "each mean to 5%, or to a tenth of its scatter between runs",
+    False: "each change to a quarter of its size, to 5% of the baseline, or to a tenth of its scatter",
+}
 Scenarios = Mapping[str, Mapping[str, Any]]
 
 
@@ -59,7 +64,10 @@ def figure(row: Row, *, signed: bool = False, sign: float = 1.0) -> str:
     """'4.1 (3.2 to 5.0)': to the decimal place of the half-width's second digit."""
     width, size = (row.high - row.low) / 2, abs(row.estimate)
     if not 1e-14 * size < width < math.inf:
-        return "+" * (signed and row.estimate > 0) + number(sign * row.estimate, 6)
+        alone = "+" * (signed and row.estimate > 0) + number(
+            sign * row.estimate, 3 if width == math.inf else 6
+        )
+        return f"{alone} (no bound)" if width == math.inf else alone
     places = 1 - math.floor(math.log10(width))
 
     def written(value: float) -> str:
@@ -86,8 +94,12 @@ def _title(outcome: Outcome) -> str:
     return f"{count}, for the {'highest' if question.maximize else 'lowest'} {outcome.responses[0]}"
 
 
-def _difference_sentence(row: Row) -> str:
-    if math.isnan(row.low):
+def _difference_sentence(outcome: Outcome, row: Row) -> str:
+    if outcome.twins.get(row.scenario) == outcome.question.baseline:
+        return f"{row.scenario} gave the same outputs on every seed: its arguments may not reach the model."
+    if math.isnan(row.low) and row.runs > 1:
+        return f"{row.scenario} changed {row.response} by {figure(row, signed=True)} in every run so far."
+    if not math.isfinite(row.low):
         return f"{row.scenario} has too few runs to tell what it does to {row.response}."
     if row.low == row.high == 0:
         return f"{row.scenario} leaves {row.response} as it is."
@@ -122,13 +134,16 @@ def _headline(outcome: Outcome) -> str:
     if outcome.question.selects:
         return _choice(outcome)
     if not outcome.finished:
-        return (
-            f"Not yet as precise as was asked. That would take about {counted(outcome.needed, 'more run')}."
-        )
+        aim = "as precise as was asked" if outcome.question.precision else "precise enough"
+        return f"Not yet {aim}. That would take about {counted(outcome.needed, 'more run')}."
+    if outcome.history.stopped == "unbounded":
+        rare = dict.fromkeys(row.response for row in outcome.means if row.high == math.inf)
+        return f"The runs cannot bound the mean of {listing(rare)}, which hardly varied."
     if outcome.question.alone:
-        return (
-            f"It took {counted(outcome.replications, 'replication')} to reach the precision that was asked."
+        aim = (
+            "reach the precision that was asked" if outcome.question.precision else f"know {_DEFAULTS[True]}"
         )
+        return f"It took {counted(outcome.replications, 'replication')} to {aim}."
     return ""
 
 
@@ -137,6 +152,8 @@ def _status(outcome: Outcome) -> tuple[Tone, str]:
         return "doubt", "UNFINISHED"
     if outcome.history.stopped == "failed":
         return "bad", "NO ANSWER"
+    if outcome.history.stopped == "unbounded":
+        return "doubt", "UNBOUNDED"
     if not outcome.question.selects:
         return "good", "PRECISE"
     if outcome.best is None:
@@ -147,14 +164,18 @@ def _status(outcome: Outcome) -> tuple[Tone, str]:
 def _finding_sentences(outcome: Outcome) -> list[str]:
     """What the best scenario does to each response; or else the largest changes in the first."""
     if outcome.question.alone:
-        never = [r for r in outcome.means if r.estimate == 0 < r.high and not outcome.percentiles(r).any()]
-        return [f"{r.response} was 0 in every run. Its mean may be up to {number(r.high, 2)}." for r in never]
+        never = [
+            r
+            for r in outcome.means
+            if r.estimate == 0 < r.high < math.inf and not outcome.single_runs(r.scenario, r.response).any()
+        ]
+        return [f"{r.response} never happened. Its chance may be up to {number(r.high, 2)}." for r in never]
     if outcome.question.selects:
         rows = [row for row in outcome.differences if row.scenario == outcome.best]
     else:
         rows = [row for row in outcome.differences if row.response == outcome.responses[0]]
         rows.sort(key=lambda row: -abs(row.estimate))
-    return [_difference_sentence(row) for row in rows[:MOST_SENTENCES]]
+    return [_difference_sentence(outcome, row) for row in rows[:MOST_SENTENCES]]
 
 
 def _scenario_table(outcome: Outcome, responses: Sequence[str], names: Sequence[str]) -> Table:
@@ -223,9 +244,9 @@ def _reading_sentences(outcome: Outcome, most: int) -> str:
     hold = "means, and those of its changes," if question.selects else "changes"
     sentences = [f"The {_level(outcome)} intervals of a response's {hold} all hold together."]
     if question.common and outcome.differences and len({row.runs for row in outcome.means}) > 1:
-        sentences.append(
-            "A change uses only the seeds that both ran, so it need not be the gap between two means."
-        )
+        sentences.append("A mean of fewer runs is adjusted for the luck of the seeds that it lacks.")
+    if not (question.precision or question.selects):
+        sentences.append(f"With no precision given, it seeks {_DEFAULTS[False]}.")
     sentences += [
         f"The mean of {name} must be {_bounds(*ends)}." for name, ends in question.constraints.items()
     ]
@@ -254,19 +275,23 @@ def _seeds_sentence(outcome: Outcome) -> str:
 
 def _ending(outcome: Outcome, form: Form) -> str:
     if outcome.question.alone and outcome.finished:
-        return ""
+        return price_sentence(outcome.price)
     sentences = (
         _reading_sentences(outcome, _most(form)),
         _seeds_sentence(outcome),
         usual_ending(outcome.history),
+        price_sentence(outcome.price),
     )
     return " ".join(filter(None, sentences))
 
 
 def _answer(outcome: Outcome, form: Form) -> list[Block]:
     said, question = _headline(outcome), outcome.question
+    precise = (
+        "Every change is as precise as was asked." if question.precision else "The question is answered."
+    )
     return [
-        Verdict(*_status(outcome), said or "Every change is as precise as was asked.", printed=said),
+        Verdict(*_status(outcome), said or precise, printed=said),
         listed("" if question.alone else f"Compared with {question.baseline}:", _finding_sentences(outcome)),
         *_tables(outcome, form),
     ]
@@ -329,14 +354,14 @@ def spread_rows(outcome: Outcome) -> list[dict[str, Any]]:
 
 
 def _plain(value: Any) -> Any:
-    """An argument may be any object. One that JSON cannot hold is known by its name, or that of its type."""
+    """An argument that JSON cannot hold is known by its type."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
     if isinstance(value, str | int | float | None):
         return value
-    return f"<{getattr(value, '__name__', type(value).__name__)}>"
+    return f"<{type(value).__name__}>"
 
 
 def comparison_data(outcome: Outcome, scenarios: Scenarios, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -360,5 +385,6 @@ def comparison_data(outcome: Outcome, scenarios: Scenarios, settings: Mapping[st
         "warnings": outcome.notes,
         **record_data(outcome),
         "runs_needed": outcome.needed,
+        "price": price_data(outcome.price),
         "settings": settings,
     }

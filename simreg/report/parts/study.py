@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import attrs
 
 from simreg.control.plan import Decision, History
+from simreg.control.price import Price
 from simreg.control.scenarios.outcome import UNFINISHED
 from simreg.errors import counted
 from simreg.factors import Factors
@@ -15,6 +16,9 @@ from simreg.report.document import DETAILS, Block, Bullets, Document, Form, Text
 from simreg.report.parts.record import Origin, Record
 from simreg.report.tally import tally_runs
 from simreg.runs import count_runs
+
+# A smaller saving than this share of the runs is within the error of its forecast.
+LEAST_SAVING = 0.1
 
 
 class Outcome(Protocol):
@@ -38,6 +42,24 @@ def usual_ending(history: History[Any]) -> str:
     """How many runs it made and, if it is unfinished, why it stopped."""
     why = f" It stopped because {UNFINISHED[history.stopped]}." if history.stopped in UNFINISHED else ""
     return f"It made {counted(count_runs(history.runs), 'run')}{seed_check(history)}.{why}"
+
+
+def price_sentence(price: Price | None) -> str:
+    if price is None:
+        return ""
+    said = f"{price.response} sets the price"
+    if price.without is None:
+        return f"{said}, since the choice rests on it."
+    if price.without > (1 - LEAST_SAVING) * price.runs:
+        return f"{said}, but dropping it would save little: the rest needs about as many runs."
+    return f"{said}: dropping it would save about {price.runs - price.without:,} of {price.runs:,} runs."
+
+
+def price_data(price: Price | None) -> dict[str, Any] | None:
+    if price is None:
+        return None
+    saved = None if price.without is None else price.runs - price.without
+    return {"response": price.response, "runs": price.runs, "saved": saved}
 
 
 def study_document(

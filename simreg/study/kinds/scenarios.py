@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from simreg.arguments import PRECISION
 from simreg.control.scenarios.controller import step
 from simreg.control.scenarios.question import SCENARIO, Question, State
 from simreg.errors import SimregError, check_choice, check_probability, listing
@@ -145,16 +146,18 @@ def _scenario_study(study: Study, scenarios: Mapping[str, Any], **given: Any) ->
     controls, constrained = _known_means(study, given["controls"] or {}), list(goal.get("constraints", ()))
     if both := [name for name in (*(responses or ()), *constrained) if name in controls]:
         raise SimregError(f"{listing(map(repr, both))} cannot be both a response and a control. Choose one.")
+    precision, named = given["precision"], responses and [*responses, *constrained]
     settings = {
         "responses": responses,
         "controls": controls,
-        "precision": read_amounts("precision", given["precision"], responses and [*responses, *constrained]),
+        "precision": None if precision is None else read_amounts("precision", precision, named),
         "confidence": float(given["confidence"]),
         **goal,
     }
     needed = tuple(dict.fromkeys([*(responses or ()), *constrained, *controls]))
     study = study.asking(settings, ADJUSTABLE, needed=needed, only_needed=responses is not None)
-    return attrs.evolve(study, check_outputs=question_of(study).response_names)
+    former = {"precision": PRECISION} if precision is None else {}
+    return attrs.evolve(study, check_outputs=question_of(study).response_names, former_defaults=former)
 
 
 def question_of(study: Study) -> Question:

@@ -7,6 +7,7 @@ import json
 import math
 import os
 import platform
+import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -110,6 +111,19 @@ def without_model(study: Study) -> Study:
         scenarios=scenarios,
         earlier=(),
     )
+
+
+def described_scenarios(study: Study) -> dict[str, dict[str, Any]]:
+    """Their arguments for an answer to show, the same live and loaded: plain data, or else "<ndarray>"."""
+
+    def described(value: Any) -> Any:
+        kept = value if isinstance(value, Unstored) else _fixed_value(value_text(value))
+        if not isinstance(kept, Unstored):
+            return kept
+        name = re.match(r"<*([A-Za-z_][\w.]*)", kept.text)
+        return f"<{name[1] if name else 'data'}>"
+
+    return {name: {key: described(x) for key, x in own.items()} for name, own in study.scenarios.items()}
 
 
 def origin(simulation: Callable[..., Any]) -> dict[str, Any]:

@@ -120,9 +120,9 @@ def test_plans_that_seldom_part_are_not_taken_to_be_the_same():
 
 
 def test_a_deterministic_model_stops_at_once():
-    result = simreg.compare(lambda x: x**2, {"a": {"x": 3}, "b": {"x": 2}}, maximize=False)
+    result = simreg.compare(lambda x: x**2 / 4, {"a": {"x": 3}, "b": {"x": 2}}, maximize=False)
     assert (result.best, len(result.runs)) == ("b", 10)
-    assert result.differences.loc[0, ["estimate", "low", "high"]].tolist() == [-5, -5, -5]
+    assert result.differences.loc[0, ["estimate", "low", "high"]].tolist() == [-1.25] * 3
 
 
 def test_controls_and_subruns_save_runs():
