@@ -49,7 +49,7 @@ def optimum_gist(outcome: Search) -> str:
     where = abridged(describe_point(goal.factors, outcome.best), LONGEST_SETTING)
     interval = f" ({number(mean.low, 3)} to {number(mean.high, 3)})" if mean.high > mean.low else ""
     doubts = [
-        *["not yet confirmed on fresh runs"] * (not outcome.fresh and not goal.known),
+        *[f"from {counted(mean.runs, 'run')} that may flatter it"] * (not outcome.fresh and not goal.known),
         *["not shown to meet the constraints"] * any(c.verdict != "feasible" for c in outcome.constraints),
     ]
     return ", ".join([f"{goal.response} is {number(mean.estimate, 3)}{interval} at {where}", *doubts]) + "."

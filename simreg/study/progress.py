@@ -66,15 +66,18 @@ class Gauge:
         """A round begins, which still lacks so many `runs`."""
         self.round, self._ordered, self._outlook = number, self.finished.spent + runs, plan.outlook
         self._purpose = PURPOSES.get(plan.decisions[-1].kind, "") if plan.decisions else ""
-        # An answer fits what the plan did, so it will take at least as long.
-        self._cost = max(self._cost, time.monotonic() - self._last_run)
+        if not self.answer:
+            # A first answer fits what the plan did, so it may take as long.
+            self._cost = max(time.monotonic() - self._last_run, LEAST_COST)
 
     def see_run(self) -> None:
         self._last_run = now = time.monotonic()
         if self.watched and self.find_answer and ANSWER_SHARE * (now - self._answered) > self._cost:
+            modules = len(sys.modules)
             self.answer = self._worded(self.find_answer)
             self._last_run = self._answered = time.monotonic()
-            self._cost = max(self._answered - now, LEAST_COST)
+            # What it imported, the final answer would have.
+            self._cost = max((self._answered - now) * (modules == len(sys.modules)), LEAST_COST)
 
     def _worded(self, find: Callable[[], str]) -> str:
         # A display must not end a study. An error that matters comes again with the final answer.
