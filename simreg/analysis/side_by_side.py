@@ -24,6 +24,11 @@ def level_means(sample: Sample, reference: int) -> Vector:
     if not sample.common or sample.noiseless:
         return sample.means
     assert sample.values is not None and sample.replicates is not None
+    if (
+        not np.ptp(sample.counts)
+        and not np.ptp(sample.replicates.reshape(len(sample.counts), -1), axis=0).any()
+    ):
+        return sample.means
     anchor, ends, means = _anchor(sample, reference), sample.counts.cumsum()[:-1], sample.means.copy()
     values, seeds = np.split(sample.values, ends), np.split(sample.replicates, ends)
     for i, (own, labels) in enumerate(zip(values, seeds, strict=True)):
