@@ -20,6 +20,7 @@ from simreg.control.campaign.experiment import Experiment, experiment_of
 from simreg.control.campaign.kriging import emulator_of, runs_needed
 from simreg.control.campaign.modelling import before, best_so_far, check_runs, points_wanted, review
 from simreg.control.campaign.opening import first_model
+from simreg.control.campaign.price import find_price
 from simreg.control.campaign.question import Question, State, Track
 from simreg.control.campaign.remedies import settled_trial
 from simreg.control.campaign.replicates import add_replicates
@@ -27,6 +28,7 @@ from simreg.control.campaign.responses import ENOUGH_DF, PROBES
 from simreg.control.campaign.reused import all_seen
 from simreg.control.campaign.trial import try_model
 from simreg.control.plan import Decision, History, WindUp
+from simreg.control.price import Price
 from simreg.errors import counted, listing
 from simreg.runs import count_ordered, count_runs
 
@@ -52,6 +54,7 @@ class Outcome:
     needed: int
     notes: tuple[str, ...]
     curves: Mapping[str, CurveOutput]
+    price: Price | None = None
 
     @property
     def precision_by_round(self) -> dict[str, list[tuple[int, float]]]:
@@ -92,6 +95,7 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         needed,
         tuple(notes),
         curve_outputs(experiment, state.dropped),
+        find_price(history, state, fits, needed),
     )
 
 

@@ -63,9 +63,12 @@ def retry_failures(experiment: Experiment, state: State) -> Plan[State]:
     if not state.lean or state.deterministic or experiment.question.deterministic:
         return Plan(state)
     chancy = any(runs[point].errors for point in experiment.good)
-    if not chancy and sum(len(runs[point]) > 1 for point in experiment.failed) >= SURE_FAILURES:
+    # Where nothing has worked yet, the seeds that all points share may have been unlucky.
+    unlucky = experiment.question.common and not experiment.good
+    if not (chancy or unlucky) and sum(len(runs[point]) > 1 for point in experiment.failed) >= SURE_FAILURES:
         return Plan(state)
-    again = [point for point in experiment.failed if len(runs[point]) < TRIES[chancy]]
+    tries = PILOT if unlucky else TRIES[chancy]
+    again = [point for point in experiment.failed if len(runs[point]) < tries]
     orders = experiment.up_to((point, len(runs[point]) + 1) for point in again)
     reason = f"Tried {counted(len(orders), 'point')} again, where the simulation may have failed by chance."
     return Plan(state, (Decision("rerun", reason),) if orders else (), orders)
