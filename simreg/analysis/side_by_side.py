@@ -2,8 +2,8 @@
 
 Under common seeds a point with fewer runs has met other luck than the point with most. Its mean is moved to
 that one's seeds by regression on the seeds that both ran: the estimate of greatest likelihood for a sample
-with such gaps (Anderson 1957). That leaves no more variance than the mean and the paired change had, so
-their margins are kept.
+with such gaps (Anderson 1957). Apart from the noise in the slope, that leaves no more variance than the
+mean and the paired change had, so their margins are kept.
 """
 
 from __future__ import annotations
@@ -44,11 +44,12 @@ def level_means(sample: Sample, reference: int) -> Vector:
 
 
 def mean_table(response: Response, reference: int, tail: float) -> Matrix:
-    """As [point, estimate low high]. An exact interval of a share stays where it is."""
+    """As [point, estimate low high]. An interval grows to follow its estimate, unless it is exact."""
     sample, (low, high) = response.sample, response.mean_limits(tail)
     means = level_means(sample, reference)
     if not response.yes_no:
-        low, high = np.maximum(low + means - sample.means, sample.bounds[0]), high + means - sample.means
+        shifts = means - sample.means
+        low, high = np.maximum(low + shifts.clip(max=0), sample.bounds[0]), high + shifts.clip(min=0)
     return np.column_stack([means, np.minimum(low, means), np.maximum(high, means)])
 
 
