@@ -61,6 +61,7 @@ class Gauge:
     _last_run: float = attrs.field(factory=time.monotonic)
     _answered: float = attrs.field(factory=time.monotonic)
     _cost: float = LEAST_COST
+    _thread: int = attrs.field(factory=threading.get_ident)
 
     def see_round(self, number: int, plan: Plan[Any], runs: int) -> None:
         """A round begins, which still lacks so many `runs`."""
@@ -72,7 +73,9 @@ class Gauge:
 
     def see_run(self) -> None:
         self._last_run = now = time.monotonic()
-        if self.watched and self.find_answer and ANSWER_SHARE * (now - self._answered) > self._cost:
+        due = self.watched and ANSWER_SHARE * (now - self._answered) > self._cost
+        # Another thread brings runs only while a round is being planned, which nothing may disturb.
+        if due and self.find_answer and threading.get_ident() == self._thread:
             modules = len(sys.modules)
             self.answer = self._worded(self.find_answer)
             self._last_run = self._answered = time.monotonic()
