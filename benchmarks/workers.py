@@ -46,7 +46,9 @@ def report_use(title: str, model: Callable[..., Any], factors: Mapping[str, Any]
             rows = []
             for seed in SEEDS:
                 with (workers := Workers(count)).in_use():
-                    campaign = simreg.Campaign(model, factors, seed=seed, batch=count if wide else 1, **options)
+                    campaign = simreg.Campaign(
+                        model, factors, seed=seed, batch=count if wide else 1, **options
+                    )
                     campaign.run(progress=False)
                 rows.append([workers.busy, workers.runs])
             share, runs = np.median(rows, axis=0)

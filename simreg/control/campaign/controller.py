@@ -52,5 +52,5 @@ def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
         ordered = {order.point for order in plan.orders}
         unseen = tuple(point for point in plan.state.unseen if point not in ordered)
         plan = attrs.evolve(plan, state=attrs.evolve(plan.state, unseen=unseen))
-    outlook = max(plan.outlook or 0, count_runs(runs) + count_ordered(plan.orders))
+    outlook = max(plan.outlook or 0, count_runs(runs) + count_ordered((*plan.orders, *plan.ahead)))
     return attrs.evolve(plan, decisions=dropping + plan.decisions, outlook=outlook)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import attrs
@@ -105,16 +106,20 @@ class Experiment:
             <= UNSEEN
         )
 
-    def up_to(self, counts: Iterable[tuple[Point, int]]) -> tuple[Order, ...]:
-        """The orders that bring these points to these numbers of runs.
+    def up_to(self, counts: Iterable[tuple[Point, int]], after: Sequence[Order] = ()) -> tuple[Order, ...]:
+        """The orders that bring these points to these numbers of runs, `after` some that are not made yet.
 
         A common seed goes with a replicate's number, so unpaired runs take numbers that no point has had.
         """
         apart, orders = self.unpaired and self.question.common, []
         batches = (*self.runs.values(), *self.unseen.values()) if apart else ()
         taken = max((int(batch.replicates[-1]) for batch in batches), default=0)
+        begun = Counter[Point]()
+        for order in after:
+            begun[order.point] += len(order.replicates)
+            taken = max(taken, order.replicates.stop - 1)
         for point, count in counts:
-            now = len(self.runs.get(point, ()))
+            now = len(self.runs.get(point, ())) + begun[point]
             if point in self.unseen:
                 orders.append(Order(point, range(1, len(self.unseen[point]) + 1)))
             elif count > now:

@@ -12,6 +12,7 @@ from simreg.control.sequential.fit import Memory
 from simreg.design.region import Region
 from simreg.factors import Factors, Point
 from simreg.rules import Rules
+from simreg.runs import Order
 from simreg.terms import Terms
 
 # The fewest observations a point from which its variance is worth estimating.
@@ -121,6 +122,9 @@ class State:
 
     So many of the first scattered points were `reused`, and test nothing. Other reused ones are still
     `unseen`. A `lean` campaign has no pilot: it runs a point once, until the noise calls for more.
+
+    The runs `ahead` join the next round. The points that are `fresh_ahead` are scattered only then, and take
+    the sequence up to `drawn_ahead`.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)
@@ -138,6 +142,9 @@ class State:
     reruns: int = 0
     dropped: frozenset[tuple[Point, int]] = frozenset()
     format_1: bool = False
+    ahead: tuple[Order, ...] = ()
+    fresh_ahead: tuple[Point, ...] = ()
+    drawn_ahead: int = 0
     lean: bool = False
 
     def with_track(self, response: str, **changes: Any) -> State:

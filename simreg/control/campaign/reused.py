@@ -40,4 +40,6 @@ def unseen_instead(experiment: Experiment, points: Sequence[Point]) -> list[Poin
 
 
 def all_seen(state: State) -> State:
-    return attrs.evolve(state, scattered=(*state.scattered, *state.unseen), unseen=())
+    """For an answer, which leaves out neither reused runs nor those made ahead."""
+    scattered = (*state.scattered, *state.unseen, *state.fresh_ahead)
+    return attrs.evolve(state, scattered=scattered, unseen=(), ahead=(), fresh_ahead=())

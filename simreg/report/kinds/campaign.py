@@ -46,8 +46,8 @@ def runs_by_purpose(outcome: Outcome) -> Counter[str]:
     spent, history = Counter[str](), outcome.history
     for plan in history.plans:
         scattered = set(plan.state.scattered) if plan.pilot else None
-        unmade = history.pending if plan is history.plans[-1] else ()
-        for sign, orders in ((1, plan.orders), (-1, unmade)) if plan.decisions else ():
+        ahead, unmade = (plan.ahead, history.pending) if plan is history.plans[-1] else ((), ())
+        for sign, orders in ((1, (*plan.orders, *ahead)), (-1, unmade)) if plan.decisions else ():
             for order in orders:
                 classic = scattered is not None and order.point not in scattered
                 spent["start" if classic else plan.decisions[-1].kind] += sign * len(order.replicates)
