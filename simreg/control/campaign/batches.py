@@ -111,7 +111,9 @@ def _filling(
     """The runs that bring so many `ordered` ones up to whole batches, and the new points among them."""
     question, state = experiment.question, plan.state
     added, new, once = Counter[Point](), list[Point](), experiment.needs_no_replicates(state)
-    if not (spare := -ordered % question.batch):
+    # New points would bring new failures to try again, and so on without end.
+    retrying = {order.point for order in plan.orders} <= set(experiment.failed)
+    if retrying or not (spare := -ordered % question.batch):
         return added, new, state
     scattered, shape = set(state.scattered), _open(experiment, counts)
     classic = {point: 1 for point in shape if point not in scattered}

@@ -121,6 +121,12 @@ def test_runs_ahead_are_kept_when_the_question_is_eased(tmp_path):
     assert len(eased.runs) == len(cut.runs) + len(cut.proposed) == eased.outcome.fits["y"].sample.counts.sum()
 
 
+def test_failures_do_not_keep_filled_rounds_going():
+    result = simreg.Campaign(failing, FACTORS, batch=50).run(budget=1000)
+    retries = [each.reason for each in result.decisions if each.reason.startswith("Tried")]
+    assert result.stopped == "precise" and retries and not any("Filled" in each for each in retries)
+
+
 def test_nothing_goes_ahead_without_a_batch():
     result = simreg.Campaign(plane, FACTORS, precision=0.2).run()
     assert not any(plan.ahead for plan in result.outcome.history.plans)
