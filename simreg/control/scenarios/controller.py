@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 
+from simreg.control.ahead import runs_ahead, waiting_for, with_words_on_ahead
 from simreg.control.plan import Decision, Plan
 from simreg.control.scenarios import reasons
 from simreg.control.scenarios.precision import precisions
@@ -87,7 +89,9 @@ def has_answer(question: Question, seen: Observations) -> bool:
 
 def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
     if state is not None:
-        return _next_plan(question, state, runs)
+        return _kept_busy(
+            question, state.ahead, runs, _next_plan(question, attrs.evolve(state, ahead=()), runs)
+        )
     # A first round that a batch has filled, or that follows reused runs, is of use in part.
     lacking = sum(max(FIRST_RUNS - len(runs.get((name,), ())), 0) for name in question.names)
     plan = _next_plan(question, State(question.names), runs)
@@ -96,7 +100,7 @@ def step(question: Question, state: State | None, runs: Runs) -> Plan[State]:
 
 def _next_plan(question: Question, state: State, runs: Runs) -> Plan[State]:
     if unrun := [name for name in question.names if len(runs.get((name,), ())) < FIRST_RUNS]:
-        orders = _orders(question, runs, dict.fromkeys(unrun, FIRST_RUNS))
+        orders = _orders(_made(runs), dict.fromkeys(unrun, FIRST_RUNS), question.batch)
         reason = f"Began with {counted(count_ordered(orders), 'run')}, to see how the outputs vary."
         return Plan(state, (Decision("pilot", reason),), orders, pilot=True)
     seen = gather(question, runs)
@@ -150,13 +154,36 @@ def _in_step(made: Integers, after: Integers, reference: int) -> Integers:
     return counts
 
 
-def _orders(question: Question, runs: Runs, counts: Mapping[str, int]) -> tuple[Order, ...]:
-    """Up to these counts. A round that is short of the batch raises the lowest of them, to one level."""
-    made = {name: len(runs[name,]) if (name,) in runs else 0 for name in counts}
-    wanted, total = np.array(list(counts.values())), question.batch + sum(made.values())
+def _made(runs: Runs, orders: Sequence[Order] = ()) -> Counter[str]:
+    """Each scenario's runs, once these orders are made too."""
+    made = Counter({str(point[0]): len(batch) for point, batch in runs.items()})
+    for order in orders:
+        made[str(order.point[0])] += len(order.replicates)
+    return made
+
+
+def _orders(made: Counter[str], counts: Mapping[str, int], least: int) -> tuple[Order, ...]:
+    """Up to these counts. Fewer runs than the `least` raise the lowest of them, to one level."""
+    wanted = np.array([max(count, made[name]) for name, count in counts.items()])
+    total = least + sum(made[name] for name in counts)
     level = bisect.bisect_left(range(total + 1), total, key=lambda level: np.maximum(wanted, level).sum())
     orders = (Order((name,), range(made[name] + 1, max(count, level) + 1)) for name, count in counts.items())
     return tuple(order for order in orders if order.replicates)
+
+
+def _kept_busy(question: Question, carried: tuple[Order, ...], runs: Runs, plan: Plan[State]) -> Plan[State]:
+    """The plan with the runs that the last one had ahead, and with its own ahead."""
+    if plan.stopped:
+        return waiting_for(carried, plan, "replicate")
+    orders, wanted = plan.orders, _made(runs, plan.orders)
+    counts, begun = {name: wanted[name] for name in plan.state.running}, _made(runs, carried)
+    if carried:
+        more = any(count > begun[name] for name, count in counts.items())
+        orders = (*carried, *(_orders(begun, counts, question.batch) if more else ()))
+    named = _made(runs, orders)
+    size = runs_ahead(question.batch, named.total(), plan.outlook or 0)
+    state = attrs.evolve(plan.state, ahead=_orders(named, counts, size) if size else ())
+    return with_words_on_ahead(carried, attrs.evolve(plan, state=state, orders=orders))
 
 
 def _round(
@@ -169,7 +196,7 @@ def _round(
     reason: str,
     needed: int,
 ) -> Plan[State]:
-    orders = _orders(question, runs, counts)
+    orders = _orders(_made(runs), counts, question.batch)
     added = count_ordered(orders)
     where = "" if question.alone else f" of {counted(len(orders), 'scenario')}"
     decision = Decision(kind, f"Added {counted(added, 'run')}{where}: {reason}.")

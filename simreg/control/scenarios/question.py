@@ -9,6 +9,7 @@ import attrs
 
 from simreg.control.observations import response_names
 from simreg.factors import Factor
+from simreg.runs import Order
 
 # Only the name of this factor counts. Its value at a point is a scenario's name, which no range holds.
 SCENARIO = Factor(0, 1, name="scenario")
@@ -64,3 +65,4 @@ class State:
     running: tuple[str, ...] = ()
     failed: tuple[str, ...] = ()
     best: str | None = None
+    ahead: tuple[Order, ...] = ()

@@ -268,7 +268,7 @@ class StoredLogbook(Logbook[State]):
                 with self._writer.transaction():
                     self._writer.set_header({"asked_round": self.rounds.count})
 
-    def schedule(self) -> Schedule:
+    def schedule(self) -> list[Schedule]:
         # Planning may take a while, or fail, and finished runs must not wait for it.
         self._writer.commit()
         todo = super().schedule()
