@@ -12,6 +12,7 @@ from simreg.analysis.means import may_hide_events
 from simreg.analysis.sample import Sample, sample_of_groups
 from simreg.analysis.variance_reduction.controls.adjustment import apply_controls
 from simreg.analysis.variance_reduction.independence import doubt_about_subruns
+from simreg.control.gaps import lacking
 from simreg.curves import default_responses
 from simreg.design.region import Region
 from simreg.errors import SimregError, suggestion
@@ -172,11 +173,16 @@ def controlled(
         return sample
     deviations = {}
     for control, means in controls.items():
+        if any(lacking(batch, control).any() for batch in batches):
+            # Its mean over the other runs is not the known one.
+            note = f"The control {control} is not used for {sample.response}: some runs lack it."
+            sample = attrs.evolve(sample, notes=(*sample.notes, note))
+            continue
         own = zip(batches, means, strict=True)
         deviations[control] = np.concatenate(
             [_control(b, sample.response, control, parts) - m for b, m in own]
         )
-    return apply_controls(sample, deviations)
+    return sample if controls and not deviations else apply_controls(sample, deviations)
 
 
 def _control(batch: Batch, name: str, control: str, parts: int | None) -> Vector:

@@ -52,7 +52,13 @@ class Driver(Generic[State]):
         study_starts()
         self._so_far = so_far
         self._logbook = (Logbook if study.store is None else StoredLogbook)(study, controller)
-        self._rules = OutputRules(study.factors, study.needed, study.only_needed, study.check_outputs)
+        self._rules = OutputRules(
+            study.factors,
+            study.needed,
+            study.only_needed,
+            study.check_outputs,
+            study.settings.get("controls", ()),
+        )
 
     @property
     def study(self) -> Study:

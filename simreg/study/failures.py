@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import attrs
 
-from simreg.curves import curve_names, summed_curve
+from simreg.curves import curve_names, default_responses, summed_curve
 from simreg.errors import SimregError, listing, suggestion
 from simreg.execution.outputs import as_wanted, failure
 from simreg.factors import Factors, Point, describe_point, factor_names
@@ -34,12 +34,16 @@ def describe_run(factors: Factors, task: Task) -> str:
 
 @attrs.frozen
 class OutputRules:
-    """What a run must give. With `only_needed`, outputs beyond `needed` may be missing or NaN."""
+    """What a run must give. With `only_needed`, outputs beyond `needed` are merely recorded.
+
+    A run fails only if it has no finite value of any response. The `controls` are none.
+    """
 
     factors: Factors
     needed: tuple[str, ...]
     only_needed: bool
     check_first: Callable[[list[str]], object] | None
+    controls: Collection[str] = ()
 
     def judge(self, outcome: Outcome, names: tuple[str, ...], *, first: bool = False) -> Outcome:
         """The outcome, or a failure in its place. `names` are the outputs of earlier runs, if any succeeded.
@@ -58,20 +62,36 @@ class OutputRules:
             if outcome.misshapen and not names:
                 raise SimregError(outcome.error)
             return outcome
-        if tuple(outputs) != names and (problem := self._misnamed(outputs, names)):
-            if first or not names:
+        if tuple(outputs) != names:
+            if names and not first and not outputs.keys().isdisjoint(self._responses(names)):
+                outputs = dict.fromkeys(self.needed if self.only_needed else names, math.nan) | outputs
+                outcome, problem = outcome._replace(outputs=outputs), self._misnamed(outputs, ())
+            else:
+                problem = self._misnamed(outputs, names)
+            if problem and (first or not names):
                 raise SimregError(problem)
-            return failure(problem, outcome.seconds)
+            if problem:
+                return failure(problem, outcome.seconds)
         if not names and self.check_first:
             self.check_first(list(outputs))
-        if not math.isfinite(sum(outputs.values())):
-            for name in self.needed if self.only_needed else outputs:
-                if not math.isfinite(value := outputs[name]):
-                    problem = f"The output {name!r} is {'NaN' if value != value else value}."
-                    if outcome.curves and not self.only_needed:
-                        problem += " If it is not wanted, name the responses that are."
-                    return failure(problem, outcome.seconds)
-        return outcome
+        return outcome if math.isfinite(sum(outputs.values())) else self._with_gaps(outcome)
+
+    def _responses(self, outputs: Iterable[str]) -> list[str]:
+        named = self.needed if self.only_needed else default_responses(outputs)
+        return [name for name in named if name not in self.controls]
+
+    def _with_gaps(self, outcome: Outcome) -> Outcome:
+        """What is not finite becomes NaN, as it does in a store."""
+        outputs, responses = outcome.outputs, self._responses(outcome.outputs)
+        if responses and not any(math.isfinite(outputs[name]) for name in responses):
+            value = outputs[responses[0]]
+            return failure(
+                f"The output {responses[0]!r} is {'NaN' if value != value else value}.", outcome.seconds
+            )
+        judged = self.needed if self.only_needed else outputs
+        return outcome._replace(
+            outputs=outputs | {name: math.nan for name in judged if math.isinf(outputs[name])}
+        )
 
     def judge_told(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
         """As `judge`, but a slip in an answer is always refused: the one who told it can tell it again."""

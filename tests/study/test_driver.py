@@ -175,8 +175,14 @@ def test_an_output_that_is_not_analysed_may_be_nan(drive):
     assert failures(history) == []
 
 
-def test_a_run_that_lacks_an_output_fails(drive):
+def test_a_run_that_lacks_an_output_keeps_the_others(drive):
     history = drive(lambda a, b: {"wait": a} if a == b == 1 else {"wait": a, "cost": b}).run()
+    outputs = history.runs[1.0, 1.0].outputs
+    assert failures(history) == [] and np.isnan(outputs["cost"]).all() and (outputs["wait"] == 1).all()
+
+
+def test_a_run_with_none_of_the_outputs_fails(drive):
+    history = drive(lambda a, b: {"other": a} if a == b == 1 else {"wait": a, "cost": b}).run()
     assert ["earlier runs gave 'wait' and 'cost'" in error for error in failures(history)] == [True] * 4
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from simreg.control.campaign.experiment import Experiment
+from simreg.control.campaign.groups import Group
 from simreg.control.campaign.question import State
+from simreg.control.gaps import gap_note
 from simreg.errors import counted, listing
 from simreg.factors import describe_point
-from simreg.runs import Batch, count_runs
+from simreg.runs import Batch, Runs, count_runs
 
 # A warning names this many points, and quotes this many characters of an error.
 MOST_NAMED, LONGEST_CAUSE = 3, 200
@@ -38,6 +40,12 @@ def of_failures(experiment: Experiment) -> Iterator[str]:
             f"({len(worst.errors):,} of {len(worst):,}; {_first_failure(worst)}). They are left out, which "
             "biases the means if it is the extreme runs that fail."
         )
+
+
+def of_gaps(runs: Runs, group: Group, fitted: Collection[str]) -> Iterator[str]:
+    for name in group.names or ():
+        if note := gap_note(runs, name, steers=group.steers):
+            yield note + " It has no metamodel." * (name not in fitted)
 
 
 def of_dropped(experiment: Experiment, state: State) -> Iterator[str]:

@@ -16,7 +16,8 @@ from simreg.arguments import TOLERANCE
 from simreg.control.campaign import cautions, reasons
 from simreg.control.campaign.checks import check_of, note_change
 from simreg.control.campaign.curves import curve_outputs
-from simreg.control.campaign.experiment import Experiment, experiment_of
+from simreg.control.campaign.experiment import Experiment
+from simreg.control.campaign.groups import groups_of
 from simreg.control.campaign.kriging import emulator_of, runs_needed
 from simreg.control.campaign.modelling import before, best_so_far, check_runs, points_wanted, review
 from simreg.control.campaign.opening import first_model
@@ -73,19 +74,29 @@ class Outcome:
 
 def conclude(question: Question, history: History[State]) -> Outcome:
     state, decisions, needed = all_seen(history.plans[-1].state), history.decisions, 0
-    experiment = experiment_of(question, history.runs, state)
-    notes = [*history.notes, *cautions.of_failures(experiment), *cautions.of_dropped(experiment, state)]
+    groups = groups_of(question, history.runs)
+    experiment, _ = groups[0].seen(state)
+    whole = experiment if groups[0].names is None else attrs.evolve(experiment, runs=history.runs)
+    notes = [*history.notes, *cautions.of_failures(whole), *cautions.of_dropped(whole, state)]
     if history.stopped in ENDINGS:
         end = history.wind_up or wind_up(question, history)
         state, decisions, needed = end.state, decisions + end.decisions, end.needed
         notes += end.notes
-    fits = {name: fit for name in state.tracks if (fit := _fit(experiment, state, name))}
-    notes += [
-        f"The metamodel of {name} is a polynomial: Kriging needs more than {len(experiment.good)} points."
-        for name, fit in fits.items()
-        if question.kind == "kriging" and fit.kind != "kriging" and fit.sample.scale
-    ]
-    notes += cautions.of_constancy(experiment, state)
+    fits: dict[str, Fitted] = {}
+    for group in groups:
+        experiment, own = (experiment, state) if group.names is None else group.seen(state)
+        if history.stopped not in ENDINGS and not group.steers:
+            own = _wound_up(experiment, own, history).state
+        found = {name: fit for name in own.tracks if (fit := _fit(experiment, own, name))}
+        notes += cautions.of_gaps(history.runs, group, found)
+        notes += [
+            f"The metamodel of {name} is a polynomial: Kriging needs more than {len(experiment.good)} points."
+            for name, fit in found.items()
+            if question.kind == "kriging" and fit.kind != "kriging" and fit.sample.scale
+        ]
+        state, fits = group.joined(state, own), fits | found
+        notes += cautions.of_constancy(experiment, state)
+    aside = {name for group in groups if not group.steers for name in group.names or ()}
     return Outcome(
         question,
         history,
@@ -94,8 +105,8 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         decisions,
         needed,
         tuple(notes),
-        curve_outputs(experiment, state.dropped),
-        find_price(history, state, fits, needed),
+        curve_outputs(whole, state.dropped),
+        find_price(history, state, {name: fits[name] for name in fits if name not in aside}, needed),
     )
 
 
@@ -127,9 +138,19 @@ def wind_up(question: Question, history: History[State]) -> WindUp[State]:
 
     It takes the remedies that cost no runs, and leaves out terms that are still a guess.
     """
-    last, made = history.plans[-1], count_runs(history.runs)
-    experiment = experiment_of(question, history.runs, all_seen(last.state))
-    state, decisions, notes = _estimable(experiment, all_seen(last.state)), list[Decision](), []
+    state, decisions, needed, notes = all_seen(history.plans[-1].state), list[Decision](), 0, list[str]()
+    for group in groups_of(question, history.runs):
+        end = _wound_up(*group.seen(state), history)
+        state, needed = group.joined(state, end.state), max(needed, end.needed * group.steers)
+        decisions += end.decisions
+        notes += end.notes
+    stop = Decision("stop", _ending(history, state, needed))
+    return WindUp(state, (*decisions, stop), needed, tuple(notes))
+
+
+def _wound_up(experiment: Experiment, state: State, history: History[State]) -> WindUp[State]:
+    question, last, made = experiment.question, history.plans[-1], count_runs(history.runs)
+    state, decisions, notes = _estimable(experiment, state), list[Decision](), []
     needs = [count_ordered(history.pending), (last.outlook or 0) * last.pilot - made]
     # Until the noise shows, no term can be told from it.
     known = not state.lean or experiment.question.deterministic or experiment.noise_df >= PROBES
@@ -162,8 +183,7 @@ def wind_up(question: Question, history: History[State]) -> WindUp[State]:
         check = None if question.fixed_points or track.kriging else check_of(experiment, track)
         if check and check.fresh.sum() < check.wanted:
             notes.append(f"The runs ended before the metamodel of {name} was checked on fresh points.")
-    stop = Decision("stop", _ending(history, state, max(needs)))
-    return WindUp(state, (*decisions, stop), max(needs), tuple(notes))
+    return WindUp(state, tuple(decisions), max(needs), tuple(notes))
 
 
 def _estimable(experiment: Experiment, state: State) -> State:

@@ -52,7 +52,7 @@ def drop_outliers(question: Question, runs: Runs, state: State) -> tuple[State, 
     for (point, replicate), (name, value, last) in state.awaited.items():
         batch = runs[point]
         values = batch.outputs[name]
-        usual, new = np.nanmedian(values), values[batch.ok & (batch.replicates > last)]
+        usual, new = np.nanmedian(values), values[np.isfinite(values) & (batch.replicates > last)]
         if len(new) and np.all(np.sign(value - usual) * (value - new) > 0):
             going[point, replicate] = (name, value)
     reason = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import attrs
@@ -13,6 +13,8 @@ from simreg.analysis.curves.differences import ScenarioCurves, scenario_curves
 from simreg.analysis.intervals import joint_tail
 from simreg.analysis.side_by_side import change_table, mean_table
 from simreg.analysis.variance_reduction.common_seeds import SeedGain, paired_gain
+from simreg.control.gaps import gap_note, lacking
+from simreg.control.observations import works
 from simreg.control.plan import Decision, History
 from simreg.control.price import Price
 from simreg.control.scenarios import cautions
@@ -25,7 +27,7 @@ from simreg.control.sequential.race import Standing
 from simreg.errors import counted, listing
 from simreg.factors import Integers, Matrix, Vector
 from simreg.kept import kept
-from simreg.runs import count_ordered, count_runs
+from simreg.runs import Runs, count_ordered, count_runs, output_names
 
 Status = Literal["best", "leads", "tied", "contender", "ruled out", "infeasible", "failed"]
 UNFINISHED = {
@@ -110,7 +112,7 @@ class Outcome:
     def single_runs(self, scenario: str, response: str) -> Vector:
         """The successful runs as they came, without any adjustment for controls."""
         batch = self.history.runs[scenario,]
-        return batch.outputs[response][batch.ok]
+        return batch.outputs[response][batch.ok & ~lacking(batch, response)]
 
     def percentiles(self, row: Row) -> Vector:
         return np.percentile(self.single_runs(row.scenario, row.response), PERCENTILES)
@@ -124,6 +126,7 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         statuses = {name: "failed" if name in failed else "contender" for name in question.names}
     notes = [*history.notes, *_failure_notes(question, history, failed)]
     if seen is None:
+        notes += filter(None, (gap_note(history.runs, name) for name in output_names(history.runs)))
         return Outcome(question, history, statuses=statuses, needed=pending, notes=tuple(notes))
     tolerance = math.nan
     if question.selects:
@@ -133,22 +136,26 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         notes += _borderline_notes(seen, found)
     twins = cautions.find_twins(question, history.runs, seen)
     notes += [*cautions.of_twins(twins), *cautions.of_constancy(question, seen)]
-    base = seen.names.index(question.baseline) if question.baseline in seen.names else 0
     means, differences, gains = list[Row](), list[Row](), {}
-    for name, observed in seen.responses.items():
+    views = [seen, *(own for name in seen.aside if (own := gather(question.only(name), history.runs)))]
+    responses = {name: own for own in views for name in own.responses}
+    notes += _gap_notes(question, history.runs, seen, responses)
+    for name, own in responses.items():
+        observed = own.responses[name]
+        base = own.names.index(question.baseline) if question.baseline in own.names else 0
         notes += observed.sample.notes
         # The winner's mean is flattered by having won, which intervals that hold together allow for.
-        tail = joint_tail(question.confidence, len(seen.names)) if question.selects else question.tail
-        means += _rows(seen, observed, mean_table(observed.response, base, tail), seen.good, signed=False)
-        if question.baseline in seen.names and len(seen.names) > 1:
-            differences += _differences(question, seen, observed, base)
+        tail = joint_tail(question.confidence, len(own.names)) if question.selects else question.tail
+        means += _rows(own, observed, mean_table(observed.response, base, tail), observed.good, signed=False)
+        if question.baseline in own.names and len(own.names) > 1:
+            differences += _differences(question, own, observed, base)
             if question.common and (gain := paired_gain(observed.response, base)):
                 gains[name] = gain
     needed = need(question, seen).still_needed(seen.made) if pending and has_answer(question, seen) else 0
     return Outcome(
         question,
         history,
-        tuple(seen.responses),
+        tuple(responses),
         tuple(means),
         tuple(differences),
         statuses,
@@ -174,7 +181,7 @@ def _rows(
 
 def _differences(question: Question, seen: Observations, observed: Observed, base: int) -> list[Row]:
     found, tail = observed.response.differences(base), joint_tail(question.confidence, len(seen.names) - 1)
-    runs = found.counts // observed.parts if question.common else seen.good
+    runs = found.counts // observed.parts if question.common else observed.good
     rows = _rows(seen, observed, change_table(observed.response, base, found, tail), runs, signed=True)
     return [row for row in rows if row.scenario != question.baseline]
 
@@ -197,6 +204,18 @@ def _borderline_notes(seen: Observations, found: Standing) -> list[str]:
     names = [repr(seen.names[i]) for i in np.flatnonzero(found.screening.close & ~found.worse)]
     note = f"In {listing(names)}, a constrained mean is too close to its bound to call. Its estimate decided."
     return [note] if names else []
+
+
+def _gap_notes(
+    question: Question, runs: Runs, seen: Observations, shown: Mapping[str, Observations]
+) -> Iterator[str]:
+    for name in (*seen.responses, *seen.aside):
+        if note := gap_note(runs, name, steers=name in seen.responses):
+            given = shown[name].names if name in shown else ()
+            absent = [repr(each) for each in question.names if each not in given and works(runs, (each,))]
+            yield note + (
+                f" It has no figures for {listing(absent)}." if absent and not question.alone else ""
+            )
 
 
 def _failure_notes(question: Question, history: History[State], failed: tuple[str, ...]) -> list[str]:

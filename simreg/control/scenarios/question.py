@@ -53,6 +53,12 @@ class Question:
         """The chance beyond either end of an interval that stands by itself."""
         return (1 - self.confidence) / 2
 
+    def only(self, response: str) -> Question:
+        """The question of measuring one response."""
+        return attrs.evolve(
+            self, responses=(response,), maximize=None, constraints={}, precision=None, tolerance=None
+        )
+
     def response_names(self, outputs: Sequence[str]) -> list[str]:
         amounts = {"precision": self.precision, "tolerance": self.tolerance}
         return response_names(outputs, self.responses, self.controls, self.constraints, amounts)

@@ -13,6 +13,7 @@ from scipy import special
 from simreg.analysis.amounts import Amount
 from simreg.analysis.intervals import Response, read_response
 from simreg.analysis.sample import Sample
+from simreg.control.gaps import gaps_in, mostly_lacking, needing
 from simreg.control.observations import controlled, observe, usable, works
 from simreg.control.scenarios.question import SCENARIO, Question
 from simreg.factors import Integers, Vector
@@ -35,7 +36,8 @@ ENOUGH_RUNS = 20
 class Observed:
     """One response. Each run gave `parts` values, and `spreads` is a run's standard deviation, as it came.
 
-    It is `certain` if it is deterministic, and a `chance` if it is known to be a yes or no.
+    It is `certain` if it is deterministic, and a `chance` if it is known to be a yes or no. `good` counts
+    each scenario's runs that gave it.
     """
 
     response: Response
@@ -43,6 +45,7 @@ class Observed:
     spreads: Vector
     certain: bool
     chance: bool
+    good: Integers
 
     @property
     def fixed(self) -> bool:
@@ -79,12 +82,16 @@ class Observed:
 
 @attrs.frozen(eq=False)
 class Observations:
-    """The scenarios that work, in order. `made` counts each one's runs, and `good` those that succeeded."""
+    """The scenarios that work, in order. `made` counts each one's runs, and `good` the fewest of a response.
+
+    The responses that are set `aside` are mostly missing, in all or in one of these scenarios.
+    """
 
     names: tuple[str, ...]
     made: Integers
     good: Integers
     responses: Mapping[str, Observed]
+    aside: tuple[str, ...] = ()
 
     @property
     def certain(self) -> bool:
@@ -113,22 +120,35 @@ class Observations:
         return max(2, math.ceil(PILOT / min(each.parts for each in self.responses.values())))
 
 
+def _vital(question: Question, runs: Runs, asked: Sequence[str]) -> Sequence[str]:
+    """The responses without which a scenario is left out: those that choose, or else the most complete."""
+    if question.selects:
+        return [asked[0], *question.constraints]
+    return [min(asked, key=lambda name: int(gaps_in(runs, name).sum()))]
+
+
 def gather(question: Question, runs: Runs) -> Observations | None:
     """None while no scenario works."""
-    names = tuple(name for name in question.names if works(runs, (name,)))
+    if not any(works(runs, point) for point in runs):
+        return None
+    asked = question.response_names(output_names(runs))
+    vital, views = _vital(question, runs, asked), {name: needing(runs, [name]) for name in asked}
+    names = tuple(name for name in question.names if all(works(views[each], (name,)) for each in vital))
     if not names:
         return None
-    every = [runs[name,] for name in names]
-    batches = [usable(batch) for batch in every]
-    samples = {
-        name: observe(
-            batches, name, common=question.common, parts=_parts(batches, [name, *question.controls])
-        )
-        for name in question.response_names(output_names(runs))
-    }
+    aside = tuple(
+        name
+        for name in asked
+        if name not in vital
+        and (mostly_lacking(runs, name) or not all(works(views[name], (each,)) for each in names))
+    )
     responses = {}
     controls = {control: [means[name] for name in names] for control, means in question.controls.items()}
-    for name, (crude, parts) in samples.items():
+    for name in (name for name in asked if name not in aside):
+        batches = [usable(views[name][each,]) for each in names]
+        crude, parts = observe(
+            batches, name, common=question.common, parts=_parts(batches, [name, *question.controls])
+        )
         assert parts is not None
         sample = controlled(crude.with_factors((SCENARIO,)), parts, batches, controls)
         spreads = np.sqrt(np.nan_to_num(crude.variances) / parts)
@@ -136,9 +156,9 @@ def gather(question: Question, runs: Runs) -> Observations | None:
         response = read_response(sample, question.confidence, certain=certain)
         # Zeros alone may as well be minutes.
         chance = response.yes_no and (bool(crude.means.any()) or all(name in b.yes_no for b in batches))
-        responses[name] = Observed(response, parts, spreads, certain, chance)
-    made, good = (np.array([len(batch) for batch in each]) for each in (every, batches))
-    return Observations(names, made, good, responses)
+        responses[name] = Observed(response, parts, spreads, certain, chance, np.array([*map(len, batches)]))
+    good = np.min([each.good for each in responses.values()], axis=0)
+    return Observations(names, np.array([len(runs[name,]) for name in names]), good, responses, aside)
 
 
 def _parts(batches: Sequence[Batch], outputs: Sequence[str]) -> int:

@@ -15,7 +15,7 @@ from simreg.control.search.allowed import all_settings
 from simreg.control.search.assessment import Assessment, advised, assess, measured, path_points, with_reading
 from simreg.control.search.blocks import NO_RUNS, loss_values
 from simreg.control.search.exploration import stage as exploring
-from simreg.control.search.formula import check_has_value
+from simreg.control.search.formula import check_has_outputs, check_has_value
 from simreg.control.search.goal import Goal, as_seen
 from simreg.control.search.region import FIRST_WIDTH, first_region
 from simreg.control.search.state import Search, Stage, Turn
@@ -32,6 +32,7 @@ def step(goal: Goal, search: Search | None, runs: Runs) -> Plan[Search]:
     """The next round, or the reason to stop."""
     goal, runs = as_seen(attrs.evolve(goal, reused=search.reused if search else count_runs(runs)), runs)
     check_has_value(goal.formula, runs)
+    check_has_outputs([each.response for each in goal.losses], runs)
     search, decisions = (search, []) if search else _begin(goal, runs)
     if goal.search == "global" and exploring.is_overdue(goal, search, runs):
         search, decisions = exploring.begin(goal, search, runs)

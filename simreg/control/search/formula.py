@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 import attrs
 import numpy as np
 
+from simreg.control.gaps import no_value
 from simreg.errors import SimregError, suggestion
 from simreg.expressions import Expression, parse
 from simreg.factors import Factors, Point, Vector, factor_names
@@ -81,6 +82,19 @@ def _with_value(batch: Batch, response: str, formula: Expression, names: Collect
     values = np.where(batch.ok, np.asarray(formula.evaluate(given), dtype=float), np.nan)
     lost = dict.fromkeys(batch.replicates[~np.isfinite(values)].tolist(), _NO_VALUE)
     return attrs.evolve(batch, outputs={**batch.outputs, response: values}, errors=lost | dict(batch.errors))
+
+
+def check_has_outputs(names: Collection[str], runs: Runs) -> None:
+    """In `runs`, those that lack one of these count as failed."""
+    if any(len(batch.errors) < len(batch) for batch in runs.values()):
+        return
+    for name in names:
+        count = sum(list(batch.errors.values()).count(no_value(name)) for batch in runs.values())
+        if count >= MOST_VALUELESS:
+            raise SimregError(
+                f"The output {name!r} is missing or not finite in {count:,} runs, and no run has had the "
+                "goal and every constraint. Return a number for it: a large one, if it has no bound."
+            )
 
 
 def check_has_value(formula: Expression | None, runs: Runs) -> None:

@@ -6,6 +6,7 @@ import math
 
 import attrs
 
+from simreg.control.gaps import needing
 from simreg.control.search.formula import is_of_factors, read_formula, with_formula
 from simreg.control.search.penalties import with_penalties
 from simreg.control.sequential.confirm import Constraint
@@ -186,11 +187,16 @@ def with_response(goal: Goal, names: list[str]) -> Goal:
 
 
 def as_seen(goal: Goal, runs: Runs) -> tuple[Goal, Runs]:
-    """The goal as the runs show it, and the runs with its response among their outputs."""
+    """The goal as the runs show it, and the runs with its response among their outputs.
+
+    A search weighs the goal and the constraints together, so a run that lacks one counts as failed.
+    """
     goal = with_response(goal, output_names(runs))
     if goal.formula is not None and goal.response is not None:
         runs = with_formula(runs, goal.response, goal.formula, goal.factors)
     runs = with_penalties(runs, goal.response or "", goal.sign, goal.responses)
+    if goal.response is not None:
+        runs = needing(runs, [loss.response for loss in goal.losses])
     chances = (name for name, seen in yes_no(goal, runs).items() if {0, 1} in seen.values())
     return attrs.evolve(goal, chances=tuple(chances)), runs
 

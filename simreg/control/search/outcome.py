@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from simreg.analysis.fitted import Fitted
+from simreg.control.gaps import gap_note, needing
 from simreg.control.observations import is_reliable, usable
 from simreg.control.plan import Decision, History
 from simreg.control.search import reasons
@@ -120,14 +121,18 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
     best, used, fresh = _answer(attrs.evolve(history, runs=runs))
     # The start needs no fresh runs to be judged fairly, but they pair with the answer's.
     at_start = used if fresh else None
-    constraints = tuple(feasibility_at(runs, each, best, used) for each in goal.constraints)
-    mean, change = mean_at(runs, response, best, used), None
+    # The answer's figures rest on all the runs that have their own response.
+    whole = {point: attrs.evolve(batch, errors=history.runs[point].errors) for point, batch in runs.items()}
+    own = needing(whole, [response])
+    bounded = [(needing(whole, [each.response]), each) for each in goal.constraints]
+    constraints = tuple(feasibility_at(*pair, best, used) for pair in bounded)
+    mean, change = mean_at(own, response, best, used), None
     if best != goal.start:
-        change = change_from(runs, response, best, used, goal.start, at_start, common=goal.common)
+        change = change_from(own, response, best, used, goal.start, at_start, common=goal.common)
     decisions = history.decisions
     if history.pending or history.stopped == "interrupted":
         decisions += (reasons.cut_short(history.stopped),)
-    start = {feasibility_at(runs, each, goal.start, None).verdict for each in goal.constraints}
+    start = {feasibility_at(*pair, goal.start, None).verdict for pair in bounded}
     return Outcome(
         goal,
         history,
@@ -135,18 +140,29 @@ def conclude(goal: Goal, history: History[Search]) -> Outcome:
         best,
         fresh,
         mean,
-        mean_at(runs, response, goal.start, at_start),
+        mean_at(own, response, goal.start, at_start),
         change,
         constraints,
         "infeasible" not in start,
         tuple(attrs.evolve(each, estimate=_possible(goal, each.estimate)) for each in _path(search)),
         decisions,
-        (*history.notes, *reasons.cautions(goal, search, runs, best)),
+        (
+            *history.notes,
+            *reasons.cautions(goal, search, own if goal.formula else whole, best),
+            *_gap_notes(goal, history.runs),
+        ),
         _scope(goal, search, runs),
         _basins(goal, search, best),
         _neighbour(goal, runs, best, mean) if goal.stepped and all(c.met for c in constraints) else None,
         "unsure" in start and "infeasible" not in start,
     )
+
+
+def _gap_notes(goal: Goal, runs: Runs) -> list[str]:
+    names = [*([] if goal.formula else [goal.response or ""]), *(each.response for each in goal.constraints)]
+    notes = [note for name in dict.fromkeys(names) if (note := gap_note(runs, name))]
+    steering = "The search itself went by the runs that have the goal and every constraint."
+    return [*notes, steering] if notes else []
 
 
 def _scope(goal: Goal, search: Search, runs: Runs) -> Literal["local", "global", "exhaustive"]:
