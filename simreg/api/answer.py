@@ -71,12 +71,12 @@ class StudyAnswer(Displays, Carrier):
     @property
     def decisions(self) -> list[Decision]:
         """What the controller did, in order. Each has a `kind` and a `reason`."""
-        return list(self.outcome.decisions)
+        return [Decision(each.kind, printable(each.reason)) for each in self.outcome.decisions]
 
     @property
     def warnings(self) -> list[str]:
         """The study's own warnings. Each metamodel has its `diagnostics` as well."""
-        return list(self.outcome.notes)
+        return list(map(printable, self.outcome.notes))
 
     @property
     def reused(self) -> int:

@@ -65,7 +65,9 @@ class Comparison(StudyAnswer):
     @property
     def outcome(self) -> Outcome:  # type: ignore[override]
         if self._outcome is None:
-            self._outcome, self.remarks = outcome_of(self.study, CONTROLLER, self._conversation().history())
+            history = (driver := self._conversation()).history()
+            self.study = driver.study
+            self._outcome, self.remarks = outcome_of(self.study, CONTROLLER, history)
         return self._outcome
 
     @property

@@ -30,6 +30,8 @@ def reusing(study: Study, reuse: Any, purpose: str) -> Study:
     from simreg.study.reuse.selection import with_earlier_runs
     from simreg.study.reuse.sources import Source, study_source, table_source
 
+    now = study.traced()
+
     def source(given: Any) -> Source:
         if isinstance(given, StudyAnswer):
             label, earlier, history = "the earlier result", given.study, given.outcome.history
@@ -40,9 +42,9 @@ def reusing(study: Study, reuse: Any, purpose: str) -> Study:
                 )
             label, (earlier, history) = Path(given).name, read_history(given)
         else:
-            return table_source(given, study)
+            return table_source(given, study, now)
         even = getattr(history.plans[-1].state, "scattered", ())
         return study_source(label, earlier, history.runs, even, stored_header(history.store))
 
     several = isinstance(reuse, list | tuple) and not all(isinstance(each, Mapping) for each in reuse)
-    return with_earlier_runs(study, [source(given) for given in (reuse if several else [reuse])], purpose)
+    return with_earlier_runs(study, now, [source(each) for each in (reuse if several else [reuse])], purpose)

@@ -60,7 +60,7 @@ def _coded(factor: Factor, shares: Vector) -> Vector:
     if not factor.integer:
         return 2 * np.round(STEPS * shares) / STEPS - 1
     if factor.outgrows_floats:
-        return 2 * np.floor(shares * float(factor.count)) / float(factor.count - 1) - 1
+        return np.asarray(2 * np.floor(shares * float(factor.count)) / float(factor.count - 1) - 1)
     low, high = factor.low - 0.5, factor.high + 0.5
     values = low * (high / low) ** shares if factor.log else low + (high - low) * shares
     return factor.code(np.round(values).clip(factor.low, factor.high))

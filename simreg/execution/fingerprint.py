@@ -106,7 +106,7 @@ def _methods(kind: type) -> list[FunctionType]:
     return [member for member in vars(kind).values() if isinstance(member, FunctionType)]
 
 
-def _attributes(value: Any) -> dict[str, Any]:
+def held_by(value: Any) -> dict[str, Any]:
     """What an object holds, but for what its class computes and caches."""
     kind = type(value)
     slots = [n for base in kind.__mro__ for n, v in vars(base).items() if inspect.ismemberdescriptor(v)]
@@ -157,7 +157,7 @@ class _Reader:
             self.values["the simulation"] = self.text(simulation)
         else:
             self.values["the simulation"] = self.text(type(simulation))
-            self._keep((f"self.{name}", value) for name, value in _attributes(simulation).items())
+            self._keep((f"self.{name}", value) for name, value in held_by(simulation).items())
 
     def text(self, value: Any) -> str:
         outer, self._items = self._items, 0
@@ -242,7 +242,7 @@ class _Reader:
         return repr(str(text)) if isinstance(value, str) else f"Path({text!r})"
 
     def _object_text(self, value: Any, inner: Callable[[Any], str]) -> str:
-        held, outer = _attributes(value), self._in_library
+        held, outer = held_by(value), self._in_library
         if not is_own_module(sys.modules.get(type(value).__module__)):
             if isinstance(value, _OPAQUE) or self._in_library:
                 return f"<{type(value).__name__}>"

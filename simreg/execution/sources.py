@@ -44,6 +44,7 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
             yield from nested_code(constant)
 
 
+@functools.lru_cache(maxsize=4096)
 def global_names(code: CodeType) -> list[str]:
     steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
     return list(dict.fromkeys(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")))
@@ -54,6 +55,36 @@ def function_text(code: CodeType) -> str:
     return _first_text(code, code.co_filename)
 
 
+@functools.lru_cache(maxsize=4096)
+def loaded_text(code: CodeType) -> str:
+    """The source, if that still compiles to this code: a file may be edited after it was imported."""
+    linecache.checkcache(code.co_filename)
+    source = "".join(linecache.getlines(code.co_filename))
+    if code in _compiled(source) and (node := _find(code, source)):
+        return ast.unparse(_bare(node))
+    return repr([_instructions(part) for part in nested_code(code)])
+
+
+@functools.lru_cache(maxsize=16)
+def _compiled(source: str) -> frozenset[CodeType]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return frozenset(nested_code(compile(source, "", "exec", dont_inherit=True)))
+    except (SyntaxError, ValueError):
+        return frozenset()
+
+
+def _instructions(code: CodeType) -> tuple[object, ...]:
+    """Without the lines that they came from."""
+    constants = [
+        sorted(map(repr, each)) if isinstance(each, frozenset) else each
+        for each in code.co_consts
+        if not isinstance(each, CodeType)
+    ]
+    return code.co_code, code.co_exceptiontable, constants, code.co_names, code.co_varnames, code.co_freevars
+
+
+@functools.lru_cache(maxsize=4096)
 def tallies(code: CodeType) -> set[str]:
     """The names, such as `waits` or `Data.waits`, that a function appends to, clears or counts up."""
     try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from types import EllipsisType
 from typing import Any
 
@@ -13,6 +14,8 @@ import attrs
 from simreg.arguments import Paths, Where
 from simreg.design.region import Region
 from simreg.errors import SimregError, check_choice
+from simreg.execution.data_files import data_hashes
+from simreg.execution.provenance import Provenance, provenance
 from simreg.execution.simulation import check_signature, float_parameters
 from simreg.factors import Factor, Factors, Level, factor_names, read_factors
 from simreg.rules import NO_RULES, Rules
@@ -34,6 +37,7 @@ class Study:
     absent. `known` gives constants of a point, which join its runs' outputs. `accept_change` lets a store go
     on with a model whose source has changed. `check_outputs` gets the output names of the first successful
     run, and may refuse them. `reads` are the model's data files, which count as part of its source.
+    `provenance` is what its runs were made with, once there are any.
     `earlier` holds the reused runs that it starts from, and the setting "reuse" their record.
     Where there are `scenarios`, a point is the name of one, and the simulation gets its arguments instead.
     `former_defaults` are what earlier releases took for the settings that the user left out.
@@ -58,6 +62,13 @@ class Study:
     earlier: Sequence[tuple[Task, Outcome]] = attrs.field(default=(), repr=False)
     scenarios: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict)
     former_defaults: Mapping[str, Any] = attrs.field(factory=dict)
+    provenance: Provenance | None = attrs.field(default=None, repr=False)
+
+    def traced(self, data: Mapping[str, str] | None = None) -> Provenance:
+        """What a run would be made with now. `data` has the hashes of what it reads, if they are at hand."""
+        if data is None:
+            data = data_hashes(self.reads, Path(self.store) if self.store else None)
+        return provenance(self.simulation, self.fixed, self.scenarios, data)
 
     @property
     def region(self) -> Region:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 from time import perf_counter
 from typing import Generic
 
+import attrs
+
 from simreg.control.plan import History, State, WindUp
+from simreg.errors import OtherStudyError
+from simreg.execution.provenance import Provenance
 from simreg.factors import Point, name_point
 from simreg.runs import Outcome, Task
 from simreg.store.contents import Stamp
@@ -55,14 +59,36 @@ class Logbook(Generic[State]):
             # Nothing but failures: whatever was wrong has probably been mended.
             self.start_afresh()
         self.stopped, self.asked, started = "interrupted", set(), perf_counter()
+        self._trace()
         try:
             yield
         finally:
             self.seconds += perf_counter() - started
+            if before := self.study.provenance:
+                self.keep_provenance(before.after_runs(self.study.traced(before.data)))
+
+    def _trace(self, data: Mapping[str, str] | None = None) -> None:
+        """Record what the next runs are made with. Of earlier ones that have no record, nothing is known."""
+        study = self.study
+        if not self.finished.has_success:
+            self.keep_provenance(study.traced(data))
+        elif study.provenance:
+            now = study.provenance.followed_by(study.traced(data), accepted=study.accept_change)
+            if now.changed and self.finished.count == study.reused:
+                raise OtherStudyError(
+                    f"{now.changed:.80} has changed since the runs in reuse were chosen. Set the study up "
+                    "again, or pass accept_change=True if the change cannot affect the outputs."
+                )
+            self.keep_provenance(now)
+
+    def keep_provenance(self, provenance: Provenance) -> None:
+        self.study = attrs.evolve(self.study, provenance=provenance)
 
     @contextmanager
     def conversing(self) -> Iterator[None]:
         """Around one call of `ask` or `tell`."""
+        if not self.study.provenance:
+            self._trace()
         yield
 
     def schedule(self) -> list[Schedule]:

@@ -69,5 +69,6 @@ def test_a_name_cannot_steer_a_terminal():
     result = simreg.Campaign(lambda rng, **x: x[name] ** 2 + rng.normal(0, 0.01), {name: (0.0, 1.0)}).run()
     with pytest.raises(simreg.SimregError) as refusal:
         simreg.Campaign(lambda **_: 1 / 0, {name: (0.0, 1.0)}).run()
-    for text in (result.metamodel.equation, str(refusal.value)):
+    decisions = " ".join(each.reason for each in result.decisions)
+    for text in (result.metamodel.equation, decisions, str(refusal.value)):
         assert "a\\x1b[2J" in text and "\x1b" not in text

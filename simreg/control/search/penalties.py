@@ -18,7 +18,7 @@ PENALTY = 1e100
 def _values(runs: Runs, name: str) -> Vector:
     own = (batch.outputs[name] for batch in runs.values() if name in batch.outputs)
     values = np.concatenate([np.empty(0), *own])
-    return values[np.isfinite(values)]
+    return np.compress(np.isfinite(values), values)
 
 
 def with_penalties(runs: Runs, response: str, sign: float, names: Sequence[str]) -> Runs:

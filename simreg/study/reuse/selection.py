@@ -7,78 +7,25 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import attrs
 
 from simreg.errors import SimregError, SimregWarning, counted, listing
-from simreg.execution.data_files import data_changes, data_hashes
-from simreg.execution.fingerprint import fingerprint, value_text
 from simreg.execution.outputs import as_wanted
-from simreg.factors import Factor, Level, Point, factor_names, factor_to_json, is_number
+from simreg.execution.provenance import Provenance
+from simreg.factors import Point, factor_names, factor_to_json
 from simreg.runs import Outcome, Task, run_seeds
 from simreg.study.definition import Study
-from simreg.study.reuse.sources import Source, arguments_at, defaults
-from simreg.study.stored.header import Unstored
+from simreg.study.reuse.sameness import Matcher, other_model
+from simreg.study.reuse.sources import Source
 
 MOST_RUNS, MOST_POINTS = 1_000_000, 10_000
 # A campaign keeps so many of an earlier one's scattered points unseen, to test its metamodel on them.
 MOST_HELD_BACK = 150
-_ABSENT: Any = object()
 
 Found = dict[Point, dict[int, Outcome]]
 """By point and seed. A run whose seed is not known has a negative number in its place."""
-
-
-def _same(one: Any, other: Any) -> bool:
-    if is_number(one) and is_number(other):
-        return math.isclose(one, other, rel_tol=1e-12)
-    texts = [each.text if isinstance(each, Unstored) else value_text(each) for each in (one, other)]
-    return one is other or (_ABSENT is not one and _ABSENT is not other and texts[0] == texts[1])
-
-
-def _level(factor: Factor, value: Any) -> Level:
-    if factor.levels is not None:
-        return factor.levels[factor.levels.index(value)]
-    return int(value) if factor.integer else float(value)
-
-
-def _place(study: Study, usual: Mapping[str, Any], arguments: Mapping[str, Any]) -> Point | str:
-    """The study's point that has these arguments, or else why there is none."""
-    then = {**usual, **arguments}
-
-    def differing(point: Point) -> list[str]:
-        now = {**usual, **arguments_at(study, point)}
-        return [name for name in then | now if not _same(then.get(name, _ABSENT), now.get(name, _ABSENT))]
-
-    if study.scenarios:
-        matching = ((name,) for name in study.scenarios if not differing((name,)))
-        return next(matching, "had the arguments of no scenario")
-    for factor in study.factors:
-        value = then.get(factor.name, _ABSENT)
-        if value is _ABSENT:
-            return f"had no known value of {factor.name}"
-        if not isinstance(value, float | int | str | None) or not factor.allows(value):
-            return f"lie outside the range of {factor.name}"
-    point = tuple(_level(factor, then[factor.name]) for factor in study.factors)
-    if others := differing(point):
-        return f"had another value of {others[0]}"
-    return point if study.rules.keep([point]) else "break a rule in `where`"
-
-
-def _other_model(study: Study, source: Source) -> str | None:
-    if study.simulation is None or source.model is None or study.accept_change:
-        return None
-    # A store's model also holds the code of its fixed arguments, which are compared as arguments.
-    now = fingerprint(study.simulation, {})
-    before = attrs.evolve(source.model, code={name: source.model.code.get(name, "") for name in now.code})
-    if before.difference(now):
-        return "came from another model, or another version of it (accept_change=True allows that)"
-    store = Path(study.store) if study.store else None
-    if source.data and data_changes(dict(source.data), data_hashes(study.reads, store)):
-        return "were made on other data than `reads` now holds"
-    return None
 
 
 def _flaw(study: Study, outcome: Outcome, names: Sequence[str]) -> str | None:
@@ -91,18 +38,18 @@ def _flaw(study: Study, outcome: Outcome, names: Sequence[str]) -> str | None:
 
 
 def _gather(
-    study: Study, sources: Sequence[Source], unused: Counter[str]
+    study: Study, now: Provenance, sources: Sequence[Source], unused: Counter[str]
 ) -> tuple[Found, dict[Source, list[Point]]]:
     """The runs that fit the question, and each source's scattered points among them."""
     found: Found = {}
-    even, usual, names, unseeded = dict[Source, list[Point]](), defaults(study), list[str](), 0
+    even, names, unseeded = dict[Source, list[Point]](), list[str](), 0
     for source in sources:
-        problem = _other_model(study, source)
+        problem, matcher = other_model(study, now, source), Matcher(study, now, source)
         earlier = {
             (point, *outcome.outputs.values()) for point, own in found.items() for outcome in own.values()
         }
         for setting in source.settings:
-            point = problem or _place(study, usual, setting.arguments)
+            point = problem or matcher.place(setting)
             if isinstance(point, str):
                 unused[point] += len(setting.runs)
                 continue
@@ -176,13 +123,13 @@ def _account(study: Study, sources: Sequence[Source], used: int, unused: Mapping
     account = f"Reused {used:,} of the {counted(total, 'run')} in {labels}." + (
         f" Not used: {why}." if why else ""
     )
-    blind = [source.label for source in sources if source.model is None or study.simulation is None]
+    blind = [source.label for source in sources if not source.knows_model or study.simulation is None]
     if used and blind:
         account += f" That those in {listing(dict.fromkeys(blind))} come from this model is taken on trust."
     return [account, *(note for source in sources for note in source.notes)]
 
 
-def with_earlier_runs(study: Study, sources: Sequence[Source], purpose: str) -> Study:
+def with_earlier_runs(study: Study, now: Provenance, sources: Sequence[Source], purpose: str) -> Study:
     """The study, with the runs that it starts from, and their record among its settings.
 
     With the `purpose` "pool" they join the study's own runs. With "fit" a metamodel is fitted to them, so
@@ -192,7 +139,7 @@ def with_earlier_runs(study: Study, sources: Sequence[Source], purpose: str) -> 
     if sum(len(setting.runs) for source in sources for setting in source.settings) > MOST_RUNS:
         raise SimregError(f"reuse holds more than the limit of {MOST_RUNS:,} runs. Pass a part of them.")
     unused = Counter[str]()
-    found, even = _gather(study, sources, unused)
+    found, even = _gather(study, now, sources, unused)
     if len(found) > MOST_POINTS:
         raise SimregError(
             f"reuse holds runs at {len(found):,} points, above the limit of {MOST_POINTS:,}. Pass a part of "
@@ -214,6 +161,8 @@ def with_earlier_runs(study: Study, sources: Sequence[Source], purpose: str) -> 
         "stream": study.seed if (continues and not steers) or not tasks else int(digest.hexdigest(), 16),
         **(_held_back(study, found, even) if purpose == "fit" else {}),
     }
+    for source in sources:
+        now = now.with_state_of(source.provenance) if source.provenance else now
     if not tasks:
         warnings.warn(str(record["account"][0]), SimregWarning, stacklevel=5)
-    return attrs.evolve(study, settings={**study.settings, "reuse": record}, earlier=tasks)
+    return attrs.evolve(study, settings={**study.settings, "reuse": record}, earlier=tasks, provenance=now)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,9 +9,11 @@ from typing import Any, NamedTuple
 import attrs
 
 from simreg.control.observations import known_mean
-from simreg.execution.fingerprint import Fingerprint, fingerprint
+from simreg.execution.fingerprint import Fingerprint
+from simreg.execution.provenance import Provenance, as_argument
+from simreg.execution.trace import Tracer
 from simreg.factors import Factors, Point, factor_names, name_point
-from simreg.runs import RANDOM_PARAMETERS, Batch, Outcome, Runs
+from simreg.runs import Batch, Outcome, Runs
 from simreg.study.definition import Study
 
 
@@ -25,36 +26,31 @@ class Setting(NamedTuple):
     arguments: Mapping[str, Any]
     runs: Sequence[tuple[int | None, Outcome]]
     even: bool = False
+    scenario: str | None = None
 
 
 @attrs.frozen(eq=False)
 class Source:
-    """`model` and `data` are None where nothing is known of them. A table has no `factors`."""
+    """The store of an earlier release has no `provenance`. It has `described` its arguments, and may have its
+    model's `fingerprint`. A table has none of these, and no `factors`.
+    """
 
     label: str
     settings: Sequence[Setting]
-    model: Fingerprint | None = None
-    data: Mapping[str, str] | None = None
+    provenance: Provenance | None = None
+    fingerprint: Fingerprint | None = None
+    data: Mapping[str, str] = attrs.field(factory=dict)
+    described: bool = False
     factors: Factors | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def defaults(self) -> Mapping[str, Any]:
+        return self.provenance.defaults if self.provenance else {}
 
-def defaults(study: Study) -> dict[str, Any]:
-    """The values that the model's parameters take where none is given."""
-    try:
-        parameters = inspect.signature(study.simulation).parameters if study.simulation else {}
-    except (TypeError, ValueError):
-        return {}
-    return {
-        name: each.default
-        for name, each in parameters.items()
-        if each.default is not each.empty and name not in RANDOM_PARAMETERS
-    }
-
-
-def arguments_at(study: Study, point: Point) -> dict[str, Any]:
-    own = study.scenarios[str(point[0])] if study.scenarios else name_point(study.factors, point)
-    return {**study.fixed, **own}
+    @property
+    def knows_model(self) -> bool:
+        return bool(self.fingerprint or (self.provenance and self.provenance.model))
 
 
 def _outcomes(batch: Batch) -> Iterator[tuple[int, Outcome]]:
@@ -66,32 +62,35 @@ def _outcomes(batch: Batch) -> Iterator[tuple[int, Outcome]]:
 def study_source(
     label: str, study: Study, runs: Runs, even: Sequence[Point], header: Mapping[str, Any]
 ) -> Source:
-    """`header` is that of the study's store, which knows the model as it was when the runs were made."""
+    """`header` is that of the study's store."""
+    then, scattered, settings = study.provenance, set(() if study.rules else even), []
+    given = then or study
+    for point, batch in runs.items():
+        scenario = str(point[0]) if study.scenarios else None
+        own = name_point(study.factors, point) if scenario is None else given.scenarios[scenario]
+        settings.append(Setting({**given.fixed, **own}, list(_outcomes(batch)), point in scattered, scenario))
+    if then:
+        return Source(label, settings, then, data=then.data, factors=study.factors)
     model = Fingerprint(**header["model"]) if "model" in header else None
-    if model is None and study.simulation is not None:
-        model = fingerprint(study.simulation, {})
-    before, scattered = defaults(study), set(() if study.rules else even)
-    settings = [
-        Setting(before | arguments_at(study, point), list(_outcomes(batch)), point in scattered)
-        for point, batch in runs.items()
-    ]
-    return Source(label, settings, model, header.get("data"), study.factors)
+    return Source(label, settings, None, model, header.get("data", {}), True, study.factors)
 
 
-def table_source(data: object, study: Study) -> Source:
+def table_source(data: object, study: Study, now: Provenance) -> Source:
     """Columns that name the model's parameters are its arguments, and the other numbers its outputs."""
     from simreg.tables.earlier import read_earlier_runs
 
-    known = [*study.fixed, *defaults(study), *(name for own in study.scenarios.values() for name in own)]
+    known = [*study.fixed, *now.defaults, *(name for own in study.scenarios.values() for name in own)]
     table = read_earlier_runs(data, study.factors, known, study.needed)
     grouped: dict[tuple[Any, ...], list[tuple[int | None, Outcome]]] = {}
     for values, seed, outputs in table.rows:
         error = None if outputs else "It failed."
         grouped.setdefault(values, []).append((seed, Outcome(outputs, math.nan, None, error)))
-    settings, name = [], factor_names(study.factors)[0]
+    settings, name, tracer = [], factor_names(study.factors)[0], Tracer(None)
     for values, runs in grouped.items():
         given = dict(zip(table.arguments, values, strict=True))
         # A table says nothing of the arguments that it has no column for.
-        named = study.scenarios[str(given.pop(name))] if str(given.get(name)) in study.scenarios else {}
-        settings.append(Setting({**study.fixed, **named, **given}, runs))
+        scenario = str(given.pop(name)) if str(given.get(name)) in study.scenarios else None
+        named = {} if scenario is None else now.scenarios[scenario]
+        given = {each: as_argument(tracer, each, value) for each, value in given.items()}
+        settings.append(Setting({**now.fixed, **named, **given}, runs, scenario=scenario))
     return Source(table.label, settings, notes=table.notes)

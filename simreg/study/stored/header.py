@@ -8,7 +8,7 @@ import math
 import os
 import platform
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,6 @@ from simreg.execution.fingerprint import main_function, value_text
 from simreg.execution.mesa_model import Mesa
 from simreg.execution.programs.command import Command
 from simreg.factors import Factor, describe_point, factor_names, factor_to_json, name_point
-from simreg.runs import output_names
 from simreg.store.contents import Contents
 from simreg.store.file import sound_content
 from simreg.study.definition import Study
@@ -167,14 +166,24 @@ def _scenarios(header: Mapping[str, Any]) -> dict[str, str]:
     return found
 
 
+def _has_curves(stored: Contents) -> bool:
+    """The first runs may be a reused table's, which have none."""
+    return bool(curve_names(stored.finished.names)) or any(b.curves for b in stored.finished.runs().values())
+
+
+def _count_lacking(stored: Contents, names: Sequence[str]) -> int:
+    """The runs that succeeded, but have no finite value of one of these outputs."""
+    count = 0
+    for batch in stored.finished.runs().values():
+        values = [batch.outputs.get(name, np.full(len(batch), np.nan)) for name in names]
+        count += int(np.sum(batch.ok & ~np.isfinite(values).all(axis=0)))
+    return count
+
+
 def _holds_responses(study: Study, stored: Contents) -> bool:
     """Runs with curves hold all their summaries, so their study may go on with other responses."""
     asked = study.settings.get("responses") or default_responses(stored.finished.names)
-    return bool(curve_names(stored.finished.names)) and all(
-        name in batch.outputs and np.isfinite(batch.outputs[name][batch.ok]).all()
-        for batch in stored.finished.runs().values()
-        for name in asked
-    )
+    return _has_curves(stored) and not _count_lacking(stored, asked)
 
 
 def with_responses(study: Study, responses: list[str], stored: Contents, path: Path) -> Study:
@@ -185,16 +194,24 @@ def with_responses(study: Study, responses: list[str], stored: Contents, path: P
         if isinstance(given := study.settings.get(key), Mapping)
     }
     asked = attrs.evolve(study, settings={**study.settings, **amounts, "responses": responses})
-    if "responses" not in study.settings or not curve_names(stored.finished.names):
+    if "responses" not in study.settings or not _has_curves(stored):
         raise SimregError(
             f"Only a campaign or a comparison whose runs have curves takes other responses, and {path} holds "
             f"none. Start a new study with reuse={path.name!r}."
         )
+    known = dict.fromkeys(name for batch in stored.finished.runs().values() for name in batch.outputs)
     for name in responses:
-        if name not in (known := output_names(stored.finished.runs())):
+        if name not in known:
             raise SimregError(f"The runs in {path} have no output {name!r}. {suggestion(name, known)}")
-    if not _holds_responses(asked, stored):
-        raise SimregError(f"Some runs in {path} have no finite value of {listing(responses)}.")
+    if count := _count_lacking(stored, responses):
+        advice = (
+            " Runs that were reused from a table have only its columns. A new study with "
+            f"reuse={path.name!r} leaves them out."
+        )
+        raise SimregError(
+            f"{count:,} of the runs in {path} have no finite value of {listing(responses)}."
+            + advice * bool(study.reused)
+        )
     return asked
 
 

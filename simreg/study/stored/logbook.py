@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from simreg.control.plan import History, State, WindUp
 from simreg.errors import OtherStudyError, SimregError
 from simreg.execution.data_files import data_changes, data_hashes
 from simreg.execution.fingerprint import Fingerprint, fingerprint
+from simreg.execution.provenance import Provenance, read_provenance
 from simreg.factors import factor_names
 from simreg.runs import Outcome, Task, count_runs
 from simreg.store.archive import is_intact
@@ -83,6 +84,8 @@ class StoredLogbook(Logbook[State]):
 
                 stored = recover(connection, stored, self.study, self.controller)
             self._header, self.finished = stored.header, stored.finished
+            traced = stored.header.get("provenance")
+            self.study = attrs.evolve(self.study, provenance=traced and read_provenance(traced))
             self.seconds, self.stopped = stored.seconds, stored.reason
             plans = [plan_fetcher(row, self.controller.state, self.path) for row in stored.rounds]
             (first, before), settings = stored.changes[-1], as_stored(self.study.settings)
@@ -181,6 +184,8 @@ class StoredLogbook(Logbook[State]):
             if new := not self._header:
                 self._writer.clear()
                 entries = {**self._question, **entries}
+                if self.study.earlier and self.study.provenance:
+                    entries["provenance"] = attrs.asdict(self.study.provenance)
             if versions() not in (seen := self._header.get("versions", [])):
                 entries["versions"] = [*seen, versions()]
             self._writer.set_header(entries)
@@ -229,6 +234,16 @@ class StoredLogbook(Logbook[State]):
                         self._writer.set_header(entries)
                     self._header |= entries
 
+    def _trace(self, data: Mapping[str, str] | None = None) -> None:
+        super()._trace(self._header.get("data", {}))
+
+    def keep_provenance(self, provenance: Provenance) -> None:
+        super().keep_provenance(provenance)
+        if (entry := attrs.asdict(provenance)) != self._header.get("provenance"):
+            with self._writer.transaction():
+                self._writer.set_header({"provenance": entry})
+            self._header["provenance"] = entry
+
     def _follow_model(self, model: Fingerprint) -> tuple[Fingerprint, dict[str, Any]]:
         """The model to record, and the header's entries for it."""
         entries = {}
@@ -263,7 +278,8 @@ class StoredLogbook(Logbook[State]):
         with self._writing(TELL_PATIENCE):
             # A job that only tells its run need not name the files.
             self._begin(self._follow_data() if self.study.reads else {})
-            yield
+            with super().conversing():
+                yield
             if self.asked and self._header.get("asked_round") != self.rounds.count:
                 with self._writer.transaction():
                     self._writer.set_header({"asked_round": self.rounds.count})

@@ -38,4 +38,4 @@ def read_stored(
         raise SimregError(f"The study in {found} ended before its first round. Run it again.")
     if responses is not None:
         logbook.rounds.advance(logbook.finished.runs())
-    return study, logbook.history_so_far()
+    return logbook.study, logbook.history_so_far()

@@ -109,3 +109,16 @@ def test_a_new_scenario_joins_a_comparison_on_the_same_seeds():
     assert again.differences["estimate"].tolist() == pytest.approx([0.6, 1.8])
     alone = simreg.estimate(shop, fixed={"a": 0.6, "b": 0.5}, reuse=first, responses="cost")
     assert alone.reused == (first.runs["scenario"] == "more").sum()
+
+
+def test_a_store_that_began_with_a_table_has_its_curves(tmp_path):
+    def growth(a, rng):
+        return {"size": simreg.Curve(a * np.arange(9.0) + rng.normal(0, 0.1, 9))}
+
+    options = {"simulation": growth, "responses": "final(size)", "budget": 20}
+    table = run({"a": (0.0, 1.0)}, **options).runs
+    run({"a": (0.0, 1.5)}, **options, reuse=table, store=tmp_path / "all.db")
+    assert simreg.load(tmp_path / "all.db", responses="max(size)").reused == len(table)
+    run({"a": (0.0, 1.5)}, **options, reuse=table[["a", "final(size)"]], store=tmp_path / "one.db")
+    with pytest.raises(simreg.SimregError, match=f"{len(table)} of the runs .* reused from a table"):
+        simreg.load(tmp_path / "one.db", responses="max(size)")

@@ -132,11 +132,12 @@ def _piloted(goal: Goal, search: Search, runs: Runs) -> Search:
 def after_round(goal: Goal, search: Search, runs: Runs) -> Turn:
     """The next round. If there is none, the centre is the best point, and the stage is `explored`."""
     assert search.exploration is not None
-    if not (search.exploration.hyperparameters or search.exploration.probed or goal.chances):
+    if not ((before := search.exploration).hyperparameters or before.probed or goal.chances):
         search = _piloted(goal, search, runs)
     elif goal.chances:
-        random = attrs.evolve(search.exploration, exact=False)
-        search = attrs.evolve(search, exploration=random, varies=True, blurred=True)
+        search = attrs.evolve(
+            search, exploration=attrs.evolve(before, exact=False), varies=True, blurred=True
+        )
     exploration = search.exploration
     assert exploration is not None
     if sum(is_reliable(runs, point) for point in runs) < FEWEST_WORKING:
