@@ -35,6 +35,8 @@ Kind: TypeAlias = Literal["continuous", "integer", "levelled", "qualitative"]
 MOST_LEVELS = 500
 # Decoding rounds away binary noise (0.55, not 0.5499999999999999) at this many digits of the range.
 DECODED_DIGITS = 12
+# A sentence gives every value of a point in up to this many factors, and of more only the first few.
+MOST_NAMED, NAMED_OF_MANY = 120, 12
 # A float holds every whole number up to this one.
 EXACT_INTEGERS = 2**53
 
@@ -274,9 +276,15 @@ def name_point(factors: Factors, point: Point) -> dict[str, Level]:
 
 def describe_point(factors: Factors, point: Point) -> str:
     """A point for a sentence: 'arrival=0.4, rule=fifo'."""
-    return ", ".join(
+    parts = [
         f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in name_point(factors, point).items()
+    ]
+    rest = len(parts) - NAMED_OF_MANY
+    return (
+        f"{', '.join(parts[:NAMED_OF_MANY])} and {rest:,} more"
+        if len(parts) > MOST_NAMED
+        else ", ".join(parts)
     )
 
 

@@ -15,14 +15,15 @@ from simreg.analysis.regression.ranks import Ranking
 from simreg.analysis.regression.solution import Solution
 from simreg.analysis.regression.surface import Formula
 from simreg.analysis.sample import Sample
-from simreg.analysis.sensitivity.effects import Effect
+from simreg.analysis.screening.others import Others
+from simreg.analysis.sensitivity.effects import Effect, by_importance
 from simreg.analysis.sensitivity.ensemble import Ensemble
 from simreg.analysis.settings import Settings
 from simreg.analysis.transforms import Transform
 from simreg.analysis.validation.verdict import Validation
 from simreg.design.ties import Ties, find_ties
 from simreg.errors import listing
-from simreg.factors import Matrix, Vector
+from simreg.factors import Factors, Matrix, Vector
 from simreg.kept import kept
 from simreg.terms import Terms, column_names
 
@@ -67,7 +68,8 @@ class Fit:
 class Fitted(abc.ABC):
     """A surface with its sample and its verdict. `notes` say what was assumed, beyond the sample's own notes.
 
-    `regression` is the fit of terms to the runs, if the surface is one.
+    `regression` is the fit of terms to the runs, if the surface is one. After a screening, the sample and the
+    surface are in the factors that it kept, and the `others` are known only by how much they could do.
     """
 
     kind: ClassVar[str]
@@ -78,6 +80,11 @@ class Fitted(abc.ABC):
     regression: Fit | None
     validation: Validation
     notes: tuple[str, ...]
+    others: Others | None = attrs.field(default=None, kw_only=True)
+
+    @property
+    def all_factors(self) -> Factors:
+        return self.others.all_factors if self.others else self.sample.factors
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -120,8 +127,14 @@ class Fitted(abc.ABC):
 
     @kept
     def effects(self) -> list[Effect]:
-        """Those that matter first."""
-        return self._find_effects()
+        """Those that matter first. What a screening found does, even if the surface cannot show it yet."""
+        found = self.others.found if self.others else ()
+        effects = (attrs.evolve(e, matters=e.matters or e.factor in found) for e in self._find_effects())
+        return by_importance(list(effects))
+
+    @property
+    def all_effects(self) -> list[Effect]:
+        return [*self.effects, *(self.others.effects if self.others else ())]
 
     @abc.abstractmethod
     def _find_effects(self) -> list[Effect]: ...

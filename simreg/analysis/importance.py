@@ -7,10 +7,11 @@ import numpy as np
 
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.geometry import axes_of
-from simreg.analysis.noise import fit_noise
+from simreg.analysis.noise import MOST_FACTORS, fit_noise
 from simreg.analysis.sample import Sample
-from simreg.analysis.sensitivity.profiles import Profile, find_profile
-from simreg.analysis.sensitivity.shares import Shares, find_shares
+from simreg.analysis.sensitivity.ensemble import Ensemble
+from simreg.analysis.sensitivity.profiles import Profile, find_profile, level_profile
+from simreg.analysis.sensitivity.shares import Share, Shares, find_shares
 from simreg.analysis.threads import one_thread
 from simreg.factors import Level, factor_names
 from simreg.kept import kept
@@ -33,11 +34,24 @@ def clear_factors(fitted: Fitted) -> list[str]:
     return [share.factor for share in shares_of(fitted).factors if share.factor in clear and share.total]
 
 
+def _ensemble(fitted: Fitted) -> Ensemble:
+    """What the factors that a screening left out may do counts as missed."""
+    own = fitted.ensemble()
+    return attrs.evolve(own, misfit=own.misfit + fitted.others.variance) if fitted.others else own
+
+
 @kept
 @one_thread
 def shares_of(fitted: Fitted) -> Shares:
     clear = {effect.factor for effect in fitted.effects if effect.matters}
-    return find_shares(fitted.ensemble(), fitted.used, clear)
+    found = find_shares(_ensemble(fitted), fitted.used, clear)
+    return found.beside(fitted.others.evident) if fitted.others and fitted.others.evident else found
+
+
+def all_shares(fitted: Fitted) -> list[Share]:
+    """With the factors that a screening left out."""
+    found = shares_of(fitted)
+    return [*found.factors, *(fitted.others.shares(found.variance) if fitted.others else ())]
 
 
 @one_thread
@@ -54,6 +68,11 @@ def chief_profiles(fitted: Fitted) -> dict[str, Profile]:
 
 
 def profile_of(fitted: Fitted, name: str) -> Profile:
+    """That of a factor which a screening left out is level, within what it could do."""
+    if fitted.others and name not in factor_names(fitted.sample.factors):
+        factor = next(factor for factor in fitted.all_factors if factor.name == name)
+        bound = fitted.others.bounds[[effect.factor for effect in fitted.others.effects].index(name)]
+        return level_profile(_ensemble(fitted), factor, shares_of(fitted).mean, bound, fitted.limits)
     return chief_profiles(fitted).get(name) or _profile(fitted, name)
 
 
@@ -91,10 +110,14 @@ def _run_variance(fitted: Fitted) -> float:
     sample, region = fitted.sample, fitted.sample.region.pairs[0, :NOISE_REGION]
     if not sample.counted:
         return np.nan
+    if fitted.others and fitted.others.deterministic:
+        return 0.0
     if (inferred := fitted.inferred_noise(region)) is not None:
         return inferred
     if not sample.pooled_variance > 0:
         return 0.0
+    if len(sample.factors) > MOST_FACTORS:
+        return sample.pooled_variance / _subruns_a_run(sample)
     rows = np.flatnonzero(sample.counts > 1)
     some = sample.keep_points(rows[:: 1 + len(rows) // MOST_NOISE_POINTS])
     own, everywhere = (
@@ -109,6 +132,7 @@ def _run_variance(fitted: Fitted) -> float:
 def noise_share_of(fitted: Fitted) -> float:
     """NaN where the runs cannot say. Without replicates, what the metamodel leaves is taken for chance."""
     noise, shares = _run_variance(fitted), shares_of(fitted)
+    noise = max(noise - fitted.others.evident, 0.0) if fitted.others else noise
     missed = 0.0 if fitted.problem.noise == "unreplicated" else min(shares.missed, 1 - 1e-9)
     return noise and noise / (noise + shares.variance / (1 - missed))
 

@@ -27,6 +27,8 @@ MOST_SCATTER = 3.0
 # Of the trend's ups and downs, one of these shares is kept: the one that predicts other points best.
 KEPT = (0.0, 0.25, 0.5, 0.75, 1.0)
 FOLDS, STEPS = 7, 25
+# The fit takes the cube of the factors. Beyond so many, the noise is taken to be level.
+MOST_FACTORS = 120
 
 
 @attrs.frozen(eq=False)
@@ -111,7 +113,7 @@ def with_noise_trend(sample: Sample) -> Sample:
     """The sample with the variance that each point's fellows suggest for it. A plane gives the level."""
     if not sample.pooled_variance > 0:
         return sample
-    if sample.pooled_df < FOLDS:
+    if sample.pooled_df < FOLDS or len(sample.factors) > MOST_FACTORS:
         return attrs.evolve(sample, expected=np.full(len(sample.points), sample.pooled_variance))
     matrix = model_matrix(sample.factors, main_effects(sample.factors), sample.coded)
     level = matrix @ np.linalg.lstsq(matrix, sample.means - sample.means.mean())[0]

@@ -17,13 +17,14 @@ import pandas as pd
 from simreg.analysis.diagnostics import findings
 from simreg.analysis.diagnostics.comparison import SideBySide, side_by_side
 from simreg.analysis.fitted import Fitted
-from simreg.analysis.importance import noise_share_of, profile_of, shares_of
+from simreg.analysis.importance import all_shares, noise_share_of, profile_of, shares_of
 from simreg.analysis.means import Estimates
 from simreg.analysis.polynomial import response_surface
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.analysis.regression.collinearity import points_for_a_test, with_whole
 from simreg.analysis.selection.terms import METHODS, JointTest, joint_test, simplify
 from simreg.analysis.validation import verdict
+from simreg.analysis.widening import with_others
 from simreg.api.curves import Curves, MeanCurve
 from simreg.api.samples import read_new_runs, table_curves
 from simreg.api.saved import Saved, write_saved
@@ -151,7 +152,7 @@ class Metamodel(Displays, Carrier):
     @property
     def factors(self) -> dict[str, Factor]:
         """How each factor was read."""
-        return {factor.name: factor for factor in self.fitted.sample.factors}
+        return {factor.name: factor for factor in self.fitted.all_factors}
 
     @property
     def needed_factors(self) -> Factors:
@@ -205,7 +206,7 @@ class Metamodel(Displays, Carrier):
     def effects(self) -> pd.DataFrame:
         """A row a factor, the largest first: how the response changes from its low end to its high end."""
         columns = ["factor", "start", "end", "change", "low", "high", "swing", "matters"]
-        rows = [[getattr(effect, column) for column in columns] for effect in self.fitted.effects]
+        rows = [[getattr(effect, column) for column in columns] for effect in self.fitted.all_effects]
         return _marked(pd.DataFrame(rows, columns=columns).set_index("factor"), self.fitted)
 
     @property
@@ -215,7 +216,7 @@ class Metamodel(Displays, Carrier):
         `first` is what a factor does alone, and `total` includes what it does together with others. They are
         over the region, with each factor uniform on its own scale.
         """
-        rows = [attrs.asdict(share) for share in shares_of(self.fitted).factors]
+        rows = [attrs.asdict(share) for share in all_shares(self.fitted)]
         return _marked(pd.DataFrame(rows).set_index("factor"), self.fitted)
 
     @property
@@ -361,6 +362,8 @@ class Metamodel(Displays, Carrier):
         check_choice("method", method, METHODS)
         self._needs_runs("simplify")
         simpler = simplify(self.fitted, method)
+        if self.fitted.others and not simpler.others:
+            simpler = with_others(simpler, self.fitted.others)
         return Metamodel(
             simpler, layout=self._layout, doubts=self.doubts, steps=self._steps, curves=self._curves
         )

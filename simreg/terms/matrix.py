@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from simreg.factors import Factors, Matrix, Vector, factor_names
+from simreg.factors import Factors, Matrix, Vector
 from simreg.terms.records import INTERCEPT, Column, Contrast, Piece, Term, Terms, has_intercept, power_name
 
 
@@ -80,16 +80,19 @@ def piece_scale(factors: Factors, piece: Piece) -> tuple[float, float]:
     return float(values.max() + values.min()) / 2, float(values.max() - values.min()) / 2
 
 
-def _piece_columns(factors: Factors, piece: Piece, coded: Matrix) -> Matrix:
-    names = factor_names(factors)
-    j = names.index(piece.factor)
+def _places(factors: Factors) -> dict[str, int]:
+    return {factor.name: j for j, factor in enumerate(factors)}
+
+
+def _piece_columns(factors: Factors, places: Mapping[str, int], piece: Piece, coded: Matrix) -> Matrix:
+    j = places[piece.factor]
     if factors[j].qualitative:
         index = factors[j].level_index(coded[:, j])[:, None]
         columns: Matrix = (index == np.arange(1, int(factors[j].count))).astype(float) - (index == 0)
         return columns
     if piece.form == "plain":
         return coded[:, j : j + 1]
-    i = names.index(piece.over or piece.factor)
+    i = places[piece.over or piece.factor]
     centre, half = piece_scale(factors, piece)
     shaped = _shaped(piece, factors[j].natural(coded[:, j]), factors[i].natural(coded[:, i]))
     return ((shaped - centre) / half)[:, None]
@@ -112,14 +115,17 @@ def numeric_column(factors: Factors, term: Term, coded: Matrix) -> Matrix:
     for piece in term.pieces:
         if piece.factor not in qualitative:
             centre, half = piece_scale(factors, piece)
-            product *= _piece_columns(factors, piece, coded) + (0 if term.centred else centre / half)
+            product *= _piece_columns(factors, _places(factors), piece, coded) + (
+                0 if term.centred else centre / half
+            )
     return product
 
 
 def model_matrix(factors: Factors, terms: Terms, coded: Matrix) -> Matrix:
     """X: a row a point, and a column a coefficient, the intercept first."""
     pieces = {piece for each in terms if not each.coding for piece in each.pieces}
-    columns = {piece: _piece_columns(factors, piece, coded) for piece in pieces}
+    places = _places(factors)
+    columns = {piece: _piece_columns(factors, places, piece, coded) for piece in pieces}
     blocks: list[Matrix] = [np.ones((len(coded), int(has_intercept(terms))))]
     for each in terms:
         if each.coding:

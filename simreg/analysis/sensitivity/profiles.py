@@ -78,3 +78,12 @@ def find_profile(ensemble: Ensemble, j: int, mean: float, limits: tuple[float, f
     drawn = along(lambda coded: ensemble.draws(coded).mean(axis=0), others[:FEWEST_SETTINGS])
     variance = drawn.var(axis=1) + stretches.var(axis=1, ddof=1) / STRETCHES
     return _banded(ensemble, values, estimate, variance, limits)
+
+
+def level_profile(
+    ensemble: Ensemble, factor: Factor, mean: float, change: float, limits: tuple[float, float]
+) -> Profile:
+    """Of a factor that the surface lacks, and that may make a `change` of up to this size."""
+    values, drawn = _values(factor), ensemble.draws(ensemble.region.pairs[0, :FEWEST_SETTINGS]).mean(axis=0)
+    half = np.full(len(values), np.hypot(ensemble.multiplier * drawn.std(), change))
+    return Profile(values, *np.clip([mean + 0 * half, mean - half, mean + half], *limits))

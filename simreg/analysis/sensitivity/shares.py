@@ -61,6 +61,16 @@ class Shares:
     mean: float
     variance: float
 
+    def beside(self, variance: float) -> Shares:
+        """Where other factors surely add this variance. The intervals have allowed for it as missed."""
+        part = self.variance / (self.variance + variance)
+        factors = (
+            attrs.evolve(s, first=max(part * s.first, s.first_low), total=max(part * s.total, s.total_low))
+            for s in self.factors
+        )
+        pairs = (attrs.evolve(pair, share=max(part * pair.share, pair.low)) for pair in self.pairs)
+        return attrs.evolve(self, factors=tuple(factors), pairs=tuple(pairs))
+
 
 class _Estimator:
     """In standard deviations of the prediction, so that no square overflows."""

@@ -154,7 +154,7 @@ def _with_ahead(
     """More of what was `asked`: the next even points if that was new points, and otherwise replicates."""
     question, state = experiment.question, plan.state
     size = runs_ahead(question.batch, counts.total(), _runs_in_all(experiment, plan))
-    if not size or plan.pilot or experiment.unseen or getattr(state, "screen", None):
+    if not size or plan.pilot or experiment.unseen or state.screen:
         return plan
     added, fresh, once = Counter[Point](), list[Point](), experiment.needs_no_replicates(state)
     at_new = [len(order.replicates) for order in asked.orders if order.point not in experiment.runs]

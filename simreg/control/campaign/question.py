@@ -108,6 +108,21 @@ class Track(Memory):
     handed_back: bool = False
 
 
+@attrs.frozen
+class Screen:
+    """What a campaign of many factors knows of them, by their positions.
+
+    Rules bind the `tied` ones. Others were `found` for each response, when so many runs were last `looked`
+    at. Once they are `settled`, the rest of the state is in those factors alone, unless `all_act`.
+    """
+
+    tied: tuple[int, ...] = ()
+    found: Mapping[str, tuple[int, ...]] = attrs.field(factory=dict)
+    looked: int = 0
+    settled: bool = False
+    all_act: bool = False
+
+
 @attrs.frozen(eq=False)
 class State:
     """`pilot` is the number of runs that a new point gets; 0 until the first runs show what is needed.
@@ -125,6 +140,8 @@ class State:
 
     The runs `ahead` join the next round. The points that are `fresh_ahead` are scattered only then, and take
     the sequence up to `drawn_ahead`.
+
+    A campaign of many factors has a `screen`. Its points here are then in the factors that were kept.
     """
 
     tracks: Mapping[str, Track] = attrs.field(factory=dict)
@@ -146,6 +163,7 @@ class State:
     fresh_ahead: tuple[Point, ...] = ()
     drawn_ahead: int = 0
     lean: bool = False
+    screen: Screen | None = None
 
     def with_track(self, response: str, **changes: Any) -> State:
         return self.replacing(response, attrs.evolve(self.tracks[response], **changes))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from simreg.analysis.diagnostics.findings import Diagnostics
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import (
     MOST_PROFILES,
+    all_shares,
     clear_factors,
     correlation_of,
     noise_share_of,
@@ -21,7 +23,7 @@ from simreg.analysis.means import Estimates
 from simreg.analysis.polynomial.natural import natural_coefficients
 from simreg.analysis.validation.verdict import Validation
 from simreg.analysis.variance_reduction.common_seeds import seed_gain
-from simreg.factors import Vector, factor_to_json, name_point
+from simreg.factors import Vector, factor_names, factor_to_json, name_point
 from simreg.report.families import family_of
 from simreg.report.format import plain_data
 from simreg.report.text import words
@@ -74,7 +76,7 @@ def _diagnostics(diagnostics: Diagnostics) -> dict[str, Any]:
 def _importance(fitted: Fitted) -> dict[str, Any]:
     found = shares_of(fitted)
     return {
-        "shares": [_record(share) for share in found.factors],
+        "shares": [_record(share) for share in all_shares(fitted)],
         "pair_shares": [_record(pair) for pair in found.pairs],
         "noise_share": noise_share_of(fitted),
         "missed_share": found.missed,
@@ -83,6 +85,13 @@ def _importance(fitted: Fitted) -> dict[str, Any]:
             name: _record(profile_of(fitted, name)) for name in clear_factors(fitted)[:MOST_PROFILES]
         },
     }
+
+
+def _screening(fitted: Fitted) -> dict[str, Any] | None:
+    if (others := fitted.others) is None:
+        return None
+    kept = factor_names(fitted.sample.factors)
+    return {"kept": kept, "hidden": others.hidden, "others_sd": math.sqrt(others.variance)}
 
 
 def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics, doubts: Sequence[str] = ()) -> dict[str, Any]:
@@ -94,7 +103,7 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics, doubts: Sequence[st
             "kind": fitted.kind,
             "doubts": list(doubts),
             "validation": {"summary": words.verdict_sentences(fitted), **validation_dict(fitted.validation)},
-            "factors": [factor_to_json(factor) for factor in sample.factors],
+            "factors": [factor_to_json(factor) for factor in fitted.all_factors],
             "runs": sample.counts.sum() if sample.counted else None,
             "unit": sample.unit,
             "seeds": "common" if sample.common else "independent",
@@ -105,7 +114,8 @@ def metamodel_dict(fitted: Fitted, diagnostics: Diagnostics, doubts: Sequence[st
             "intervals": fitted.solution.intervals,
             "confidence": settings.confidence,
             **_importance(fitted),
-            "effects": [_record(effect) for effect in fitted.effects],
+            "effects": [_record(effect) for effect in fitted.all_effects],
+            "screening": _screening(fitted),
             "kriging": family_of(fitted).json_data(fitted),
             "equation": equation(fitted),
             "coefficients": _by_name(fitted.names, fitted.coefficients, settings.confidence),

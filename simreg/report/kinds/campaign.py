@@ -32,6 +32,7 @@ from simreg.runs import count_runs
 
 _PURPOSES = {
     "start": "at the first points",
+    "screen": "to screen the factors",
     "confirm": "to check the fit",
     "scatter": "to shape and test the surface",
     "augment": "at added points",
@@ -124,8 +125,10 @@ def _advice(outcome: Outcome, response: str, syntax: Syntax) -> str:
 
 
 def campaign_tally(outcome: Outcome) -> Tally:
-    fitted = [point for fit in outcome.fits.values() for point in fit.sample.points]
-    return tally_runs(outcome.question.factors, outcome.history.runs, fitted)
+    runs = outcome.history.runs
+    # After a screening, a fit's points are in fewer factors than the runs'.
+    fitted = [point for fit in outcome.fits.values() for point in fit.sample.points if point in runs]
+    return tally_runs(outcome.question.factors, runs, fitted)
 
 
 def _details(outcome: Outcome, subjects: list[Subject], syntax: Syntax) -> list[Block]:

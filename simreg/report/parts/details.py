@@ -23,8 +23,8 @@ from simreg.report.text.syntax import Syntax
 
 # A table shows this many coefficients or factors, the equation this many terms, and the shares so many pairs.
 MOST_ROWS, MOST_TERMS, MOST_PAIRS = 11, 10, 4
-# Up to this many factors get a line each.
-MOST_FACTOR_LINES = 4
+# Up to this many factors get a line each, and a line lists at most the second number.
+MOST_FACTOR_LINES, MOST_READINGS = 4, 20
 
 
 def _under(heading: str, fitted: Fitted, block: Block) -> Group:
@@ -88,12 +88,17 @@ def _notes(fitted: Fitted, diagnostics: Diagnostics) -> Block:
     return listed("Notes:", [*lines, *fitted.sample.notes])
 
 
+def _some(entries: list[str]) -> str:
+    rest = len(entries) - MOST_READINGS
+    return ", ".join(entries[:MOST_READINGS]) + f" and {rest:,} more" * (rest > 0)
+
+
 def factor_readings(factors: Factors) -> Block:
     """How each factor was read. Those that were read alike share an entry."""
     alike: dict[str, list[str]] = {}
     for factor in factors:
         alike.setdefault(factor.describe(), []).append(factor.name)
-    entries = [f"{', '.join(names)}: {description}" for description, names in alike.items()]
+    entries = [f"{_some(names)}: {description}" for description, names in alike.items()]
     if len(entries) <= MOST_FACTOR_LINES:
         return listed("Factors:", entries)
     kinds: dict[str, list[str]] = {}
@@ -102,8 +107,8 @@ def factor_readings(factors: Factors) -> Block:
         kind, extent = (
             ("at levels", extent.removeprefix("the levels ")) if kind == "at" else (kind[:-1], extent)
         )
-        kinds.setdefault(kind, []).append(f"{', '.join(names)} ({extent})")
-    return listed("Factors:", (f"{kind}: {', '.join(each)}" for kind, each in kinds.items()))
+        kinds.setdefault(kind, []).append(f"{_some(names)} ({extent})")
+    return listed("Factors:", (f"{kind}: {_some(each)}" for kind, each in kinds.items()))
 
 
 def response_details(subject: Subject, syntax: Syntax, *, apart: bool = False) -> list[Block]:

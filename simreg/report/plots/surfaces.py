@@ -54,6 +54,8 @@ def arranged(pair: Sequence[Factor]) -> tuple[str, str]:
 
 def _factor(fitted: Fitted, name: str) -> Factor:
     names = factor_names(fitted.sample.factors)
+    if name not in names and name in factor_names(fitted.all_factors):
+        raise SimregError(f"The screening found no effect of {name!r}, so the metamodel is level along it.")
     if name not in names:
         raise SimregError(f"{name!r} is not a factor. {suggestion(name, names)}")
     return fitted.sample.factors[names.index(name)]

@@ -257,7 +257,19 @@ def effect_sentences(fitted: Fitted, most: int = MOST_EFFECTS) -> list[str]:
     named = {effect.factor for effect in found}
     if absent := [factor.name for factor in fitted.sample.factors if factor.name not in named]:
         lines.append(f"Not in the model: {listing(absent)}.")
-    return lines
+    return [*lines, *filter(None, [others_sentence(fitted)])]
+
+
+def others_sentence(fitted: Fitted) -> str:
+    """What the factors that a screening left out may still do."""
+    if not (others := fitted.others) or not others.effects:
+        return ""
+    opening = f"The screening found no effect of the other {counted(len(others.effects), 'factor')}"
+    if others.hidden <= DUST * fitted.sample.scale:
+        return f"{opening}: the runs leave them nothing to explain."
+    together = " Together they clearly have some effect." * bool(others.evident)
+    size = f"{fitted.sample.response} by up to {short(others.hidden)}"
+    return f"{opening}. Any one may still change {size}.{together}"
 
 
 def seeds_sentence(fitted: Fitted) -> str:

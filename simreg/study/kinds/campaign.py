@@ -11,8 +11,8 @@ from simreg.analysis.amounts import read_amount
 from simreg.analysis.kriging.fitting import size_problem
 from simreg.analysis.transforms import IDENTITY, read_transform
 from simreg.control.campaign.allocation import RULES
-from simreg.control.campaign.controller import step
 from simreg.control.campaign.question import Question, Reuse, State
+from simreg.control.campaign.screening.controller import step
 from simreg.control.observations import known_mean
 from simreg.control.plan import History, WindUp
 from simreg.errors import SimregError, check_choice, check_probability, listing, suggestion
@@ -25,13 +25,18 @@ from simreg.terms import is_open, read_model, write_model
 # These say how well the answer must be known, or how it is drawn from the runs: a stored run is still good.
 ADJUSTABLE = frozenset({"precision", "tolerance", "confidence", "allocation", "metamodel", "deterministic"})
 # A round's work grows with the square of these; a campaign of this size takes about a second a round.
-MOST_FACTORS = 120
+MOST_FACTORS, MOST_UNSCREENED = 1_000, 120
 MOST_POINTS = 5_000
 
 
 def campaign_study(study: Study, **given: Any) -> Study:
     """The study, with `Campaign`'s arguments about the question."""
     settings = _read_settings(study.factors, **given)
+    if (bound := int(study.rules.bound.sum())) > MOST_UNSCREENED:
+        raise SimregError(
+            f"The rules in `where` may bind {MOST_UNSCREENED} factors, and these bind {bound:,}. A function "
+            "that takes **kwargs binds them all: name the factors that it needs as its arguments."
+        )
     for point in map(tuple, settings["design"] or ()) if study.rules else ():
         if not study.rules.keep([point]):
             raise SimregError(
@@ -50,8 +55,14 @@ def campaign_study(study: Study, **given: Any) -> Study:
 def _read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
     if len(factors) > MOST_FACTORS:
         raise SimregError(
-            f"A campaign may have {MOST_FACTORS} factors, and this one has {len(factors):,}. "
+            f"A campaign may have {MOST_FACTORS:,} factors, and this one has {len(factors):,}. "
             "Move some to `fixed`, or let one factor scale a group of them."
+        )
+    model = _model(given["model"], factors)
+    if len(factors) > MOST_UNSCREENED and model["model"] is not None and given["design"] is not None:
+        raise SimregError(
+            f"With both a design and a model, a campaign may have {MOST_UNSCREENED} factors, and this one "
+            f"has {len(factors):,}. Leave one of the two out, and it screens the factors first."
         )
     check_probability("confidence", given["confidence"])
     check_choice("allocation", given["allocation"], RULES)
@@ -72,7 +83,7 @@ def _read_settings(factors: Factors, **given: Any) -> dict[str, Any]:
         "precision": read_amounts("precision", given["precision"], responses),
         "tolerance": read_amounts("tolerance", given["tolerance"], responses),
         "confidence": float(given["confidence"]),
-        **_model(given["model"], factors),
+        **model,
         "transform": "auto" if transform is None else transform.name,
         "design": None if given["design"] is None else [list(p) for p in _points(given["design"], factors)],
         "allocation": given["allocation"],
@@ -85,7 +96,7 @@ def _model(written: Any, factors: Factors) -> dict[str, str | None]:
     """A kind of metamodel is kept apart from the terms, since a store may go on with another kind."""
     if written is not None and not is_open(written, factor_names(factors)):
         return {"model": write_model(read_model(written, factors))}
-    if written == "kriging" and (problem := size_problem(factors, 0)):
+    if written == "kriging" and len(factors) <= MOST_UNSCREENED and (problem := size_problem(factors, 0)):
         raise SimregError(problem)
     return {"model": None} if written in (None, "auto") else {"model": None, "metamodel": written}
 
@@ -186,9 +197,11 @@ def _points(design: Any, factors: Factors) -> list[Point]:
 
 def _wind_up(question: Question, history: History[State]) -> WindUp[State]:
     # The whole analysis is slow to import, and `ask` and `tell` do without it.
-    from simreg.control.campaign.outcome import wind_up
+    from simreg.control.campaign.screening.answer import wind_up
 
     return wind_up(question, history)
 
 
-CONTROLLER = Controller(question_of, step, State, _wind_up, "simreg.control.campaign.outcome:conclude")
+CONTROLLER = Controller(
+    question_of, step, State, _wind_up, "simreg.control.campaign.screening.answer:conclude"
+)

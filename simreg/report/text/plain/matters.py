@@ -14,7 +14,7 @@ from simreg.factors import Factor, Level
 from simreg.report.cells import Cell
 from simreg.report.format import number
 from simreg.report.text.plain.trust import fits_every_cell, holds
-from simreg.report.text.words import DUST, level, short
+from simreg.report.text.words import DUST, level, others_sentence, short
 
 # A share below this prints as none, and gets no line of its own.
 SLIGHT = 0.005
@@ -272,6 +272,7 @@ def remarks(fitted: Fitted, most: int) -> list[str]:
     chance = noise >= SLIGHT and (holds(fitted) or fitted.sample.pooled_df) and not _unreliable(fitted)
     lines = [
         " ".join(_rest(fitted, most)),
+        others_sentence(fitted),
         _together(fitted),
         belief_sentence(fitted),
         correlation_sentence(fitted),
