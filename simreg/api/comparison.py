@@ -65,9 +65,7 @@ class Comparison(StudyAnswer):
     @property
     def outcome(self) -> Outcome:  # type: ignore[override]
         if self._outcome is None:
-            history = (driver := self._conversation()).history()
-            self.study = driver.study
-            self._outcome, self.remarks = outcome_of(self.study, CONTROLLER, history)
+            self._outcome, self.remarks = outcome_of(self.study, CONTROLLER, self._conversation().history())
         return self._outcome
 
     @property
@@ -137,7 +135,7 @@ class Comparison(StudyAnswer):
         Empty when done, or after `budget` runs in all.
         """
         asked = self._conversation().ask(self._budget if budget is None else budget)
-        self._outcome = None
+        self.study, self._outcome = self._conversation().study, None
         return [ScenarioRun.of(run, self.study.scenarios) for run in asked]
 
     def tell(self, run: ScenarioRun, outputs: Any) -> None:
@@ -145,7 +143,7 @@ class Comparison(StudyAnswer):
         if not isinstance(run, ScenarioRun):
             raise SimregError(f"tell() takes a run that ask() returned, then its outputs, not {run!r}.")
         self._conversation().tell(Run({SCENARIO.name: run.scenario}, run.replicate, run.seed), outputs)
-        self._outcome = None
+        self.study, self._outcome = self._conversation().study, None
 
     def result(self) -> Comparison:
         """The answer as it stands now, which later runs leave alone."""

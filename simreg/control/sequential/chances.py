@@ -21,6 +21,9 @@ from simreg.factors import Factors, Matrix, Vector
 LEVEL_SD, SLOPE_SDS = 4.0, (1.0, 3.0, 10.0)
 # The choices for the bend: its size beside the slope, and its length in half ranges for one factor.
 BENDS, LENGTHS = (0.5, 1.5), (1.0, 0.4)
+# The size of the squares beside the slopes, where a least or a greatest chance is sought. Without them, few
+# runs make a corner look best.
+BOWL = 2.0
 # Newton's method ends at this change of a logit, or after this many steps, none of which is longer than this.
 SETTLED, MOST_STEPS, LONGEST_STEP = 1e-3, 50, 3.0
 
@@ -50,14 +53,18 @@ class _Kernel:
     slope: float
     bend: float
     length: float
+    bowl: float
 
     def between(self, first: Matrix, second: Matrix) -> Matrix:
         apart = distances(first, second) ** 2 / (self.length**2 * first.shape[1])
-        found: Matrix = LEVEL_SD**2 + self.slope**2 * (first @ second.T + self.bend**2 * np.exp(-apart / 2))
+        trend = first @ second.T + self.bowl**2 * first**2 @ second.T**2
+        found: Matrix = LEVEL_SD**2 + self.slope**2 * (trend + self.bend**2 * np.exp(-apart / 2))
         return found
 
     def variances(self, axes: Matrix) -> Vector:
-        found: Vector = LEVEL_SD**2 + self.slope**2 * (np.square(axes).sum(axis=1) + self.bend**2)
+        found: Vector = LEVEL_SD**2 + self.slope**2 * (
+            (axes**2 + self.bowl**2 * axes**4).sum(axis=1) + self.bend**2
+        )
         return found
 
 
@@ -143,9 +150,13 @@ class _Heights(Posterior):
         return rng.multivariate_normal(self.mean, self.cov, count, check_valid="ignore", method="eigh").T
 
 
-def fit_chance(factors: Factors, coded: Matrix, yes: Vector, counts: Vector, warp: Logit) -> ChanceSurface:
+def fit_chance(
+    factors: Factors, coded: Matrix, yes: Vector, counts: Vector, warp: Logit, *, bound: bool
+) -> ChanceSurface:
     """At each point, `yes` of `counts` independent runs gave a 1. Neither need be whole."""
     axes = axes_of(factors, coded).values
-    kernels = itertools.starmap(_Kernel, itertools.product(SLOPE_SDS, BENDS, LENGTHS))
+    kernels = itertools.starmap(
+        _Kernel, itertools.product(SLOPE_SDS, BENDS, LENGTHS, [0.0 if bound else BOWL])
+    )
     mode = max((_mode(kernel, axes, yes, counts) for kernel in kernels), key=lambda each: each.evidence)
     return ChanceSurface(factors, axes, mode, warp)

@@ -23,7 +23,9 @@ def test_the_surface_agrees_with_a_logistic_regression_where_that_holds():
     coded, counts = np.linspace(-1, 1, 21)[:, None], np.full(21, 400.0)
     yes = np.random.default_rng(0).binomial(400, special.expit(2 * coded[:, 0] - 1))
     peer = sm.GLM(np.c_[yes, counts - yes], sm.add_constant(coded), family=sm.families.Binomial()).fit()
-    surface = fit_chance(read_factors({"x": (0.0, 1.0)}), coded, yes, counts, Logit(-1.0, 0.2, 0.2))
+    surface = fit_chance(
+        read_factors({"x": (0.0, 1.0)}), coded, yes, counts, Logit(-1.0, 0.2, 0.2), bound=True
+    )
     found = surface.posterior(coded)
     assert 0.2 - surface.warp.inverse(found.mean) == pytest.approx(peer.predict(), abs=0.03)
     # It allows for a bend, so it is less sure.

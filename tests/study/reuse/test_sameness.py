@@ -223,3 +223,15 @@ def test_a_scenario_is_looked_up_and_not_compared_with_every_other(monkeypatch):
     with warnings.catch_warnings(action="ignore"):
         assert simreg.compare(noise, plans, precision=1.0, reuse=first).reused == len(first.runs)
     assert len(calls) <= 2 * len(plans)
+
+
+def test_runs_that_were_told_keep_their_arguments():
+    def told(k, **options):
+        comparison = simreg.estimate(None, fixed={"policy": times(k)}, precision=1.0, **options)
+        while runs := comparison.ask():
+            for run in runs:
+                comparison.tell(run, k + run.seed % 7 / 100)
+        return comparison
+
+    first = told(1)
+    assert (told(1, reuse=first).reused, told(2, reuse=first).reused) == (len(first.runs), 0)

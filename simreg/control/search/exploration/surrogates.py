@@ -114,7 +114,12 @@ def _chance_surfaces(goal: Goal, runs: Runs, points: list[Point]) -> dict[int, S
             yes = np.bincount(owners, weights * np.concatenate([b.outputs[loss.response] for b in batches]))
             zero = float(np.clip(loss.bound if place else yes.sum() / counts.sum(), least, 1 - least))
             surfaces[place] = fit_chance(
-                goal.factors, coded, yes.astype(float), counts, Logit(loss.sign, zero, loss.bound)
+                goal.factors,
+                coded,
+                yes.astype(float),
+                counts,
+                Logit(loss.sign, zero, loss.bound),
+                bound=place != 0,
             )
     return surfaces
 
