@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -93,6 +93,20 @@ class Rules:
     @property
     def texts(self) -> list[str]:
         return [*(rule.text for rule in self.written), *(rule.name for rule in self.functions)]
+
+    @property
+    def in_words(self) -> str:
+        """All in one phrase. Beside others, a rule with an `or` is in brackets."""
+        if len(self.texts) == 1:
+            return self.texts[0]
+        written = (f"({rule.text})" if rule.tree[0] == "or" else rule.text for rule in self.written)
+        return listing([*written, *(rule.name for rule in self.functions)])
+
+    def apart_from(self, names: Collection[str]) -> Rules:
+        """Without the conditions that bind any of these factors."""
+        each = (Expression(rule.text, clause) for rule in self.written for clause in _clauses(rule.tree))
+        written = tuple(clause for clause in each if set(names).isdisjoint(clause.names))
+        return Rules(self.factors, written, tuple(f for f in self.functions if not any(map(f.takes, names))))
 
     @functools.cached_property
     def clauses(self) -> tuple[Tree, ...]:
@@ -227,9 +241,7 @@ def read_rules(where: Any, factors: Factors, *, equalities: bool = False) -> Rul
         )
     if len(given) > MOST_RULES:
         raise SimregError(f"where has {len(given):,} rules, and may have {MOST_RULES}.")
-    written = [
-        parse(rule, "A rule in `where`", factor_names(factors)) for rule in given if isinstance(rule, str)
-    ]
+    written = parse_rules([rule for rule in given if isinstance(rule, str)], factors)
     for rule in written:
         _check_names(rule, factors)
         _check_levels(rule, factors)
@@ -237,7 +249,11 @@ def read_rules(where: Any, factors: Factors, *, equalities: bool = False) -> Rul
     functions = [
         FunctionRule(f"{getattr(f, '__name__', type(f).__name__)}()", f) for f in given if callable(f)
     ]
-    return Rules(factors, tuple(written), tuple(functions)) if given else NO_RULES
+    return Rules(factors, written, tuple(functions)) if given else NO_RULES
+
+
+def parse_rules(texts: Sequence[str], factors: Factors) -> tuple[Expression, ...]:
+    return tuple(parse(text, "A rule in `where`", factor_names(factors)) for text in texts)
 
 
 def _check_names(rule: Expression, factors: Factors) -> None:

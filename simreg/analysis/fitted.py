@@ -22,7 +22,6 @@ from simreg.analysis.settings import Settings
 from simreg.analysis.transforms import Transform
 from simreg.analysis.validation.verdict import Validation
 from simreg.design.ties import Ties, find_ties
-from simreg.errors import listing
 from simreg.factors import Factors, Matrix, Vector
 from simreg.kept import kept
 from simreg.terms import Terms, column_names
@@ -107,7 +106,7 @@ class Fitted(abc.ABC):
         """A warning if some of these points break a rule or a tie between the factors; otherwise empty."""
         if len(outside := np.flatnonzero(~self.sample.rules.allows(coded))):
             return (
-                f"Point {outside[0] + 1} breaks a rule ({listing(self.sample.rules.texts)}), so no run was "
+                f"Point {outside[0] + 1} breaks a rule ({self.sample.rules.in_words}), so no run was "
                 "made near it. The metamodel says nothing about it."
             )
         ties = self.ties.among(self.used)

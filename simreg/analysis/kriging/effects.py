@@ -10,7 +10,14 @@ from scipy import special
 
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.kriging.surface import KrigingSurface
-from simreg.analysis.sensitivity.effects import STEPS, Effect, Walk, by_importance, describe_effect
+from simreg.analysis.sensitivity.effects import (
+    STEPS,
+    Effect,
+    Walk,
+    by_importance,
+    describe_effect,
+    plain_to_see,
+)
 from simreg.factors import Factors, Mask, Matrix, Vector, has_middle
 
 # Factors with no middle are averaged over at most this many of their settings.
@@ -19,10 +26,12 @@ MOST_AVERAGED = 24
 
 def kriging_effects(fitted: Fitted, surface: KrigingSurface, matters: Mask) -> list[Effect]:
     """A factor's partners are those with which it shares a term of the closest polynomial."""
-    return by_importance([_effect(fitted, surface, matters, j) for j in range(len(matters))])
+    walks = [_walk(fitted, surface, j) for j in range(len(matters))]
+    matters = matters | plain_to_see(walks, fitted.settings.confidence)
+    return by_importance([_effect(fitted, walk, matters, j) for j, walk in enumerate(walks)])
 
 
-def _effect(fitted: Fitted, surface: KrigingSurface, matters: Mask, j: int) -> Effect:
+def _walk(fitted: Fitted, surface: KrigingSurface, j: int) -> Walk:
     factors, factor = fitted.sample.factors, fitted.sample.factors[j]
     values = np.linspace(-1, 1, STEPS) if factor.count > STEPS and not factor.levels else _allowed(factors, j)
     others = _middle(factors, j)
@@ -40,7 +49,11 @@ def _effect(fitted: Fitted, surface: KrigingSurface, matters: Mask, j: int) -> E
         variance = max(surface.posterior(at(values[list(ends)])).cov_of(form).item(), 0)
         return float(special.ndtri((1 + confidence) / 2)) * math.sqrt(variance)
 
-    walk = Walk(values, fitted.mean(at(values)).reshape(len(values), -1).mean(axis=1), half_width)
+    return Walk(values, fitted.mean(at(values)).reshape(len(values), -1).mean(axis=1), half_width)
+
+
+def _effect(fitted: Fitted, walk: Walk, matters: Mask, j: int) -> Effect:
+    factor = fitted.sample.factors[j]
     shared = (term.factors for term in fitted.terms if factor.name in term.factors)
     partners = [name for names in shared for name in names if name != factor.name]
     return describe_effect(

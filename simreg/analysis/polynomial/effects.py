@@ -12,7 +12,7 @@ from scipy import special
 
 from simreg.analysis.fitted import Fit
 from simreg.analysis.regression.problem import NotApplicableError
-from simreg.analysis.regression.solution import Solution
+from simreg.analysis.regression.solution import FromMeans, Solution
 from simreg.analysis.sensitivity.effects import (
     DUST,
     STEPS,
@@ -21,12 +21,18 @@ from simreg.analysis.sensitivity.effects import (
     Walk,
     by_importance,
     describe_effect,
+    plain_to_see,
 )
 from simreg.analysis.validation.joint import wald
 from simreg.design.estimability import decompose
 from simreg.design.ties import Ties
 from simreg.factors import Factor, Matrix, Vector
 from simreg.terms import Column, Term, column_levels, level_columns, numeric_column, term_columns
+
+# A residual below this share of the response's range is rounding.
+ROUNDING = 1e-9
+# A coefficient with normal weights keeps a third of all the points' degrees of freedom (Satterthwaite).
+SHARED_DF = 3
 
 
 def _path(ties: Ties, j: int, bends: bool) -> Matrix:
@@ -125,24 +131,45 @@ def _chance(cautious: Solution, forms: Sequence[Vector]) -> float:
     return len(basis) * float(np.where(np.abs(found.estimate) > dust, np.nan_to_num(found.p), 1).min())
 
 
+def _tested_solution(fit: Fit, cautious: Solution, misfit: float) -> Solution:
+    """Without noise every coefficient looks sure, yet that of an idle factor takes up some of any misfit.
+
+    So the misfit counts as noise. Where it has not been measured, the residuals stand for it, and share
+    their degrees of freedom among the points.
+    """
+    problem, (points, columns) = fit.problem, fit.problem.matrix.shape
+    residuals = problem.sample.means - problem.matrix @ fit.solution.coefficients
+    exact = points == columns or np.abs(residuals).max() <= ROUNDING * problem.sample.scale
+    if cautious.intervals != "exact" or fit.ranking is not None or exact:
+        return cautious
+    spread = misfit or math.hypot(*residuals) / math.sqrt(points - columns)
+    df = np.full(points, 1.0 if misfit else min(SHARED_DF * (points - columns) / points, 1.0))
+    means = attrs.evolve(problem.means, variances=np.full(points, spread**2), df=df)
+    return attrs.evolve(
+        cautious, uncertainty=FromMeans(means, problem.projection.weights), intervals="misfit"
+    )
+
+
 def polynomial_effects(fit: Fit, mean: MeanAt, cautious: Solution, margin: float, ties: Ties) -> list[Effect]:
     """The effect of each factor in the model, where a misfit adds the `margin` at each of its ends.
 
     A factor matters if one of its coefficients is significant, by Bonferroni's inequality over them. A
     campaign chose the terms too, so there the inequality is over all the factors as well. Where a
     coefficient is not an effect, as in a mixture or with one for each level, the test is a joint one.
+    An effect that is plain to see matters too.
     """
     factors = fit.sample.factors
-    columns, found = term_columns(factors, fit.terms), cautious.estimates(np.eye(len(fit.names)))
+    misfit = margin / special.ndtri((1 + fit.settings.confidence) / 2)
+    solution = _tested_solution(fit, cautious, misfit)
+    columns, found = term_columns(factors, fit.terms), solution.estimates(np.eye(len(fit.names)))
     if (check := fit.settings.check) is not None:
         # At the corners of a fraction, a misfit can line up with any term. Only what it cannot explain
         # counts.
-        misfit = margin / special.ndtri((1 + fit.settings.confidence) / 2)
         aliased = misfit * np.abs(fit.problem.projection.weights[:, ~check.scattered]).sum(axis=1)
         found = attrs.evolve(found, estimate=np.maximum(np.abs(found.estimate) - aliased, 0))
     # With no measure of the noise at all, every coefficient that is not zero counts.
     p = np.where(np.isnan(found.se), found.estimate == 0, found.p)
-    family, listed = 1 if fit.settings.check is None else len(factors), []
+    family, walks, tested = 1 if fit.settings.check is None else len(factors), [], []
     for j, factor in enumerate(factors):
         own = {term: p[place] for term, place in columns.items() if factor.name in term.factors}
         mixed = any(j in mixture.parts for mixture in ties.mixtures)
@@ -160,22 +187,27 @@ def polynomial_effects(fit: Fit, mean: MeanAt, cautious: Solution, margin: float
             shared = [term for term in own if not mixed or len(term.factors) > 1]
             forms = [form for term in shared for form in _own_forms(fit, factor, term, columns[term])]
             forms += [] if outers else list(rows[1:] - rows[0])
-            clear = [term.factors for term in own] if _chance(cautious, forms) < level else []
+            clear = [term.factors for term in own] if _chance(solution, forms) < level else []
         else:
             level /= sum(map(len, own.values()))
             clear = [term.factors for term, chances in own.items() if np.any(chances < level)]
         # How a change depends on the others is looked up by moving this factor alone, which a tie forbids.
         free = not mixed and not any(j in group for group in ties.cells)
-        listed.append(
-            describe_effect(
-                fit.sample,
-                mean,
-                fit.settings.confidence,
-                j,
-                _walk(fit, cautious, margin, coded[:, j], rows),
-                bool(clear),
-                [name for names in clear for name in names if name != factor.name and free],
-                uneven=fit.transform.power != 1 and free,
-            )
+        walks.append(_walk(fit, solution, margin, coded[:, j], rows))
+        tested.append((j, _walk(fit, cautious, margin, coded[:, j], rows), clear, free))
+    listed = [
+        describe_effect(
+            fit.sample,
+            mean,
+            fit.settings.confidence,
+            j,
+            walk,
+            bool(clear) or plain,
+            [name for names in clear for name in names if name != factors[j].name and free],
+            uneven=fit.transform.power != 1 and free,
         )
+        for (j, walk, clear, free), plain in zip(
+            tested, plain_to_see(walks, fit.settings.confidence), strict=True
+        )
+    ]
     return by_importance(listed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -17,6 +18,8 @@ STEPS = 41
 MOST_SETTINGS = 64
 # A turn, or a dependence on other factors, is worth a mention from this share of the effect.
 NOTABLE = 0.15
+# The highest and the lowest place on a walk count as picked from at most this many: near ones go together.
+MOST_COMPARED = 6
 # A change below this share of the swing is what rounding left of none.
 DUST = 1e-12
 
@@ -83,6 +86,26 @@ def _turn(factor: Factor, values: Vector, profile: Vector) -> tuple[float, float
     if factor.qualitative or not beyond[at] > NOTABLE * np.ptp(profile):
         return None
     return float(factor.natural(values[at])), float(profile[at] - profile[0])
+
+
+def plain_to_see(walks: Sequence[Walk], confidence: float) -> list[bool]:
+    """Which factors move the response by a notable share of the most that any does, and beyond doubt.
+
+    Such a factor matters, whatever a test of its terms or of its errors has found. The intervals hold at once
+    for all the factors, and for any two values of each.
+    """
+    with np.errstate(invalid="ignore"):
+        swings = np.nan_to_num([np.ptp(walk.profile) for walk in walks], posinf=0)
+
+    def beyond_doubt(walk: Walk, swing: float) -> bool:
+        pairs = math.comb(min(len(walk.values), MOST_COMPARED), 2)
+        ends = [int(walk.profile.argmin()), int(walk.profile.argmax())]
+        return bool(swing > walk.half_width(ends, 1 - (1 - confidence) / pairs / len(walks)))
+
+    return [
+        bool(swing > NOTABLE * swings.max()) and beyond_doubt(walk, swing)
+        for walk, swing in zip(walks, swings, strict=True)
+    ]
 
 
 def describe_effect(

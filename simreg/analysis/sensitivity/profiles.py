@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 import attrs
@@ -32,25 +33,41 @@ def _values(factor: Factor) -> list[Level]:
     return list(dict.fromkeys(factor.decode(np.linspace(-1, 1, STEPS))))
 
 
-def _bound_profile(ensemble: Ensemble, j: int, values: list[Level]) -> tuple[list[Level], Vector, Vector]:
-    """The values that the rules allow, and the mean and its variance over the settings allowed with each."""
-    others = ensemble.region.pairs[0, :MOST_SETTINGS]
-    moved = np.stack(
-        [
-            np.where(np.arange(others.shape[1]) == j, step, others)
-            for step in ensemble.region.factors[j].code(values)
-        ]
-    )
+def _bound_profile(
+    ensemble: Ensemble, j: int, values: list[Level], mean: float
+) -> tuple[list[Level], Vector, Vector]:
+    """The values that the rules allow, and the accumulated local effects there with their variances.
+
+    Each step is the mean change over the settings that allow both its ends (Apley and Zhu 2020), or else one
+    of them. A mean over the settings allowed with each value would move with those settings.
+    """
+    others, steps = ensemble.region.pairs[0, :MOST_SETTINGS], ensemble.region.factors[j].code(values)
+    moved = np.stack([np.where(np.arange(others.shape[1]) == j, step, others) for step in steps])
     allowed = np.array([ensemble.region.contains(settings) for settings in moved])
+    if not len(kept := np.flatnonzero(allowed.sum(axis=1) > 1)):
+        return [], np.zeros(0), np.zeros(0)
     # The region holds a setting of the others the more often, the more values of this factor go with it.
-    weights, kept, found = 1 / np.maximum(allowed.sum(axis=0), 1), np.flatnonzero(allowed.sum(axis=1) > 1), []
-    for i in kept:
-        rows = np.flatnonzero(allowed[i])[: 4 * FEWEST_SETTINGS]
-        heights, shares = ensemble.mean(moved[i, rows]), weights[rows] / weights[rows].sum()
-        drawn = ensemble.draws(moved[i, rows[:FEWEST_SETTINGS]]).mean(axis=0)
-        found.append((shares @ heights, drawn.var() + shares**2 @ (heights - shares @ heights) ** 2))
-    estimate, variance = np.reshape(found, (-1, 2)).T
-    return [values[i] for i in kept], estimate, variance
+    weights, level = (
+        1 / np.maximum(allowed.sum(axis=0), 1),
+        ensemble.draws(others[:FEWEST_SETTINGS]).mean(axis=0),
+    )
+    rises, drawn, sampling = [0.0], [0 * level], [0.0]
+    for before, after in itertools.pairwise(kept):
+        both = allowed[before] & allowed[after]
+        rows = np.flatnonzero(both if both.any() else allowed[before] | allowed[after])[: 4 * FEWEST_SETTINGS]
+        start, end, shares = moved[before, rows], moved[after, rows], weights[rows] / weights[rows].sum()
+        changes = ensemble.mean(end) - ensemble.mean(start)
+        rises.append(shares @ changes)
+        sampling.append(shares**2 @ (changes - rises[-1]) ** 2)
+        drawn.append(
+            np.mean(ensemble.draws(end[:FEWEST_SETTINGS]) - ensemble.draws(start[:FEWEST_SETTINGS]), 0)
+        )
+    # Row i adds up the steps to value i, less what that comes to on average over the region.
+    passed = np.tri(len(kept))
+    sums = passed - [np.interp(others[:, j], steps[kept], step).mean() for step in passed.T]
+    # Neighbouring steps share their settings, so their sampling errors may all go one way.
+    variance = (level + sums @ drawn).var(axis=1) + (np.abs(sums) @ np.sqrt(sampling)) ** 2
+    return [values[i] for i in kept], mean + sums @ rises, variance
 
 
 def _banded(
@@ -64,7 +81,7 @@ def find_profile(ensemble: Ensemble, j: int, mean: float, limits: tuple[float, f
     """`mean` is that over the whole region. The profile is measured from it, which takes fewer settings."""
     factor, values = ensemble.region.factors[j], _values(ensemble.region.factors[j])
     if ensemble.region.rules and ensemble.region.rules.bound[j]:
-        return _banded(ensemble, *_bound_profile(ensemble, j, values), limits)
+        return _banded(ensemble, *_bound_profile(ensemble, j, values, mean), limits)
     count = power_of_two(ensemble.affordable / 3 / len(values), FEWEST_SETTINGS, MOST_SETTINGS)
     others = ensemble.region.pairs[0, :count]
 

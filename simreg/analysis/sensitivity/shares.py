@@ -9,7 +9,14 @@ import attrs
 import numpy as np
 
 from simreg.analysis.sensitivity.ensemble import Ensemble, power_of_two
-from simreg.analysis.sensitivity.sobol import Subset, Swaps, interval, sampling_error, shares_from
+from simreg.analysis.sensitivity.sobol import (
+    Subset,
+    Swaps,
+    interval,
+    sampling_error,
+    shares_from,
+    tied_factors,
+)
 from simreg.factors import Matrix, Vector
 
 # Every share is first looked at on this many pairs of points, or fewer if time is short. The larger it is,
@@ -52,7 +59,7 @@ class PairShare:
 class Shares:
     """The largest first. `missed` is the share of the variation that the metamodel does not follow.
 
-    The predictions have this `mean` and `variance` over the region.
+    The predictions have this `mean` and `variance` over the region. The `tied` factors cannot move alone.
     """
 
     factors: tuple[Share, ...]
@@ -60,6 +67,7 @@ class Shares:
     missed: float
     mean: float
     variance: float
+    tied: tuple[str, ...] = ()
 
     def beside(self, variance: float) -> Shares:
         """Where other factors surely add this variance. The intervals have allowed for it as missed."""
@@ -75,9 +83,9 @@ class Shares:
 class _Estimator:
     """In standard deviations of the prediction, so that no square overflows."""
 
-    def __init__(self, ensemble: Ensemble, centre: float, spread: float) -> None:
-        self.own = Swaps(lambda coded: (ensemble.mean(coded) - centre) / spread, ensemble.region)
-        self._drawn = Swaps(lambda coded: (ensemble.draws(coded) - centre) / spread, ensemble.region)
+    def __init__(self, ensemble: Ensemble, centre: float, spread: float, tied: Collection[str]) -> None:
+        self.own = Swaps(lambda coded: (ensemble.mean(coded) - centre) / spread, ensemble.region, tied)
+        self._drawn = Swaps(lambda coded: (ensemble.draws(coded) - centre) / spread, ensemble.region, tied)
         self._multiplier = ensemble.multiplier
         self._look = power_of_two(
             ensemble.affordable / 4 / len(ensemble.region.factors), BRIEFEST_LOOK, FIRST_LOOK
@@ -134,9 +142,10 @@ def find_shares(ensemble: Ensemble, used: Collection[str], clear: Collection[str
     spread *= spread > DUST * size
     missed = ensemble.misfit / (ensemble.misfit + spread**2) if ensemble.misfit else 0.0
     missed, found, pairs = float(np.nan_to_num(missed, nan=1.0)), np.zeros((3, len(names), 2)), []
+    tied = tuple(name for name in tied_factors(ensemble.region) if name in used)
     if spread:
         estimator, moving = (
-            _Estimator(ensemble, centre, spread),
+            _Estimator(ensemble, centre, spread, tied),
             [j for j, n in enumerate(names) if n in used],
         )
         found[:, moving] = estimator.measure([(j,) for j in moving], predictions)
@@ -165,4 +174,5 @@ def find_shares(ensemble: Ensemble, used: Collection[str], clear: Collection[str
         missed,
         centre,
         spread**2,
+        tied,
     )

@@ -4,13 +4,14 @@ For a set of factors, d is the mixed difference of the prediction as they go fro
 of a pair to those at the other. It is taken twice, with the remaining factors as at each point. The product
 of the two measures the set's own share, and their squares its total. For one factor that is the estimator of
 Azzini, Mara and Rosati (2021): an idle factor gets exactly 0, and one that acts alone equal first and total.
-Under rules between factors, a pair counts only if its swapped points obey them too.
+Under rules between factors, a pair counts only if its swapped points obey them too. That would leave no
+share to a factor that cannot move alone, so the rules that tie such a factor are set aside.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -22,13 +23,34 @@ from simreg.factors import Mask, Matrix, Vector
 Subset: TypeAlias = tuple[int, ...]
 # Points are predicted this many at a time, to keep the memory small.
 BLOCK = 1_024
+# A factor is tied if, among the pairs that obey the rules when it is swapped, it differs less than this many
+# times as often as among all.
+LEAST_FREEDOM = 1 / 3
+
+
+def tied_factors(region: Region) -> list[str]:
+    """Those that can seldom or never take another value unless others do too."""
+    first, second = region.pairs[:, :BLOCK]
+
+    def tied(j: int) -> bool:
+        swapped = np.arange(len(region.factors)) == j
+        there, back = np.where(swapped, second, first), np.where(swapped, first, second)
+        allowed, moves = region.rules.allows(there) & region.rules.allows(back), first[:, j] != second[:, j]
+        return bool(moves.any() and moves[allowed].sum() <= LEAST_FREEDOM * moves.mean() * allowed.sum())
+
+    return [
+        f.name for j, f in enumerate(region.factors) if region.rules and region.rules.bound[j] and tied(j)
+    ]
 
 
 class Swaps:
     """The predictions at the pairs of points, each made once. `predict` may give several columns a point."""
 
-    def __init__(self, predict: Callable[[Matrix], Matrix], region: Region) -> None:
-        self._predict, self._pairs, self._rules = predict, region.pairs, region.rules
+    def __init__(
+        self, predict: Callable[[Matrix], Matrix], region: Region, tied: Collection[str] = ()
+    ) -> None:
+        self._predict, self._pairs = predict, region.pairs
+        self._rules = region.rules.apart_from(tied) if tied else region.rules
         self._made: dict[Subset, Matrix] = {}
 
     def _points(self, swapped: Subset, start: int, stop: int) -> Matrix:

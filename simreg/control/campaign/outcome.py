@@ -179,10 +179,15 @@ def _wound_up(experiment: Experiment, state: State, history: History[State]) -> 
     if state.tracks and not known:
         needs.append(count_ordered(history.pending) + ENOUGH_DF)
         notes.append(cautions.unmeasured(experiment))
-    for name, track in state.tracks.items():
-        check = None if question.fixed_points or track.kriging else check_of(experiment, track)
-        if check and check.fresh.sum() < check.wanted:
-            notes.append(f"The runs ended before the metamodel of {name} was checked on fresh points.")
+    checks = {
+        name: check_of(experiment, track)
+        for name, track in state.tracks.items()
+        if not (question.fixed_points or track.kriging)
+    }
+    if unchecked := [name for name, check in checks.items() if check and check.fresh.sum() < check.wanted]:
+        notes.append(
+            f"The runs ended before the check on fresh points was complete for {listing(unchecked)}."
+        )
     return WindUp(state, tuple(decisions), max(needs), tuple(notes))
 
 

@@ -101,15 +101,24 @@ def giving_up(experiment: Experiment, choice: Choice) -> str:
     return f"No transform, interaction or square mends that. {order}{advice}"
 
 
-def kriging_needed(experiment: Experiment, trial: Trial, reach: Reach) -> Decision:
+def _why_no_formula(trial: Trial, reach: Reach) -> str:
+    """That none fits is said only beside an error beyond the tolerance."""
     name, tolerance = trial.observed.sample.response, trial.observed.tolerance
     size = f"{reach.least:.3g} or more" if np.isfinite(reach.least) else "an unbounded amount"
-    why = f"the best one is off by {size} in parts of the region (tolerance {tolerance:.3g})"
-    why = f"No formula fits {name}: {misfit(trial) if trial.fails else why}"
-    if not trial.fails and not (reach.real and reach.least > tolerance / 2):
-        why = (
-            f"It would take many runs to show that a formula for {name} is within {tolerance:.3g}, if one is"
-        )
+    off = f"is off by {size} in parts of the region"
+    if trial.fails and abs(trial.test.gaps[trial.worst]) > tolerance:
+        return f"No formula fits {name}: {misfit(trial)}"
+    if reach.real and reach.least > tolerance:
+        return f"No formula fits {name}: the best one {off} (tolerance {tolerance:.3g})"
+    if reach.real and reach.least > tolerance / 2:
+        return f"The best formula for {name} {off}, too near the tolerance of {tolerance:.3g} to rely on"
+    if reach.real and trial.observed.sample.noiseless:
+        return f"No formula is exact for {name}, and without noise a surface comes closer on the same runs"
+    return f"It would take many runs to show that a formula for {name} is within {tolerance:.3g}, if one is"
+
+
+def kriging_needed(experiment: Experiment, trial: Trial, reach: Reach) -> Decision:
+    why = _why_no_formula(trial, reach)
     return Decision("kriging", f"{why}. Went on with Kriging, which follows any shape.{_seeds(experiment)}")
 
 

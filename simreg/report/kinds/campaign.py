@@ -15,6 +15,7 @@ from simreg.errors import counted, listing
 from simreg.factors import factor_to_json, name_point
 from simreg.report import plots
 from simreg.report.document import Block, Bullets, Document, Form, Pictures, Section, Text, Verdict
+from simreg.report.families import is_formula
 from simreg.report.json.curves import curve_data
 from simreg.report.json.metamodel import metamodel_dict
 from simreg.report.parts.answer import PlainAnswer, title
@@ -63,7 +64,7 @@ def _spending(outcome: Outcome) -> str:
         new = counted(count_runs(runs) - reused, "new run")
         return f"{new}, beside {reused:,} reused, at {counted(points, 'point')} in all."
     spent = f"{counted(count_runs(runs), 'run')} at {counted(points, 'point')}"
-    return f"{spent}{': ' if parts else ''}{listing(parts)}."
+    return f"{spent}: {listing(parts)}." if len(parts) > 1 else f"{spent}."
 
 
 def _ending(outcome: Outcome) -> str:
@@ -82,14 +83,40 @@ def _spent_sentences(outcome: Outcome) -> str:
     """The same in plain words. A range that was read as whole numbers may not have been meant so."""
     stopped, whole = outcome.history.stopped, [f.name for f in outcome.question.factors if f.integer]
     ending = f" Stopped because {ENDINGS[stopped]}." if stopped in ENDINGS else f" {_ending(outcome)}"
+    if stopped == "budget" and outcome.history.repeats:
+        ending = f"{ending[:-1]}, with one more run that checked a seed."
     reading = f" Only whole numbers were tried for {listing(whole)}." if whole else ""
     return f"Spent {_spending(outcome)}{'' if stopped == 'precise' else ending}{reading}"
 
 
+def _noise_unknown(outcome: Outcome) -> bool:
+    """The price of a campaign then cannot be told."""
+    measured = any(fitted.sample.pooled_df for fitted in outcome.fits.values())
+    return outcome.state.lean and not (measured or outcome.question.deterministic)
+
+
 def _unfinished(outcome: Outcome) -> str:
+    more = counted(outcome.needed, "more run")
+    if _noise_unknown(outcome):
+        return (
+            f"The campaign is not finished: about {more} would show the noise, which may call for many more."
+        )
     wanting = [name for name, fitted in outcome.fits.items() if not holds(fitted)]
     some = f" for {listing(wanting)}" if 0 < len(wanting) < len(outcome.fits) else ""
-    return f"The campaign is not finished: about {counted(outcome.needed, 'more run')} would be needed{some}."
+    reaches = (fitted.validation.reach for fitted in outcome.fits.values() if is_formula(fitted))
+    unchecked = any(reach and reach.fresh < reach.wanted for reach in reaches)
+    risk = ", and more if a formula fails its check" if unchecked else ""
+    return f"The campaign is not finished: about {more} would be needed{some}{risk}."
+
+
+def _looser(outcome: Outcome) -> str:
+    """The argument that asks for more than the runs give, if one does."""
+    if any(fitted.validation.error > fitted.validation.tolerance for fitted in outcome.fits.values()):
+        return "tolerance"
+    tracks = outcome.state.tracks.values()
+    return "precision" * any(
+        t.half_width > t.goal for t in tracks if t.half_width and t.goal and not t.kriging
+    )
 
 
 def _study_advice(outcome: Outcome, syntax: Syntax) -> str:
@@ -101,8 +128,10 @@ def _study_advice(outcome: Outcome, syntax: Syntax) -> str:
     total = count_runs(outcome.history.runs) - outcome.question.reuse.count + outcome.needed + 1
     step = 10 ** max(len(str(total)) - 2, 0)
     budget = syntax.argument("budget", math.ceil(total / step) * step)
-    looser = syntax.name("precision" if all(map(holds, outcome.fits.values())) else "tolerance")
-    return f"{_unfinished(outcome)} Run it again with {budget}, or settle for a larger {looser}."
+    if _noise_unknown(outcome):
+        return f"{_unfinished(outcome)} Run it again with {budget} or more."
+    instead = f", or settle for a larger {syntax.name(looser)}" if (looser := _looser(outcome)) else ""
+    return f"{_unfinished(outcome)} Run it again with {budget}{instead}."
 
 
 def _advice(outcome: Outcome, response: str, syntax: Syntax) -> str:

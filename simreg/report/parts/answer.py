@@ -197,9 +197,9 @@ def _overview_alone(fits: Sequence[Fitted], syntax: Syntax) -> list[Block]:
 
 def _assumed(subject: Subject) -> list[str]:
     fitted = subject.fitted
-    silent = (
-        fitted.problem.noise == "deterministic" and fitted.sample.scale and not fitted.settings.deterministic
-    )
+    # A campaign says itself what it made of replicates that agree.
+    told = fitted.settings.deterministic or fitted.settings.guarded
+    silent = fitted.problem.noise == "deterministic" and fitted.sample.scale and not told
     agree = "The replicates agree, so the output is treated as deterministic." if silent else ""
     return [agree, *fitted.sample.notes, words.seeds_sentence(fitted)]
 

@@ -25,6 +25,8 @@ MOST_COORDINATES = 8
 SMALL = 0.01
 # Runs are called skewed or unequally noisy below this p: a finding should be worth the reader's time.
 FINDING_LEVEL = 0.01
+# Beyond this ratio of standard deviations, and this skewness, a test that finds nothing is no reassurance.
+UNEQUAL, SKEWED = 3.0, 1.0
 # An error below this share of the tolerance is rounding.
 DUST = 1e-9
 _TEST_NAMES = {
@@ -106,12 +108,14 @@ def region_sentence(validation: Validation, reach: Reach) -> str:
     """What the verdict promises of the whole region."""
     error, tolerance = short(validation.error), short(validation.tolerance)
     within = f"within {error} over {REGION_SHARE:.0%} of the region"
+    exact = validation.error <= DUST * validation.tolerance
     if validation.verdict == "invalid":
         return f"It may be off by up to {error}, beyond the tolerance of {tolerance}."
     if validation.verdict == "untestable" and validation.error <= validation.tolerance:
+        seems = "exact" if exact else f"good to {within} ({tolerance} was asked)"
         return (
-            f"It seems good to {within} ({tolerance} was asked), but that takes {reach.wanted} fresh "
-            f"points to show, and it has predicted {reach.fresh or 'none'}."
+            f"It seems {seems}, but that takes {reach.wanted} fresh points to show, run after it was chosen. "
+            f"It has had {reach.fresh or 'none'} so far."
         )
     if validation.verdict == "untestable":
         return (
@@ -123,7 +127,6 @@ def region_sentence(validation: Validation, reach: Reach) -> str:
         if reach.wanted
         else "by predicting each point from the others"
     )
-    exact = validation.error <= DUST * validation.tolerance
     if not validation.tested:
         closeness = "exactly" if exact else f"to within {error} ({tolerance} was asked)"
         return f"It gives the mean of every point in the region, {closeness}."
@@ -244,10 +247,11 @@ def effect_sentences(fitted: Fitted, most: int = MOST_EFFECTS) -> list[str]:
     clear = [effect for effect in found if effect.matters]
     spelled = [e for e in clear[:most] if fitted.cautious.intervals != "exact" or not e.size < least]
     lines = [effect_sentence(effect, response) for effect in spelled]
-    if smaller := clear[len(spelled) :]:
-        lines.append(
-            f"Smaller effects, of {short(smaller[0].size)} or less: {listing(e.factor for e in smaller)}."
-        )
+    for opening, slight in (("Smaller", False), ("Slight", True)):
+        if group := [effect for effect in clear[len(spelled) :] if (effect.size < least) == slight]:
+            lines.append(
+                f"{opening} effects, of {short(group[0].size)} or less: {listing(e.factor for e in group)}."
+            )
     if unclear := found[len(clear) :]:
         bound = max(max(abs(e.low), abs(e.high), e.swing) for e in unclear)
         none = "No clear effect" if bound > DUST * fitted.sample.scale > 0 else "No effect"
@@ -330,7 +334,8 @@ def collinearity_sentences(diagnostics: Diagnostics, *, plain: bool = False) -> 
     else:
         text += " (near collinearity): "
         text += f"standard errors are up to {number(widening, 2)} times an orthogonal design's."
-    if found.extra_points:
+    # A campaign that chooses its own points has no use for the reader's.
+    if found.extra_points and diagnostics.fit.settings.check is None:
         where = few_points([place(point) for point in found.extra_points])
         text += f" To bring that down to {number(found.mended**0.5, 2)}, also run: {where}."
     return text
@@ -345,16 +350,24 @@ def variance_sentence(diagnostics: Diagnostics) -> str:
         if math.isfinite(found.ratio)
         else "not zero, as the least is"
     )
-    verdict = "The variances differ" if found.p < FINDING_LEVEL else "The variances may be equal"
-    return f"{verdict}: the largest standard deviation is {size} (squared-ranks test, p {p_value(found.p)})."
+    verdict = "The variances may be equal:"
+    if found.p < FINDING_LEVEL:
+        verdict = "The variances differ:"
+    elif found.ratio > UNEQUAL:
+        verdict = "The runs are too few to show that the variances differ, though"
+    return f"{verdict} the largest standard deviation is {size} (squared-ranks test, p {p_value(found.p)})."
 
 
 def normality_sentence(diagnostics: Diagnostics) -> str:
     found = diagnostics.normality
     if found is None:
         return "Normality cannot be tested: that needs three single runs that vary at a point."
-    verdict = "The runs are not normal" if found.p < FINDING_LEVEL else "The runs may be normal"
-    return f"{verdict}: their skewness is {number(found.skewness, 2)} (Shapiro-Wilk, p {p_value(found.p)})."
+    verdict = "The runs may be normal:"
+    if found.p < FINDING_LEVEL:
+        verdict = "The runs are not normal:"
+    elif abs(found.skewness) > SKEWED:
+        verdict = "The runs are too few to show that they are not normal, though"
+    return f"{verdict} their skewness is {number(found.skewness, 2)} (Shapiro-Wilk, p {p_value(found.p)})."
 
 
 def diagnostic_sentences(diagnostics: Diagnostics) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from simreg.analysis.amounts import read_amount
@@ -20,7 +21,8 @@ from simreg.factors import Factor, Factors, Level, Point, describe_point, factor
 from simreg.runs import mean_at
 from simreg.study.definition import Study
 from simreg.study.rounds import Controller
-from simreg.terms import is_open, read_model, write_model
+from simreg.study.where import rule_settings, without_forbidden_levels
+from simreg.terms import is_open, main_effects, read_model, write_model
 
 # These say how well the answer must be known, or how it is drawn from the runs: a stored run is still good.
 ADJUSTABLE = frozenset({"precision", "tolerance", "confidence", "allocation", "metamodel", "deterministic"})
@@ -43,13 +45,23 @@ def campaign_study(study: Study, **given: Any) -> Study:
                 f"The design has the point ({describe_point(study.factors, point)}), which breaks a rule in "
                 "`where`. No run may do that: change one of the two."
             )
-    return study.asking(
+    return _with_estimable_levels(study, settings["model"]).asking(
         settings,
         ADJUSTABLE,
         needed=(*(settings["responses"] or ()), *settings["controls"]),
         only_needed=settings["responses"] is not None,
         known=_known_means(study, given["controls"] or {}),
     )
+
+
+def _with_estimable_levels(study: Study, model: str | None) -> Study:
+    """A metamodel has a coefficient for each level, and no run can measure one that the rules leave out."""
+    if not study.rules:
+        return study
+    terms = main_effects(study.factors) if model is None else read_model(model, study.factors)
+    rules = without_forbidden_levels(study.rules, {name for term in terms for name in term.factors})
+    settings = {**study.settings, **rule_settings(rules)}
+    return attrs.evolve(study, factors=rules.factors, rules=rules, settings=settings)
 
 
 def _read_settings(factors: Factors, **given: Any) -> dict[str, Any]:

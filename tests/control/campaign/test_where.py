@@ -46,9 +46,9 @@ def test_the_answer_keeps_to_the_allowed_triangle(model):
     assert metamodel.shares.loc["high", "total"] < 0.01
     effect = next(effect for effect in metamodel.fitted.effects if effect.factor == "low")
     assert 0.6 < effect.end < 0.7 and effect.change == pytest.approx(6 * effect.end, rel=0.02)
-    # Given high, low is uniform below it.
+    # The model ignores high, and the mean of low is 1/3.
     profile = metamodel.profile("high")["estimate"]
-    assert 0 not in profile.index and profile[0.8] == pytest.approx(6 * 0.4 + 2.5, abs=0.3)
+    assert 0 not in profile.index and profile[0.8] == pytest.approx(6 / 3 + 2.5, abs=0.15)
     assert "Blank parts" in metamodel.plot_contour("low", "high").caption
     with pytest.warns(simreg.SimregWarning, match="breaks a rule"):
         metamodel.predict({"low": 0.9, "high": 0.1, "n": 1})

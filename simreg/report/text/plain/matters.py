@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 
 from simreg.analysis.fitted import Fitted
 from simreg.analysis.importance import clear_factors, correlation_of, noise_share_of, shares_of, strongest_at
@@ -18,6 +19,8 @@ from simreg.report.text.words import DUST, level, others_sentence, short
 
 # A share below this prints as none, and gets no line of its own.
 SLIGHT = 0.005
+# A factor whose effect is not clear, but whose share may be above this, is not said to have none.
+OPEN = 0.2
 # So many pairs are named, from this share on.
 MOST_PAIRS, NOTABLE_PAIR = 3, 0.02
 # A factor that has less than this part of its total share by itself has no one direction.
@@ -133,11 +136,14 @@ def effect_text(fitted: Fitted, share: Share, effect: Effect) -> str:
     return f"{text}; in places by {short(effect.size)}" if effect.size > UNEVEN * effect.swing else text
 
 
+def _has_intervals(fitted: Fitted) -> bool:
+    return any("(" in share_text(fitted, share) + _size(effect) for share, effect in leading(fitted))
+
+
 def heading(fitted: Fitted) -> str:
     if _unreliable(fitted):
         return f"What seems to matter for {fitted.sample.response}"
-    exact = fitted.cautious.intervals == "exact"
-    intervals = "" if exact else f" (in brackets, {fitted.settings.confidence * 100:g}% intervals)"
+    intervals = f" (in brackets, {fitted.settings.confidence * 100:g}% intervals)" * _has_intervals(fitted)
     return f"What matters for {fitted.sample.response}{intervals}"
 
 
@@ -168,6 +174,22 @@ def _names(names: list[str]) -> str:
     return listing(names if len(names) <= len(shown) + 1 else [*shown, f"{len(names) - len(shown)} more"])
 
 
+def _line(opening: str, shares: list[Share], size: Callable[[Share], float]) -> list[str]:
+    if not shares:
+        return []
+    return [f"{opening}, {_at_most(shares, max(map(size, shares)))}: {_names([s.factor for s in shares])}."]
+
+
+def _unclear(shares: list[Share]) -> list[str]:
+    if shares and max(share.total_high for share in shares) <= DUST:
+        return [f"No effect: {_names([share.factor for share in shares])}."]
+    lines = _line("No clear effect", [s for s in shares if s.total_high <= OPEN], lambda s: s.total_high)
+    if not (unknown := [share for share in shares if share.total_high > OPEN]):
+        return lines
+    size = f"{percent(max(share.total_high for share in unknown))}{' each' * (len(unknown) > 1)}"
+    return [f"Still open, from nothing up to {size}: {_names([share.factor for share in unknown])}.", *lines]
+
+
 def _rest(fitted: Fitted, most: int) -> list[str]:
     """The factors that have no row."""
     shown, clear = {share.factor for share, _ in leading(fitted)[:most]}, clear_factors(fitted)
@@ -175,19 +197,17 @@ def _rest(fitted: Fitted, most: int) -> list[str]:
     smaller = [share for share in rest if share.factor in clear]
     unclear = [share for share in rest if share.factor in fitted.used and share.factor not in clear]
     absent = [share.factor for share in rest if share.factor not in fitted.used]
-    lines = []
-    if smaller:
-        size = _at_most(smaller, round(smaller[0].total, 2))
-        lines.append(f"Smaller, {size}: {_names([share.factor for share in smaller])}.")
+    lines = [
+        *_line("Smaller", [s for s in smaller if s.total >= SLIGHT], lambda s: round(s.total, 2)),
+        *_line("Slight", [s for s in smaller if s.total < SLIGHT], lambda s: s.total),
+    ]
     if unclear and not clear:
         bound = max(max(abs(effect.low), abs(effect.high), effect.swing) for effect in fitted.effects)
         hidden = holds(fitted) and DUST * fitted.sample.scale < bound < math.inf
         size = f" A change of up to {short(bound)} could be hidden in the noise." if hidden else ""
         lines.append(f"No factor has a clear effect on {fitted.sample.response}.{size}")
-    elif unclear:
-        bound = max(share.total_high for share in unclear)
-        opening = f"No clear effect, {_at_most(unclear, bound)}" if bound > DUST else "No effect"
-        lines.append(f"{opening}: {_names([share.factor for share in unclear])}.")
+    else:
+        lines += _unclear(unclear)
     return [*lines, f"Not in the model: {_names(absent)}."] if absent else lines
 
 
@@ -226,11 +246,9 @@ def belief_sentence(fitted: Fitted) -> str:
     if not fitted.validation.tested and fitted.validation.reach is None:
         return "Nothing checks these shares: they hold only if the formula has the right shape."
     if not _unreliable(fitted):
-        return (
-            "More runs may change that."
-            if not leading(fitted)
-            else "The shares may yet move within their intervals."
-        )
+        if _has_intervals(fitted):
+            return "The shares may yet move within their intervals."
+        return f"More runs may change {'the shares' if leading(fitted) else 'that'}."
     if not leading(fitted):
         much = f"about {percent(found.missed)}" if found.missed >= SLIGHT else "too much"
         return f"That may be the metamodel's fault: it misses {much} of the variation."
@@ -248,9 +266,12 @@ def belief_sentence(fitted: Fitted) -> str:
 
 def correlation_sentence(fitted: Fitted) -> str:
     if rules := fitted.sample.rules:
-        return (
-            f"All this is where {listing(rules.texts)}: a factor's share counts only moves that keep to that."
-        )
+        if tied := shares_of(fitted).tied:
+            return (
+                f"All this is where {rules.in_words}. So {_names(list(tied))} cannot move alone in most of "
+                "the region: the shares and effects are what the metamodel gives without that tie."
+            )
+        return f"All this is where {rules.in_words}: a factor's share counts only moves that keep to that."
     if fitted.ties.among(fitted.used).findings:
         return (
             "The factors are tied to each other, and the shares treat them as free, so they are only a rough "
