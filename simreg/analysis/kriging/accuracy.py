@@ -86,17 +86,20 @@ def assess_accuracy(kriged: Kriged, region_points: Matrix, forecasts: Forecasts 
     # not. This is the factor of generalised cross-validation (Craven and Wahba 1979).
     optimism = unspent**-2
     least, inflation = left_out.least, optimism * max(left_out.safe, tail_factor(everywhere))
+    promised = 0.0
     if forecasts is not None and fresh:
         later = errors_of(kriged, forecasts.positions, forecasts.means, forecasts.variances)
         belief = believe(later, (optimism * left_out.median, math.hypot(left_out.spread, FLATTERY)))
         # Forecasts that did better than the points left out may have been lucky.
         least, inflation = min(least, belief.least), max(left_out.usual, belief.safe, tail_factor(later))
+        promised = tail_factor(later, sure=True)
     if kriged.noise.any():
         # Quiet points show small errors clearly, and would outvote the noisy ones, where large errors hide.
         runs = kriged.noise * sample.counts
         noisy = believe(everywhere[runs >= np.quantile(runs, NOISY)], INFLATION_PRIOR)
         inflation = max(inflation, math.sqrt(noisy.usual * noisy.safe))
     shared = np.square(latent.seed_errors).sum(axis=1) * link.slope(latent.mean) ** 2
-    error, lowest = (region_error(np.sqrt(each * (nominal + floor) + shared)) for each in (inflation, least))
+    factors = max(inflation, promised), least
+    error, lowest = (region_error(np.sqrt(each * (nominal + floor) + shared)) for each in factors)
     reach = Reach(error, lowest, error, left_out.real, fresh, 0 if forecasts is None else FRESH_POINTS)
     return Accuracy(KrigingSurface(sample.bounds, process, floor, inflation), reach, everywhere)

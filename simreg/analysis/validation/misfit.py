@@ -31,6 +31,8 @@ GRID, DECADES = 241, 4.0
 LOWEST = -8.0
 # The share of the region that `validation.error` speaks for.
 REGION_SHARE = 0.95
+# If this share of the region is beyond the error, held-out points fail to show that with at most this chance.
+TOO_MUCH, MISSED = 0.06, 0.12
 
 
 @attrs.frozen(eq=False)
@@ -106,14 +108,19 @@ def believe(found: Errors, prior: tuple[float, float] | None = None) -> Belief:
     )
 
 
-def tail_factor(found: Errors) -> float:
+def tail_factor(found: Errors, *, sure: bool = False) -> float:
     """The least factor under which the errors that noise cannot explain are as rare as they should be.
 
     A threshold gives errors that are small nearly everywhere and huge beside it, which a variance
-    understates.
+    understates. A promise must be `sure`, so it takes a tolerance limit (Wilks 1941) and not the quantile: a
+    campaign looks many times, and would stop on the first points that happened to miss the threshold.
     """
     beyond = np.maximum(np.abs(found.errors) - 2 * np.sqrt(np.maximum(found.expected, found.measured)), 0)
-    sizes = np.quantile(beyond / np.sqrt(found.shape), REGION_SHARE, method="lower")
+    ratios = np.sort(beyond / np.sqrt(found.shape))
+    sizes = np.quantile(ratios, REGION_SHARE, method="lower")
+    if sure:
+        lucky = special.bdtr(np.arange(len(ratios)), len(ratios), TOO_MUCH) <= MISSED
+        sizes = max(sizes, ratios[-max(int(lucky.sum()), 1)])
     return float(sizes / special.ndtri((1 + REGION_SHARE) / 2)) ** 2
 
 

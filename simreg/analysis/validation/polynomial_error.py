@@ -34,6 +34,9 @@ RICH = 4
 LOUD = 0.75
 # A polynomial's error changes slowly, so this many points stand for the region.
 FEW_REGION_POINTS = 256
+# Common seeds move the whole region at once, so no part of it makes up for a miss, and a campaign stops when
+# their spread looks small. So they get this quantile of Student's t.
+SEED_QUANTILE = 0.99
 
 
 @attrs.frozen(eq=False)
@@ -113,7 +116,7 @@ def _belief(found: Errors, testable: Mask, check: Check | None, rich: bool) -> B
         lenient = own.usual if later.sum() < scattered.sum() else own.median
         bound = own.safe if own.real else math.sqrt(own.safe * own.usual) if rich else lenient
         least, real = max(least, own.least * own.real), real or own.real
-        usual, safe = max(usual, own.usual), max(safe, bound, tail_factor(found[later]))
+        usual, safe = max(usual, own.usual), max(safe, bound, tail_factor(found[later], sure=own.real))
     return Belief(least, min(usual, safe), usual, safe, real)
 
 
@@ -143,6 +146,8 @@ def measure_misfit(
     slopes = transform.slope(transform.inverse(fitted).clip(sample.means.min(), sample.means.max()))
     found, heights = _residuals(sample, means, slopes, projection), rows @ (projection.weights @ means.values)
     noise = from_spread(covariance_root(means, projection.weights), 1).estimates(rows, heights).se ** 2
+    if check and means.deviations is not None:
+        noise = noise * (special.stdtrit(means.seed_df, SEED_QUANTILE) / special.ndtri(0.975)) ** 2
     spread = 1 + from_spread(projection.weights, 1).estimates(rows, heights).se ** 2
 
     # A formula that passes through every point of the region has no misfit, only noise.

@@ -7,7 +7,7 @@ from scipy import stats
 
 import simreg
 from simreg.analysis.noise import fit_noise
-from simreg.analysis.validation.misfit import Errors, believe, region_error
+from simreg.analysis.validation.misfit import Errors, believe, region_error, tail_factor
 from simreg.design.region import Region
 from simreg.factors import read_factors
 
@@ -67,3 +67,12 @@ def test_a_test_too_blunt_to_see_the_tolerance_says_that_first():
     runs = pd.DataFrame({"a": [0, 0, 1, 1, 2, 2], "y": [0, 9, 1, 11, 3, 10]})
     text = " ".join(repr(simreg.fit(runs, "y").validation).split())
     assert text.startswith("VALID. That says little: a misfit of up to")
+
+
+@pytest.mark.parametrize(
+    ("count", "large", "shown"), [(60, 1, False), (60, 2, True), (400, 14, False), (400, 20, True)]
+)
+def test_a_promise_counts_large_errors_that_a_bad_six_percent_would_often_give(count, large, shown):
+    """With a chance of 6%, at most 1 of 60 are large in 12% of samples, and at most 17 of 400."""
+    errors, ones = np.where(np.arange(count) < large, 100.0, 1.0), np.ones(count)
+    assert (tail_factor(Errors(errors, ones, 0 * ones, 0 * ones, ones, ones), sure=True) > 100) == shown
