@@ -22,7 +22,7 @@ from simreg.report.parts.answer import PlainAnswer, title
 from simreg.report.parts.details import factor_readings, response_details
 from simreg.report.parts.record import Origin, Record, runs_section
 from simreg.report.parts.sections import fit_glance, fit_sections
-from simreg.report.parts.study import record_data
+from simreg.report.parts.study import price_data, price_sentence, record_data
 from simreg.report.subject import Subject
 from simreg.report.tally import Tally, tally_runs
 from simreg.report.text.curves import pointer
@@ -76,7 +76,7 @@ def _ending(outcome: Outcome) -> str:
 def _runs_sentences(outcome: Outcome) -> str:
     """Where the runs went, and why they ended."""
     repeat = " One extra run checked that a seed repeats." if outcome.history.repeats else ""
-    return f"{_spending(outcome)}{repeat} {_ending(outcome)}"
+    return f"{_spending(outcome)}{repeat} {_ending(outcome)} {price_sentence(outcome.price)}".rstrip()
 
 
 def _spent_sentences(outcome: Outcome) -> str:
@@ -86,7 +86,8 @@ def _spent_sentences(outcome: Outcome) -> str:
     if stopped == "budget" and outcome.history.repeats:
         ending = f"{ending[:-1]}, with one more run that checked a seed."
     reading = f" Only whole numbers were tried for {listing(whole)}." if whole else ""
-    return f"Spent {_spending(outcome)}{'' if stopped == 'precise' else ending}{reading}"
+    spent = f"Spent {_spending(outcome)}{'' if stopped == 'precise' else ending}"
+    return f"{spent} {price_sentence(outcome.price)}".rstrip() + reading
 
 
 def _noise_unknown(outcome: Outcome) -> bool:
@@ -218,6 +219,7 @@ def campaign_data(outcome: Outcome, settings: Mapping[str, Any]) -> dict[str, An
         **record_data(outcome),
         "dropped": len(outcome.state.dropped),
         "runs_needed": outcome.needed,
+        "price": price_data(outcome.price),
         "proposed": [
             {"point": name_point(factors, order.point), "runs": len(order.replicates)}
             for order in history.pending
