@@ -1,10 +1,11 @@
-"""The speed-up on two workers, and how busy 10, 100 and 1,000 workers would stay.
+"""The speed-up on two workers, and how busy 10 and 100 workers would stay.
 
-python benchmarks/workers.py
+python benchmarks/workers.py [--table]
 """
 
 from __future__ import annotations
 
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
@@ -18,7 +19,7 @@ import simreg
 
 RUN_SECONDS = 0.05
 RUNS = 500
-WORKERS = (10, 100, 1000)
+WORKERS = (10, 100)
 SEEDS = range(3)
 
 
@@ -57,11 +58,16 @@ def report_use(title: str, model: Callable[..., Any], factors: Mapping[str, Any]
         print(f"{label:46}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
 
 
-def main() -> None:
+def report_speed_up() -> None:
     wall_seconds(1, 30)  # Imports are no cost of a run.
     one, two = (wall_seconds(workers, RUNS) for workers in (1, 2))
     print(f"{RUNS} runs of 50 ms: {one:.1f} s on 1 worker, {two:.1f} s on 2")
     print(f"speed-up {one / two:.2f} (target: at least 1.8; it needs two idle cores)\n")
+
+
+def main() -> None:
+    if "--table" not in sys.argv:
+        report_speed_up()
     print(f"Share of the time that workers are busy, and runs made: medians of {len(SEEDS)} campaigns")
     print(f"{'':46}" + "".join(f"{workers:>16,}" for workers in WORKERS))
     queue = {"arrival": (0.4, 0.7), "service": (1.0, 1.5)}

@@ -69,6 +69,13 @@ def test_a_stored_campaign_with_gaps_loads_and_resumes_alike(tmp_path):
     assert resumed.decisions == simreg.Campaign(model, UNIT).run(budget=120).decisions
 
 
+def test_runs_with_gaps_are_reused():
+    model = censored({"ratio": math.inf})
+    earlier = simreg.Campaign(model, UNIT).run(budget=30)
+    again = simreg.Campaign(model, UNIT, reuse=earlier).run(budget=10)
+    assert earlier.runs["ratio"].isna().any() and set(earlier.runs["size"]) <= set(again.runs["size"])
+
+
 def test_a_run_with_nothing_but_a_control_has_failed():
     with pytest.raises(simreg.SimregError, match="'y' is NaN"):
         simreg.Campaign(lambda x, rng: {"y": math.nan, "c": rng.normal()}, UNIT, controls={"c": 0}).run()

@@ -120,6 +120,9 @@ def _filling(
     unmeasured = state.lean and experiment.noise_df < ENOUGH_DF
     if plan.pilot and not state.lean:
         added = _spread(counts, classic, min(spare, sum(max(PILOT - counts[point], 0) for point in classic)))
+    elif plan.pilot and not (experiment.runs or question.deterministic or experiment.level):
+        # One second run shows whether the next round may be filled with those that measure the noise.
+        added = Counter(list(classic)[-1:] if max(shape.values()) == 1 else ())
     elif unmeasured and not once and not experiment.level:
         # The second runs that measure the noise would take a round of their own.
         lone = sorted((point for point in shape if counts[point] == 1), key=scattered.__contains__)

@@ -74,11 +74,12 @@ def holds(experiment: Experiment, trial: Trial, track: Track, reach: Reach, *, l
 def unconfirmed(experiment: Experiment, trial: Trial) -> Integers:
     """The points to run again before a misfit is believed: single runs stray far where the noise is loud.
 
-    None if it is gross at most of the points, or has stood up to replicates.
+    None if it is gross at most of the points, or has stood up to replicates. None in wide rounds either: it
+    would take a whole batch, whose new points bring new suspects, and Kriging can still hand back.
     """
     sample, gaps = trial.observed.sample, np.abs(trial.test.gaps)
     worst = np.argsort(-gaps, kind="stable")[:SUSPECTS]
-    if not sample.pooled_variance > 0:
+    if not sample.pooled_variance > 0 or experiment.question.batch > SUSPECTS * CONFIRMING:
         return worst[:0]
     if np.median(gaps - GROSS * trial.test.gap_se) > 0:
         # One wild run at a corner tilts the whole fit.

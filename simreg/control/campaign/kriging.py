@@ -160,7 +160,9 @@ def improve_surfaces(surveys: Mapping[str, Survey], experiment: Experiment, stat
     if batch > 1:
         size = batch * max(round(size / batch), 1)
     runs, later = _next_runs(experiment, state, surveys[name], size)
-    while batch > 1 and runs.total() > size and len(runs) > 1 and not experiment.unseen:
+    # A test that was cut to the batch would only take another round.
+    cut = batch > 1 and reach.error > tolerance and not experiment.unseen
+    while cut and runs.total() > size and len(runs) > 1:
         runs.popitem()
     why = f"95% of the region is known to within {reach.error:.3g} for {name}, and {tolerance:.3g} is wanted"
     if reach.error <= tolerance:

@@ -31,9 +31,11 @@ Found = dict[Point, dict[int, Outcome]]
 def _flaw(study: Study, outcome: Outcome, names: Sequence[str]) -> str | None:
     if outcome.error is not None:
         return "had failed"
-    for name in study.needed if study.only_needed else (*study.needed, *names):
-        if not math.isfinite(outcome.outputs.get(name, math.nan)):
-            return f"lack the output {name}"
+    wanted = study.needed if study.only_needed else (*study.needed, *names)
+    absent = [name for name in wanted if name not in outcome.outputs]
+    # To leave out a run for one value that is not finite would bias the other outputs.
+    if absent or not any(math.isfinite(outcome.outputs[name]) for name in wanted):
+        return f"lack the output {(absent or wanted)[0]}" if wanted else None
     return None
 
 
