@@ -77,6 +77,8 @@ def of_constancy(experiment: Experiment, state: State) -> Iterator[str]:
                 f"{name} was {sample.means[0]:g} in all {counted(runs, sample.unit)}. That is no certainty: "
                 f"a rare event may still come in up to {1 - 0.05 ** (1 / runs):.1%} of them "
                 "(95% confidence). Longer runs would show it."
+                + " Its size is unknown, so the mean has no upper bound."
+                * experiment.is_unbounded(name)
             )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import attrs
@@ -130,7 +131,12 @@ def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
     every_cell = choices and not trial.projection.testable.any() and experiment.exhausted
     if (every_cell or not question.fixed_points) and not state.format_1 and observed.sample.scale:
         settings = attrs.evolve(settings, check=check_of(experiment, track))
-    return fit_sample(observed.sample, track.model.terms, settings)
+    fitted = fit_sample(observed.sample, track.model.terms, settings)
+    if experiment.is_unbounded(name):
+        return attrs.evolve(
+            fitted, surface=attrs.evolve(fitted.surface, margin=math.inf, bounds=(0.0, math.inf))
+        )
+    return fitted
 
 
 def wind_up(question: Question, history: History[State]) -> WindUp[State]:

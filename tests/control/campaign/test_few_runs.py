@@ -106,3 +106,10 @@ def test_a_point_that_failed_by_chance_is_tried_again():
 
     result = simreg.Campaign(flaky, SQUARE).run()
     assert result.valid and not any("failed at (" in each for each in result.warnings)
+
+
+@pytest.mark.parametrize(("never", "bounded"), [(False, True), (0.0, False)])
+def test_an_output_that_was_always_zero_has_a_bounded_mean_only_if_it_is_a_chance(never, bounded, tmp_path):
+    result = simreg.Campaign(lambda a, b: never, SQUARE).run(budget=60)
+    assert (result.metamodel.predict({"a": 0.5, "b": 0.5}).high.item() < 1) == bounded
+    assert ("no upper bound" in result.report(tmp_path / "page.html").read_text(encoding="utf-8")) != bounded
