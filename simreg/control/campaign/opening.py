@@ -44,10 +44,11 @@ def _classic(question: Question) -> tuple[tuple[Point, ...], list[Decision]]:
     added = completing_points(question.region, terms, first, ())
     points = (*first, *added)
     if project(columns_at(factors, terms, points)) is None:
+        tie = " If a rule makes one factor follow from another, keep only one of the two." * bool(rules)
         raise SimregError(
             f"No points can estimate the model {write_model(terms)!r}: a factor has too few values for its "
             f"terms{' under the rules in `where`' * bool(rules)}. Take out its highest power, or give it "
-            "more levels."
+            f"more levels.{tie}"
         )
     if question.design is None:
         origin = f"{len(points)} points: the fewest corners that keep the factors' effects apart"
