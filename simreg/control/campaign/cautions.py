@@ -62,7 +62,7 @@ def of_constancy(experiment: Experiment, state: State) -> Iterator[str]:
         return
     for name, observed in experiment.observed.items():
         sample = observed.sample
-        if experiment.question.deterministic and not sample.pooled_df and sample.scale:
+        if experiment.question.deterministic and not sample.pooled_df:
             continue
         if observed.certain:
             yield f"{name} did not vary between replicates, so it is treated as deterministic."

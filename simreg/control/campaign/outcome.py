@@ -150,7 +150,7 @@ def wind_up(question: Question, history: History[State]) -> WindUp[State]:
         state, needed = group.joined(state, end.state), max(needed, end.needed * group.steers)
         decisions += end.decisions
         notes += end.notes
-    stop = Decision("stop", _ending(history, state, needed))
+    stop = Decision("stop", _ending(question, history, state, needed))
     return WindUp(state, (*decisions, stop), needed, tuple(notes))
 
 
@@ -212,7 +212,7 @@ def _estimable(experiment: Experiment, state: State) -> State:
     return attrs.evolve(state, tracks=tracks, format_1=False)
 
 
-def _ending(history: History[State], state: State, needed: int) -> str:
+def _ending(question: Question, history: History[State], state: State, needed: int) -> str:
     reached = [
         reasons.surface_error(name, track)
         if track.kriging
@@ -226,5 +226,8 @@ def _ending(history: History[State], state: State, needed: int) -> str:
         t.half_width <= t.goal for t in state.tracks.values() if t.half_width and t.goal
     )
     purpose = " to test the metamodel and to be sure of those intervals" if precise else ""
+    repeats = sum(max(len(batch) - 1, 0) for batch in history.runs.values())
+    if state.lean and not question.deterministic and repeats < PROBES:
+        purpose = " to show the noise, and then perhaps many more"
     rest = f"About {counted(needed, 'more run')} would be needed{purpose}." if needed else ""
     return f"Stopped because {ENDINGS[history.stopped]}.{so_far} {rest}".rstrip()

@@ -11,6 +11,7 @@ import attrs
 
 from simreg.analysis.diagnostics.findings import Diagnostics
 from simreg.control.campaign.outcome import ENDINGS, Outcome
+from simreg.control.campaign.responses import PROBES
 from simreg.errors import counted, listing
 from simreg.factors import factor_to_json, name_point
 from simreg.report import plots
@@ -92,8 +93,10 @@ def _spent_sentences(outcome: Outcome) -> str:
 
 def _noise_unknown(outcome: Outcome) -> bool:
     """The price of a campaign then cannot be told."""
-    measured = any(fitted.sample.pooled_df for fitted in outcome.fits.values())
-    return outcome.state.lean and not (measured or outcome.question.deterministic)
+    measured = any(fitted.sample.pooled_df >= PROBES for fitted in outcome.fits.values())
+    return outcome.state.lean and not (
+        measured or outcome.question.deterministic or outcome.state.deterministic
+    )
 
 
 def _unfinished(outcome: Outcome) -> str:
@@ -104,9 +107,13 @@ def _unfinished(outcome: Outcome) -> str:
         )
     wanting = [name for name, fitted in outcome.fits.items() if not holds(fitted)]
     some = f" for {listing(wanting)}" if 0 < len(wanting) < len(outcome.fits) else ""
-    reaches = (fitted.validation.reach for fitted in outcome.fits.values() if is_formula(fitted))
-    unchecked = any(reach and reach.fresh < reach.wanted for reach in reaches)
-    risk = ", and more if a formula fails its check" if unchecked else ""
+    # A surface that only stands in for a formula has not had its own check priced.
+    unchecked = any(
+        reach.wanted - reach.fresh > (0 if is_formula(fitted) else outcome.needed)
+        for fitted in outcome.fits.values()
+        if (reach := fitted.validation.reach)
+    )
+    risk = ", and more if no formula passes its check" if unchecked else ""
     return f"The campaign is not finished: about {more} would be needed{some}{risk}."
 
 

@@ -189,8 +189,10 @@ def _overview_alone(fits: Sequence[Fitted], syntax: Syntax) -> list[Block]:
     which = counted(len(varying), "response") + " that vary" * (len(varying) < len(fits))
     notes = [overview.note, *(matters.correlation_sentence(fitted) for fitted in varying[:1])]
     notes += [f"A formula holds for {formulas:,}; see {syntax.details}."] if formulas else []
+    untested = sum(fitted.validation.verdict == "untestable" for fitted in varying)
+    unknown = f" For {untested:,} the runs cannot tell yet." if untested else ""
     return [
-        Text(f"{trusted:,} of the {which} can be predicted within tolerance." if varying else ""),
+        Text(f"{trusted:,} of the {which} can be predicted within tolerance.{unknown}" if varying else ""),
         attrs.evolve(overview, note=" ".join(filter(None, notes))),
     ]
 

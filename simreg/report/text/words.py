@@ -279,7 +279,7 @@ def others_sentence(fitted: Fitted) -> str:
 def seeds_sentence(fitted: Fitted) -> str:
     """What common seeds did for the effects' precision; nothing for independent seeds."""
     gain = seed_gain(fitted)
-    if gain is None:
+    if gain is None or fitted.sample.pooled_df < 2:
         return ""
     if not gain.helped:
         return (
@@ -391,7 +391,9 @@ def warning_sentences(fitted: Fitted, diagnostics: Diagnostics, *, plain: bool =
     settings, replicated = fitted.settings, fitted.problem.noise == "replicated"
     lines = [
         *fitted.warnings,
-        *(say(diagnostics, plain=plain) for say in (outlier_sentences, collinearity_sentences)),
+        outlier_sentences(diagnostics, plain=plain),
+        # The intervals of a surface do not come from the terms that sum it up.
+        collinearity_sentences(diagnostics, plain=plain) if is_formula(fitted) else "",
     ]
     pooled = settings.estimator == "ols" or settings.test == "lack-of-fit"
     if replicated and pooled and diagnostics.variance and diagnostics.variance.p < FINDING_LEVEL:

@@ -133,3 +133,10 @@ def test_an_exact_fit_on_single_runs_speaks_of_no_replicates_and_no_intervals():
     factors = dict.fromkeys("abc", UNIT)
     text = said(simreg.Campaign(lambda a, b, c: 2 * a + b, factors, deterministic=True).run(budget=6))
     assert "It seems exact" in text and not re.search("replicates|intervals|settle for", text)
+
+
+def test_a_surface_is_not_warned_of_the_collinearity_of_the_polynomial_that_sums_it_up():
+    runs = scattered(20, "ab").assign(c=lambda d: d.a + 0.02 * np.sin(40 * d.b), y=lambda d: d.c + d.b)
+    factors = ["a", "b", "c"]
+    assert "hardly tell" in said(simreg.fit(runs, "y", factors, model="linear"))
+    assert "hardly tell" not in said(simreg.fit(runs, "y", factors, model="kriging"))
