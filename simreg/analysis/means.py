@@ -6,6 +6,8 @@ S is never built: it is a diagonal plus, under common seeds, D D' with a column 
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import numpy as np
 from scipy import special
@@ -76,7 +78,7 @@ class Means:
         return chosen * self.guard.seen, chosen * self.guard.paired * float(np.abs(self.skewness).mean())
 
     def at(self, positions: Integers) -> Means:
-        arrays = {
+        arrays: dict[str, Any] = {
             name: value
             for name, value in attrs.asdict(self, recurse=False).items()
             if isinstance(value, np.ndarray)

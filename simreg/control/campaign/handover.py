@@ -83,6 +83,6 @@ def unconfirmed(experiment: Experiment, trial: Trial) -> Integers:
         return worst[:0]
     if np.median(gaps - GROSS * trial.test.gap_se) > 0:
         # One wild run at a corner tilts the whole fit.
-        return worst[:1][experiment.counts[worst[:1]] == 1]
+        return worst[: int(experiment.counts[worst[0]] == 1)]
     few = worst[experiment.counts[worst] < CONFIRMING]
     return few if 2 * len(few) > len(worst) else worst[:0]

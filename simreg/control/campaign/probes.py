@@ -31,7 +31,7 @@ def _plane(sample: Sample) -> Vector:
 def _spread(values: Vector, among: Mask, count: int) -> Integers:
     """Positions whose values run evenly from the highest to the lowest."""
     ranked = np.flatnonzero(among)[np.argsort(-values[among], kind="stable")]
-    return ranked[np.linspace(0, len(ranked) - 1, min(count, len(ranked))).round().astype(int)]
+    return ranked.take(np.linspace(0, len(ranked) - 1, min(count, len(ranked))).round().astype(np.int64))
 
 
 def _telling(experiment: Experiment, count: int) -> Integers:

@@ -49,7 +49,7 @@ class Observations:
 
 
 def is_fractional(values: Vector) -> Mask:
-    return values != np.round(values)
+    return np.not_equal(values, np.round(values))
 
 
 def _proves_no_noise(sample: Sample) -> bool:
