@@ -115,7 +115,7 @@ def test_any_budget_gives_a_result_that_prints(budget):
     result = Campaign(bowl, SQUARE).run(budget=budget)
     assert len(result.runs) <= budget and json.loads(result.to_json())["runs"] == len(result.runs)
     assert result.decisions[-1].kind == "stop" and "Next: " in str(result)
-    assert "intercept" in result.details()
+    assert "of y, from" in result.details()
 
 
 def test_a_result_before_any_run_says_that_there_is_no_metamodel():
@@ -128,7 +128,7 @@ def test_a_result_before_any_run_says_that_there_is_no_metamodel():
 
 def test_the_text_fits_a_screen_with_the_verdict_first():
     text = str(Campaign(bowl, SQUARE).run())
-    places = [text.index(part) for part in ("Good to within", "What matters", "y = ", "pilot", "Next")]
+    places = [text.index(part) for part in ("Good to within", "What matters", "y = ", "Spent", "Next")]
     assert places == sorted(places)
     assert len(text.splitlines()) <= 25 and max(map(len, text.splitlines())) <= 100
 

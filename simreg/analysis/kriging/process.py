@@ -98,7 +98,9 @@ class Process:
         rule; Wilson and others 2020).
         """
         prior = prior_draws(self.kernel, self.centre_features, count, rng)
-        noise = np.sqrt(self.noise)[:, None] * rng.standard_normal((len(self.centres), count))
+        # On a very smooth surface without noise, the jitter is most of what leaves it in doubt.
+        observed_noise = self.noise + self.jitter * variances(self.kernel, self.centre_features)
+        noise = np.sqrt(observed_noise)[:, None] * rng.standard_normal((len(self.centres), count))
         seeds = self.seed_weights @ rng.standard_normal((self.seed_weights.shape[1], count))
         observed = prior(self.centre_features) + noise
         weights = seeds - scale * linalg.cho_solve((self.root, True), observed, check_finite=False)
