@@ -1,6 +1,6 @@
 """How busy `batch=100` keeps 100 workers on other people's simulators, and what it costs in runs and in time.
 
-python benchmarks/batches.py [--seeds 3] [--only WORDS] [--precision 2%] [--plain] [--sleep SECONDS]
+python benchmarks/batches.py [--seeds 3] [--only WORDS] [--sleep SECONDS]
 """
 
 from __future__ import annotations
@@ -79,19 +79,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=3, help="campaigns for each model")
     parser.add_argument("--only", nargs="+", default=[""], help="models whose name holds one of these")
-    parser.add_argument("--precision", help="with a tolerance of as much, in place of the defaults")
-    parser.add_argument("--plain", action="store_true", help="also with batch=1")
     parser.add_argument("--sleep", type=float, help="a run's mean seconds, on the real clock")
     asked, rows = parser.parse_args(), []
     warnings.simplefilter("ignore")
-    options = dict.fromkeys(("precision", "tolerance"), asked.precision) if asked.precision else {}
-    ways = {"batch=1": (1, 0)} if asked.plain else {}
-    ways |= {"no runs ahead": (WORKERS, 0), f"batch={WORKERS}": (WORKERS, ahead.MOST_AHEAD)}
+    ways = {"no runs ahead": 0, "runs ahead": ahead.MOST_AHEAD}
     for name, model in models().items():
         for seed in range(100, 100 + asked.seeds) if any(word in name for word in asked.only) else ():
-            for way, (batch, most) in ways.items():
+            for way, most in ways.items():
                 with mock.patch.object(ahead, "MOST_AHEAD", most):
-                    found = record(model, asked.sleep, seed=seed, batch=batch, **options)
+                    found = record(model, asked.sleep, seed=seed, batch=WORKERS)
                 rows.append({"model": name, "way": way, **found})
                 print(name, seed, way, {key: round(value, 1) for key, value in found.items()}, flush=True)
     print("\nMeans. The wall time is in mean runs, and the target is 80% busy.")
