@@ -125,7 +125,7 @@ class Response:
         """Rounding is no noise. It goes by the points' own size, since another's may be a huge penalty."""
         sizes = np.abs(self.sample.means)
         sizes = sizes if reference is None else sizes + sizes[reference]
-        found.se[found.se <= np.maximum(ROUNDING * sizes, 2 * TINY)] = 0
+        found.se[found.se <= np.where(sizes > 0, ROUNDING * sizes, 2 * TINY)] = 0
         return Figures(found, counts, self.confidence, 1 if self.borrowed_df else 2)
 
     def _skewness(self, sample: Sample) -> Vector:

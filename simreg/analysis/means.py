@@ -19,7 +19,7 @@ from simreg.factors import Integers, Mask, Matrix, Vector
 
 # A mean is known no better than this share of its size, so that rounding never counts as evidence.
 ROUNDING = 16 * float(np.finfo(float).eps)
-# Nor is it known better than this, whose fourth power does not vanish.
+# Means that are all zero are known no better than this, whose fourth power does not vanish.
 TINY = float(np.finfo(float).tiny) ** 0.25
 # Beyond this, t is the normal distribution to every printed digit.
 MOST_DF = 1e9
@@ -58,7 +58,8 @@ class Means:
 
     @property
     def rounding(self) -> float:
-        return max(ROUNDING * float(np.abs(self.values).max()), TINY)
+        largest = float(np.abs(self.values).max())
+        return max(ROUNDING * largest, TINY**2) if largest else TINY
 
     @property
     def seed_df(self) -> float:

@@ -11,6 +11,8 @@ from simreg.errors import SimregError, suggestion
 from simreg.factors import Vector, is_number
 
 NAMED_POWERS = {"sqrt": 0.5, "log": 0.0, "reciprocal": -1.0}
+# Box and Cox's transform subtracts 1 from the power, which leaves too few digits of one as small as this.
+LEAST_POWERED = 1e-10
 
 
 @attrs.frozen
@@ -39,7 +41,13 @@ class Transform:
         return {1.0: "{}", 0.5: "sqrt({})", 0.0: "log({})", -1.0: "1 / {}"}[self.power].format(response)
 
     def admits(self, means: Vector) -> bool:
-        return self.power == 1 or bool(np.all(means > 0))
+        """Whether they are above zero where that is needed, and floats can hold what becomes of them."""
+        if self.power != 1 and not np.all(means > 0):
+            return False
+        with np.errstate(over="ignore", under="ignore"):
+            squares = self.slope(means) ** 2
+            swamped = self.box_cox and np.max(means**self.power) < LEAST_POWERED
+        return not swamped and bool(np.all(np.isfinite(squares) & (squares > 0)))
 
     def forward(self, y: Vector) -> Vector:
         if self.power == 0:

@@ -52,9 +52,9 @@ def _with_summaries(needed: Sequence[str], table: Table) -> list[str]:
 
 
 def read_earlier_runs(
-    data: object, factors: Factors, others: Collection[str], needed: Sequence[str]
+    data: object, factors: Factors, others: Collection[str], needed: Sequence[str], *, only_needed: bool
 ) -> EarlierRuns:
-    """`others` are the model's other parameters. Without `needed` outputs, every other number is one."""
+    """`others` are the model's other parameters. Every other number is an output, unless `only_needed`."""
     table = as_table(data, [*needed, *factor_names(factors)])
     columns = {
         name: found[0]
@@ -65,9 +65,10 @@ def read_earlier_runs(
         *columns.values(),
         *(c for name in (*RUN_COLUMNS, "run") for c in matching_names(name, table.names)),
     }
-    outputs = {name: table.column(name, "an output") for name in _with_summaries(needed, table)} or {
-        column: column for column in table.names if column not in aside and table.holds_numbers(column)
-    }
+    outputs = {name: table.column(name, "an output") for name in _with_summaries(needed, table)}
+    if not (only_needed and needed):
+        aside.update(outputs.values())
+        outputs = {c: c for c in table.names if c not in aside and table.holds_numbers(c)} | outputs
     if not outputs:
         raise SimregError(f"{table.source} has no output to reuse. Its columns are {listing(table.names)}.")
     asked = [column for column in outputs.values() if named_role(column) is None]

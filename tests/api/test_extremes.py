@@ -72,3 +72,20 @@ def test_a_name_cannot_steer_a_terminal():
     decisions = " ".join(each.reason for each in result.decisions)
     for text in (result.metamodel.equation, decisions, str(refusal.value)):
         assert "a\\x1b[2J" in text and "\x1b" not in text
+
+
+@pytest.mark.parametrize("unit", [1e-120, 1e120])
+def test_the_unit_of_an_output_changes_no_interval(unit):
+    def studies(unit):
+        def model(a, rng):
+            return unit * (1 + 5 * a + (1 + a) * rng.normal(0, 0.1))
+
+        campaign = simreg.Campaign(model, {"a": (0.0, 1.0)}).run(budget=40)
+        comparison = simreg.compare(model, {"low": {"a": 0}, "high": {"a": 1}}, budget=20)
+        best = simreg.optimize(model, {"a": (0.0, 1.0)}, budget=30)
+        tables = campaign.metamodel.effects, comparison.differences
+        return [(each["high"] - each["low"]).item() / unit for each in tables] + [
+            (best.high - best.low) / unit
+        ]
+
+    assert studies(unit) == pytest.approx(studies(1.0), rel=0.01)

@@ -51,7 +51,7 @@ def estimate(sample: Sample, terms: Terms, settings: Settings) -> Fit:
 def _transformed_runs(sample: Sample, transform: Transform) -> Sample:
     if sample.values is None or transform == IDENTITY:
         return on_scale(sample, transform)
-    if not transform.admits(sample.values):
+    if transform.power != 1 and sample.values.min() <= 0:
         raise NotApplicableError(
             f"A robust fit transforms each run, and transform={transform.name!r} needs them above zero; "
             f"the least is {sample.values.min():.4g}. Leave the transform out, or use estimator='cls'."

@@ -17,9 +17,6 @@ from simreg.factors import Matrix, Vector, describe_point
 Noise: TypeAlias = Literal["replicated", "deterministic", "unreplicated"]
 """What is known of the noise: it was measured, there is none, or it cannot be told from misfit."""
 
-# Box and Cox's transform subtracts 1 from the power, which leaves too few digits of one as small as this.
-LEAST_POWERED = 1e-10
-
 
 class NotApplicableError(SimregError):
     """These runs do not allow the method. The message says why, and what to use."""
@@ -83,17 +80,14 @@ def check_pairing(sample: Sample) -> None:
 
 def check_transform(sample: Sample, transform: Transform) -> None:
     """Refuse a transform that the means do not allow."""
-    if not transform.admits(sample.means):
+    if transform.power != 1 and not np.all(sample.means > 0):
         lowest = int(np.argmin(sample.means))
         raise NotApplicableError(
             f"transform={transform.name!r} needs every mean of {sample.response} above zero, and it is "
             f"{sample.means[lowest]:.4g} at {describe_point(sample.factors, sample.points[lowest])}. "
             "Leave the transform out, or add a constant to the response."
         )
-    with np.errstate(over="ignore", under="ignore"):
-        squares = transform.slope(sample.means) ** 2
-        swamped = transform.box_cox and np.max(sample.means**transform.power) < LEAST_POWERED
-    if swamped or not np.all(np.isfinite(squares) & (squares > 0)):
+    if not transform.admits(sample.means):
         raise NotApplicableError(
             f"transform={transform.name!r} takes {sample.response} beyond what a number can hold. "
             "Rescale the response, or use a named transform or a power nearer to zero."

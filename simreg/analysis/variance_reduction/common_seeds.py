@@ -26,8 +26,8 @@ class SeedGain:
 
 @kept
 def seed_gain(fit: Fitted) -> SeedGain | None:
-    """None without common seeds, or without a regression's slopes."""
-    if fit.regression is None:
+    """None without common seeds, a regression's slopes, or any variation."""
+    if fit.regression is None or not fit.sample.scale:
         return None
     means, slopes = fit.problem.means, fit.problem.projection.weights[fit.problem.projection.intercept :]
     if means.deviations is None or not len(slopes):
@@ -50,5 +50,5 @@ def paired_gain(response: Response, reference: int) -> SeedGain | None:
 
 def _gain(apart: Vector, together: Vector, df: float) -> SeedGain:
     share = float(together.sum() / apart.sum())
-    df *= float(apart.sum() ** 2 / np.sum(apart**2))
+    df /= float(np.sum((apart / apart.sum()) ** 2))
     return SeedGain(share, bool(share < special.chdtri(df, 1 - GAIN_LEVEL) / df))

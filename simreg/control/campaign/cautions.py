@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
+from simreg.analysis.regression.problem import NotApplicableError, check_transform
+from simreg.analysis.sample import Sample
+from simreg.analysis.transforms import IDENTITY
 from simreg.control.campaign.experiment import Experiment
 from simreg.control.campaign.groups import Group
 from simreg.control.campaign.question import State
+from simreg.control.campaign.responses import is_fractional
 from simreg.control.gaps import gap_note
 from simreg.errors import counted, listing
 from simreg.factors import describe_point
@@ -56,6 +60,21 @@ def of_dropped(experiment: Experiment, state: State) -> Iterator[str]:
         )
 
 
+def of_transform(experiment: Experiment, fitted: Collection[str]) -> Iterator[str]:
+    """A campaign that is cut short has not come to refuse the transform."""
+    for name, observed in experiment.observed.items():
+        try:
+            check_transform(observed.sample, experiment.question.formula_transform or IDENTITY)
+        except NotApplicableError as error:
+            yield from () if name in fitted else [f"{name} has no metamodel: {error}"]
+
+
+def unseen_chance(sample: Sample, confidence: float) -> float:
+    """The largest chance of an event that no run has shown. Runs that share a seed may be one trial."""
+    trials = sample.counts.max() if sample.common else sample.counts.sum()
+    return float(1 - (1 - confidence) ** (1 / trials))
+
+
 def of_constancy(experiment: Experiment, state: State) -> Iterator[str]:
     if state.deterministic:
         yield from () if experiment.question.deterministic else [deterministic(experiment, state)]
@@ -64,18 +83,22 @@ def of_constancy(experiment: Experiment, state: State) -> Iterator[str]:
         sample = observed.sample
         if experiment.question.deterministic and not sample.pooled_df:
             continue
-        if observed.certain:
+        if experiment.question.deterministic and sample.pooled_variance > 0:
+            yield f"{name} varies at one point, so it is treated as random in spite of deterministic=True."
+        elif observed.certain:
             yield f"{name} did not vary between replicates, so it is treated as deterministic."
         elif sample.noiseless and sample.scale and state.lean:
+            whole = not is_fractional(sample.means[sample.counts > 1]).all()
+            doubt = "whole numbers may agree by chance" if whole else "that is too few to be sure"
             yield (
-                f"{name} did not vary in {counted(sample.pooled_df, 'repeat')}, but whole numbers may agree "
-                "by chance. If the model has no noise, say deterministic=True."
+                f"{name} did not vary in {counted(sample.pooled_df, 'repeat')}, but {doubt}. "
+                "If the model has no noise, say deterministic=True."
             )
-        elif sample.noiseless and not sample.scale:
-            runs = int(sample.counts.sum())
+        elif not sample.scale:
+            runs = counted(int(sample.counts.sum()), sample.unit) + ", on common seeds" * sample.common
             yield (
-                f"{name} was {sample.means[0]:g} in all {counted(runs, sample.unit)}. That is no certainty: "
-                f"a rare event may still come in up to {1 - 0.05 ** (1 / runs):.1%} of them "
+                f"{name} was {sample.means[0]:g} in all {runs}. That is no certainty: "
+                f"a rare event may still come in up to {unseen_chance(sample, 0.95):.1%} of them "
                 "(95% confidence). Longer runs would show it."
                 + " Its size is unknown, so the mean has no upper bound."
                 * experiment.is_unbounded(name)

@@ -139,7 +139,8 @@ def _transforms(question: Question, observed: Observations) -> tuple[Transform, 
     clear = np.all(
         observed.means.values > CLEAR_OF_ZERO / (1 + few) * np.sqrt(observed.means.total_variances)
     )
-    return (IDENTITY, *NAMED_TRANSFORMS) if clear and varied else (IDENTITY,)
+    named = (each for each in NAMED_TRANSFORMS if clear and varied and each.admits(observed.means.values))
+    return (IDENTITY, *named)
 
 
 def _bendable(question: Question, observed: Observations, choice: Choice) -> list[int]:

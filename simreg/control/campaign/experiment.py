@@ -135,12 +135,13 @@ class Experiment:
             return self.up_to((point, counts.max()) for point in self.good)
         return self.up_to(zip(points, counts, strict=True))
 
+    def is_chance(self, name: str) -> bool:
+        return any(name in batch.yes_no for batch in self.runs.values())
+
     def is_unbounded(self, name: str) -> bool:
         """Whether a response was always 0. The runs then bound how often it is not, but not by how much."""
-        observed, chance = self.observed[name], any(name in batch.yes_no for batch in self.runs.values())
-        return observed.sample.deterministic is False and not (
-            chance or observed.sample.scale or observed.sample.means[0]
-        )
+        sample = self.observed[name].sample
+        return sample.deterministic is False and not (self.is_chance(name) or sample.scale or sample.means[0])
 
     def needs_no_replicates(self, state: State) -> bool:
         return state.deterministic or (state.lean and self.quiet)

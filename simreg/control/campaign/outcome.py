@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 
@@ -90,6 +91,7 @@ def conclude(question: Question, history: History[State]) -> Outcome:
             own = _wound_up(experiment, own, history).state
         found = {name: fit for name in own.tracks if (fit := _fit(experiment, own, name))}
         notes += cautions.of_gaps(history.runs, group, found)
+        notes += cautions.of_transform(experiment, found)
         notes += [
             f"The metamodel of {name} is a polynomial: Kriging needs more than {len(experiment.good)} points."
             for name, fit in found.items()
@@ -105,7 +107,7 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         fits,
         decisions,
         needed,
-        tuple(notes),
+        tuple(dict.fromkeys(notes)),
         curve_outputs(whole, state.dropped),
         find_price(history, state, {name: fits[name] for name in fits if name not in aside}, needed),
     )
@@ -123,7 +125,7 @@ def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
         guarded=True,
     )
     if track.kriging and track.hyperparameters is not None:
-        return kriging_fit(emulator_of(experiment, track, name), settings)
+        return _bounded(experiment, kriging_fit(emulator_of(experiment, track, name), settings))
     if (trial := try_model(observed, track.model)) is None:
         return None
     # A coefficient for every combination of choices assumes nothing, so there is nothing to test.
@@ -131,12 +133,19 @@ def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
     every_cell = choices and not trial.projection.testable.any() and experiment.exhausted
     if (every_cell or not question.fixed_points) and not state.format_1 and observed.sample.scale:
         settings = attrs.evolve(settings, check=check_of(experiment, track))
-    fitted = fit_sample(observed.sample, track.model.terms, settings)
-    if experiment.is_unbounded(name):
-        return attrs.evolve(
-            fitted, surface=attrs.evolve(fitted.surface, margin=math.inf, bounds=(0.0, math.inf))
-        )
-    return fitted
+    return _bounded(experiment, fit_sample(observed.sample, track.model.terms, settings))
+
+
+def _bounded(experiment: Experiment, fitted: Fitted) -> Fitted:
+    """A chance lies from 0 to 1. An output that has not varied is only as sure as its runs can make it."""
+    sample, changes = fitted.sample, dict[str, Any]()
+    if experiment.is_chance(sample.response):
+        changes["bounds"] = (0.0, 1.0)
+        if fitted.regression and sample.deterministic is False and not (sample.scale or sample.pooled_df):
+            changes["margin"] = cautions.unseen_chance(sample, fitted.settings.confidence)
+    elif fitted.regression and experiment.is_unbounded(sample.response):
+        changes = {"margin": math.inf, "bounds": (0.0, math.inf)}
+    return attrs.evolve(fitted, surface=attrs.evolve(fitted.surface, **changes)) if changes else fitted
 
 
 def wind_up(question: Question, history: History[State]) -> WindUp[State]:

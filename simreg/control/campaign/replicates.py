@@ -43,8 +43,8 @@ def _targets(experiment: Experiment, trial: Trial, track: Track) -> list[Target]
 
 def add_replicates(experiment: Experiment, state: State) -> Plan[State]:
     targets, variances = [], np.zeros(len(experiment.good))
-    for name, observed in experiment.observed.items():
-        track = state.tracks[name]
+    for name, track in state.tracks.items():
+        observed = experiment.observed[name]
         trial = None if track.kriging else try_model(observed, track.model)
         if trial is None or observed.certain:
             continue

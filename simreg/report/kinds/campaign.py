@@ -106,7 +106,8 @@ def _unfinished(outcome: Outcome) -> str:
             f"The campaign is not finished: about {more} would show the noise, which may call for many more."
         )
     wanting = [name for name, fitted in outcome.fits.items() if not holds(fitted)]
-    some = f" for {listing(wanting)}" if 0 < len(wanting) < len(outcome.fits) else ""
+    dearest = outcome.price is None or outcome.price.response in wanting
+    some = f" for {listing(wanting)}" if dearest and 0 < len(wanting) < len(outcome.fits) else ""
     # A surface that only stands in for a formula has not had its own check priced.
     unchecked = any(
         reach.wanted - reach.fresh > (0 if is_formula(fitted) else outcome.needed)

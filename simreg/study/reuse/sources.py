@@ -80,7 +80,7 @@ def table_source(data: object, study: Study, now: Provenance) -> Source:
     from simreg.tables.earlier import read_earlier_runs
 
     known = [*study.fixed, *now.defaults, *(name for own in study.scenarios.values() for name in own)]
-    table = read_earlier_runs(data, study.factors, known, study.needed)
+    table = read_earlier_runs(data, study.factors, known, study.needed, only_needed=study.only_needed)
     grouped: dict[tuple[Any, ...], list[tuple[int | None, Outcome]]] = {}
     for values, seed, outputs in table.rows:
         error = None if outputs else "It failed."

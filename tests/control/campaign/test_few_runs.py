@@ -113,3 +113,34 @@ def test_an_output_that_was_always_zero_has_a_bounded_mean_only_if_it_is_a_chanc
     result = simreg.Campaign(lambda a, b: never, SQUARE).run(budget=60)
     assert (result.metamodel.predict({"a": 0.5, "b": 0.5}).high.item() < 1) == bounded
     assert ("no upper bound" in result.report(tmp_path / "page.html").read_text(encoding="utf-8")) != bounded
+
+
+@pytest.mark.parametrize("seeds", ["independent", "common"])
+def test_a_chance_that_no_run_showed_is_bounded_by_its_trials(seeds):
+    result = simreg.Campaign(lambda a, b: False, SQUARE, seeds=seeds).run(budget=4)
+    trials = result.runs["seed"].nunique()
+    found = result.metamodel.predict({"a": 0.5, "b": 0.5}).iloc[0]
+    assert found["low"] == 0 and 1 - 0.05 ** (1 / trials) - 1e-9 <= found["high"] <= 1
+    assert f"up to {1 - 0.05 ** (1 / trials):.1%} of them" in " ".join(result.warnings)
+
+
+def test_the_interval_of_a_rare_chance_stays_within_0_and_1():
+    result = simreg.Campaign(lambda a, b: False, SQUARE, seeds="common").run(budget=60)
+    found = result.metamodel.predict({"a": [0, 1], "b": [0, 1]})
+    assert (found["low"] == 0).all() and found["high"].between(0.01, 1).all()
+    assert "Common seeds did not" not in str(result)
+
+
+def test_a_response_that_its_transform_does_not_admit_leaves_the_others_their_answer():
+    def model(a, b):
+        return {"gain": a - 0.5, "cost": 1.5 + a + b}
+
+    result = simreg.Campaign(model, SQUARE, transform="sqrt", deterministic=True).run(budget=6)
+    assert list(result.metamodels) == ["cost"]
+    assert any(each.startswith("gain has no metamodel: transform='sqrt'") for each in result.warnings)
+
+
+def test_reused_replicates_that_differ_overrule_deterministic():
+    runs = {"a": [0.5, 0.5], "b": [0.5, 0.5], "y": [1.0, 2.0]}
+    result = simreg.Campaign(lambda a, b: a + b, SQUARE, deterministic=True, reuse=runs).run(budget=8)
+    assert any("in spite of deterministic=True" in each for each in result.warnings)

@@ -122,3 +122,14 @@ def test_a_store_that_began_with_a_table_has_its_curves(tmp_path):
     run({"a": (0.0, 1.5)}, **options, reuse=table[["a", "final(size)"]], store=tmp_path / "one.db")
     with pytest.raises(simreg.SimregError, match=f"{len(table)} of the runs .* reused from a table"):
         simreg.load(tmp_path / "one.db", responses="max(size)")
+
+
+def test_a_table_with_a_control_gives_its_responses_too():
+    def model(a, rng):
+        luck = rng.normal()
+        return {"y": 5 * a + luck + rng.normal(0, 0.1), "luck": luck}
+
+    question = {"factors": {"a": (0.0, 1.0)}, "controls": {"luck": 0}}
+    runs = simreg.Campaign(model, **question).run(budget=20).runs
+    result = simreg.Campaign(model, reuse=runs, **question).run(budget=10)
+    assert result.reused == len(runs) and list(result.metamodels) == ["y"]
