@@ -70,7 +70,7 @@ class Made:
     def points(self) -> list[Point]:
         """Where to try a metamodel: anywhere that the model always works."""
         points = self.case.points(random.Random(0), 20)
-        return [point for point in points if any(_works(self.case, point, seed) for seed in range(1, 4))]
+        return [point for point in points if any(works(self.case, point, seed) for seed in range(1, 4))]
 
     @functools.cached_property
     def claims(self) -> list[Claim]:
@@ -107,7 +107,7 @@ class Made:
         return case.kind != "optimize" or self.answer.fresh
 
 
-def _works(case: Case, point: Point, seed: int) -> bool:
+def works(case: Case, point: Point, seed: int) -> bool:
     try:
         return all(v is not None and v is not math.nan for v in case.model(seed, **point).values())
     except RuntimeError:
@@ -186,6 +186,8 @@ def an_answer_is_given(made: Made) -> Faults:
     lacking = len(made.metamodels) < len(case.model.outputs)
     if case.kind == "campaign" and plain and case.budget >= slopes + 3 and lacking:
         yield f"a response has no metamodel: only {list(answer.metamodels)} have"
+    if case.kind == "campaign" and answer.stopped == "precise" and not (answer.valid or case.model.troubles):
+        yield f"precise, yet not valid: {[each.validation.verdict for each in answer.metamodels.values()]}"
     if case.kind in ("campaign", "compare", "estimate"):
         done = answer.stopped != "budget" or getattr(answer, "valid", False)
         if (answer.stopped != "budget" and answer.runs_needed) or not (done or answer.runs_needed):

@@ -14,7 +14,7 @@ import attrs
 
 from simreg import SimregError, SimregWarning
 
-from .checks import CHECKS, Claim, Made, difference, essence
+from .checks import CHECKS, Claim, Made, difference, essence, works
 from .features import Case
 from .making import Interruption, Log, Study, earlier_runs
 
@@ -70,7 +70,8 @@ def _in_stages(study: Study, first: Made) -> Iterator[str]:
                     raise
     if found := difference(essence(first.answer), essence(answer)):
         yield f"resuming changes the answer, in {case.kind}: {found}"
-    if len(log.calls) != len(first.calls):
+    # A study that has nothing but failures starts afresh.
+    if len(log.calls) != len(first.calls) and works(case, *first.calls[0]):
         yield f"resuming changes the runs made, in {case.kind}: {len(log.calls)} for {len(first.calls)}"
 
 

@@ -90,10 +90,12 @@ class Response:
     whole: bool
     confidence: float
     borrowed_df: float
+    amount: bool = False
+    """Whether it is known to be no chance, although these runs may all be 0 or 1."""
 
     @functools.cached_property
     def yes_no(self) -> bool:
-        return is_yes_no(self.sample)
+        return is_yes_no(self.sample) and not self.amount
 
     @functools.cached_property
     def usual(self) -> Vector:

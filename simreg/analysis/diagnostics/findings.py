@@ -33,7 +33,7 @@ def _lone_outliers(fit: Fit) -> Integers:
     """Without replicates: the point whose externally Studentised residual is beyond Bonferroni's bound."""
     projection, (n, q) = fit.problem.projection, fit.problem.matrix.shape
     residuals = projection.residuals(fit.problem.sample.means)
-    squares = np.where(projection.testable, residuals**2 / np.maximum(1 - projection.leverage, 1e-300), 0)
+    squares = residuals**2 / np.where(projection.testable, 1 - projection.leverage, np.inf)
     worst = int(np.argmax(squares))
     if n - q < 2:
         return np.zeros(0, dtype=np.int64)

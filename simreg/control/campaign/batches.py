@@ -118,7 +118,7 @@ def _filling(
     scattered, shape = set(state.scattered), _open(experiment, counts)
     classic = {point: 1 for point in shape if point not in scattered}
     unmeasured = state.lean and experiment.noise_df < ENOUGH_DF
-    if plan.pilot and not state.lean:
+    if plan.pilot and not (state.lean or once):
         added = _spread(counts, classic, min(spare, sum(max(PILOT - counts[point], 0) for point in classic)))
     elif plan.pilot and not (experiment.runs or question.deterministic or experiment.level):
         # One second run shows whether the next round may be filled with those that measure the noise.

@@ -144,7 +144,7 @@ class Experiment:
         return sample.deterministic is False and not (self.is_chance(name) or sample.scale or sample.means[0])
 
     def needs_no_replicates(self, state: State) -> bool:
-        return state.deterministic or (state.lean and self.quiet)
+        return state.deterministic or ((state.lean or self.question.deterministic) and self.quiet)
 
     def adding(self, state: State, kind: str, points: Sequence[Point], why: str) -> Plan[State]:
         """The first runs at those points that are new. With common seeds they catch up on the same seeds."""

@@ -16,7 +16,7 @@ import numpy as np
 from simreg.analysis.intervals import Response, read_response
 from simreg.analysis.skewness import long_tail
 from simreg.control.observations import is_deterministic, sample_of, usable
-from simreg.factors import Point
+from simreg.factors import Point, Vector
 from simreg.runs import Runs
 
 CONFIDENCE = 0.95
@@ -70,6 +70,20 @@ def new_seed(runs: Runs) -> int:
     return 1 + max((int(batch.replicates[-1]) for batch in runs.values()), default=0)
 
 
+def _events(runs: Runs, name: str) -> Vector:
+    """The output's values that are not 0, at any point."""
+    values = np.concatenate([batch.outputs[name] for batch in runs.values() if name in batch.outputs])
+    events: Vector = values[np.isfinite(values) & (values != 0)]
+    return events
+
+
+def _is_unbounded(runs: Runs, response: Response) -> bool:
+    """Runs of an amount that was always 0 bound how often it is not, but not by how much."""
+    name = response.sample.response
+    chance = any(name in batch.yes_no for batch in runs.values())
+    return bool(response.event) and not chance and not len(_events(runs, name))
+
+
 def _read(
     runs: Runs, name: str, judged: dict[Point, Among], common: bool = False
 ) -> tuple[Response, int] | None:
@@ -85,7 +99,11 @@ def _read(
     sample, certain = sample_of(batches, name, common=common), is_deterministic([whole])
     # A single run has no variance but the other point's.
     lent = float(sample.counts.min() == 1 and (certain or sample.pooled_df > 0))
-    return read_response(sample, CONFIDENCE, certain=certain, borrowed_df=lent), long_tail(whole)
+    response = read_response(sample, CONFIDENCE, certain=certain, borrowed_df=lent)
+    if response.yes_no and response.event and np.any((events := _events(runs, name)) != 1):
+        # An amount that is mostly 0: what these runs have missed is as large as what others have shown.
+        response = attrs.evolve(response, event=float(np.mean(events**2)), amount=True)
+    return response, long_tail(whole)
 
 
 def _mean(response: Response, side: int) -> Mean:
@@ -95,7 +113,9 @@ def _mean(response: Response, side: int) -> Mean:
 
 def mean_at(runs: Runs, name: str, point: Point, among: Among) -> Mean:
     read = _read(runs, name, {point: among})
-    return _mean(*read) if read else Mean()
+    if read is None:
+        return Mean()
+    return attrs.evolve(_mean(*read), high=math.inf) if _is_unbounded(runs, read[0]) else _mean(*read)
 
 
 def change_from(

@@ -79,6 +79,8 @@ def _interval(mean: Mean, sign: float = 1.0) -> tuple[str, str]:
     width = mean.high - mean.low
     if not width > 1e-12 * abs(mean.estimate):
         return number(sign * mean.estimate, 6), ""
+    if mean.high == math.inf and math.isfinite(mean.low):
+        return number(mean.estimate, 6), " (the runs set no upper bound)"
     digits = max(3, math.ceil(math.log10(max(abs(mean.estimate) / width, 1))) + 2)
     low, high = sorted((sign * mean.low, sign * mean.high))
     return number(

@@ -130,3 +130,9 @@ def test_failures_do_not_keep_filled_rounds_going():
 def test_nothing_goes_ahead_without_a_batch():
     result = simreg.Campaign(plane, FACTORS, precision=0.2).run()
     assert not any(plan.ahead for plan in result.outcome.history.plans)
+
+
+def test_a_round_of_a_model_known_to_be_deterministic_is_not_filled_with_repeats():
+    options = {"design": {"a": [0.0, 0.5, 1.0]}, "model": "linear", "deterministic": True, "batch": 16}
+    result = simreg.Campaign(lambda a: 1.5 + a, {"a": (0.0, 1.0)}, **options).run()
+    assert result.runs["a"].is_unique

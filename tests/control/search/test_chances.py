@@ -75,3 +75,14 @@ def test_a_search_for_a_chance_resumes_and_loads(tmp_path):
         == most_gain(budget=150, batch=8).to_dict()
     )
     assert 250 < len(most_gain(budget=300, store=tmp_path / "s.db", batch=8).runs) <= 300
+
+
+def test_an_amount_that_is_mostly_zero_is_not_bounded_as_a_chance():
+    def loss(x, rng):
+        return 50.0 * (rng.random() < 0.05 + 0.4 * x)
+
+    found = [simreg.optimize(loss, {"x": (0.0, 1.0)}, budget=60, seed=seed) for seed in range(4)]
+    unseen = [each for each in found if each.estimate == 0]
+    assert unseen and all(each.high > 50 * (0.05 + 0.4 * each.best["x"]) for each in unseen)
+    never = simreg.optimize(lambda x: 0.0, {"x": (0.0, 1.0)}, budget=20)
+    assert never.high == float("inf") and "no upper bound" in " ".join(str(never).split())
