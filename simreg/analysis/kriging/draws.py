@@ -21,22 +21,26 @@ def _spectrum(frequencies: Vector, order: float) -> Vector:
     return np.asarray(special.softmax(-order * (2 * np.log(frequencies) + frequencies**-2)))
 
 
-def _waves(kernel: Kernel) -> tuple[Vector, Vector]:
+def _waves(kernel: Kernel, axes: int) -> tuple[Vector, Vector]:
     """Their frequencies and their sizes."""
     frequencies = np.geomspace(SLOWEST, FASTEST * kernel.rough_rate, WAVES)
     power = kernel.smooth_sd**2 * _spectrum(frequencies, 2.5)
     power += kernel.rough_sd**2 * _spectrum(frequencies / kernel.rough_rate, 1.5)
     # In the rational quadratic it is the squared frequencies that have a gamma distribution.
     power += kernel.analytic_sd**2 * special.softmax(4 * (2 * np.log(frequencies) - frequencies**2))
-    return frequencies, np.sqrt(2 * power)
+    # A Gaussian kernel's own frequencies have a chi distribution, whose tail is what the runs leave open.
+    ratios = np.divide.outer(frequencies, frequencies)
+    power = special.softmax(axes * (np.log(ratios) - ratios**2 / 2), axis=0) @ power
+    return np.sqrt(axes) * frequencies, np.sqrt(2 * power)
 
 
 def prior_draws(
     kernel: Kernel, like: Features, count: int, rng: np.random.Generator
 ) -> Callable[[Features], Matrix]:
     """Random Fourier features (Rahimi and Recht 2007). The function gives a column a draw."""
-    frequencies, sizes = _waves(kernel)
-    directions = rng.standard_normal((like.scaled.shape[1], WAVES)) * frequencies
+    frequencies, sizes = _waves(kernel, like.scaled.shape[1])
+    directions = rng.standard_normal((like.scaled.shape[1], WAVES))
+    directions *= frequencies / np.linalg.norm(directions, axis=0)
     phases = rng.uniform(0, 2 * np.pi, WAVES)
     by_wave = sizes[:, None] * rng.standard_normal((WAVES, count))
     by_column = rng.standard_normal((like.basis.shape[1], count))
