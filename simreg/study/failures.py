@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 import attrs
 
-from simreg.curves import curve_names, default_responses, summed_curve
+from simreg.curves import default_responses, summed_curve
 from simreg.errors import SimregError, listing, suggestion
 from simreg.execution.outputs import as_wanted, failure
 from simreg.factors import Factors, Point, describe_point, factor_names
@@ -103,7 +103,7 @@ class OutputRules:
 
     def _conformed(self, outcome: Outcome, names: tuple[str, ...]) -> Outcome:
         outcome = as_wanted(outcome, (*self.needed, *names))
-        if outcome.curves and names and not self.only_needed and not curve_names(names):
+        if outcome.curves and names and not self.only_needed and not any(map(summed_curve, names)):
             # The first run ended at once, so its one row gave the study plain names for the final values.
             plain = {n: v for n, v in outcome.outputs.items() if summed_curve(n) not in outcome.curves}
             return outcome._replace(outputs=plain)

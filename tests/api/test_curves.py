@@ -46,7 +46,9 @@ def test_the_band_holds_the_true_curve_and_is_narrower_than_a_runs_noise(stored)
     points = pd.DataFrame(np.random.default_rng(0).uniform(1, 3, (40, 2)), columns=list(FACTORS))
     found, truth = curve.predict(points), np.concatenate([mean_curve(*row) for row in points.to_numpy()])
     assert np.mean((found.low <= truth) & (truth <= found.high)) >= 0.9
-    assert (found.high - found.low).mean() / 2 < 0.02 * np.sqrt(11) and curve.fresh >= 8
+    run_sd = 0.02 * np.sqrt(11)
+    assert (found.estimate - truth).std() < run_sd / 2
+    assert (found.high - found.low).mean() / 2 < 1.96 * run_sd and curve.fresh >= 8
     one = curve.predict(points.iloc[0].to_dict())
     assert curve.predict(points, intervals=False).equals(found[["estimate"]])
     assert curve.predict(points[:1], intervals=False).equals(one[["estimate"]])

@@ -92,7 +92,7 @@ def test_a_filled_in_run_sheet_goes_straight_in(tmp_path, ending, seeds):
 
 def test_a_campaigns_runs_go_straight_in():
     def model(a, cap, rng):
-        if rng.random() < 0.05:
+        if rng.random() < 0.15:
             raise RuntimeError("deadlock")
         return {"wait": a + (cap is None) + rng.normal(0, 0.1), "cost": rng.random()}
 

@@ -90,6 +90,8 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         if history.stopped not in ENDINGS and not group.steers:
             own = _wound_up(experiment, own, history).state
         found = {name: fit for name in own.tracks if (fit := _fit(experiment, own, name))}
+        if not _knows_noise(experiment, own):
+            found = {name: _unconvicted(fit) for name, fit in found.items()}
         notes += cautions.of_gaps(history.runs, group, found)
         notes += cautions.of_transform(experiment, found)
         notes += [
@@ -111,6 +113,17 @@ def conclude(question: Question, history: History[State]) -> Outcome:
         curve_outputs(whole, state.dropped),
         find_price(history, state, {name: fits[name] for name in fits if name not in aside}, needed),
     )
+
+
+def _knows_noise(experiment: Experiment, state: State) -> bool:
+    """Until the noise shows, neither a term nor a misfit can be told from it."""
+    return not state.lean or bool(experiment.question.deterministic) or experiment.noise_df >= PROBES
+
+
+def _unconvicted(fitted: Fitted) -> Fitted:
+    if fitted.validation.verdict != "invalid" or fitted.validation.reach is None:
+        return fitted
+    return attrs.evolve(fitted, validation=attrs.evolve(fitted.validation, verdict="untestable"))
 
 
 def _fit(experiment: Experiment, state: State, name: str) -> Fitted | None:
@@ -167,8 +180,7 @@ def _wound_up(experiment: Experiment, state: State, history: History[State]) -> 
     question, last, made = experiment.question, history.plans[-1], count_runs(history.runs)
     state, decisions, notes = _estimable(experiment, state), list[Decision](), []
     needs = [count_ordered(history.pending), (last.outlook or 0) * last.pilot - made]
-    # Until the noise shows, no term can be told from it.
-    known = not state.lean or experiment.question.deterministic or experiment.noise_df >= PROBES
+    known = _knows_noise(experiment, state)
     if state.tracks and (state.pilot or state.lean) and known:
         found, state, decisions = review(experiment, state)
         needs += [runs_needed(experiment, survey) for survey in found.surveys.values()]

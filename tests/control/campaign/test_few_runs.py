@@ -144,3 +144,13 @@ def test_reused_replicates_that_differ_overrule_deterministic():
     runs = {"a": [0.5, 0.5], "b": [0.5, 0.5], "y": [1.0, 2.0]}
     result = simreg.Campaign(lambda a, b: a + b, SQUARE, deterministic=True, reuse=runs).run(budget=8)
     assert any("in spite of deterministic=True" in each for each in result.warnings)
+
+
+def test_a_true_plane_is_not_called_invalid_before_its_noise_is_known():
+    def noisy(a, b, c, rng):
+        return 10 + a + b + rng.normal()
+
+    results = [
+        simreg.Campaign(noisy, dict.fromkeys("abc", (0.0, 1.0)), seed=s).run(budget=8) for s in range(6)
+    ]
+    assert {result.metamodel.validation.verdict for result in results} == {"untestable"}

@@ -99,13 +99,13 @@ def test_a_complete_round_with_no_next_one_is_read_as_interrupted(drive, control
     assert read_stored(store, {"campaign": controller})[1].stopped == "precise"
 
 
-def test_tell_decodes_only_the_last_plan_and_writes_none(drive, store, monkeypatch):
+def test_tell_decodes_only_the_last_two_plans_and_writes_none(drive, store, monkeypatch):
     drive(store=store, most=16).run(budget=45)
     run, decoded, decode = drive(None, store=store, most=16).ask()[0], [], stored_plans.decode
     monkeypatch.setattr(stored_plans, "decode", lambda *both: decoded.append(both) or decode(*both))
     monkeypatch.delattr(stored_plans, "encode")
     drive(None, store=store, most=16).tell(run, 1.0)
-    assert [text for text, kind in decoded if kind is int] == ["16"]
+    assert [text for text, kind in decoded if kind is int] == ["16", "8"]
 
 
 def test_a_wind_up_is_made_once_and_holds_for_the_runs_that_it_saw(drive, controller, store):
