@@ -109,9 +109,10 @@ class Made:
 
 def works(case: Case, point: Point, seed: int) -> bool:
     try:
-        return all(v is not None and v is not math.nan for v in case.model(seed, **point).values())
+        values = case.model(seed, **point).values()
     except RuntimeError:
         return False
+    return not any(value is None or (type(value) is float and not math.isfinite(value)) for value in values)
 
 
 def _number(text: str) -> float:
@@ -186,8 +187,9 @@ def an_answer_is_given(made: Made) -> Faults:
     lacking = len(made.metamodels) < len(case.model.outputs)
     if case.kind == "campaign" and plain and case.budget >= slopes + 3 and lacking:
         yield f"a response has no metamodel: only {list(answer.metamodels)} have"
-    if case.kind == "campaign" and answer.stopped == "precise" and not (answer.valid or case.model.troubles):
-        yield f"precise, yet not valid: {[each.validation.verdict for each in answer.metamodels.values()]}"
+    invalid = [name for name, each in made.metamodels.items() if each.validation.verdict == "invalid"]
+    if case.kind == "campaign" and plain and answer.stopped == "precise" and invalid:
+        yield f"precise, yet invalid: {invalid}"
     if case.kind in ("campaign", "compare", "estimate"):
         done = answer.stopped != "budget" or getattr(answer, "valid", False)
         if (answer.stopped != "budget" and answer.runs_needed) or not (done or answer.runs_needed):

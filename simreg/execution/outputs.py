@@ -18,12 +18,14 @@ from simreg.curves import (
     MOST_CURVE_VALUES,
     Curve,
     read_times,
+    summary_name,
     summary_outputs,
     summed_curve,
     time_column,
     with_bare_names,
 )
 from simreg.errors import SimregError
+from simreg.expressions import SUMMARIES
 from simreg.factors import Vector
 from simreg.runs import SOLE_RESPONSE, Outcome
 
@@ -88,7 +90,7 @@ def as_wanted(outcome: Outcome, wanted: Collection[str]) -> Outcome:
     """With the outputs that the study names, where the run has them in another form.
 
     A list or a table of one row is a curve if a summary of it is `wanted`, and a curve's bare name stands for
-    its final value.
+    its final value. A missing value in a curve's place leaves all its summaries missing.
     """
     outputs, subruns, curves = dict(outcome.outputs), dict(outcome.subruns or {}), dict(outcome.curves or {})
     summed = {summed_curve(name) for name in wanted if name not in outputs}
@@ -99,6 +101,8 @@ def as_wanted(outcome: Outcome, wanted: Collection[str]) -> Outcome:
             outputs |= summary_outputs(name, curves[name])
         elif name in curves:
             del curves[name]
+    for name in [name for name in outputs if name in summed and not math.isfinite(outputs[name])]:
+        outputs |= dict.fromkeys((summary_name(kind, name) for kind in SUMMARIES), outputs.pop(name))
     outputs = with_bare_names(outputs, wanted)
     return outcome._replace(outputs=outputs, subruns=subruns or None, curves=curves or None)
 

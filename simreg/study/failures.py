@@ -51,7 +51,7 @@ class OutputRules:
         Until one has, outputs of the wrong shape raise an error, since every run would have them. So
         they do in the `first` run after reused ones.
         """
-        if outcome.curves or outcome.subruns:
+        if outcome.curves or outcome.subruns or tuple(outcome.outputs) != names:
             outcome = self._conformed(outcome, names)
         outputs = outcome.outputs
         if outcome.error is not None and outputs:

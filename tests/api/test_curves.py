@@ -215,3 +215,12 @@ def test_the_first_runs_that_are_told_already_give_a_curve():
         campaign.tell(run, simreg.Curve(mean_curve(**run.point), TIMES))
     found = campaign.result().curves["y"].predict({"early": 1, "late": 3})
     assert np.allclose(found.estimate, mean_curve(1, 3), atol=0.1)
+
+
+@pytest.mark.parametrize("responses", [None, ["max(c)", "y"]])
+def test_a_curve_that_is_none_is_missing_and_the_rest_of_the_run_is_kept(responses):
+    answer = simreg.estimate(None, responses=responses)
+    for i, run in enumerate(answer.ask(budget=4)):
+        lost = i == (0 if responses else 1)
+        answer.tell(run, {"c": None if lost else simreg.Curve([0.0, i + 0.5]), "y": i + 0.25})
+    assert answer.runs["max(c)"].isna().sum() == 1 and answer.runs["y"].notna().all()

@@ -89,3 +89,9 @@ def test_the_unit_of_an_output_changes_no_interval(unit):
         ]
 
     assert studies(unit) == pytest.approx(studies(1.0), rel=0.01)
+
+
+def test_the_effects_of_a_huge_output_hold_under_a_transform():
+    runs = {"a": [0.0, 1.0, 2.0, 3.0], "y": [1e120, 2e120, 4e120, 8e120]}
+    effects = simreg.fit(runs, "y", ["a"], transform="log", deterministic=True).effects
+    assert effects.loc["a", "change"] == pytest.approx(7e120) and effects.loc["a", "matters"]

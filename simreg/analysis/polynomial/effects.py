@@ -92,8 +92,10 @@ def _walk(fit: Fit, cautious: Solution, margin: float, values: Vector, rows: Mat
                 slopes = np.full(2, np.nan_to_num(rise))
         if not np.all(np.isfinite(slopes)):
             return np.nan
-        form = slopes[1] * rows[last] - slopes[0] * rows[first]
-        noise = float(cautious.estimates(form[None, :]).half_width(confidence)[0])
+        # In units of the larger slope, whose fourth power may be beyond a float.
+        unit = float(np.abs(slopes).max()) or 1.0
+        form = slopes[1] / unit * rows[last] - slopes[0] / unit * rows[first]
+        noise = unit * float(cautious.estimates(form[None, :]).half_width(confidence)[0])
         return math.hypot(noise, *(slopes * margin))
 
     return Walk(values, profile, half_width)
