@@ -31,8 +31,8 @@ GRID, DECADES = 241, 4.0
 LOWEST = -8.0
 # The share of the region that `validation.error` speaks for.
 REGION_SHARE = 0.95
-# If this share of the region is beyond the error, held-out points fail to show that with at most this chance.
-TOO_MUCH, MISSED = 0.06, 0.12
+# If less of it is within the error, held-out points fail to show that with at most this chance.
+MISSED = 0.05
 
 
 @attrs.frozen(eq=False)
@@ -119,7 +119,7 @@ def tail_factor(found: Errors, *, sure: bool = False) -> float:
     ratios = np.sort(beyond / np.sqrt(found.shape))
     sizes = np.quantile(ratios, REGION_SHARE, method="lower")
     if sure:
-        lucky = special.bdtr(np.arange(len(ratios)), len(ratios), TOO_MUCH) <= MISSED
+        lucky = special.bdtr(np.arange(len(ratios)), len(ratios), 1 - REGION_SHARE) <= MISSED
         sizes = max(sizes, ratios[-max(int(lucky.sum()), 1)])
     return float(sizes / special.ndtri((1 + REGION_SHARE) / 2)) ** 2
 

@@ -70,9 +70,24 @@ def test_a_test_too_blunt_to_see_the_tolerance_says_that_first():
 
 
 @pytest.mark.parametrize(
-    ("count", "large", "shown"), [(60, 1, False), (60, 2, True), (400, 14, False), (400, 20, True)]
+    ("count", "large", "shown"), [(60, 0, False), (60, 1, True), (400, 12, False), (400, 13, True)]
 )
-def test_a_promise_counts_large_errors_that_a_bad_six_percent_would_often_give(count, large, shown):
-    """With a chance of 6%, at most 1 of 60 are large in 12% of samples, and at most 17 of 400."""
+def test_a_promise_counts_large_errors_that_a_bad_five_percent_would_often_give(count, large, shown):
+    """With a chance of 5%, none of 60 is large in 4.6% of samples, and at most 12 of 400 are in 3.6%."""
     errors, ones = np.where(np.arange(count) < large, 100.0, 1.0), np.ones(count)
     assert (tail_factor(Errors(errors, ones, 0 * ones, 0 * ones, ones, ones), sure=True) > 100) == shown
+
+
+def test_a_lake_that_tips_keeps_the_tolerance_that_its_verdict_promises():
+    def peaks(b, q, inflow, rng, lakes):
+        level, top = np.zeros((lakes, np.size(b))), 0.0
+        for _ in range(40):
+            level = (1 - b) * level + level**q / (1 + level**q) + rng.normal(inflow, 0.003, level.shape)
+            top = np.maximum(top, level.mean(axis=0))
+        return top
+
+    factors, rng = {"b": (0.1, 0.45), "q": (2.0, 4.5), "inflow": (0.05, 0.09)}, np.random.default_rng(0)
+    points = {name: rng.uniform(*ends, 2000) for name, ends in factors.items()}
+    result = simreg.Campaign(lambda b, q, inflow, rng: peaks(b, q, inflow, rng, 10).item(), factors).run()
+    errors = np.abs(result.metamodel.predict(points).estimate - peaks(**points, rng=rng, lakes=50))
+    assert result.valid and np.mean(errors > result.metamodel.validation.tolerance) <= 0.06
