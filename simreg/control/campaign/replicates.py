@@ -52,7 +52,7 @@ def add_replicates(experiment: Experiment, state: State) -> Plan[State]:
         if not track.hopeless and (own := _targets(experiment, trial, track)):
             targets += own
             spread = trial.means.total_variances * experiment.counts
-            variances = np.maximum(variances, spread / spread.max())
+            variances = np.maximum(variances, spread / (spread.max() or 1))
     if not targets:
         return Plan(state)
     counts, total = allocate(
@@ -60,7 +60,7 @@ def add_replicates(experiment: Experiment, state: State) -> Plan[State]:
         np.vstack([target.shares for target in targets]),
         np.concatenate([target.growth for target in targets]),
         experiment.counts,
-        variances,
+        variances if variances.any() else np.ones(len(variances)),
         experiment.yields,
         experiment.turns >= 0,
     )
