@@ -14,7 +14,7 @@ def crossing(monkeypatch):
     return features.draw_case, trial.try_case
 
 
-@pytest.mark.parametrize("seed", [*range(12), 3271])
+@pytest.mark.parametrize("seed", [*range(12), 3271, 3799, 3898])
 def test_a_study_that_crosses_features_keeps_every_promise(crossing, seed):
     draw_case, try_case = crossing
     trial = try_case(draw_case(seed))

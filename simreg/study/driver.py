@@ -167,7 +167,8 @@ class Driver(Generic[State]):
         if not (owed or (room > carried and self._has_place_for_one_more(0))):
             return []
         reused = self.study.settings.get("reuse", {}).get("counts", ())
-        seen = without(finished.runs(), (*rounds.carried, *rounds.last.ahead))
+        # Only earlier rounds count, so that a round that was cut and resumed makes the same runs.
+        seen = without(finished.runs(), (*rounds.carried, *rounds.last.orders, *rounds.last.ahead))
         for batch, earlier in zip(seen.values(), chain(reused, repeat(0)), strict=False):
             if (own := batch.ok[earlier:]).any():
                 row = earlier + own.argmax()

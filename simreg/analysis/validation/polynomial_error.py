@@ -99,7 +99,7 @@ def _beyond_noise(found: Errors, means: Means) -> bool:
             return True
         ratio = float(np.average(found.errors**2 / found.expected, weights=found.share))
         return bool(ratio > special.fdtri(found.share.sum(), df, 0.975))
-    return bool(found.errors @ found.errors > special.fdtri(2, found.df.min(), 0.975) * found.measured.sum())
+    return bool(found.errors @ found.errors / special.fdtri(2, found.df.min(), 0.975) > found.measured.sum())
 
 
 def _belief(found: Errors, testable: Mask, check: Check | None, rich: bool) -> Belief:
