@@ -148,8 +148,11 @@ class Claim:
                 beside(self.store, "-lock").unlink(missing_ok=True)
                 yield
         finally:
-            _held.discard(self._token)
-            self._give_up()
+            # In this order, or another thread could take it for dead while it is being removed.
+            try:
+                self._give_up()
+            finally:
+                _held.discard(self._token)
 
     def check(self) -> None:
         if not self._is_mine():
