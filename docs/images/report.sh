@@ -1,6 +1,6 @@
 #!/bin/sh
-# Makes report.png from parts of the queue demo's report. It needs simreg and Chromium on the PATH, and the
-# font Roboto. Arguments go to Chromium: root needs --no-sandbox.
+# Makes report.png from parts of the queue demo's report. It needs simreg and Chromium on the PATH.
+# Arguments go to Chromium: root needs --no-sandbox.
 set -eu
 picture="$(cd "$(dirname "$0")" && pwd)/report.png"
 folder=$(mktemp -d)
