@@ -14,7 +14,7 @@ from simreg.control.campaign.trial import columns_at
 from simreg.control.plan import Decision, Plan
 from simreg.errors import counted
 from simreg.factors import Integers, Mask, Vector
-from simreg.runs import count_ordered
+from simreg.runs import Order, count_ordered
 from simreg.terms import main_effects
 
 # After so many points have failed on every try, and none on only some, failures are taken to be certain.
@@ -46,15 +46,20 @@ def _telling(experiment: Experiment, count: int) -> Integers:
         lone = proofs >= np.sort(proofs[lone])[-count:][0]
     # Whole numbers come first, since their agreement is the likeliest to be luck.
     sample = min(quiet or samples, key=lambda each: (not np.ptp(each.means), is_fractional(each.means).any()))
-    oddest = _spread(np.abs(sample.means - _plane(sample)), lone, 1)
+    plane = _plane(sample)
+    oddest = _spread(np.abs(sample.means - plane), lone, 1)
     lone[oddest] = False
-    return np.concatenate([oddest, _spread(sample.means if quiet else _plane(sample), lone, count - 1)])
+    return np.concatenate([oddest, _spread(sample.means if quiet else plane, lone, count - 1)])
+
+
+def _ordering(state: State, kind: str, reason: str, orders: tuple[Order, ...]) -> Plan[State]:
+    return Plan(state, (Decision(kind, reason),) if orders else (), orders)
 
 
 def _second_runs(experiment: Experiment, state: State, positions: Integers, why: str) -> Plan[State]:
     orders = experiment.up_to((experiment.good[i], 2) for i in positions)
     reason = f"Ran {counted(len(orders), 'point')} a second time: {why}."
-    return Plan(state, (Decision("replicate", reason),) if orders else (), orders)
+    return _ordering(state, "replicate", reason, orders)
 
 
 def retry_failures(experiment: Experiment, state: State) -> Plan[State]:
@@ -71,7 +76,7 @@ def retry_failures(experiment: Experiment, state: State) -> Plan[State]:
     again = [point for point in experiment.failed if len(runs[point]) < tries]
     orders = experiment.up_to((point, len(runs[point]) + 1) for point in again)
     reason = f"Tried {counted(len(orders), 'point')} again, where the simulation may have failed by chance."
-    return Plan(state, (Decision("rerun", reason),) if orders else (), orders)
+    return _ordering(state, "rerun", reason, orders)
 
 
 def probe_noise(experiment: Experiment, state: State) -> Plan[State]:
@@ -82,7 +87,7 @@ def probe_noise(experiment: Experiment, state: State) -> Plan[State]:
     if experiment.level and not experiment.quiet and state.pilot < level:
         orders = experiment.up_to((point, level) for point in experiment.good)
         reason = f"Ran a pilot of {level} replicates a point, to learn the size of the noise."
-        return Plan(attrs.evolve(state, pilot=level), (Decision("start", reason),) if orders else (), orders)
+        return _ordering(attrs.evolve(state, pilot=level), "start", reason, orders)
     if (lacking := PROBES - experiment.noise_df) <= 0:
         return Plan(state)
     why = "that shows whether the model has noise, and how much"
@@ -104,7 +109,7 @@ def measure_noise(experiment: Experiment, state: State) -> Plan[State]:
         reason = (
             f"Added {counted(count_ordered(orders), 'run')}: only replicates show what the controls explain."
         )
-        return Plan(state, (Decision("replicate", reason),) if orders else (), orders)
+        return _ordering(state, "replicate", reason, orders)
     lacking = max(ENOUGH_DF - experiment.noise_df - int(np.sum(lone & classic)), 0)
     if any(batch.curves for batch in experiment.runs.values()):
         # A curve's band tells noise from misfit only at the points that have replicates.
